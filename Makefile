@@ -1,0 +1,33 @@
+# Every target sets up what it needs; python3 and make are enough.
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test test-slow lint accuracy bench
+
+demo: $(READY)
+	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
+
+test: $(READY)
+	$(BIN)/pytest
+
+test-slow: $(READY)
+	$(BIN)/pytest -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+accuracy: $(READY)
+	$(BIN)/python -m tests.benchmarks.accuracy $(if $(FOOTAGE),--footage "$(FOOTAGE)") $(ONLY)
+
+bench: $(READY)
+	$(BIN)/python -m tests.benchmarks.speed
+
+$(READY): pyproject.toml
+	python3 -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	touch $@
+
+-include image-build/targets.mk

@@ -1,0 +1,1 @@
+"""Hardware and files, behind the two protocols of `vidwatch.ports`."""

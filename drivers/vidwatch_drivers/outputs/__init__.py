@@ -1,0 +1,1 @@
+"""Sinks of alarm states."""

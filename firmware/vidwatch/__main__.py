@@ -1,0 +1,5 @@
+import sys
+
+from vidwatch.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Events in, alarm states out."""

@@ -1,0 +1,87 @@
+"""The `vidwatch` command.
+
+Each command is a module with `configure(parser)` and `run(args) -> int`. Only the chosen one is
+imported, so `status` never waits for numba.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from vidwatch.errors import VidwatchError
+
+COMMANDS = {
+    "demo": "watch two boxes catch faults on a link, all on this machine",
+    "run": "run the box",
+    "check": "validate a box's file",
+    "keygen": "make the box's key pair if it has none, and print the public key",
+    "status": "show the running box",
+    "events": "list the stored history",
+    "report": "write an availability report for a period",
+    "ack": "acknowledge alarms",
+    "shelve": "silence alarms for a set time",
+    "calibrate": "calibrate a running link now",
+    "analyze": "find faults in one video",
+    "compare": "report on a source and a received video as two boxes would",
+    "pair": "compare two received legs of one programme",
+    "shift": "shift a video, wrapping round, for one leg of a pair",
+    "train": "train a pair's quality table for your own codecs",
+    "bench": "show what this board can sustain",
+    "devices": "list capture devices and their signal",
+    "still": "save a picture from an input",
+    "try-peer": "try to reach a peer, and say why it fails",
+    "try-outputs": "work each contact and LED in turn",
+    "init": "write a first box.yaml from what is plugged in",
+    "fail-safe": "put every contact in alarm; systemd runs it when the box stops",
+}
+EXTRAS = {"av": "video", "gpiod": "gpio", "matplotlib": "report", "paho": "mqtt", "pysnmp": "snmp"}
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The frame path has its own threads; a pool for small matrices only burns CPU time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except VidwatchError as error:
+        return _fail(str(error), error.exit_code)
+    except ModuleNotFoundError as error:
+        extra = EXTRAS.get((error.name or "").partition(".")[0])
+        return _fail(f"{error}; install vidwatch with its [{extra or 'all'}] extra", 1)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Keep Python's last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("VIDWATCH_DEBUG"):
+            raise
+        return _fail(f"{type(error).__name__}: {error} (VIDWATCH_DEBUG=1 shows where)", 1)
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(prog="vidwatch", description="A broadcast link monitor.")
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if argv and argv[0] == name:
+            module = importlib.import_module(f"vidwatch.cli.{name.replace('-', '_')}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(argv)
+    if args.version:
+        print("vidwatch", importlib.import_module("importlib.metadata").version("vidwatch"))
+        return 0
+    if "run" not in args:
+        parser.print_help(sys.stderr)
+        return 2
+    return int(args.run(args))
+
+
+def _fail(message: str, exit_code: int) -> int:
+    print(f"vidwatch: {message}", file=sys.stderr)
+    return exit_code

@@ -1,0 +1,1 @@
+"""A box's YAML file: what may be in it, and reading it."""

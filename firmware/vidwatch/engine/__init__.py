@@ -1,0 +1,1 @@
+"""The rooms joined into inputs, links, pairs and whole boxes, still with no I/O."""

@@ -1,0 +1,1 @@
+"""Pixels in, numbers out: the numba kernels."""

@@ -1,0 +1,81 @@
+"""The frame type that drivers hand to the engine."""
+
+import enum
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.errors import InputError
+
+MIN_SIDE = 16
+MAX_WIDTH = 4096
+MAX_HEIGHT = 2304
+MAX_RATE = 120
+
+Plane = NDArray[np.unsignedinteger[Any]]
+
+
+class Scan(enum.IntEnum):
+    PROGRESSIVE = 0
+    TOP_FIRST = 1
+    BOTTOM_FIRST = 2
+
+
+@dataclass(frozen=True, slots=True)
+class VideoFormat:
+    """`rate` is frames, not fields, a second. A format past the limits cannot be made."""
+
+    width: int
+    height: int
+    rate: Fraction
+    depth: int = 8
+    full_range: bool = False
+    scan: Scan = Scan.PROGRESSIVE
+
+    def __post_init__(self) -> None:
+        if not (MIN_SIDE <= self.width <= MAX_WIDTH and MIN_SIDE <= self.height <= MAX_HEIGHT):
+            raise InputError(
+                f"the picture is {self.width}x{self.height}; "
+                f"the limits are {MIN_SIDE}x{MIN_SIDE} and {MAX_WIDTH}x{MAX_HEIGHT}"
+            )
+        if not 1 <= self.rate <= MAX_RATE:
+            raise InputError(
+                f"the video has {float(self.rate):g} frames a second; "
+                f"the limits are 1 and {MAX_RATE}"
+            )
+        if not 8 <= self.depth <= 12:
+            raise InputError(f"the video has {self.depth} bits a sample; the limits are 8 and 12")
+
+    @property
+    def fps(self) -> float:
+        return self.rate.numerator / self.rate.denominator
+
+    @property
+    def interlaced(self) -> bool:
+        return self.scan is not Scan.PROGRESSIVE
+
+    def __str__(self) -> str:
+        """As engineers write it, with the field rate if interlaced: 1920x1080p50, 720x576i50."""
+        scan, pictures = ("i", 2 * self.fps) if self.interlaced else ("p", self.fps)
+        return f"{self.width}x{self.height}{scan}{round(pictures, 2):g}"
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """One picture, with both fields woven together if it is interlaced.
+
+    The planes are 2-D views with any strides, so packed and padded layouts need no copy. They are
+    uint8 at 8 bits, else uint16 with the value in the low bits, and stay valid only until the
+    source is read again. Chroma has its own size, and is None for a monochrome picture.
+    """
+
+    format: VideoFormat
+    luma: Plane
+    cb: Plane | None
+    cr: Plane | None
+    number: int  # only rises; a gap is frames that this box lost
+    time_s: float  # capture time on the monotonic clock, or position in a file read offline
+    timecode: str | None = None  # HH:MM:SS:FF, with ; before FF for drop-frame

@@ -1,0 +1,1 @@
+"""Features of two ends in; alignment, calibration, PSNR and VQM out."""

@@ -1,0 +1,50 @@
+"""The two protocols that drivers implement."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING, Protocol
+
+from vidwatch.errors import VidwatchError
+from vidwatch.events import Alarm, State
+
+if TYPE_CHECKING:
+    from vidwatch.frame import Frame
+
+
+class NoSignal(VidwatchError):
+    """No frame came. The message says why, in words for the engineer on site."""
+
+
+class Source(Protocol):
+    """A source of frames. Making one opens nothing."""
+
+    def read(self, timeout_s: float) -> "Frame":
+        """Wait for the next frame, or raise NoSignal after about `timeout_s`.
+
+        A source opens and reopens itself, with back-off, so the caller just reads again.
+        """
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Panel:
+    """What one output has to show now: only the alarms that it is tied to."""
+
+    box: str
+    time: datetime
+    state: State
+    alarms: tuple[Alarm, ...]
+
+
+class Sink(Protocol):
+    """A sink of alarm states. Making one opens nothing."""
+
+    def show(self, panel: Panel, now_s: float) -> None:
+        """Called on the sink's own thread at each change, and ten times a second in between.
+
+        Raises OSError if the device fails; a later call reopens it and sends every state again.
+        """
+
+    def close(self) -> None:
+        """Leave any contact in alarm."""

@@ -1,0 +1,1 @@
+"""History, reports, the status page and what fleet systems are told."""

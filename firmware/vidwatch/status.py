@@ -1,0 +1,91 @@
+"""A running box as `status`, the page and fleet systems see it. None means unknown."""
+
+from dataclasses import dataclass, field
+
+from vidwatch.events import Alarm, State
+from vidwatch.region import Region
+
+
+@dataclass(frozen=True, slots=True)
+class InputStatus:
+    format: str | None = None
+    frames: int = 0
+    dropped: int = 0  # lost by this box, so no fault of the feed
+    shed: tuple[str, ...] = ()
+    signal: str = "starting"  # "ok", or why no frames come
+    timecode: str | None = None
+    blockiness_percent: float | None = None
+    budget_ms: float | None = None
+    frame_ms: float | None = None  # the recent mean
+    slowest_frame_ms: float | None = None  # the 99.9th percentile
+    stage_ms: dict[str, float] = field(default_factory=dict)
+    brief_faults: int = 0  # too short to be events
+    errored_frames: int = 0  # inside any picture fault
+
+
+@dataclass(frozen=True, slots=True)
+class Calibration:
+    """What the link does to the picture. Received luma = gain x source luma + offset."""
+
+    delay_frames: int | None = None
+    shift_x: int | None = None
+    shift_y: int | None = None
+    scale_x: float | None = None
+    scale_y: float | None = None
+    gain: float | None = None
+    offset: float | None = None
+    valid_region: Region | None = None
+    reframed: bool | None = None  # the received fields pair up one field late
+
+
+@dataclass(frozen=True, slots=True)
+class LinkStatus:
+    upstream: str = ""  # the two ends, as the YAML names them
+    downstream: str = ""
+    locked: bool = False
+    psnr_db: float | None = None
+    vqm: float | None = None
+    vqm_parameters: dict[str, float] | None = None
+    side_channel_kbps: float | None = None
+    delay_s: float | None = None  # how much later the video arrives than its features
+    calibration: Calibration = field(default_factory=Calibration)
+    note: str = ""  # what is not measured, and why
+    frames: int = 0  # judged against the source
+    errored_frames: int = 0  # of those, inside a fault of the link
+    brief_faults: int = 0
+    slips: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class PairStatus:
+    a: str = ""
+    b: str = ""
+    locked: bool = False
+    delay_frames: int | None = None
+    psnr_db: float | None = None
+    snr_db: float | None = None
+    using: str | None = None  # "both", "a" or "b"
+    note: str = ""
+    frames: int = 0
+    errored_frames: int = 0
+    output_dropped: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class PeerStatus:
+    connected: bool = False
+    note: str = ""
+    bad_messages: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class BoxStatus:
+    name: str
+    state: State
+    inputs: dict[str, InputStatus] = field(default_factory=dict)
+    peers: dict[str, PeerStatus] = field(default_factory=dict)
+    links: dict[str, LinkStatus] = field(default_factory=dict)
+    pairs: dict[str, PairStatus] = field(default_factory=dict)
+    alarms: tuple[Alarm, ...] = ()
+    problems: tuple[str, ...] = ()  # with the box itself: a dead output, a full disk
+    uptime_s: float = 0.0
