@@ -1,0 +1,237 @@
+"""Turns faults into alarms.
+
+There is at most one alarm for each subject, type and origin. It is raised when a fault has lasted
+its hold-off, and stands until that fault has been gone for a while. A fault that takes over from
+a raised one skips its hold-off and keeps its severity, so the contact stays where it is.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from vidwatch.alarms.change import AlarmChange, ChangeKind
+from vidwatch.alarms.flicker import Flicker
+from vidwatch.alarms.handling import Handling, Shelf
+from vidwatch.alarms.policy import policy_for
+from vidwatch.alarms.schedule import is_expected
+from vidwatch.alarms.shelves import Shelves, matches
+from vidwatch.alarms.spans import Key, Span, Spans, key_of
+from vidwatch.config.alarms import AlarmSettings
+from vidwatch.events import Alarm, EventType, Fault, Origin, Severity
+
+__all__ = ["AlarmBoard", "AlarmChange", "ChangeKind"]
+
+# A fault that is there this soon after a restart is the one that was acknowledged before it.
+RESUME_S = 30.0
+
+
+@dataclass(slots=True)
+class _Standing:
+    alarm: Alarm
+    fault: Fault
+    start_s: float
+    raised_s: float
+    hold_s: float = 0.0
+    end_s: float | None = None
+    began_on_link: bool = False
+    told: Alarm | None = None  # as in the last change
+
+    def change(self, kind: ChangeKind, wall: datetime) -> AlarmChange:
+        end = None
+        if self.end_s is not None and (kind is ChangeKind.CLEARED or self.alarm.latched):
+            end = self.alarm.since + timedelta(seconds=max(0, self.end_s - self.start_s))
+        self.told = self.alarm
+        return AlarmChange(kind, self.alarm, wall, end)
+
+
+class AlarmBoard:
+    def __init__(self, settings: AlarmSettings, saved: Handling | None = None) -> None:
+        saved = saved or Handling()
+        self.brief: Counter[tuple[str, Origin]] = Counter()  # ended within their hold-off
+        self._settings = settings
+        self._spans = Spans()
+        self._flicker = Flicker()
+        self._shelves = Shelves(saved.shelves)
+        self._acknowledged_before = {key_of(alarm): alarm for alarm in saved.acknowledged}
+        self._started_s: float | None = None
+        self._standing: dict[Key, _Standing] = {}
+        for alarm in saved.latched:
+            fault = Fault(alarm.subject, alarm.type, alarm.origin, 0)
+            self._standing[key_of(alarm)] = _Standing(replace(alarm, latched=True), fault, 0, 0)
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        return tuple(standing.alarm for standing in self._standing.values())
+
+    @property
+    def handling(self) -> Handling:
+        """To be saved whenever it differs, and given to the next board."""
+        acknowledged = [alarm for alarm in self.alarms if alarm.acknowledged]
+        latched = [each.alarm for each in self._standing.values() if self._latches(each)]
+        return Handling(
+            # Details change with every report, and must not wear out the card.
+            acknowledged=(
+                *(replace(alarm, detail="") for alarm in acknowledged),
+                *self._acknowledged_before.values(),
+            ),
+            latched=tuple(replace(alarm, detail="") for alarm in latched),
+            shelves=self._shelves.current,
+        )
+
+    def reconfigure(self, settings: AlarmSettings) -> None:
+        self._settings = settings
+
+    def acknowledge(self, subject: str | None = None, kind: EventType | None = None) -> list[Alarm]:
+        """Returns the alarms newly acknowledged. Latched ones clear at the next update."""
+        found = []
+        for standing in self._standing.values():
+            if matches(standing.alarm, subject, kind) and not standing.alarm.acknowledged:
+                standing.alarm = replace(standing.alarm, acknowledged=True)
+                found.append(standing.alarm)
+        return found
+
+    def shelve(
+        self,
+        subject: str | None,
+        kind: EventType | None,
+        for_s: float,
+        now_s: float,
+        wall: datetime,
+    ) -> None:
+        """From the next update, matching alarms move no output. No time at all ends shelves."""
+        if for_s > 0:
+            until = wall + timedelta(seconds=for_s)
+            self._shelves.add(Shelf(subject=subject, type=kind, until=until, left_s=for_s), now_s)
+        else:
+            self._shelves.remove(subject, kind)
+
+    def update(self, faults: Iterable[Fault], now_s: float, wall: datetime) -> list[AlarmChange]:
+        """Take every fault of the box. Clears come last in the result."""
+        self._shelves.update(now_s, wall)
+        for span in self._spans.update(faults, now_s):
+            policy = policy_for(span.fault, self._settings)
+            if not (span.shown or span.withdrawn or span.excused or policy.ignored):
+                self.brief[span.fault.subject, span.fault.origin] += 1
+
+        ends: dict[Key, list[float | None]] = {}
+        for span in self._spans.current:
+            if self._judge(span, now_s, wall):
+                ends.setdefault(key_of(span.fault), []).append(span.end_s)
+        self._forget_old_acknowledgements(now_s)
+
+        changes = [
+            change
+            for key, standing in list(self._standing.items())
+            if (change := self._settle(standing, ends.get(key, []), now_s, wall))
+        ]
+        return sorted(changes, key=lambda change: change.kind is ChangeKind.CLEARED)
+
+    def _judge(self, span: Span, now_s: float, wall: datetime) -> bool:
+        """Raise or escalate the span's alarm if that is due. True if it is part of one."""
+        fault, policy = span.fault, policy_for(span.fault, self._settings)
+        standing = self._active(fault)
+        before = standing or self._predecessor(span)
+        on_link = fault.origin is Origin.LINK or (before is not None and before.began_on_link)
+        hides_link = on_link and fault.origin is Origin.UNKNOWN
+        if not hides_link and is_expected(fault, self._settings, wall):
+            span.expected_s = now_s
+            return False
+        if policy.ignored or (standing is None and span.shown and span.end_s is not None):
+            return False
+        severity = policy.severity_after(span.lasted_s(now_s))
+        if before and severity is not Severity.ALARM:
+            severity = policy.capped(before.alarm.severity)
+        if severity is None:
+            return False
+
+        span.shown = True
+        if standing is None:
+            standing = self._raise(span, severity, before, now_s, wall)
+        worse = severity is Severity.ALARM and standing.alarm.severity is Severity.WARNING
+        acknowledged = standing.alarm.acknowledged and not worse
+        if standing.told is None or worse:
+            acknowledged = acknowledged or self._was_acknowledged(fault, severity)
+        standing.fault, standing.began_on_link = fault, on_link
+        standing.alarm = replace(
+            standing.alarm, severity=severity, detail=fault.detail, acknowledged=acknowledged
+        )
+        return True
+
+    def _raise(
+        self, span: Span, severity: Severity, before: _Standing | None, now_s: float, wall: datetime
+    ) -> _Standing:
+        fault, key = span.fault, key_of(span.fault)
+        start_s = max(fault.start_s, span.expected_s)
+        since = wall - timedelta(seconds=now_s - start_s)
+        alarm = Alarm(*key, severity, since)
+        if before:
+            alarm = replace(
+                alarm, severity=before.alarm.severity, acknowledged=before.alarm.acknowledged
+            )
+        hold_s = before.hold_s if before else self._flicker.hold_s(key, self._settings, now_s)
+        self._standing[key] = _Standing(alarm, fault, start_s, now_s, hold_s)
+        return self._standing[key]
+
+    def _settle(
+        self, standing: _Standing, ends: list[float | None], now_s: float, wall: datetime
+    ) -> AlarmChange | None:
+        """Latch or clear an alarm whose faults are over, and tell what has changed."""
+        key, told = key_of(standing.alarm), standing.told
+        standing.alarm = replace(standing.alarm, shelved=self._shelves.covers(standing.alarm))
+        over = standing.alarm.latched
+        if None in ends:
+            standing.end_s = None
+        elif not over:
+            last_s = now_s if standing.end_s is None else standing.end_s
+            standing.end_s = max((end_s for end_s in ends if end_s is not None), default=last_s)
+            # Counting from the raise too gives a fault that was seen late a whole pulse.
+            gone_s = now_s - max(standing.end_s, standing.raised_s)
+            hold_s = max(standing.hold_s, self._settings.clear_after_s)
+            over = told is not None and gone_s >= hold_s
+            if over:
+                self._flicker.cleared(key, standing.end_s, now_s)
+        if over and not self._latches(standing):
+            del self._standing[key]
+            return standing.change(ChangeKind.CLEARED, wall)
+        alarm = standing.alarm = replace(standing.alarm, latched=over)
+        if told is None:
+            return standing.change(ChangeKind.UPDATED if over else ChangeKind.RAISED, wall)
+        if alarm.severity is Severity.ALARM and told.severity is Severity.WARNING:
+            return standing.change(ChangeKind.ESCALATED, wall)
+        if replace(told, detail=alarm.detail) != alarm:
+            return standing.change(ChangeKind.UPDATED, wall)
+        return None
+
+    def _active(self, fault: Fault) -> _Standing | None:
+        standing = self._standing.get(key_of(fault))
+        return standing if standing and not standing.alarm.latched else None
+
+    def _predecessor(self, span: Span) -> _Standing | None:
+        found = [
+            standing
+            for old in self._spans.current
+            if old.shown and span.takes_over_from(old) and (standing := self._active(old.fault))
+        ]
+        return max(found, key=lambda each: each.alarm.severity is Severity.ALARM, default=None)
+
+    def _latches(self, standing: _Standing) -> bool:
+        alarm = standing.alarm
+        # What came and went on the shelf was expected; what was latched before it was not.
+        if alarm.acknowledged or (alarm.shelved and not alarm.latched):
+            return False
+        return alarm.severity is Severity.ALARM and policy_for(standing.fault, self._settings).latch
+
+    def _was_acknowledged(self, fault: Fault, severity: Severity) -> bool:
+        before = self._acknowledged_before.get(key_of(fault))
+        return before is not None and severity in (before.severity, Severity.WARNING)
+
+    def _forget_old_acknowledgements(self, now_s: float) -> None:
+        if self._started_s is None:
+            self._started_s = now_s
+        for key in list(self._acknowledged_before):
+            spans = [span for span in self._spans.current if key_of(span.fault) == key]
+            if not any(span.end_s is None for span in spans) and (
+                any(span.shown for span in spans) or now_s - self._started_s > RESUME_S
+            ):
+                del self._acknowledged_before[key]

@@ -1,0 +1,74 @@
+"""How serious each fault is and how long it must last: the defaults, and the user's changes."""
+
+import math
+from dataclasses import dataclass
+
+from vidwatch.config.alarms import AlarmSettings, PictureRule, Rule
+from vidwatch.events import EventType, Fault, Origin, Severity
+
+PICTURE_TYPES = frozenset(
+    {
+        EventType.FREEZE,
+        EventType.PICTURE_LOSS,
+        EventType.BLOCKY,
+        EventType.CORRUPTION,
+        EventType.MISMATCH,
+        EventType.QUALITY,
+    }
+)
+WARNING_TYPES = frozenset({EventType.CALIBRATION, EventType.OVERLOAD})
+SOURCE_HOLD_OFF_S = 1.0
+UNKNOWN_HOLD_OFF_S = 10.0
+NEVER = math.inf
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    raise_after_s: float
+    alarm_after_s: float
+    latch: bool
+
+    @property
+    def ignored(self) -> bool:
+        return self.raise_after_s == NEVER
+
+    def severity_after(self, lasted_s: float) -> Severity | None:
+        if lasted_s < self.raise_after_s:
+            return None
+        return Severity.ALARM if lasted_s >= self.alarm_after_s else Severity.WARNING
+
+    def capped(self, severity: Severity) -> Severity:
+        return Severity.WARNING if self.alarm_after_s == NEVER else severity
+
+
+def policy_for(fault: Fault, settings: AlarmSettings) -> Policy:
+    """The defaults, then the rule for the fault's type, then that for its origin."""
+    for_type: Rule = getattr(settings, fault.type)
+    rules = [for_type]
+    raise_after_s = 0.0
+    alarm_after_s = NEVER if fault.minor or fault.type in WARNING_TYPES else 0.0
+    if isinstance(for_type, PictureRule):
+        if fault.origin is Origin.SOURCE or fault.minor:
+            raise_after_s, alarm_after_s = SOURCE_HOLD_OFF_S, settings.dead_air_s
+            if for_type.severity == "alarm":
+                # "Freezes are alarms" does not mean every still in the programme.
+                rules = [for_type.model_copy(update={"severity": None})]
+            rules.append(for_type.source)
+        else:
+            # A mismatch with no lock is reported only once the whole search has failed.
+            if fault.origin is Origin.UNKNOWN and fault.type is not EventType.MISMATCH:
+                raise_after_s = UNKNOWN_HOLD_OFF_S
+            rules.append(getattr(for_type, fault.origin))
+
+    ignored, latch = False, settings.latch
+    for rule in rules:
+        if rule.severity is not None:
+            ignored = rule.severity == "ignore"
+            alarm_after_s = 0.0 if rule.severity == "alarm" else NEVER
+        if rule.raise_after_s is not None:
+            raise_after_s = rule.raise_after_s
+        if rule.alarm_after_s is not None:
+            alarm_after_s = rule.alarm_after_s
+        if rule.latch is not None:
+            latch = rule.latch
+    return Policy(NEVER if ignored else raise_after_s, alarm_after_s, latch)
