@@ -35,6 +35,7 @@ class Panel:
     time: datetime
     state: State
     alarms: tuple[Alarm, ...]
+    proven: bool  # the video has been seen good since the start, and the box is still watching
 
 
 class Sink(Protocol):
