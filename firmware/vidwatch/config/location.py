@@ -1,0 +1,37 @@
+"""Where a box keeps its file and its state. Light, and forgiving of mistakes in other keys."""
+
+import re
+from pathlib import Path
+
+from vidwatch.config.document import ConfigError, Problem, parse, read_text
+
+DEFAULT_FILE = Path("/etc/vidwatch/box.yaml")
+DEFAULT_STATE_DIR = Path("/var/lib/vidwatch")
+
+_STATE_DIR_LINE = re.compile(r"^[\"']?state_dir[\"']? *:.*$", re.MULTILINE)
+
+
+def beside(file: Path, written: str) -> Path:
+    """A path as it is written in `file`. Links are kept, as /dev/serial/by-id ones must be."""
+    path = Path(written).expanduser() if written.startswith("~/") else Path(written)
+    return file.absolute().parent / path
+
+
+def find_state_dir(file: Path) -> Path:
+    """A running box must stay within reach while its file is half edited."""
+    text = read_text(file)
+    try:
+        root, _ = parse(file, text)
+    except ConfigError:
+        if not (line := _STATE_DIR_LINE.search(text)):
+            if "state_dir" in re.sub("#.*", "", text):
+                raise
+            return DEFAULT_STATE_DIR
+        root, _ = parse(file, "\n" * text.count("\n", 0, line.start()) + line[0])
+    node, found = root.find(("state_dir",))
+    if not found:
+        return DEFAULT_STATE_DIR
+    if not isinstance(node.value, str) or not node.value:
+        problem = Problem(node.line, found, f"expected a folder, such as {DEFAULT_STATE_DIR}")
+        raise ConfigError(file, [problem])
+    return beside(file, node.value)
