@@ -1,0 +1,1 @@
+"""Video files and pipes: reading, writing and coding them."""

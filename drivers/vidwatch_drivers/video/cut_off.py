@@ -1,0 +1,72 @@
+"""Finding that a file is shorter than it says, before any work is done on it.
+
+FFmpeg reads such a file to its end without a word, and a result for half a programme would pass
+for the whole. Transport streams state no length: any excerpt of one is a valid stream.
+"""
+
+import logging
+
+from vidwatch.errors import InputError
+from vidwatch_drivers.video.stream import ByteStream
+
+TS_PACKET, TS_SYNC = 188, 0x47
+MATROSKA, MATROSKA_SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
+NUT, NUT_INDEX = b"nut/multimedia container", b"NX\xdd\x67\x2f\x23\xe6\x4e"
+MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"moof", b"free", b"wide", b"skip", b"styp", b"sidx")
+
+log = logging.getLogger(__name__)
+
+
+def check_whole(stream: ByteStream) -> None:
+    if stream.size is None:
+        return
+    head = stream.read_at(0, 4 * TS_PACKET)
+    promised = 0
+    if head[4:8] in MP4_BOXES:
+        promised = _mp4_length(stream)
+    elif head.startswith(b"RIFF"):
+        promised = _riff_length(stream)
+    elif head.startswith(MATROSKA):
+        promised = _matroska_length(head)
+    elif head.startswith(NUT) and not _ends_with_nut_index(stream, stream.size):
+        raise InputError("is cut off: the index that ends a NUT file is missing")
+    elif head[::TS_PACKET] == bytes([TS_SYNC] * 4) and stream.size % TS_PACKET:
+        log.warning("a transport stream is cut off inside a packet; reading what there is")
+    if promised > stream.size:
+        raise InputError(f"is cut off: it has {stream.size:,} of at least {promised:,} bytes")
+
+
+def _mp4_length(stream: ByteStream) -> int:
+    end = 0
+    while (box := stream.read_at(end, 16))[4:8] in MP4_BOXES:
+        size = int.from_bytes(box[:4])
+        size = int.from_bytes(box[8:]) if size == 1 else size
+        if not 8 <= size < 1 << 60:  # 0 means "to the end of the file"
+            break
+        end += size
+    return end
+
+
+def _riff_length(stream: ByteStream) -> int:
+    end = 0
+    while (chunk := stream.read_at(end + end % 2, 8)).startswith(b"RIFF"):
+        size = int.from_bytes(chunk[4:], "little")
+        if size == 0xFFFFFFFF:  # it was written to a pipe
+            break
+        end += end % 2 + 8 + size
+    return end
+
+
+def _matroska_length(head: bytes) -> int:
+    start = head.find(MATROSKA_SEGMENT) + len(MATROSKA_SEGMENT)
+    if not len(MATROSKA_SEGMENT) <= start < len(head):
+        return 0
+    width = 9 - head[start].bit_length()  # an EBML number starts with its own length
+    unknown = (1 << 7 * width) - 1
+    size = int.from_bytes(head[start : start + width]) & unknown
+    return 0 if size == unknown else start + width + size
+
+
+def _ends_with_nut_index(stream: ByteStream, size: int) -> bool:
+    length = int.from_bytes(stream.read_at(size - 12, 8))
+    return length <= size and stream.read_at(size - length, len(NUT_INDEX)) == NUT_INDEX

@@ -1,0 +1,81 @@
+"""Reading a video file or pipe at full speed."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from vidwatch.errors import InputError
+from vidwatch.frame import Frame
+from vidwatch_drivers.video import y4m
+from vidwatch_drivers.video.stream import STANDARD_INPUT, ByteStream
+
+if TYPE_CHECKING:
+    from vidwatch_drivers.video.container import ContainerReader
+
+
+class VideoFile:
+    """The frames of a file, a FIFO or (`-`) standard input, numbered from 0 as they are decoded.
+
+    `format` is the first frame's; a later frame may carry another. `frame_count` is an estimate.
+    Frames can be read once, and each keeps its own pixels. Every failure is an InputError that
+    names the file. Setting `stop` from another thread ends the wait on a silent pipe.
+    """
+
+    def __init__(self, path: str | Path, *, stop: threading.Event | None = None) -> None:
+        self.name = "standard input" if str(path) == STANDARD_INPUT else str(path)
+        with contextlib.ExitStack() as stack, self._naming_the_file():
+            stream = stack.enter_context(contextlib.closing(ByteStream(path, stop)))
+            self.is_pipe = stream.size is None
+            reader = _reader(stream)
+            self.frame_count = reader.frame_count
+            self._frames = stack.enter_context(contextlib.closing(reader.frames()))
+            self._first = next(self._frames, None)
+            if self._first is None:
+                raise InputError("has no picture that can be decoded")
+            self.format = self._first.format
+            self._open = stack.pop_all()
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self
+
+    def __next__(self) -> Frame:
+        if self._first is not None:
+            frame, self._first = self._first, None
+            return frame
+        with self._naming_the_file():
+            frame_or_end = next(self._frames, None)
+        if frame_or_end is None:
+            self.close()
+            raise StopIteration
+        return frame_or_end
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._open.close()
+
+    @contextlib.contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        except OSError as error:
+            raise InputError(f"{self.name}: {error.strerror}") from None
+
+
+def _reader(stream: ByteStream) -> "y4m.Y4mReader | ContainerReader":
+    head = stream.peek(len(y4m.MAGIC))
+    if not head:
+        raise InputError("is empty")
+    if head == y4m.MAGIC:
+        return y4m.Y4mReader(stream)
+    from vidwatch_drivers.video.container import ContainerReader  # PyAV is an optional extra
+
+    return ContainerReader(stream)

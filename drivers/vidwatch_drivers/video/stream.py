@@ -1,0 +1,82 @@
+"""The bytes of a file or a pipe. A name is only ever a path, never a URL or a pattern."""
+
+import contextlib
+import fcntl
+import os
+import select
+import stat
+import threading
+from pathlib import Path
+
+from vidwatch.errors import InputError
+
+STANDARD_INPUT = "-"
+POLL_MS = 100
+PIPE_BYTES = 1 << 20  # the most that Linux grants without privilege
+
+
+class ByteStream:
+    """Once `stop` is set, a pipe reads as if it had ended, so no reader waits for ever."""
+
+    def __init__(self, path: str | Path, stop: threading.Event | None = None) -> None:
+        self._stop = stop or threading.Event()
+        self._peeked = b""
+        if str(path) == STANDARD_INPUT:
+            self.descriptor = os.dup(0)
+        else:  # without O_NONBLOCK, opening a FIFO waits for its writer
+            self.descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        status = os.fstat(self.descriptor)
+        self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+        if self.size is None:
+            if not (stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode)):
+                self.close()
+                kind = "folder" if stat.S_ISDIR(status.st_mode) else "device"
+                raise InputError(f"is a {kind}, not a video file or a pipe")
+            with contextlib.suppress(OSError, AttributeError):
+                fcntl.fcntl(self.descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+        self._poll = select.poll()
+        self._poll.register(self.descriptor, select.POLLIN)
+
+    def peek(self, count: int) -> bytes:
+        """The first bytes, which are then read again."""
+        if self.size is not None:
+            return self.read_at(0, count)
+        self._peeked = self.read_exactly(count)
+        return self._peeked
+
+    def read_at(self, offset: int, count: int) -> bytes:
+        """For files only."""
+        return os.pread(self.descriptor, count, offset)
+
+    def read(self, count: int) -> bytes:
+        """Whatever has come, up to `count` bytes; nothing at the end."""
+        buffer = bytearray(min(count, PIPE_BYTES))
+        return bytes(memoryview(buffer)[: self._read_some(memoryview(buffer))])
+
+    def read_exactly(self, count: int) -> bytes:
+        """Short only at the end."""
+        buffer = bytearray(count)
+        return bytes(buffer[: self.fill(memoryview(buffer))])
+
+    def fill(self, buffer: memoryview) -> int:
+        """Returns how many bytes were read: fewer than fit only at the end."""
+        filled = 0
+        while filled < len(buffer) and (count := self._read_some(buffer[filled:])):
+            filled += count
+        return filled
+
+    def close(self) -> None:
+        if self.descriptor >= 0:
+            os.close(self.descriptor)
+            self.descriptor = -1
+
+    def _read_some(self, buffer: memoryview) -> int:
+        if self._peeked:
+            given, self._peeked = self._peeked[: len(buffer)], self._peeked[len(buffer) :]
+            buffer[: len(given)] = given
+            return len(given)
+        while not self._stop.is_set():
+            if self.size is not None or self._poll.poll(POLL_MS):
+                with contextlib.suppress(BlockingIOError):
+                    return os.readv(self.descriptor, [buffer])
+        return 0
