@@ -1,0 +1,86 @@
+"""A GPIO line as a switch, through the kernel's character device and gpiod 2."""
+
+import errno
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import gpiod
+
+DEVICES = Path("/dev")
+MODULES = Path("/sys/module")
+# The 40-pin header of a Pi 5, a Pi 4 and the earlier ones. Chip numbers change between kernels.
+HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
+
+log = logging.getLogger(__name__)
+
+
+class GpioLine:
+    def __init__(self, line: int, chip: str | None = None, *, active_low: bool = False) -> None:
+        self._line = line
+        self._labels = (chip,) if chip else HEADER_LABELS
+        self._active_low = active_low
+        self._request: gpiod.LineRequest | None = None
+
+    def set(self, on: bool) -> None:
+        try:
+            from gpiod.line import Value
+        except ImportError as error:
+            raise OSError("GPIO needs gpiod 2; install vidwatch with its [gpio] extra") from error
+        try:
+            self._request = self._request or self._request_off()
+            self._request.set_value(self._line, Value.ACTIVE if on else Value.INACTIVE)
+        except OSError as error:
+            self.close()
+            busy = error.errno == errno.EBUSY
+            raise OSError("something else holds the line" if busy else str(error)) from error
+
+    def close(self) -> None:
+        request, self._request = self._request, None
+        if request is not None:
+            request.release()
+
+    def _request_off(self) -> "gpiod.LineRequest":
+        """The level is part of the request, so the pin never passes through "on"."""
+        import gpiod
+        from gpiod.line import Direction, Value
+
+        settings = gpiod.LineSettings(
+            direction=Direction.OUTPUT, active_low=self._active_low, output_value=Value.INACTIVE
+        )
+        with gpiod.Chip(_find_chip(self._labels)) as chip:
+            lines = chip.get_info().num_lines
+            if self._line >= lines:
+                raise OSError(f"the chip has only lines 0 to {lines - 1}")
+            request = chip.request_lines({self._line: settings}, consumer="vidwatch")
+        if _outputs_persist():
+            log.warning(
+                "GPIO %d keeps its level if vidwatch dies; add dtparam=strict_gpiod to config.txt",
+                self._line,
+            )
+        return request
+
+
+def _find_chip(labels: tuple[str, ...]) -> str:
+    import gpiod
+
+    paths: dict[str, str] = {}
+    hint = ""
+    for path in sorted(DEVICES.glob("gpiochip*")):
+        try:
+            with gpiod.Chip(str(path)) as chip:
+                paths.setdefault(chip.get_info().label, str(path))
+        except PermissionError:
+            hint = f"; {path} needs the group gpio"
+    for label in labels:
+        if label in paths:
+            return paths[label]
+    found = ", ".join(paths) or "none"
+    raise OSError(f"no GPIO chip is labelled {' or '.join(labels)}; found {found}{hint}")
+
+
+def _outputs_persist() -> bool:
+    """Raspberry Pi's kernels leave a released output as it was, unless told otherwise."""
+    flags = MODULES.glob("pinctrl_*/parameters/persist_gpio_outputs")
+    return any(flag.read_text().strip() == "Y" for flag in flags)

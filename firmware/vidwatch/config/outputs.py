@@ -1,0 +1,128 @@
+"""The `outputs:` list: where alarms go, and which alarms go there."""
+
+from collections import Counter, defaultdict
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, StrictBool, StrictInt, model_validator
+
+from vidwatch.config.section import Section
+from vidwatch.events import EventType, Severity
+
+MODEM_LINES = ("dtr", "rts")
+# Each board's own numbering. Waveshare's timed coils start at address 0x200.
+CHANNELS = {"lcus": range(1, 9), "numato": range(32), "modbus": range(0x10000)}
+TIMED_COILS = range(0x100)
+
+_TIES = {"subjects", "types", "severities"}
+_KEYS = {
+    "lines": {"serial", "protocol", "baud"},
+    "dtr": {"serial", "protocol"},
+    "rts": {"serial", "protocol"},
+    "lcus": {"serial", "protocol", "baud", "channel"},
+    "numato": {"serial", "protocol", "baud", "channel"},
+    "modbus": {"serial", "protocol", "baud", "channel", "unit", "dead_man_s"},
+    "gpio": {"gpio", "chip", "use", "active_low"},
+    "led": {"led", "active_low"},
+}
+
+
+class OutputSettings(Section):
+    """One serial protocol, GPIO line or LED."""
+
+    serial: str | None = Field(
+        None, pattern=r"^[^\x00]+$", description="a device path such as /dev/ttyUSB0"
+    )
+    protocol: Literal["lines", "dtr", "rts", "lcus", "numato", "modbus"] = Field(
+        "lines", description="lines, dtr, rts, lcus, numato or modbus"
+    )
+    baud: StrictInt | None = Field(None, ge=300, le=4_000_000, description="a rate such as 9600")
+    channel: StrictInt | None = Field(None, ge=0, description="the relay's number on its board")
+    unit: StrictInt = Field(1, ge=1, le=247, description="a Modbus address, 1 to 247")
+    dead_man_s: float | None = Field(None, ge=3, le=600, description="seconds, 3 to 600")
+
+    gpio: StrictInt | None = Field(None, ge=0, le=1023, description="a line number such as 17")
+    chip: str | None = Field(None, min_length=1, description="a chip's label, as gpiodetect shows")
+    use: Literal["contact", "led"] = Field("contact", description="contact or led")
+
+    led: str | None = Field(
+        None, pattern=r"^[^\x00]+$", description="a name in /sys/class/leds, such as ACT"
+    )
+    active_low: StrictBool = Field(False, description="true or false")
+
+    subjects: tuple[str, ...] | None = Field(
+        None, min_length=1, description="a list of links, inputs, pairs or peers"
+    )
+    types: tuple[EventType, ...] | None = Field(
+        None, min_length=1, description="a list of event types, such as [freeze, picture_loss]"
+    )
+    severities: tuple[Severity, ...] | None = Field(
+        None, min_length=1, description="[alarm], [warning] or [warning, alarm]"
+    )
+
+    @model_validator(mode="after")
+    def _keys_suit_the_device(self) -> Self:
+        if [self.serial, self.gpio, self.led].count(None) != 2:
+            raise ValueError("expected exactly one of serial, gpio and led")
+        changed = self.model_dump(exclude_defaults=True).keys()
+        if strays := sorted(changed - _KEYS[self.kind] - _TIES):
+            raise ValueError(f"a {self.kind} output takes no {' or '.join(strays)}; leave it out")
+        if self.kind in CHANNELS:
+            channels = TIMED_COILS if self.dead_man_s else CHANNELS[self.kind]
+            if self.relay not in channels:
+                raise ValueError(f"expected a channel from {channels[0]} to {channels[-1]}")
+        return self
+
+    @property
+    def kind(self) -> str:
+        if self.serial is not None:
+            return self.protocol
+        return "led" if self.gpio is None else "gpio"
+
+    @property
+    def role(self) -> Literal["lines", "contact", "led"]:
+        if self.kind == "lines":
+            return "lines"
+        return "led" if self.kind == "led" else self.use
+
+    @property
+    def relay(self) -> int:
+        """The channel on a relay board; its first by default."""
+        return CHANNELS[self.kind][0] if self.channel is None else self.channel
+
+    @property
+    def rate(self) -> int:
+        return self.baud or (19200 if self.kind == "numato" else 9600)
+
+    @property
+    def name(self) -> str:
+        """Names the piece of hardware, so no two outputs may share it."""
+        if self.kind == "gpio":
+            return f"GPIO {self.gpio}" + (f" of {self.chip}" if self.chip else "")
+        if self.kind == "led":
+            return f"LED {self.led}"
+        unit = f" unit {self.unit}" if self.kind == "modbus" else ""
+        channel = f" channel {self.relay}" if self.kind in CHANNELS else ""
+        return f"{self.kind}{unit}{channel} on {self.serial}"
+
+    @property
+    def wiring(self) -> str:
+        """Equal for two outputs that differ only in the alarms that they are tied to."""
+        return self.model_dump_json(exclude=_TIES | {"baud"})
+
+
+def _fit_together(outputs: tuple[OutputSettings, ...]) -> tuple[OutputSettings, ...]:
+    names = Counter(output.name for output in outputs)
+    mistakes = [f"{name} is listed {count} times" for name, count in names.items() if count > 1]
+    talkers = defaultdict(set)
+    for output in outputs:
+        if output.serial and output.kind not in MODEM_LINES:
+            talkers[output.serial].add(f"{output.kind} at {output.rate} baud")
+    for port, protocols in talkers.items():
+        if len(protocols) > 1:
+            mistakes.append(f"{port} cannot carry both {' and '.join(sorted(protocols))}")
+    if mistakes:
+        raise ValueError("; ".join(mistakes))
+    return outputs
+
+
+OutputList = Annotated[tuple[OutputSettings, ...], AfterValidator(_fit_together)]

@@ -1,0 +1,113 @@
+"""What one output has to show, given the whole box.
+
+A contact starts in alarm and stays there until its video is proven good. From then on only the
+alarms that it is tied to move it: losing the lock on a still programme wakes nobody.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from vidwatch.config.outputs import OutputSettings
+from vidwatch.events import Alarm, Fault, Severity, State
+from vidwatch.ports import Panel
+from vidwatch.status import BoxStatus
+
+SETTLE_S = 1.0  # long enough for the detectors to see a picture that was bad from the start
+# Longer than the default search for a lock. A doubt that has led to no alarm by then never will:
+# it is a programme too still to lock on, or a fault that the schedule expects.
+PATIENCE_S = 30.0
+
+
+class PanelMaker:
+    def __init__(self, output: OutputSettings) -> None:
+        self.output = output
+        self._proven = False
+        self._quiet_since_s: float | None = None
+        self._sure_since_s: float | None = None
+
+    def panel(
+        self, status: BoxStatus, faults: Sequence[Fault], now_s: float, wall: datetime
+    ) -> Panel:
+        subjects = _watched_subjects(self.output, status)
+        alarms = tuple(alarm for alarm in status.alarms if self._is_tied_to(alarm, subjects))
+        if not self._proven:
+            quiet = _has_signal(status, subjects) and not _any_alarm(alarms)
+            self._weigh(quiet, quiet and not _in_doubt(status, faults, subjects), now_s)
+
+        if alarms:
+            state = State.ALARM if _any_alarm(alarms) else State.WARNING
+        elif self._proven and _has_signal(status, subjects) and not _unlocked(status, subjects):
+            state = State.OK
+        else:
+            state = State.UNKNOWN
+        return Panel(status.name, wall, state, alarms, proven=self._proven)
+
+    def _is_tied_to(self, alarm: Alarm, subjects: set[str]) -> bool:
+        output = self.output
+        severities = output.severities or (Severity if output.role == "led" else [Severity.ALARM])
+        return (
+            not alarm.shelved
+            and alarm.severity in severities
+            and (output.types is None or alarm.type in output.types)
+            and (output.subjects is None or _is_among(alarm.subject, subjects))
+        )
+
+    def _weigh(self, quiet: bool, sure: bool, now_s: float) -> None:
+        self._quiet_since_s = _since(self._quiet_since_s, quiet, now_s)
+        self._sure_since_s = _since(self._sure_since_s, sure, now_s)
+        waits = ((self._sure_since_s, SETTLE_S), (self._quiet_since_s, PATIENCE_S))
+        self._proven = any(since is not None and now_s - since >= wait for since, wait in waits)
+
+
+def _since(since_s: float | None, holds: bool, now_s: float) -> float | None:
+    if not holds:
+        return None
+    return now_s if since_s is None else since_s
+
+
+def _watched_subjects(output: OutputSettings, status: BoxStatus) -> set[str]:
+    """The named subjects, and those under which their faults are raised."""
+    if output.subjects is None:
+        return {*status.inputs, *status.links, *status.pairs, *status.peers}
+    subjects = set(output.subjects)
+    for name, link in status.links.items():
+        if name in output.subjects or link.downstream in output.subjects:
+            # Without either end's input or peer the link is unwatched, which is not good.
+            subjects |= {name, link.downstream.partition("/")[0]}
+            if "/" in link.upstream:
+                subjects.add(link.upstream.partition("/")[0])
+    for name, pair in status.pairs.items():
+        if name in output.subjects:
+            subjects |= {pair.a, pair.b}
+    return subjects
+
+
+def _is_among(subject: str, subjects: set[str]) -> bool:
+    return subject in subjects or subject.partition("/")[0] in subjects
+
+
+def _any_alarm(alarms: Sequence[Alarm]) -> bool:
+    return any(alarm.severity is Severity.ALARM for alarm in alarms)
+
+
+def _has_signal(status: BoxStatus, subjects: set[str]) -> bool:
+    return all(each.signal == "ok" for name, each in status.inputs.items() if name in subjects)
+
+
+def _unlocked(status: BoxStatus, subjects: set[str]) -> set[str]:
+    links = {name for name, link in status.links.items() if not link.locked}
+    pairs = {name for name, pair in status.pairs.items() if not pair.locked}
+    return (links | pairs) & subjects
+
+
+def _in_doubt(status: BoxStatus, faults: Sequence[Fault], subjects: set[str]) -> bool:
+    """Whether a fault is still in its hold-off, or a link has no lock and no warning says why."""
+    judged = {(alarm.subject, alarm.type) for alarm in status.alarms}
+    pending = any(
+        fault.end_s is None
+        and not fault.minor
+        and _is_among(fault.subject, subjects)
+        and (fault.subject, fault.type) not in judged
+        for fault in faults
+    )
+    return pending or bool(_unlocked(status, subjects) - {subject for subject, _ in judged})
