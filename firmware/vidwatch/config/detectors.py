@@ -31,7 +31,7 @@ class Area(Section):
 
 class FreezeSettings(Section):
     threshold: float = Field(
-        4, ge=0, le=64, description="levels, 0 to 64; a small area that changes more is motion"
+        3, ge=0, le=64, description="levels, 0 to 64; a small area that changes more is motion"
     )
     max_repeats: int = Field(
         5, ge=1, le=100_000, description="frames, 1 or more; a longer standstill is a freeze"
@@ -40,11 +40,12 @@ class FreezeSettings(Section):
 
 class PictureLossSettings(Section):
     threshold: float = Field(
-        4, ge=0, le=255, description="levels, 0 to 255; a smaller step into blank is a fade"
+        2, ge=0, le=255, description="levels, 0 to 255; a smaller step into blank is a fade"
     )
     black_level: float = Field(
         0.1, ge=0, le=1, description="a share of the range from black to white, 0 to 1"
     )
+    any_colour: bool = Field(True, description="true, or false if only black is a loss")
     min_share: float = Field(0.25, ge=0.05, le=1, description="a share of the picture, 0.05 to 1")
     fade_s: float = Field(
         2, ge=0, le=3600, description="seconds, 0 to 3600, that a fade may rest on blank"

@@ -1,0 +1,82 @@
+"""What one frame shows of a fault, decided at once from it and the frames before."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.detect.loss import LossTracker
+from vidwatch.detect.stillness import StillnessTracker
+from vidwatch.detect.watched import watched_cells
+from vidwatch.features.blockiness import Blockiness
+from vidwatch.features.picture import Picture, Unpacker
+from vidwatch.frame import Frame, VideoFormat
+
+STAYS_BLOCKY = 0.6  # of the limit: the grid fades between I-frames
+LEAST_SHOWN = 0.5  # bars have no edges, so BLK is of the rest, down to this share
+
+
+@dataclass(frozen=True, slots=True)
+class Symptoms:
+    motion: float = 0.0  # levels by which the most changed small area differs, noise apart
+    still: bool = False  # shows the same picture as the frames before, blank or not
+    blank: float = 0.0  # the share of the picture that is flat, bars included
+    lost: bool = False
+    blockiness: float = 0.0  # BLK in per cent
+    blocky: bool = False
+    where: str = ""  # of a loss, else of the blocks
+    empty: bool = False  # nothing but blank, though perhaps after a fade and so not `lost`
+    # Hindsight, with which events get their true spans:
+    still_for: int = 0  # frames, this one included; it may begin above 1
+    lost_for: int = 0  # likewise
+    drifted: bool = False  # the stillness until now was slow motion
+    faded_in: bool = False  # the blank of a few frames ago began a fade
+
+
+class Examiner:
+    """Takes one input's pictures in order. `watched` marks the 8x8 cells that it looks at."""
+
+    def __init__(self, format: VideoFormat, settings: DetectorSettings) -> None:
+        self.watched = watched_cells(format, settings)
+        self._stillness = StillnessTracker(self.watched, format.fps, settings)
+        self._loss = LossTracker(self.watched, format, settings)
+        self._blockiness = Blockiness(format, self.watched, settings.blocky.threshold)
+        self._limit = settings.blocky.percent
+        self._blocks = ""  # where they are, while the picture is blocky
+
+    def examine(self, picture: Picture, blockiness: bool = True) -> Symptoms:
+        """Without `blockiness`, which is the dearest part, the picture is not blocky."""
+        stillness = self._stillness.update(picture.cells)
+        loss = self._loss.update(picture)
+        percent = 0.0
+        if blockiness and not loss.empty:
+            shown = max(1 - loss.blank, LEAST_SHOWN)
+            percent = min(100.0, self._blockiness.measure(picture.luma) / shown)
+        blocky = percent > self._limit * (STAYS_BLOCKY if self._blocks else 1) and self._limit < 100
+        self._blocks = (self._blocks or self._blockiness.describe()) if blocky else ""
+        return Symptoms(
+            motion=stillness.motion,
+            still=stillness.held > 0,
+            blank=loss.blank,
+            lost=loss.lasted > 0,
+            blockiness=percent,
+            blocky=blocky,
+            where=loss.where or self._blocks,
+            empty=loss.empty,
+            still_for=stillness.held,
+            lost_for=loss.lasted,
+            drifted=stillness.drifted,
+            faded_in=loss.faded_in,
+        )
+
+
+def warm_up() -> None:
+    """Compile every kernel that an examiner uses, on a mosaic that loses its lower half."""
+    format = VideoFormat(128, 128, Fraction(25))
+    blocks = np.random.default_rng(0).integers(100, 140, (16, 16), np.uint8)
+    luma = blocks.repeat(8, axis=0).repeat(8, axis=1)
+    unpacker, examiner = Unpacker(format), Examiner(format, DetectorSettings())
+    for number in range(2):
+        examiner.examine(unpacker.unpack(Frame(format, luma, None, None, number, 0.0)))
+        luma[64:] = 16

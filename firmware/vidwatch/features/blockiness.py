@@ -1,0 +1,177 @@
+"""The coding grid and BLK, the share of its edges that are visible (Ong et al., 2.4).
+
+The paper takes the period to be 8. Here the spectrum of the steps gives period and phase, so a
+shifted or rescaled picture needs no setting. Steps that chance would put on the grid are left out.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.features.kernel import kernel
+from vidwatch.features.steps import Steps
+from vidwatch.frame import VideoFormat
+
+MIN_PERIOD = 3.4
+MAX_PERIOD = 66.0
+MIN_LINES = 6  # fewer are no grid
+FAINT = 0.01  # of the edges: not worth a second look
+PAIRED = 0.5  # of the steps: more than this are undone by the next only in a drawn pattern
+PAIR_STEP = 6  # levels; smaller steps match by chance
+THIRDS = (("top", "middle", "bottom"), ("left", "centre", "right"))
+
+
+class Grid(NamedTuple):
+    period: float
+    first: float
+    visible: float  # the share of its edges, beyond chance
+
+
+class GridFinder:
+    """The grid lines that cross one set of sampled lines."""
+
+    def __init__(self, steps: Steps) -> None:
+        self.steps = steps
+        # Twice the length, so that interpolation finds the spectrum's peak.
+        self._profile = np.zeros(1 << (2 * steps.counts.size - 1).bit_length(), np.float64)
+        self._spectrum = np.zeros(self._profile.size // 2 + 1, np.complex128)
+
+    def find(self, luma: NDArray[np.uint8], threshold: int) -> Grid:
+        steps = self.steps
+        steps.measure(luma, threshold)
+        _centre(steps.counts, steps.watched, self._profile)
+        np.fft.rfft(self._profile, out=self._spectrum)
+        return Grid(*_fit(steps.counts, steps.watched, self._profile, self._spectrum))
+
+
+class Blockiness:
+    def __init__(self, format: VideoFormat, watched: NDArray[np.bool_], threshold: int) -> None:
+        shape = (format.height, format.width)
+        self._threshold, self._interlaced = threshold, format.interlaced
+        self._finders = [
+            GridFinder(Steps(shape, watched, down=down, field=format.interlaced))
+            for down in (False, True)
+        ]
+        self._grids = (Grid(0, 0, 0), Grid(0, 0, 0))
+
+    def measure(self, luma: NDArray[np.uint8]) -> float:
+        """BLK in per cent."""
+        across = self._finders[0].find(luma, self._threshold)
+        if across.visible < FAINT:
+            return 100 * across.visible
+        down = self._finders[1].find(luma, self._threshold)
+        self._grids = (across, down)
+        # Equation 3, but blocks have edges both ways, where a fence or a blind has not.
+        visible = min((across.visible + down.visible) / 2, 2 * across.visible, 2 * down.visible)
+        if visible > 4 * FAINT and _paired_share(self._finders[0].steps.marks) > PAIRED:
+            return 0.0
+        return 100 * visible
+
+    def describe(self) -> str:
+        """The size and the place of the blocks, after `measure` has found some."""
+        across, down = self._grids
+        size = f"{across.period:.3g}x{down.period * (1 + self._interlaced):.3g}"
+        marks, places = self._finders[0].steps.marks, self._finders[0].steps.places
+        lines = np.arange(across.first, marks.shape[1] - 1, across.period).round().astype(np.intp)
+        seen = marks[:, lines] != 0
+        names = [
+            _thirds(seen.mean(axis=1), places, THIRDS[0]),
+            _thirds(seen.mean(axis=0), lines / marks.shape[1], THIRDS[1]),
+        ]
+        return f"{', '.join(filter(None, names)) or 'whole picture'}, blocks of {size}"
+
+
+def _thirds(seen: NDArray[np.float64], places: NDArray[np.float64], names: tuple[str, ...]) -> str:
+    """The thirds that hold most of the steps; nothing if all three do."""
+    third = (places * 3).astype(np.intp)
+    means = np.bincount(third, seen, 3) / np.maximum(1, np.bincount(third, minlength=3))
+    chosen = [name for name, mean in zip(names, means, strict=True) if mean >= 0.4 * means.max()]
+    return " and ".join(chosen) if len(chosen) < 3 else ""
+
+
+@kernel
+def _centre(
+    counts: NDArray[np.int32], watched: NDArray[np.int32], out: NDArray[np.float64]
+) -> None:
+    chance = counts.sum() / max(1, watched.sum())
+    for n in range(counts.size):
+        out[n] = counts[n] - chance * watched[n]
+
+
+@kernel
+def _strongest_wave(
+    profile: NDArray[np.float64], length: int, spectrum: NDArray[np.complex128]
+) -> tuple[float, float]:
+    """Its period, and where its first crest is. It is the grid or a harmonic of the grid."""
+    best, most = 0, 0.0
+    for n in range(int(profile.size / MAX_PERIOD) + 1, int(profile.size / MIN_PERIOD)):
+        power = spectrum[n].real ** 2 + spectrum[n].imag ** 2
+        if power > most:
+            best, most = n, power
+    if best == 0:
+        return 0.0, 0.0
+    below, peak, above = abs(spectrum[best - 1]), abs(spectrum[best]), abs(spectrum[best + 1])
+    bend = 2 * peak - below - above
+    offset = min(0.5, max(-0.5, (above - below) / (2 * bend))) if bend > 0 else 0.0
+    period = profile.size / (best + offset)
+    turn, wave, total = cmath.exp(2j * math.pi / period), 1 + 0j, 0j
+    for n in range(length):
+        total += profile[n] * wave
+        wave *= turn
+    return period, cmath.phase(total) / (2 * math.pi) % 1 * period
+
+
+@kernel
+def _fit(
+    counts: NDArray[np.int32],
+    watched: NDArray[np.int32],
+    profile: NDArray[np.float64],
+    spectrum: NDArray[np.complex128],
+) -> tuple[float, float, float]:
+    """Of the grids that take every mth crest of the strongest wave, the one that stands out most."""
+    wave, crest = _strongest_wave(profile, counts.size, spectrum)
+    if wave == 0:
+        return 0.0, 0.0, 0.0
+    crests = max(0, int((counts.size - 2 - crest) / wave) + 1)
+    excess, edges = np.zeros(crests), np.zeros(crests)
+    for n in range(crests):
+        place = crest + n * wave
+        nearest = int(place + 0.5)
+        excess[n], edges[n] = profile[nearest], watched[nearest]
+        if abs(place - nearest) > 0.25:  # a rescaled edge falls on either pixel
+            excess[n] += profile[nearest + 1 if place > nearest else nearest - 1]
+    best, grid = 0.0, (0.0, 0.0, 0.0)
+    chance = counts.sum() / max(1, watched.sum())
+    for every in range(1, min(int(MAX_PERIOD / wave), crests // MIN_LINES) + 1):
+        for first in range(every):
+            total = size = strongest = 0.0
+            for n in range(first, crests, every):
+                total += excess[n]
+                size += edges[n]
+                strongest = max(strongest, excess[n])
+            score = total - strongest  # one line alone is an edge in the picture
+            if size > 0 and score / math.sqrt(size) > best:
+                best = score / math.sqrt(size)
+                visible = min(1.0, score / size / (1 - chance))
+                grid = (every * wave, crest + first * wave, visible)
+    return grid
+
+
+@kernel
+def _paired_share(marks: NDArray[np.int8]) -> float:
+    """The share of the steps that are the exact opposite of a neighbour, as at a window's sides."""
+    steps = paired = 0
+    for line in range(0, marks.shape[0], 4):
+        previous, counted = 0, False
+        for mark in marks[line]:
+            if mark == 0:
+                continue
+            step = int(mark)
+            undoes = abs(step) >= PAIR_STEP and abs(step + previous) <= 1 + abs(step) // 8
+            steps += 1
+            paired += undoes * (1 if counted else 2)
+            previous, counted = step, undoes
+    return paired / max(1, steps)

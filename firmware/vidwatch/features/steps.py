@@ -1,0 +1,118 @@
+"""Steps in luma that stand out from the gradients beside them (Ong et al., equations 1 and 2).
+
+Only some rows, and some columns, are read: a coding grid crosses them all.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.features.cells import CELL
+from vidwatch.features.kernel import kernel
+
+LINES = 48
+STRIP = 8  # neighbouring columns come from memory together
+REACH = 4  # pixels on each side of a step
+MAX_STEP = 48  # a larger one is an edge in the picture: a window, a letter
+SHARP = 3  # the least normalised gradient
+WIDE = 8  # the same for a step that rescaling has spread over three pixels
+
+
+class Steps:
+    """The steps along sampled lines of a picture: its rows, or with `down` its columns.
+
+    `marks[line, n]` is the signed step between pixels n - 1 and n, or 0 where none stands out.
+    `places` says where each line lies across the picture, as a share of it.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int], watched: NDArray[np.bool_], *, down: bool, field: bool
+    ) -> None:
+        self._shape, self._down = shape, down
+        self._pitch = 2 if down and field else 1  # woven fields comb wherever anything moves
+        cells = watched.T if down else watched
+        length = shape[0] // self._pitch if down else shape[1]
+        usable = np.flatnonzero(cells.any(axis=1))
+        count = min(usable.size, LINES // STRIP if down else LINES)
+        chosen = usable[(2 * np.arange(count) + 1) * usable.size // max(1, 2 * count)]
+        if down:
+            self._starts = chosen * CELL
+            lines = (self._starts[:, None] + np.arange(STRIP)).reshape(-1)
+        else:
+            lines = self._starts = chosen * CELL + np.arange(count) * 3 % CELL
+        along = np.arange(length) * self._pitch // CELL
+        valid = cells[lines // CELL][:, np.minimum(along, cells.shape[1] - 1)]
+        valid[:, :REACH] = valid[:, length - REACH + 1 :] = False
+        self.places = (lines + 0.5) / shape[down]
+        self.watched = valid.sum(axis=0, dtype=np.int32)  # lines that count, at each position
+        self.counts = np.zeros(length, np.int32)  # of those, the ones with a step
+        self._valid = np.array(valid.T if down else valid, np.int8, order="C")
+        self._pixels = np.zeros(self._valid.shape, np.uint8)
+        self._marks = np.zeros(self._valid.shape, np.int8)
+        self.marks = self._marks.T if down else self._marks
+
+    def measure(self, luma: NDArray[np.uint8], threshold: int) -> None:
+        if luma.shape != self._shape:
+            raise ValueError(f"need a plane of {self._shape}, not {luma.shape}")
+        if self._down:
+            _gather_strips(luma, self._starts, self._pitch, self._pixels)
+        else:
+            np.take(luma, self._starts, axis=0, out=self._pixels, mode="clip")
+        stride = self._pixels.shape[1] if self._down else 1
+        flat = (plane.reshape(-1) for plane in (self._pixels, self._valid, self._marks))
+        _mark_steps(*flat, stride, threshold)
+        _count(self._marks, self._down, self.counts)
+
+
+@kernel
+def _gather_strips(
+    luma: NDArray[np.uint8], starts: NDArray[np.intp], pitch: int, out: NDArray[np.uint8]
+) -> None:
+    for y in range(out.shape[0]):
+        source, target = luma[y * pitch], out[y]
+        for strip in range(starts.size):
+            start = starts[strip]
+            for x in range(STRIP):
+                target[np.uint64(strip * STRIP + x)] = source[np.uint64(start + x)]
+
+
+@kernel
+def _gap(a: np.uint8, b: np.uint8) -> np.int16:
+    return np.int16(np.uint8(max(a, b) - min(a, b)))
+
+
+@kernel
+def _mark_steps(
+    pixels: NDArray[np.uint8],
+    valid: NDArray[np.int8],
+    marks: NDArray[np.int8],
+    stride: int,
+    threshold: int,
+) -> None:
+    a, b, c, d = pixels, pixels[stride:], pixels[2 * stride :], pixels[3 * stride :]
+    e, f, g = pixels[4 * stride :], pixels[5 * stride :], pixels[6 * stride :]
+    h, counted, out = pixels[7 * stride :], valid[REACH * stride :], marks[REACH * stride :]
+    least = np.int16(threshold)
+    for n in range(h.size):
+        step, before, after = _gap(d[n], e[n]), _gap(c[n], d[n]), _gap(e[n], f[n])
+        near = np.int16(_gap(b[n], c[n]) + _gap(f[n], g[n]))
+        far = np.int16(_gap(a[n], b[n]) + _gap(g[n], h[n]))
+        span = _gap(c[n], f[n])
+        sharp = (step >= least) & (np.int16(4 * step) > np.int16(SHARP * (before + after + near)))
+        wide = (span >= least) & (np.int16(4 * span) > np.int16(WIDE * (near + far)))
+        seen = (sharp | wide) & (step >= before) & (step > after) & (span <= np.int16(MAX_STEP))
+        out[n] = np.int8(f[n] - c[n]) & np.int8(-np.int8(seen & (counted[n] != 0)))
+
+
+@kernel
+def _count(marks: NDArray[np.int8], down: bool, counts: NDArray[np.int32]) -> None:
+    counts[:] = 0
+    for y in range(marks.shape[0]):
+        row = marks[y]
+        if down:
+            count = np.uint8(0)
+            for x in range(LINES):
+                count = np.uint8(count + (row[x] != 0)) if x < row.size else count
+            counts[y] = count
+        else:
+            for x in range(row.size):
+                counts[x] += row[x] != 0
