@@ -1,0 +1,106 @@
+#!/usr/bin/env bash
+# Build build/vidwatch_ARCH.deb from the last commit. Any machine can build for either ARCH.
+#
+# The package carries its own Python and libraries under /opt/vidwatch: Jetson's Ubuntu 22.04 has
+# Python 3.10, and no distribution has a numba as new as ours. The interpreter is conda-forge's,
+# which asks for an older glibc than any of Debian's builds.
+source image-build/common.sh
+
+ARCH=${1:?usage: package.sh arm64|amd64}
+PYTHON=3.13 # the same as $SUITE's, whose systemd-python and picamera2 then fit
+GLIBC_MINOR=28
+PREFIX=/opt/vidwatch
+WORK=$BUILD/package
+STAGE=$WORK/$ARCH/stage
+SOURCE=$WORK/$ARCH/source
+SITE=lib/python$PYTHON/site-packages
+
+need git micromamba mmdebstrap dpkg-deb:dpkg objdump:binutils
+case $ARCH in
+    arm64) MACHINE=aarch64 PLATFORM=linux-aarch64 ;;
+    amd64) MACHINE=x86_64 PLATFORM=linux-64 ;;
+    *) fail "no such architecture: $ARCH; expected arm64 or amd64" ;;
+esac
+
+conda_python() {
+    micromamba create --quiet --yes --override-channels --channel conda-forge --always-copy \
+        "${@:1:$#-1}" --prefix "${!#}" > /dev/null
+}
+
+# This machine's build of the same Python. Its bytecode suits both architectures.
+tool() { "$WORK/python/bin/python" -I "$@"; }
+
+compile() {
+    tool -m compileall -qq -f --invalidation-mode unchecked-hash -s "$1" -p "$PREFIX" "$1/$2"
+}
+
+runtime() {
+    local wheel=$1 root=$2 minor platforms=(--platform "manylinux2014_$MACHINE")
+    conda_python --platform "$PLATFORM" --relocate-prefix "$PREFIX" --no-pyc "python=$PYTHON" "$root"
+    find "$root/bin" -mindepth 1 ! -name python3 ! -name "python$PYTHON" -delete
+    rm -rf "${root:?}"/{conda-meta,include,man,compiler_compat,sbin,*-conda*-linux-gnu} \
+        "$root"/share/{doc,info,man,terminfo} "$root"/lib/{*tcl*,*tk*,terminfo,pkgconfig,cmake} \
+        "$root/lib/python$PYTHON"/{ensurepip,idlelib,test,tkinter,turtledemo} "${root:?}/$SITE"/*
+    find "$root" -name '*.a' -delete
+    # Trust the system's certificates and time zones, which its own updates keep fresh.
+    ln -sf /etc/ssl/certs/ca-certificates.crt "$root/ssl/cacert.pem"
+    rm -rf "$root/share/zoneinfo"
+    ln -s /usr/share/zoneinfo "$root/share/zoneinfo"
+
+    for minor in $(seq 17 $GLIBC_MINOR); do
+        platforms+=(--platform "manylinux_2_${minor}_$MACHINE")
+    done
+    tool -m pip install --quiet --root-user-action ignore --no-compile --only-binary :all: \
+        "${platforms[@]}" --target "$root/$SITE" "${wheel}[all]"
+    rm -rf "${root:?}/$SITE"/{bin,vidwatch*,numba/tests,numba/cuda/tests,matplotlib/tests}
+
+    # systemd-python has no wheels, so take Debian's build of it.
+    mmdebstrap --quiet --variant=extract --architectures="$ARCH" --include=python3-systemd \
+        --skip=output/dev "$SUITE" "$root.debian"
+    cp -r "$root.debian/usr/lib/python3/dist-packages/systemd" "$root/$SITE/"
+    cp "$root.debian/usr/share/doc/python3-systemd/copyright" "$root/$SITE/systemd/"
+    rm -rf "$root.debian" "$root/$SITE/systemd/test"
+    # picamera2 comes from the system, where its Python is the same. Our own libraries come first.
+    echo "import os, sys; os.path.exists('/usr/bin/python$PYTHON') and" \
+        "sys.path.append('/usr/lib/python3/dist-packages')" > "$root/$SITE/system.pth"
+    compile "$root" "lib/python$PYTHON"
+}
+
+newest_glibc() {
+    find "$1" -type f \( -name '*.so*' -o -name "python$PYTHON" \) -exec objdump -p {} + 2>&1 |
+        grep -oP 'GLIBC_\K[0-9.]+' | sort -V | tail -1 || true
+}
+
+rm -rf "$STAGE" "$SOURCE" "$WORK/$ARCH/runtime.debian"
+mkdir -p "$STAGE/opt" "$SOURCE"
+git archive HEAD | tar -x -C "$SOURCE"
+cached "$WORK/python" conda_python "python=$PYTHON" pip
+tool -m pip wheel --quiet --no-deps --wheel-dir "$SOURCE/dist" "$SOURCE"
+WHEEL=$(echo "$SOURCE"/dist/*.whl)
+RECIPE=$(sed '/^\[project.scripts\]/q' "$SOURCE/pyproject.toml") \
+    cached "$WORK/$ARCH/runtime" runtime "$WHEEL"
+
+cp -al "$WORK/$ARCH/runtime" "$STAGE$PREFIX"
+tool -m zipfile --extract "$WHEEL" "$STAGE$PREFIX/$SITE"
+compile "$STAGE$PREFIX" "$SITE/vidwatch"
+compile "$STAGE$PREFIX" "$SITE/vidwatch_drivers"
+
+cd "$SOURCE"
+install -D -m 755 image-build/debian/vidwatch "$STAGE/usr/bin/vidwatch"
+install -D -m 644 -t "$STAGE/usr/lib/systemd/system" systemd/vidwatch.service
+install -D -m 644 systemd/vidwatch.sysusers "$STAGE/usr/lib/sysusers.d/vidwatch.conf"
+install -D -m 644 systemd/vidwatch.tmpfiles "$STAGE/usr/lib/tmpfiles.d/vidwatch.conf"
+install -D -m 644 systemd/vidwatch.rules "$STAGE/usr/lib/udev/rules.d/70-vidwatch.rules"
+install -D -m 755 -t "$STAGE/DEBIAN" image-build/debian/{postinst,prerm,postrm}
+mkdir -p "$STAGE"/usr/share/{doc/vidwatch,vidwatch}
+cp -r README.md docs "$STAGE/usr/share/doc/vidwatch/"
+cp -r config "$STAGE/usr/share/vidwatch/examples"
+cd "$OLDPWD"
+
+RELEASE=$(basename "$WHEEL" | cut -d - -f 2)
+COMMITTED=$(TZ=UTC git log -1 --format=%cd --date=format-local:%Y%m%d%H%M%S)
+sed -e "s/@VERSION@/$RELEASE-$COMMITTED/" -e "s/@ARCH@/$ARCH/" \
+    -e "s/@GLIBC@/$(newest_glibc "$STAGE$PREFIX")/" -e "s/@SIZE@/$(du -sk "$STAGE" | cut -f 1)/" \
+    "$SOURCE/image-build/debian/control" > "$STAGE/DEBIAN/control"
+chmod -R go-w,a+rX "$STAGE"
+dpkg-deb --root-owner-group -Z zstd -z 3 --build "$STAGE" "$BUILD/vidwatch_$ARCH.deb"
