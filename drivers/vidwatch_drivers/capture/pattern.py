@@ -7,7 +7,7 @@ than one copy.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ SHOT_S = (1.5, 4.0)
 SPEEDS = (0.03, 0.35)  # picture widths a second
 
 
-def programme(format: VideoFormat, seed: int = 0) -> Iterator[Frame]:
+def programme(format: VideoFormat, seed: int = 0) -> Generator[Frame, None, None]:
     """Endless 4:2:0 frames, each with its own pixels. Fields are taken at their own times."""
     random = np.random.default_rng(seed)
     side = 128 if format.width <= 128 else 512 if format.width <= 1024 else 1024

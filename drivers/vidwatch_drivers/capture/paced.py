@@ -1,0 +1,67 @@
+"""Files and generated pictures, played at their own frame rate."""
+
+import time
+from collections.abc import Generator
+from dataclasses import replace
+from pathlib import Path
+
+from vidwatch.errors import InputError
+from vidwatch.frame import Frame
+from vidwatch_drivers.capture.reopening import Clock, Ended
+from vidwatch_drivers.video.reader import VideoFile
+
+BACKLOG_S = 1.0  # a reader may fall this far behind before frames are lost, as with a real device
+SKIPPING_S = 0.2  # the longest that one read spends on catching up
+
+
+def played(path: Path, *, loop: bool) -> Generator[Frame, None, None]:
+    """Raises Ended when a file that does not loop has no more to give."""
+    while True:
+        with VideoFile(path) as video:
+            try:
+                yield from video
+            except InputError as error:
+                raise (error if loop else Ended(str(error))) from None
+        if not loop:
+            raise Ended(f"{video.name} has ended; `loop: true` would play it again")
+
+
+class PacedFeed:
+    def __init__(self, endless: Generator[Frame, None, None], clock: Clock = time) -> None:
+        self._frames, self._clock = endless, clock
+        self._number = 0
+        self._waiting: Frame | None = None
+        self._due_s: float | None = None
+
+    def read(self, timeout_s: float) -> Frame | None:
+        deadline_s = self._clock.monotonic() + timeout_s
+        frame = self._waiting = self._waiting or self._next()
+        if self._clock.monotonic() - frame.time_s > BACKLOG_S:
+            frame = self._waiting = self._catch_up(frame)
+        self._clock.sleep(max(0.0, min(frame.time_s, deadline_s) - self._clock.monotonic()))
+        if frame.time_s > max(deadline_s, self._clock.monotonic()):
+            return None
+        self._waiting = None
+        return frame
+
+    def close(self) -> None:
+        self._frames.close()
+
+    def _next(self) -> Frame:
+        frame = next(self._frames)
+        due_s = self._clock.monotonic() if self._due_s is None else self._due_s
+        self._due_s = due_s + 1 / frame.format.fps
+        self._number += 1
+        return replace(frame, number=self._number - 1, time_s=due_s)
+
+    def _catch_up(self, late: Frame) -> Frame:
+        started_s, frame = self._clock.monotonic(), late
+        while frame.time_s < (now_s := self._clock.monotonic()) - 1 / frame.format.fps:
+            if now_s - started_s > SKIPPING_S:
+                if frame.time_s - late.time_s > 2 * (now_s - started_s):
+                    break
+                # Decoding is itself too slow, so skipping would never end: let the file run late.
+                self._due_s = now_s + 1 / frame.format.fps
+                return replace(frame, time_s=now_s)
+            frame = self._next()
+        return frame

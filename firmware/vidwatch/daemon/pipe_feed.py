@@ -1,0 +1,65 @@
+"""Video from a pipe, at its writer's pace. Reading one can block, so it has a thread."""
+
+import contextlib
+import queue
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from vidwatch.errors import VidwatchError
+from vidwatch.frame import Frame
+from vidwatch.ports import NoSignal
+from vidwatch_drivers.capture.reopening import Ended
+from vidwatch_drivers.video.reader import VideoFile
+from vidwatch_drivers.video.stream import STANDARD_INPUT
+
+QUEUED_FRAMES = 4
+
+
+class PipeFeed:
+    """Silence does not close the pipe, as that would kill a writer that has only paused."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._inode = self._present_inode()
+        self._stop = threading.Event()
+        self._queue: queue.Queue[Frame | VidwatchError] = queue.Queue(QUEUED_FRAMES)
+        self._thread = threading.Thread(target=self._pump, name="pipe", daemon=True)
+        self._thread.start()
+
+    def read(self, timeout_s: float) -> Frame | None:
+        try:
+            item = self._queue.get(timeout=timeout_s)
+        except queue.Empty:
+            if self._present_inode() != self._inode:
+                raise NoSignal(f"{self._path} was removed or replaced") from None
+            return None
+        if isinstance(item, VidwatchError):
+            raise item
+        return item
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def _present_inode(self) -> int | None:
+        with contextlib.suppress(OSError):
+            return self._path.stat().st_ino
+        return None
+
+    def _pump(self) -> None:
+        try:
+            with VideoFile(self._path, stop=self._stop) as video:
+                for frame in video:
+                    self._put(replace(frame, time_s=time.monotonic()))
+            reason = f"the writer has closed {video.name}"
+        except Exception as error:  # whatever it is, the reader must hear of it
+            reason = str(error)
+        self._put(Ended(reason) if str(self._path) == STANDARD_INPUT else NoSignal(reason))
+
+    def _put(self, item: Frame | VidwatchError) -> None:
+        while not self._stop.is_set():
+            with contextlib.suppress(queue.Full):
+                return self._queue.put(item, timeout=0.1)
+        return None
