@@ -131,7 +131,7 @@ def _fit(
     profile: NDArray[np.float64],
     spectrum: NDArray[np.complex128],
 ) -> tuple[float, float, float]:
-    """Of the grids that take every mth crest of the strongest wave, the one that stands out most."""
+    """Of the grids that take every mth crest of the strongest wave, the plainest."""
     wave, crest = _strongest_wave(profile, counts.size, spectrum)
     if wave == 0:
         return 0.0, 0.0, 0.0

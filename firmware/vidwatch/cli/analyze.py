@@ -1,0 +1,102 @@
+"""`vidwatch analyze`: what a lone box would find in a video."""
+
+import argparse
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.detect.no_reference import NoReferenceDetector
+from vidwatch.detect.symptoms import Examiner
+from vidwatch.errors import InputError
+from vidwatch.events import Event
+from vidwatch.features.picture import Unpacker
+from vidwatch.frame import Frame
+from vidwatch_drivers.video.reader import VideoFile
+
+
+@dataclass
+class Analysis:
+    frames: int = 0
+    events: list[Event] = field(default_factory=list)
+    brief: int = 0
+    blockiness_sum: float = 0.0
+    worst_blockiness: float = 0.0
+
+    @property
+    def mean_blockiness(self) -> float:
+        return self.blockiness_sum / max(1, self.frames)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("video", metavar="VIDEO", help="a video file, or - for standard input")
+    parser.add_argument(
+        "-c",
+        "--config",
+        type=Path,
+        metavar="BOX.yaml",
+        help="take the region, masks and thresholds from an input in this box's file",
+    )
+    parser.add_argument("--input", metavar="NAME", help="that input, if the box has several")
+    add_json_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = _settings(args.config, args.input)
+    with VideoFile(args.video) as video:
+        analysis = analyze(with_progress(video, "analyzing", video.frame_count), settings)
+    if args.json:
+        print_json(
+            {
+                "frames": analysis.frames,
+                "events": [event_json(e) | {"detail": e.detail} for e in analysis.events],
+                "brief_faults": analysis.brief,
+                "blockiness_percent": round(analysis.mean_blockiness, 1),
+                "worst_blockiness_percent": round(analysis.worst_blockiness, 1),
+            }
+        )
+        return 0
+    frames = "1 frame" if analysis.frames == 1 else f"{analysis.frames} frames"
+    print(f"{video.name}: {video.format}, {frames}")
+    print(
+        f"Blockiness: {analysis.mean_blockiness:.1f} %, at worst {analysis.worst_blockiness:.1f} %"
+    )
+    print(f"Faults too brief to be events: {analysis.brief}")
+    print_events(analysis.events, video.format.fps)
+    return 0
+
+
+def analyze(frames: Iterable[Frame], settings: DetectorSettings) -> Analysis:
+    """The detectors start afresh where the format changes, as they do on a box."""
+    analysis = Analysis()
+    for format, stretch in itertools.groupby(frames, lambda frame: frame.format):
+        unpacker, examiner = Unpacker(format), Examiner(format, settings)
+        detector = NoReferenceDetector(format, settings)
+        for frame in stretch:
+            symptoms = examiner.examine(unpacker.unpack(frame))
+            analysis.events += detector.update(frame.number, symptoms)
+            analysis.frames += 1
+            analysis.blockiness_sum += symptoms.blockiness
+            analysis.worst_blockiness = max(analysis.worst_blockiness, symptoms.blockiness)
+        analysis.events += detector.finish()
+        analysis.brief += detector.brief
+    analysis.events.sort(key=lambda event: event.first_frame)
+    return analysis
+
+
+def _settings(file: Path | None, name: str | None) -> DetectorSettings:
+    if file is None:
+        if name is not None:
+            raise InputError("--input names an input in a box's file; give that file with -c")
+        return DetectorSettings()
+    from vidwatch.config.loader import load  # slow to import, and seldom needed
+
+    inputs = load(file).inputs
+    if name is None and len(inputs) == 1:
+        (name,) = inputs
+    if name is None or name not in inputs:
+        known = ", ".join(inputs) or "none"
+        raise InputError(f"{file}: choose one of its inputs with --input; it has {known}")
+    return inputs[name].detect
