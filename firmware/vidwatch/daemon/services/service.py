@@ -1,0 +1,95 @@
+"""What the page, SNMP and MQTT have in common: a thread of their own that never gives up."""
+
+import abc
+import logging
+import threading
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from vidwatch.alarms.change import AlarmChange
+from vidwatch.status import BoxStatus
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+log = logging.getLogger(__name__)
+
+RETRY_S = 2.0
+MAX_WAITING_CHANGES = 1000
+
+
+class BoxView(Protocol):
+    """All that a service may know of the box. It is called from the services' threads."""
+
+    @property
+    def state_dir(self) -> Path: ...
+
+    def status(self) -> BoxStatus: ...
+
+    def thumbnail(self, name: str, /) -> "NDArray[np.uint8] | None":
+        """An input's latest picture as small RGB, or None if it has none."""
+
+
+class Service(abc.ABC):
+    def __init__(self, name: str, view: BoxView) -> None:
+        self._problem: str | None = None
+        self._name = name
+        self._view = view
+        self._predecessors: list[Service] = []
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._keep_serving, name=name, daemon=True)
+
+    @property
+    def problems(self) -> list[str]:
+        problem = self._problem
+        return [problem] if problem else []
+
+    def start(self, after: Iterable["Service"] = ()) -> None:
+        """`after` are services that are stopping, and may hold this one's port for a moment."""
+        self._predecessors = list(after)
+        self._thread.start()
+
+    def announce(self, change: AlarmChange) -> None:  # noqa: B027 - the page has no use for it
+        """Pass on a change of an alarm. It never waits."""
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def join(self, timeout_s: float) -> None:
+        if self._thread.is_alive():
+            self._thread.join(timeout_s)
+
+    @abc.abstractmethod
+    def _serve(self) -> None:
+        """Work until `_stopping` is set. After an exception it is called again."""
+
+    def _keep_serving(self) -> None:
+        while self._predecessors:
+            self._predecessors.pop().join(RETRY_S)
+        while not self._stopping.is_set():
+            try:
+                self._serve()
+            except ModuleNotFoundError as error:
+                self._report(f"{error}; install vidwatch with its [{self._name}] extra")
+                return
+            except Exception as error:  # whatever a library raises, the box carries on
+                self._report(reason(error))
+            self._stopping.wait(RETRY_S)
+
+    def _report(self, trouble: str | None) -> None:
+        """Show a problem, or with None its end. One that lasts is logged once."""
+        problem = trouble and f"{self._name}: {trouble}"
+        if problem and problem != self._problem:
+            log.warning("%s", problem)
+        elif self._problem and not problem:
+            log.info("%s: working again", self._name)
+        self._problem = problem
+
+
+def reason(error: Exception) -> str:
+    """The cause in words, without Python's `[Errno 98]`."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return str(error) or type(error).__name__

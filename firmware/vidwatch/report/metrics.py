@@ -1,0 +1,141 @@
+"""A box's status in Prometheus's terms. An unknown value has no sample."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from vidwatch.events import State
+from vidwatch.report.hardware import Hardware
+from vidwatch.status import BoxStatus, InputStatus, LinkStatus, PairStatus, PeerStatus
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+Part = TypeVar("Part")
+Sample = tuple[Sequence[str], float | None]
+
+
+@dataclass(frozen=True)
+class Reading(Generic[Part]):
+    name: str  # a counter if it ends in _total
+    help: str
+    value: Callable[[Part], float | None]
+
+
+def _scaled(value: float | None, factor: float) -> float | None:
+    return None if value is None else value * factor
+
+
+_INPUT: list[Reading[InputStatus]] = [
+    Reading("signal", "1 while frames arrive.", lambda i: i.signal == "ok"),
+    Reading("frames_total", "Frames captured.", lambda i: i.frames),
+    Reading("dropped_frames_total", "Frames that this box lost.", lambda i: i.dropped),
+    Reading("errored_frames_total", "Frames in a picture fault.", lambda i: i.errored_frames),
+    Reading("brief_faults_total", "Faults too short to be events.", lambda i: i.brief_faults),
+    Reading(
+        "blockiness_ratio", "Share that is blocky.", lambda i: _scaled(i.blockiness_percent, 0.01)
+    ),
+    Reading("budget_seconds", "Time allowed for a frame.", lambda i: _scaled(i.budget_ms, 1e-3)),
+    Reading("frame_seconds", "Recent mean time for a frame.", lambda i: _scaled(i.frame_ms, 1e-3)),
+    Reading(
+        "slowest_frame_seconds",
+        "99.9th percentile of that.",
+        lambda i: _scaled(i.slowest_frame_ms, 1e-3),
+    ),
+    Reading("shed_stages", "Kinds of work left out to hold the budget.", lambda i: len(i.shed)),
+]
+_LINK: list[Reading[LinkStatus]] = [
+    Reading("locked", "1 while the two ends are aligned.", lambda k: k.locked),
+    Reading("psnr_decibels", "Estimated luma PSNR.", lambda k: k.psnr_db),
+    Reading("vqm", "NTIA VQM; 0 is perfect and 1 is very poor.", lambda k: k.vqm),
+    Reading("delay_seconds", "How much later the video is than its features.", lambda k: k.delay_s),
+    Reading(
+        "side_channel_bytes_per_second",
+        "Rate of features.",
+        lambda k: _scaled(k.side_channel_kbps, 1000 / 8),
+    ),
+    Reading("frames_total", "Frames judged against the source.", lambda k: k.frames),
+    Reading("errored_frames_total", "Frames in a fault of the link.", lambda k: k.errored_frames),
+    Reading("brief_faults_total", "Faults too short to be events.", lambda k: k.brief_faults),
+    Reading("slips_total", "Small changes of delay.", lambda k: k.slips),
+    Reading("shift_x_pixels", "Shift to the right.", lambda k: k.calibration.shift_x),
+    Reading("shift_y_pixels", "Shift downwards.", lambda k: k.calibration.shift_y),
+    Reading("scale_x_ratio", "Received over source width.", lambda k: k.calibration.scale_x),
+    Reading("scale_y_ratio", "Received over source height.", lambda k: k.calibration.scale_y),
+    Reading("gain_ratio", "Luma gain.", lambda k: k.calibration.gain),
+    Reading("offset_levels", "Luma offset on the 8-bit scale.", lambda k: k.calibration.offset),
+]
+_PAIR: list[Reading[PairStatus]] = [
+    Reading("locked", "1 while the two legs are aligned.", lambda p: p.locked),
+    Reading("psnr_decibels", "One leg's estimated luma PSNR.", lambda p: p.psnr_db),
+    Reading("delay_frames", "How much later leg b is than leg a.", lambda p: p.delay_frames),
+    Reading("frames_total", "Frames compared.", lambda p: p.frames),
+    Reading("errored_frames_total", "Frames with a failed leg.", lambda p: p.errored_frames),
+    Reading(
+        "output_dropped_frames_total", "Frames that the output lost.", lambda p: p.output_dropped
+    ),
+]
+_PEER: list[Reading[PeerStatus]] = [
+    Reading("connected", "1 while the peer is heard.", lambda p: p.connected),
+    Reading("bad_messages_total", "Messages that were refused.", lambda p: p.bad_messages),
+]
+_BOARD: list[Reading[Hardware]] = [
+    Reading("temperature_celsius", "The processor's temperature.", lambda b: b.temperature_c),
+    Reading("throttled", "1 while the processor is being slowed down.", lambda b: b.throttled),
+    Reading("under_voltage", "1 while the supply is too weak.", lambda b: b.under_voltage),
+]
+
+
+def metrics_text(status: BoxStatus, hardware: Hardware) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_BoxCollector(status, hardware))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)
+
+
+@dataclass(frozen=True, eq=False)
+class _BoxCollector(Collector):
+    status: BoxStatus
+    hardware: Hardware
+
+    def collect(self) -> Iterator[Metric]:
+        box = self.status
+        states: list[Sample] = [([state], state is box.state) for state in State]
+        yield self._family("state", "1 for the state that the box is in.", ["state"], states)
+        yield self._family("uptime_seconds", "Time since the start.", [], [([], box.uptime_s)])
+        problems: list[Sample] = [([], len(box.problems))]
+        yield self._family("problems", "Problems with the box itself.", [], problems)
+        # A latched alarm may stand beside a new one of its kind, and a series may appear only once.
+        alarms = {(a.subject, a.type, a.origin, a.severity) for a in box.alarms if not a.shelved}
+        yield self._family(
+            "alarm",
+            "1 for each alarm or warning that is raised and not shelved.",
+            ["subject", "type", "origin", "severity"],
+            [(labels, 1) for labels in sorted(alarms)],
+        )
+        yield from self._parts("input", box.inputs, _INPUT)
+        yield from self._parts("link", box.links, _LINK)
+        yield from self._parts("pair", box.pairs, _PAIR)
+        yield from self._parts("peer", box.peers, _PEER)
+        for reading in _BOARD:
+            sample: Sample = ([], reading.value(self.hardware))
+            yield self._family(f"board_{reading.name}", reading.help, [], [sample])
+
+    def _parts(
+        self, kind: str, parts: Mapping[str, Part], readings: list[Reading[Part]]
+    ) -> Iterator[Metric]:
+        for reading in readings if parts else ():
+            samples: list[Sample] = [([name], reading.value(part)) for name, part in parts.items()]
+            yield self._family(f"{kind}_{reading.name}", reading.help, [kind], samples)
+
+    def _family(self, name: str, help: str, labels: list[str], samples: list[Sample]) -> Metric:
+        kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+        family = kind(f"vidwatch_{name}", help, labels=["box", *labels])
+        for values, value in samples:
+            if value is not None and math.isfinite(value):
+                family.add_metric([self.status.name, *values], float(value))
+        return family

@@ -1,0 +1,172 @@
+"""The status page's twin for a terminal. It imports only the standard library, to start fast."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
+
+Json = dict[str, Any]
+Row = tuple[str, Sequence[str]]  # a tone, and the cells
+
+UNKNOWN = "-"
+_TONES = {"ok": "32", "warning": "33", "alarm": "1;31", "unknown": "35", "dim": "2", "bold": "1"}
+_ORIGINS = {"link": "on the link", "source": "at the source", "unknown": "origin unknown"}
+
+
+def wants_colour(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def paint(text: str, tone: str, colour: bool) -> str:
+    """`tone` is a state, `dim` or `bold`; anything else leaves the text plain."""
+    return f"\x1b[{_TONES[tone]}m{text}\x1b[0m" if colour and tone in _TONES else text
+
+
+def render(status: Json, *, colour: bool = False) -> str:
+    """Lay out what `status_json` made. There is no line end after the last line."""
+    alarms = status["alarms"]
+    state = paint(status["state"].upper(), status["state"], colour)
+    name = paint(_printable(status["name"]), "bold", colour)
+    sections: list[tuple[Sequence[str], Iterable[Row]]] = [
+        (("ALARM", "SUBJECT", "TYPE", "WHERE", "SINCE", ""), map(_alarm, alarms)),
+        (("PROBLEM",), (("warning", [problem]) for problem in status["problems"])),
+        (
+            ("LINK", "PATH", "LOCK", "PSNR", "VQM", "DELAY", "SIDE CHANNEL", ""),
+            (_link(*item, alarms) for item in status["links"].items()),
+        ),
+        (
+            ("CALIBRATION", "SHIFT", "SCALE", "GAIN", "OFFSET"),
+            (
+                _calibration(link_name, link["calibration"])
+                for link_name, link in status["links"].items()
+                if link["calibration"]["gain"] is not None
+            ),
+        ),
+        (
+            ("PAIR", "LEGS", "LOCK", "USING", "PSNR", "DELAY", ""),
+            (_pair(*item, alarms) for item in status["pairs"].items()),
+        ),
+        (
+            ("INPUT", "FORMAT", "FRAMES", "DROPPED", "FRAME TIME", ""),
+            (_input(*item, alarms) for item in status["inputs"].items()),
+        ),
+        (("PEER", "CONNECTION", ""), (_peer(*item, alarms) for item in status["peers"].items())),
+    ]
+    tables = [_table(headings, list(rows), colour) for headings, rows in sections]
+    return "\n\n".join(filter(None, [f"{name}: {state}, up {_span(status['uptime_s'])}", *tables]))
+
+
+def _alarm(alarm: Json) -> Row:
+    marks = [mark for mark in ("acknowledged", "latched", "shelved") if alarm[mark]]
+    return "dim" if alarm["shelved"] else alarm["severity"], [
+        alarm["severity"],
+        alarm["subject"],
+        alarm["type"],
+        _ORIGINS[alarm["origin"]],
+        alarm["since"],
+        _remarks(*marks, alarm["detail"]),
+    ]
+
+
+def _link(name: str, link: Json, alarms: list[Json]) -> Row:
+    return _tone(name, alarms, link["locked"]), [
+        name,
+        f"{link['upstream']} -> {link['downstream']}",
+        "locked" if link["locked"] else "no lock",
+        _figure(link["psnr_db"], "{:.1f} dB"),
+        _figure(link["vqm"], "{:.2f}"),
+        _figure(link["delay_s"], "{:.2f} s"),
+        _figure(link["side_channel_kbps"], "{:.0f} kb/s"),
+        link["note"],
+    ]
+
+
+def _calibration(name: str, found: Json) -> Row:
+    return "", [
+        name,
+        ", ".join(_figure(found[key], "{:+d}") for key in ("shift_x", "shift_y")),
+        " x ".join(_figure(found[key], "{:.3f}") for key in ("scale_x", "scale_y")),
+        _figure(found["gain"], "{:.3f}"),
+        _figure(found["offset"], "{:+.1f}"),
+    ]
+
+
+def _pair(name: str, pair: Json, alarms: list[Json]) -> Row:
+    return _tone(name, alarms, pair["locked"]), [
+        name,
+        f"{pair['a']} + {pair['b']}",
+        "locked" if pair["locked"] else "no lock",
+        pair["using"] or UNKNOWN,
+        _figure(pair["psnr_db"], "{:.1f} dB"),
+        _figure(pair["delay_frames"], "{} frames"),
+        pair["note"],
+    ]
+
+
+def _input(name: str, source: Json, alarms: list[Json]) -> Row:
+    has_signal = source["signal"] == "ok"
+    return _tone(name, alarms, has_signal), [
+        name,
+        source["format"] or UNKNOWN,
+        str(source["frames"]),
+        str(source["dropped"]),
+        f"{_figure(source['frame_ms'], '{:.1f}')} of {_figure(source['budget_ms'], '{:.1f} ms')}",
+        _remarks(
+            "" if has_signal else source["signal"],
+            f"shed {', '.join(source['shed'])}" if source["shed"] else "",
+        ),
+    ]
+
+
+def _peer(name: str, peer: Json, alarms: list[Json]) -> Row:
+    bad = f"{peer['bad_messages']} bad messages" if peer["bad_messages"] else ""
+    return _tone(name, alarms, peer["connected"]), [
+        name,
+        "connected" if peer["connected"] else "not connected",
+        _remarks(peer["note"], bad),
+    ]
+
+
+def _tone(subject: str, alarms: list[Json], working: bool) -> str:
+    # A leg's subject is PAIR/a or PAIR/b.
+    own = [alarm for alarm in alarms if alarm["subject"].partition("/")[0] == subject]
+    severities = {alarm["severity"] for alarm in own if not alarm["shelved"]}
+    if "alarm" in severities:
+        return "alarm"
+    if not working:
+        return "unknown"
+    return "warning" if severities else ""
+
+
+def _table(headings: Sequence[str], rows: list[Row], colour: bool) -> str:
+    if not rows:
+        return ""
+    lines = [(tone, list(map(_printable, cells))) for tone, cells in [("dim", headings), *rows]]
+    widths = [max(len(cells[column]) for _, cells in lines) for column in range(len(headings))]
+    return "\n".join(
+        paint("  ".join(map(str.ljust, cells, widths)).rstrip(), tone, colour)
+        for tone, cells in lines
+    )
+
+
+def _printable(text: str) -> str:
+    """Notes can come from a peer or a device, and must not be able to steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _figure(value: float | None, pattern: str) -> str:
+    return UNKNOWN if value is None else pattern.format(value)
+
+
+def _remarks(*remarks: str) -> str:
+    return "; ".join(filter(None, remarks))
+
+
+def _span(seconds: float) -> str:
+    minutes, seconds = divmod(int(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    days, hours = divmod(hours, 24)
+    if days:
+        return f"{days} d {hours} h"
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min {seconds} s" if minutes else f"{seconds} s"

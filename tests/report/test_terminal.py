@@ -1,0 +1,37 @@
+from dataclasses import replace
+
+from tests.support.fleet import FROZEN
+from vidwatch.events import State
+from vidwatch.report.status_json import status_json
+from vidwatch.report.terminal import render
+from vidwatch.status import BoxStatus, InputStatus, LinkStatus
+
+
+def words(status):
+    return [" ".join(line.split()) for line in render(status_json(status)).splitlines()]
+
+
+def test_the_state_and_the_alarms_come_first():
+    lines = words(FROZEN)
+    assert lines[0] == "rx: ALARM, up 1 h 2 min"
+    assert lines[3] == "alarm main freeze on the link 2027-01-05T12:00:03.120Z whole picture"
+    assert "main tx/program -> program locked 38.2 dB 0.11 0.48 s 97 kb/s" in lines
+    assert "main +2, -1 1.000 x 1.000 0.980 +1.5" in lines
+
+
+def test_what_is_unknown_is_a_dash_with_its_reason():
+    starting = BoxStatus(
+        "rx",
+        State.UNKNOWN,
+        {"program": InputStatus()},
+        links={"main": LinkStatus("a", "b", note="still")},
+    )
+    assert "main a -> b no lock - - - - still" in words(starting)
+    assert "program - 0 0 - of - starting" in words(starting)
+
+
+def test_only_our_own_colours_steer_the_terminal():
+    status = status_json(replace(FROZEN, problems=("disk\x1b[2J\nfull",)))
+    assert "\x1b" not in render(status)
+    assert "disk?[2J?full" in render(status)
+    assert "\x1b[1;31mALARM" in render(status, colour=True)
