@@ -49,6 +49,7 @@ class AlarmBoard:
     def __init__(self, settings: AlarmSettings, saved: Handling | None = None) -> None:
         saved = saved or Handling()
         self.brief: Counter[tuple[str, Origin]] = Counter()  # ended within their hold-off
+        self.expected: set[str] = set()  # subjects whose black or still a schedule now excuses
         self._settings = settings
         self._spans = Spans()
         self._flicker = Flicker()
@@ -119,6 +120,7 @@ class AlarmBoard:
             if self._judge(span, now_s, wall):
                 ends.setdefault(key_of(span.fault), []).append(span.end_s)
         self._forget_old_acknowledgements(now_s)
+        self.expected = {s.fault.subject for s in self._spans.current if s.expected_s == now_s}
 
         changes = [
             change

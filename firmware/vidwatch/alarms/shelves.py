@@ -10,7 +10,9 @@ RELABEL_S = 600.0
 
 
 def matches(alarm: Alarm, subject: str | None, kind: EventType | None) -> bool:
-    return subject in (None, alarm.subject) and kind in (None, alarm.type)
+    """A pair's name stands for its legs too, which are NAME/a and NAME/b."""
+    names = (None, alarm.subject, alarm.subject.partition("/")[0])
+    return subject in names and kind in (None, alarm.type)
 
 
 class Shelves:

@@ -10,4 +10,4 @@ class HistorySettings(Section):
     evidence_mb: float = Field(
         200, ge=0, le=100_000, description="megabytes, up to 100000; 0 keeps no evidence"
     )
-    write_every_s: float = Field(30, ge=1, le=600, description="seconds, 1 to 600")
+    write_every_s: float = Field(10, ge=1, le=600, description="seconds, 1 to 600")

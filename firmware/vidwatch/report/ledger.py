@@ -1,0 +1,78 @@
+"""What waits to be written to the history. It is bounded, however long the disk stays away."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from vidwatch.alarms.change import AlarmChange, ChangeKind
+from vidwatch.events import Severity
+from vidwatch.report.records import Second, StoredEvent
+
+MAX_EVENTS = 10_000
+MAX_SECONDS = 50_000
+
+
+@dataclass(slots=True)
+class _Entry:
+    event: StoredEvent
+    start_s: float
+    waits_for_clear: bool = True  # a latched event has ended, but may yet be acknowledged
+    unwritten: bool = True
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.seconds: deque[Second] = deque(maxlen=MAX_SECONDS)
+        self._entries: dict[tuple[str, str, str, datetime], _Entry] = {}
+
+    def tell(self, change: AlarmChange, now_s: float) -> None:
+        alarm = change.alarm
+        if alarm.latched and change.end is None:
+            return  # restored after a restart; its event was closed by then
+        key = (alarm.subject, alarm.type, alarm.origin, alarm.since)
+        if key not in self._entries:
+            for other, entry in self._entries.items():
+                if other[:3] == key[:3]:
+                    entry.waits_for_clear = False  # it was latched, and its fault is back
+            event = StoredEvent(
+                alarm.subject, alarm.type, alarm.origin, alarm.severity, alarm.since
+            )
+            self._entries[key] = _Entry(event, now_s - (change.time - alarm.since).total_seconds())
+        entry = self._entries[key]
+        entry.event = replace(
+            entry.event,
+            severity=alarm.severity if alarm.severity is Severity.ALARM else entry.event.severity,
+            end=change.end,
+            detail=alarm.detail,
+            acknowledged=alarm.acknowledged,
+            shelved=entry.event.shelved or alarm.shelved,
+        )
+        entry.unwritten = True
+        entry.waits_for_clear = change.kind is not ChangeKind.CLEARED
+        if len(self._entries) > MAX_EVENTS:
+            oldest = next((k for k, each in self._entries.items() if each.event.end), key)
+            del self._entries[oldest]
+
+    def stop(self, now_s: float) -> None:
+        for entry in self._entries.values():
+            if entry.event.end is None:
+                entry.event = replace(entry.event, end=_seen(entry, now_s), interrupted="stop")
+                entry.unwritten = True
+
+    def events(self, now_s: float) -> list[tuple[StoredEvent, datetime]]:
+        """Those that are open or have changed, each with the time up to which it was seen."""
+        return [
+            (entry.event, entry.event.end or _seen(entry, now_s))
+            for entry in self._entries.values()
+            if entry.unwritten or entry.event.end is None
+        ]
+
+    def written(self) -> None:
+        self.seconds.clear()
+        self._entries = {key: each for key, each in self._entries.items() if each.waits_for_clear}
+        for entry in self._entries.values():
+            entry.unwritten = False
+
+
+def _seen(entry: _Entry, now_s: float) -> datetime:
+    return entry.event.start + timedelta(seconds=max(0, now_s - entry.start_s))

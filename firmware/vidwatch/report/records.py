@@ -1,0 +1,103 @@
+"""What the history holds, and its layout in SQLite."""
+
+import sqlite3
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Literal, NamedTuple
+
+from vidwatch.errors import VidwatchError
+from vidwatch.events import EventType, Origin, Severity, utc_text
+
+FILE_NAME = "history.sqlite3"
+VERSION = 1
+SECOND, MINUTE, HOUR = 1, 60, 3600
+EPOCH = datetime.fromtimestamp(0, UTC)
+
+# Measurements have no unique key: a clock that is stepped back gives two seconds one label.
+SCHEMA = f"""
+BEGIN;
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY,
+    subject TEXT NOT NULL, type TEXT NOT NULL, origin TEXT NOT NULL, severity TEXT NOT NULL,
+    start_ms INTEGER NOT NULL, end_ms INTEGER,
+    seen_ms INTEGER NOT NULL,  -- it was still there then; its end, should the box die
+    detail TEXT NOT NULL, acknowledged INTEGER NOT NULL, shelved INTEGER NOT NULL,
+    interrupted TEXT,
+    UNIQUE (start_ms, subject, type, origin)
+);
+CREATE INDEX open_events ON events (id) WHERE end_ms IS NULL;
+CREATE TABLE measurements (
+    subject TEXT NOT NULL, kind TEXT NOT NULL, time_s INTEGER NOT NULL, span_s INTEGER NOT NULL,
+    monitored INTEGER NOT NULL, errored INTEGER NOT NULL, severe INTEGER NOT NULL,
+    unavailable INTEGER NOT NULL, brief INTEGER NOT NULL,
+    psnr_db REAL, worst_psnr_db REAL, vqm REAL, worst_vqm REAL
+);
+CREATE INDEX measurements_by_time ON measurements (span_s, time_s);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+EVENT_FIELDS = (
+    *("subject", "type", "origin", "start", "end"),
+    *("duration_s", "severity", "acknowledged", "shelved", "interrupted", "detail"),
+)
+
+Kind = Literal["link", "pair", "input"]
+
+
+class NewerHistory(VidwatchError):
+    """The file was written by a later release, and must be left as it is."""
+
+
+@dataclass(frozen=True, slots=True)
+class StoredEvent:
+    subject: str
+    type: EventType
+    origin: Origin
+    severity: Severity  # the worst that it reached
+    start: datetime
+    end: datetime | None = None
+    detail: str = ""
+    acknowledged: bool = False
+    shelved: bool = False  # at any time
+    interrupted: str | None = None  # "stop" or "crash": the box ended before the fault did
+
+    @property
+    def duration_s(self) -> float | None:
+        return None if self.end is None else round((self.end - self.start).total_seconds(), 3)
+
+    def json(self) -> dict[str, object]:
+        times = {"start": utc_text(self.start), "end": self.end and utc_text(self.end)}
+        return {name: getattr(self, name) for name in EVENT_FIELDS} | times
+
+
+class Second(NamedTuple):
+    """One second of one subject. As in G.826, unavailable time is not also errored."""
+
+    subject: str
+    kind: Kind
+    time_s: int
+    monitored: bool
+    errored: bool = False
+    severe: bool = False
+    unavailable: bool = False
+    brief: int = 0
+    psnr_db: float | None = None
+    vqm: float | None = None
+
+
+def to_ms(moment: datetime) -> int:
+    return (moment - EPOCH) // timedelta(milliseconds=1)
+
+
+def from_ms(ms: int) -> datetime:
+    return EPOCH + timedelta(milliseconds=ms)
+
+
+def has_schema(database: sqlite3.Connection) -> bool:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > VERSION:
+        raise NewerHistory(
+            f"it is in format {version}, from a newer release; this one knows format {VERSION}"
+        )
+    return bool(version == VERSION)
