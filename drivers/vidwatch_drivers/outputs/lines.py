@@ -69,7 +69,7 @@ class Lines:
 
     def _send(self, time: datetime, *words: str) -> None:
         # Escaped, no name can add a field or a line.
-        line = " ".join([utc_text(time), *(quote(word, safe="/:") for word in words)])
+        line = " ".join([utc_text(time), *(quote(word, safe="/:+") for word in words)])
         try:
             self._port.write((END if self._torn else b"") + line.encode("ascii") + END)
         except TimeoutError:
