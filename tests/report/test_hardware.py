@@ -8,7 +8,7 @@ def only_our_programs(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
 
 
-def device(root, name, **files):
+def device(root, name, /, **files):
     (root / name).mkdir(parents=True)
     for file, text in files.items():
         (root / name / file).write_text(f"{text}\n")

@@ -55,10 +55,11 @@ class StandInBox:
     def __init__(self, state_dir):
         self.state_dir = state_dir
         self.now = HEALTHY
+        self.hung = False
         self.picture = np.full((180, 320, 3), (200, 30, 30), np.uint8)
 
     def status(self):
-        return self.now
+        return self.now if self.hung else replace(self.now, uptime_s=time.monotonic())
 
     def thumbnail(self, name):
         return self.picture

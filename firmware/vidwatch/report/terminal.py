@@ -31,7 +31,7 @@ def render(status: Json, *, colour: bool = False) -> str:
         (("PROBLEM",), (("warning", [problem]) for problem in status["problems"])),
         (
             ("LINK", "PATH", "LOCK", "PSNR", "VQM", "DELAY", "SIDE CHANNEL", ""),
-            (_link(*item, alarms) for item in status["links"].items()),
+            (_link(key, part, alarms) for key, part in status["links"].items()),
         ),
         (
             ("CALIBRATION", "SHIFT", "SCALE", "GAIN", "OFFSET"),
@@ -43,13 +43,16 @@ def render(status: Json, *, colour: bool = False) -> str:
         ),
         (
             ("PAIR", "LEGS", "LOCK", "USING", "PSNR", "DELAY", ""),
-            (_pair(*item, alarms) for item in status["pairs"].items()),
+            (_pair(key, part, alarms) for key, part in status["pairs"].items()),
         ),
         (
             ("INPUT", "FORMAT", "FRAMES", "DROPPED", "FRAME TIME", ""),
-            (_input(*item, alarms) for item in status["inputs"].items()),
+            (_input(key, part, alarms) for key, part in status["inputs"].items()),
         ),
-        (("PEER", "CONNECTION", ""), (_peer(*item, alarms) for item in status["peers"].items())),
+        (
+            ("PEER", "CONNECTION", ""),
+            (_peer(key, part, alarms) for key, part in status["peers"].items()),
+        ),
     ]
     tables = [_table(headings, list(rows), colour) for headings, rows in sections]
     return "\n\n".join(filter(None, [f"{name}: {state}, up {_span(status['uptime_s'])}", *tables]))

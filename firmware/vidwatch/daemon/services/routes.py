@@ -3,7 +3,8 @@
 import io
 import json
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from http import HTTPStatus
 from importlib import resources
 from pathlib import PurePath
@@ -13,8 +14,11 @@ from vidwatch.daemon.services.recent import Recent
 from vidwatch.daemon.services.service import BoxView
 from vidwatch.events import utc_text
 from vidwatch.report.hardware import HARDWARE_EVERY_S, read_hardware
+from vidwatch.report.history import History
 from vidwatch.report.status_json import status_json
 
+RECENT_EVENTS = 50
+PERIODS_S = (60, 600, 3600, 86400)  # the page's choices
 _FILE_TYPES = {
     ".html": "text/html; charset=utf-8",
     ".css": "text/css; charset=utf-8",
@@ -42,6 +46,10 @@ class Routes:
     def __init__(self, view: BoxView) -> None:
         self._view = view
         self._hardware = Recent(read_hardware, HARDWARE_EVERY_S)
+        self._periods = {
+            str(seconds): Recent(partial(self._read_series, seconds), keep_s=seconds / 300)
+            for seconds in PERIODS_S
+        }
         # Read once, so that no request names a file.
         self._files = {
             f"/page/{file.name}": Reply(_FILE_TYPES[suffix], file.read_bytes())
@@ -60,6 +68,11 @@ class Routes:
                 return self._metrics()
             case "/page/live.json":
                 return self._live()
+            case "/page/events.json":
+                events = History(self._view.state_dir).events(limit=RECENT_EVENTS)
+                return Reply.of_json([event.json() for event in events])
+            case "/page/series.json":
+                return self._series(asked.get("seconds", ""))
             case "/page/thumbnail.jpg":
                 return self._thumbnail(asked.get("input", ""))
         return self._files.get(path) or Reply.refusal(
@@ -78,6 +91,23 @@ class Routes:
                 **status_json(self._view.status()),
                 "time": utc_text(datetime.now(UTC)),
                 "hardware": asdict(self._hardware.get()),
+            }
+        )
+
+    def _series(self, seconds: str) -> Reply:
+        if seconds not in self._periods:
+            return Reply.refusal(HTTPStatus.BAD_REQUEST, f"seconds must be one of {PERIODS_S}")
+        return self._periods[seconds].get()
+
+    def _read_series(self, seconds: int) -> Reply:
+        box, history, now = self._view.status(), History(self._view.state_dir), datetime.now(UTC)
+        return Reply.of_json(
+            {
+                subject: [
+                    {**asdict(point), "time": utc_text(point.time)}
+                    for point in history.series(subject, now - timedelta(seconds=seconds), now)
+                ]
+                for subject in (*box.links, *box.pairs)
             }
         )
 

@@ -1,0 +1,151 @@
+// The parts of the page. Each is a function of the box's latest status.
+
+import { chart, PSNR, VQM } from "./chart.js";
+import { el } from "./dom.js";
+import {
+  alarmsOn, clock, count, faultName, figure, origin, remarks, signed, span, tone, UNKNOWN,
+} from "./words.js";
+
+const HEADLINES = { ok: "All clear", warning: "Warning", alarm: "Alarm", unknown: "Unknown" };
+const SIGNS = {
+  ok: "M6 12.5l4 4 8-9",
+  warning: "M12 6v7m0 4.5v.1",
+  alarm: "M7 7l10 10M17 7L7 17",
+  unknown: "M8.5 9a3.5 3.5 0 1 1 5.2 3c-1.1.7-1.7 1-1.7 2.2M12 18v.1",
+};
+const EVENTS_SHOWN = 10;
+
+function banner(state, headline, lines) {
+  return el(`section.banner.${state}`,
+    el("svg.sign", { viewBox: "0 0 24 24", "aria-hidden": true }, el("path", { d: SIGNS[state] })),
+    el("h1", { role: "status" }, headline), el("ul", lines));
+}
+
+export function staleBanner(box, silentS) {
+  const last = box && `The last word, at ${box.time.slice(11, 19)} UTC, was “${HEADLINES[box.state]}”.`;
+  return banner("unknown", "No data", el("li",
+    `Nothing new from the box for ${span(silentS)}. `, last, box && " All below is out of date."));
+}
+
+export function stateBanner(box) {
+  const alarms = box.alarms.map((alarm) => el(`li.${alarm.shelved ? "dim" : alarm.severity}`,
+    el("strong", `${alarm.subject}: ${faultName(alarm.type).toLowerCase()}`), " ",
+    remarks(
+      origin(alarm),
+      alarm.latched ? "over, waiting to be acknowledged" : `for ${span(secondsSince(alarm.since, box))}`,
+      alarm.acknowledged && "acknowledged", alarm.shelved && "shelved", alarm.detail)));
+  const blind = [
+    ...Object.entries(box.inputs).filter(([, input]) => input.signal !== "ok")
+      .map(([name, input]) => [name, input.signal]),
+    ...Object.entries({ ...box.links, ...box.pairs }).filter(([, link]) => !link.locked)
+      .map(([name, link]) => [name, remarks("no lock", link.note)]),
+  ].filter(([name]) => !alarmsOn(box, name).length)
+    .map(([name, why]) => el("li.unknown", el("strong", `${name}:`), ` ${why}`));
+  const problems = box.problems.map((text) => el("li.warning", el("strong", "This box:"), ` ${text}`));
+  const lines = [...alarms, ...blind, ...problems];
+  const watched = Object.entries({ link: box.links, pair: box.pairs, input: box.inputs })
+    .map(([noun, parts]) => [Object.keys(parts).length, noun])
+    .filter(([number]) => number).map((part) => count(...part)).join(", ");
+  return banner(box.state, HEADLINES[box.state], lines.length ? lines : el("li", `Watching ${watched}.`));
+}
+
+export function inputCard(box, name, input) {
+  const hasSignal = input.signal === "ok";
+  const used = Math.min(1, input.frame_ms / input.budget_ms) || 0;
+  return el("section.card.input",
+    heading("Input", name, tone(alarmsOn(box, name), hasSignal), hasSignal ? input.format : "No signal"),
+    el("div.screen", hasSignal
+      ? el("img", { "data-input": name, alt: `The picture on ${name}` })
+      : el("p", input.signal)),
+    el("div.budget",
+      el("span.label", "Frame budget"),
+      el("span", `${figure(input.frame_ms, 1)} of ${figure(input.budget_ms, 1, "ms")}`),
+      el(`svg.${input.shed.length || used > 0.9 ? "warning" : "ok"}`, { "aria-hidden": true },
+        el("rect", { width: `${100 * used}%`, height: "100%" }))),
+    input.shed.length > 0 && el("p.note.warning", `Left out to keep up: ${input.shed.join(", ")}`),
+    facts({
+      Frames: input.frames.toLocaleString("en"),
+      Dropped: input.dropped.toLocaleString("en"),
+      "Slowest frame": figure(input.slowest_frame_ms, 1, "ms"),
+      ...(input.timecode && { Timecode: input.timecode }),
+    }));
+}
+
+export function linkCard(box, name, link, period) {
+  const found = link.calibration;
+  const region = found.valid_region;
+  return el("section.card.link",
+    heading("Link", name, link.locked ? "ok" : "unknown", link.locked ? "Locked" : "No lock"),
+    link.note !== "" && el("p.note.dim", link.note),
+    el("div.charts", chart(PSNR, link.psnr_db, period), chart(VQM, link.vqm, period)),
+    facts({
+      Delay: figure(link.delay_s, 2, "s"),
+      "Side channel": figure(link.side_channel_kbps, 0, "kb/s"),
+      "Errored frames": link.errored_frames.toLocaleString("en"),
+      "Brief faults": link.brief_faults.toLocaleString("en"),
+      Slips: link.slips.toLocaleString("en"),
+    }),
+    el("h3", "Calibration"),
+    found.gain == null ? el("p.dim", "Not calibrated yet.") : facts({
+      Shift: `${signed(found.shift_x)}, ${signed(found.shift_y)} px${found.reframed ? ", reframed" : ""}`,
+      Scale: `${figure(found.scale_x, 3)} × ${figure(found.scale_y, 3)}`,
+      Gain: figure(found.gain, 3),
+      Offset: signed(found.offset, 1),
+      "Valid region": region ? `${region.right - region.left + 1} × ${region.bottom - region.top + 1}` : UNKNOWN,
+    }));
+}
+
+export function pairCard(box, name, pair, period) {
+  const leg = (side) => {
+    const failed = box.alarms.filter((alarm) => alarm.subject === `${name}/${side}`);
+    const inUse = [side, "both"].includes(pair.using);
+    return el(`div.tap.${tone(failed, pair.using != null)}`,
+      el("strong", `Leg ${side}`), el("span", pair[side]),
+      el("span.trouble", failed.length ? "Failed" : inUse ? "In use" : "Not in use"));
+  };
+  return el("section.card.pair",
+    heading("Pair", name, pair.locked ? "ok" : "unknown", pair.locked ? "Locked" : "No lock"),
+    pair.note !== "" && el("p.note.dim", pair.note),
+    el("div.charts", chart(PSNR, pair.psnr_db, period), el("div",
+      el("div.legs", leg("a"), leg("b")),
+      facts({
+        Delay: pair.delay_frames == null ? UNKNOWN : count(pair.delay_frames, "frame"),
+        "Errored frames": pair.errored_frames.toLocaleString("en"),
+      }))));
+}
+
+export function boxCard(box) {
+  const { temperature_c, throttled, under_voltage } = box.hardware;
+  return el("section.card", el("h2", "This box"),
+    facts({ "Up for": span(box.uptime_s), Temperature: figure(temperature_c, 0, "°C") }),
+    throttled && el("p.note.warning", "The processor is being slowed down."),
+    under_voltage && el("p.note.warning", "The power supply is too weak."),
+    Object.entries(box.peers).map(([name, peer]) => el("div.peer",
+      heading("Peer", name, tone(alarmsOn(box, name), peer.connected), peer.connected ? "Connected" : "Not connected"),
+      el("p.dim", remarks(peer.note, peer.bad_messages && count(peer.bad_messages, "bad message"))))));
+}
+
+/** `events` is null when the history cannot be read. */
+export function eventsCard(box, events) {
+  const rows = events?.slice(-EVENTS_SHOWN).reverse().map((event) => el(`li.${event.severity}`,
+    el("time", clock(event.start, box.time)),
+    el("strong", faultName(event.type)),
+    el("span.length", event.end == null ? "still on"
+      : event.duration_s < 10 ? figure(event.duration_s, 1, "s") : span(event.duration_s)),
+    el("span.about", remarks(event.subject, origin(event), event.severity === "warning" && "warning",
+      event.interrupted && "cut short by a restart", event.detail))));
+  return el("section.card.events", el("h2", "Recent events"),
+    rows?.length ? el("ol", rows) : el("p.dim", rows ? "None stored." : "The history cannot be read."));
+}
+
+function heading(kind, name, state, verdict) {
+  return el("header", el("h2", kind, el("strong", name)), el(`span.pill.${state}`, verdict));
+}
+
+function facts(values) {
+  return el("dl", Object.entries(values).map(([name, text]) => el("div", el("dt", name), el("dd", text))));
+}
+
+function secondsSince(time, box) {
+  return (Date.parse(box.time) - Date.parse(time)) / 1000;
+}

@@ -1,0 +1,59 @@
+// How facts are put into words and colours.
+
+export const UNKNOWN = "–";
+
+const ORIGINS = { link: "on the link", source: "at the source", unknown: "origin unknown" };
+const WITHOUT_ORIGIN = new Set(["peer_lost", "overload", "no_signal"]);
+
+export function faultName(type) {
+  return type[0].toUpperCase() + type.slice(1).replaceAll("_", " ");
+}
+
+export function origin(fault) {
+  return WITHOUT_ORIGIN.has(fault.type) ? "" : ORIGINS[fault.origin];
+}
+
+export function figure(value, decimals, unit = "") {
+  return value == null ? UNKNOWN : `${value.toFixed(decimals)} ${unit}`.trim();
+}
+
+export function signed(value, decimals = 0) {
+  return (value > 0 ? "+" : "") + figure(value, decimals);
+}
+
+export function count(number, noun) {
+  return `${number.toLocaleString("en")} ${noun}${Math.abs(number) === 1 ? "" : "s"}`;
+}
+
+export function span(seconds) {
+  const whole = Math.max(0, Math.floor(seconds));
+  if (whole < 60) return `${whole} s`;
+  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  if (whole < 86400) return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
+  return `${Math.floor(whole / 86400)} d ${Math.floor(whole / 3600) % 24} h`;
+}
+
+/** The time of day, with the date if it is not the box's today. */
+export function clock(time, now) {
+  const day = time.slice(0, 10);
+  return (day === now.slice(0, 10) ? "" : `${day} `) + time.slice(11, 19);
+}
+
+export function remarks(...parts) {
+  return parts.filter(Boolean).join(" · ");
+}
+
+/** A pair's legs have the subjects PAIR/a and PAIR/b. */
+export function isAbout(fault, subject) {
+  return fault.subject.split("/")[0] === subject;
+}
+
+export function alarmsOn(box, subject) {
+  return box.alarms.filter((alarm) => !alarm.shelved && isAbout(alarm, subject));
+}
+
+export function tone(alarms, working = true) {
+  if (alarms.some((alarm) => alarm.severity === "alarm")) return "alarm";
+  if (!working) return "unknown";
+  return alarms.length ? "warning" : "ok";
+}
