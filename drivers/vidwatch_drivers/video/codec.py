@@ -18,6 +18,7 @@ from vidwatch_drivers.video.planes import Planes, Subsampling, chroma_shape
 
 # Takes a frame's number and the transport packets that carry it; returns those that arrive.
 Damage = Callable[[int, list[bytes]], list[bytes]]
+Coded = tuple[int, "av.Packet[av.VideoStream]"]  # with its frame's number
 
 ENCODERS = {"h264": "libx264", "mpeg2": "mpeg2video"}
 DEFAULT_QUALITY = {"h264": 23, "mpeg2": 4}
@@ -112,8 +113,7 @@ class _Link:
         stream.codec_context.thread_count = 1
         self.size = stream.codec_context.width, stream.codec_context.height
 
-    def encode(self, frames: Iterable[Frame]) -> Iterator[tuple[int, av.Packet]]:
-        """Yields each packet with its frame's number."""
+    def encode(self, frames: Iterable[Frame]) -> Iterator[Coded]:
         for index, frame in enumerate(itertools.chain(frames, [None])):
             if frame:
                 self.sent.append((frame.number, frame.time_s, frame.timecode))
@@ -121,9 +121,7 @@ class _Link:
             for packet in self._stream.encode(self._feed.picture(frame) if frame else None):
                 yield self._numbers.pop(packet.pts or 0), packet
 
-    def decode(
-        self, packets: Iterable[tuple[int, av.Packet]]
-    ) -> Iterator[tuple[int, av.VideoFrame]]:
+    def decode(self, packets: Iterable[Coded]) -> Iterator[tuple[int, av.VideoFrame]]:
         name = self._stream.codec_context.codec.canonical_name
         decoder = av.CodecContext.create(name, "r")
         assert isinstance(decoder, av.VideoCodecContext)
@@ -132,7 +130,7 @@ class _Link:
         return enumerate(picture for packet in coded for picture in decoder.decode(packet))
 
     def carry(
-        self, packets: Iterable[tuple[int, av.Packet]], damage: Damage
+        self, packets: Iterable[Coded], damage: Damage
     ) -> Iterator[tuple[int, av.VideoFrame]]:
         options = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
         arriving = _Chunks(self._transport(packets, damage))
@@ -145,9 +143,7 @@ class _Link:
                         if picture.pts is not None:
                             yield round(picture.pts * self._rate / 90_000) - LEAD_IN, picture
 
-    def _transport(
-        self, packets: Iterable[tuple[int, av.Packet]], damage: Damage
-    ) -> Iterator[bytes]:
+    def _transport(self, packets: Iterable[Coded], damage: Damage) -> Iterator[bytes]:
         for number, packet in packets:
             packet.pts, packet.dts = (packet.pts or 0) + LEAD_IN, (packet.dts or 0) + LEAD_IN
             self._muxer.mux(packet)

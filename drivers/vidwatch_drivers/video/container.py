@@ -103,8 +103,9 @@ class ContainerReader:
         return VideoFormat(picture.width, picture.height, rate, depth, full_range, scan)
 
     def _first_timecode(self, picture: av.VideoFrame) -> str | None:
-        holders = (self._video, self._container, *self._container.streams.data, picture)
-        return next(filter(None, (each.metadata.get("timecode") for each in holders)), None)
+        tracks = (track.metadata for track in (self._video, *self._container.streams.data))
+        places = (*tracks, self._container.metadata, picture.metadata)
+        return next(filter(None, (place.get("timecode") for place in places)), None)
 
 
 def _open(stream: ByteStream) -> InputContainer:

@@ -9,7 +9,14 @@ import numpy as np
 from av.video.plane import VideoPlane
 
 from vidwatch.frame import Frame, Plane, Scan, VideoFormat
-from vidwatch_drivers.video.planes import Planes, Subsampling, chroma_as, sample_type
+from vidwatch_drivers.video.planes import (
+    SD_LINES,
+    Planes,
+    Subsampling,
+    at_depth,
+    chroma_as,
+    sample_type,
+)
 
 FULL_RANGE, LIMITED_RANGE = 2, 1  # AVColorRange
 PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gray)(\d+le)?")
@@ -27,7 +34,7 @@ def viewable(picture: av.VideoFrame) -> av.VideoFrame:
     if layout.is_rgb or layout.has_palette:
         return picture.reformat(
             format="yuv444p" if bits <= 8 else "yuv444p10le",
-            dst_colorspace="ITU709" if picture.height > 576 else "ITU601",
+            dst_colorspace="ITU709" if picture.height > SD_LINES else "ITU601",
             dst_color_range="MPEG",
         )
     return picture.reformat(format="yuv444p" if bits <= 8 else f"yuv444p{bits}le")
@@ -115,7 +122,7 @@ class EncoderFeed:
         for target, plane in zip(planes_of(picture, self._depth), planes, strict=True):
             assert target is not None
             rows, columns = plane.shape
-            target[:rows, :columns] = _at_depth(plane, frame.format.depth, self._depth)
+            target[:rows, :columns] = at_depth(plane, frame.format.depth, self._depth)
             target[:rows, columns:] = target[:rows, columns - 1 : columns]
             target[rows:] = target[rows - 1]
         picture.pts, picture.time_base = self._count, 1 / self._format.rate
@@ -126,11 +133,3 @@ class EncoderFeed:
         self._field_marker = self._field_marker or _graph(picture, "setfield", order)
         self._field_marker.vpush(picture)
         return self._field_marker.vpull()
-
-
-def _at_depth(plane: Plane, depth: int, wanted: int) -> Plane:
-    if wanted >= depth:
-        return plane if wanted == depth else plane.astype(np.uint16) << (wanted - depth)
-    shift = depth - wanted
-    rounded: Plane = np.minimum((plane + (1 << (shift - 1))) >> shift, (1 << wanted) - 1)
-    return rounded

@@ -1,10 +1,12 @@
-"""The sizes of planes, and changing a frame's chroma layout."""
+"""The sizes of planes, and changing their depth or chroma layout."""
 
 from typing import Any
 
 import numpy as np
 
 from vidwatch.frame import Frame, Plane
+
+SD_LINES = 576  # up to here colours follow BT.601, and above it BT.709
 
 Subsampling = tuple[int, int]  # luma rows and columns to one chroma sample
 Planes = tuple[Plane, Plane | None, Plane | None]
@@ -31,10 +33,19 @@ def chroma_as(frame: Frame, subsampling: Subsampling) -> tuple[Plane, Plane]:
     if frame.cb is None or frame.cr is None:
         grey = np.full(shape, 1 << (frame.format.depth - 1), frame.luma.dtype)
         return grey, grey
-    if frame.cb.shape == shape:
-        return frame.cb, frame.cr
-    rows, columns = (
-        np.arange(wanted) * held // wanted
-        for wanted, held in zip(shape, frame.cb.shape, strict=True)
-    )
-    return frame.cb[rows][:, columns], frame.cr[rows][:, columns]
+    cb, cr = frame.cb, frame.cr
+    for axis, (wanted, held) in enumerate(zip(shape, cb.shape, strict=True)):
+        if wanted != held:
+            picks = np.arange(wanted) * held // wanted
+            if axis == 0 and frame.format.interlaced:  # each row from its own field
+                picks = np.minimum(picks & ~1 | np.arange(wanted) & 1, held - 1)
+            cb, cr = cb.take(picks, axis), cr.take(picks, axis)
+    return cb, cr
+
+
+def at_depth(plane: Plane, depth: int, wanted: int) -> Plane:
+    if wanted >= depth:
+        return plane if wanted == depth else np.left_shift(plane, wanted - depth, dtype=np.uint16)
+    shift = depth - wanted
+    rounded: Plane = np.minimum((plane + (1 << (shift - 1))) >> shift, (1 << wanted) - 1)
+    return rounded

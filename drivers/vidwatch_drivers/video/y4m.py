@@ -41,11 +41,9 @@ class Y4mReader:
         self.frame_count: int | None = None
         if stream.size is not None:
             self.frame_count, rest = divmod(stream.size - len(line), len(FRAME_MARK) + self._bytes)
-            last = stream.size - rest - self._bytes - len(FRAME_MARK)
             # Frames with parameters, or a second header, also leave a rest: those are read to see.
-            if rest and stream.read_at(stream.size - rest, len(FRAME_MARK)) == FRAME_MARK:
-                if last < len(line) or stream.read_at(last, len(FRAME_MARK)) == FRAME_MARK:
-                    raise InputError(f"is cut off in the middle of frame {self.frame_count}")
+            if stream.read_at(stream.size - rest, len(FRAME_MARK)) == FRAME_MARK:
+                raise InputError(f"is cut off in the middle of frame {self.frame_count}")
 
     def frames(self) -> Generator[Frame, None, None]:
         time_s = 0.0
