@@ -141,7 +141,7 @@ def _add_luma(
     total: NDArray[np.uint16],
     first: bool,
 ) -> int:
-    """Add the area to `total`, unless that is empty; return the squared change inside the margin."""
+    """Add the area to `total`, unless that is empty; sum the squared change inside the margin."""
     top, left, height, width = area
     squares = 0
     for y in range(height):

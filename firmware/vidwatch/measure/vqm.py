@@ -35,13 +35,7 @@ WEIGHTS = {
     "noise": 0.17693274495002,
     "error": 0.02535903906351,
 }
-_CAUSES = {
-    "blur": ("si_loss", "hv_loss"),
-    "blocking": ("hv_gain",),
-    "colour": ("color_comb",),
-    "noise": ("noise",),
-    "errors": ("si_gain", "error"),
-}
+_BURSTS = 0.02  # of the weighted error parameter
 _VISIBLE = 0.05
 
 
@@ -63,9 +57,17 @@ class VqmScore:
     @property
     def cause(self) -> str:
         """The one or two things most wrong, such as "blur and blocking"; empty if nothing shows."""
-        sizes = {cause: sum(self.parameters[p] for p in names) for cause, names in _CAUSES.items()}
+        p = self.parameters
+        # Coding and transmission errors both add edges, but only errors add them in bursts.
+        new_edges = "errors" if p["error"] > max(_BURSTS, p["noise"] / 3) else "blocking"
+        sizes = {
+            "blur": p["si_loss"] + p["hv_loss"],
+            new_edges: p["si_gain"] + p["hv_gain"] + p["error"],
+            "colour": p["color_comb"],
+            "noise": p["noise"],
+        }
         worst = sorted(sizes, key=lambda cause: -sizes[cause])[:2]
-        enough = max(_VISIBLE, sizes[worst[0]] / 2)
+        enough = max(_VISIBLE, 0.6 * sizes[worst[0]])
         return " and ".join(cause for cause in worst if sizes[cause] >= enough)
 
 

@@ -1,4 +1,4 @@
-"""The VQM's two parameters of motion: how much more the received picture changes than the source."""
+"""The VQM's two parameters of motion: how much more the picture changes than its source."""
 
 import math
 
