@@ -15,6 +15,7 @@ from pathlib import Path
 from vidwatch.config.outputs import MODEM_LINES, OutputSettings
 from vidwatch.daemon.sink_devices import Device, by_device
 from vidwatch.events import State
+from vidwatch.files import write_whole
 from vidwatch.ports import Panel
 
 VERSION = 1
@@ -26,10 +27,8 @@ def remember_outputs(outputs: Sequence[OutputSettings]) -> None:
     if (path := _list_path()) is None:
         return
     items = [output.model_dump(mode="json", exclude_defaults=True) for output in outputs]
-    draft = path.with_suffix(".new")
     try:
-        draft.write_text(json.dumps({"version": VERSION, "outputs": items}))
-        draft.replace(path)
+        write_whole(path, json.dumps({"version": VERSION, "outputs": items}).encode())
     except OSError as error:
         log.warning("cannot leave the list of outputs for fail-safe: %s", error)
 

@@ -77,12 +77,14 @@ def _watched_subjects(output: OutputSettings, status: BoxStatus) -> set[str]:
             if "/" in link.upstream:
                 subjects.add(link.upstream.partition("/")[0])
     for name, pair in status.pairs.items():
-        if name in output.subjects:
-            subjects |= {pair.a, pair.b}
+        for leg, leg_input in (("a", pair.a), ("b", pair.b)):
+            if _is_among(f"{name}/{leg}", set(output.subjects)):
+                subjects.add(leg_input)
     return subjects
 
 
 def _is_among(subject: str, subjects: set[str]) -> bool:
+    """A pair's name takes in its legs, which are NAME/a and NAME/b."""
     return subject in subjects or subject.partition("/")[0] in subjects
 
 

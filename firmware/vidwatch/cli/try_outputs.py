@@ -1,0 +1,92 @@
+"""`vidwatch try-outputs`: work each contact and LED in turn, for whoever is checking the wiring."""
+
+import argparse
+import time
+from contextlib import ExitStack, closing, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from vidwatch.cli.options import add_config_option, seconds
+from vidwatch.config.loader import load
+from vidwatch.config.outputs import OutputSettings
+from vidwatch.daemon.control_client import NotRunning, ask
+from vidwatch.daemon.sink_devices import Device, by_device
+from vidwatch.daemon.sinks import TICK_S
+from vidwatch.errors import InputError, VidwatchError
+from vidwatch.events import State
+from vidwatch.ports import Panel, Sink
+
+STEPS = {
+    "lines": {State.OK: "an ALIVE line arrives"},
+    "contact": {State.OK: "healthy: energised", State.ALARM: "alarm: released"},
+    "led": {
+        State.OK: "healthy: lit, with a wink",
+        State.WARNING: "warning: slow blink",
+        State.ALARM: "alarm: fast blink",
+        State.UNKNOWN: "unknown: double flash",
+    },
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+    parser.add_argument(
+        "--hold", type=seconds, default=3, metavar="S", help="seconds for each step (default: 3)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    outputs = outputs_of_stopped_box(args.config)
+    if not outputs:
+        raise InputError(f"{args.config} lists no outputs; docs/outputs.md shows how")
+    box = load(args.config).name
+    sinks: dict[OutputSettings, Sink] = {}
+    with ExitStack() as devices:
+        for group in by_device(outputs).values():
+            device = devices.enter_context(closing(Device()))
+            sinks.update(zip(group, device.configure(group), strict=True))
+        # A board may have kept a relay on. With all released first, only one moves at a time.
+        for output in outputs:
+            if output.role == "contact":
+                with suppress(OSError):
+                    _hold(sinks[output], box, State.ALARM, 0)
+        failed = sum(not _work(output, sinks[output], box, args.hold) for output in outputs)
+    if failed:
+        raise VidwatchError(f"{failed} of {len(outputs)} outputs failed")
+    print("Every output took its commands. Contacts are left in alarm.")
+    return 0
+
+
+def outputs_of_stopped_box(file: Path) -> list[OutputSettings]:
+    """Refuses while the box runs: merely opening its port would raise DTR and RTS."""
+    settings = load(file)
+    try:
+        ask(settings.state_dir, "status")
+    except NotRunning:
+        return list(settings.outputs)
+    raise VidwatchError("the box is running and holds its outputs; run systemctl stop vidwatch")
+
+
+def _work(output: OutputSettings, sink: Sink, box: str, hold_s: float) -> bool:
+    print(output.name)
+    try:
+        for state, expected in STEPS[output.role].items():
+            print(f"  {expected}", flush=True)
+            _hold(sink, box, state, 0 if output.role == "lines" else hold_s)
+    except OSError as error:
+        print(f"  FAILED: {error}")
+        return False
+    finally:
+        if output.role == "led":
+            sink.close()
+    return True
+
+
+def _hold(sink: Sink, box: str, state: State, hold_s: float) -> None:
+    end_s = time.monotonic() + hold_s
+    while True:
+        panel = Panel(box, datetime.now(UTC), state, (), proven=state is State.OK)
+        sink.show(panel, time.monotonic())
+        if time.monotonic() >= end_s:
+            return
+        time.sleep(TICK_S)
