@@ -21,6 +21,8 @@ MAX_BYTES = 128 * 1024
 MAX_DEPTH = 16
 MAX_VALUES = 20_000  # counting each again wherever an alias repeats it
 
+NOTHING = frozenset({"", "~", "null", "Null", "NULL"})
+
 KeyPath = tuple[str | int, ...]
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
@@ -62,10 +64,14 @@ class Node:
         """The deepest node along `path`, passing over steps that are not in the file."""
         node, found = self, []
         for step in path:
-            children = dict(enumerate(node.value)) if isinstance(node.value, list) else node.value
-            if not isinstance(children, str) and step in children:
-                node = next(child for key, child in children.items() if key == step)
-                found.append(step)
+            match node.value, step:
+                case dict() as entries, str() if step in entries:
+                    node = entries[step]
+                case list() as items, int() if step < len(items):
+                    node = items[step]
+                case _:
+                    continue
+            found.append(step)
         return node, tuple(found)
 
 

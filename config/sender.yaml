@@ -1,0 +1,20 @@
+# The box at the sending end of a link. It sends features to the receiver, which judges the link.
+# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/configuration.md has every key.
+
+name: tx
+state_dir: /var/lib/vidwatch        # keys, history and the control socket
+
+# Either box may be the one that listens; the other gives its address.
+listen: 0.0.0.0:7240
+
+inputs:
+  program: {device: /dev/video0}    # `vidwatch devices` lists them; or {file: clip.mp4, loop: true}
+
+peers:
+  rx:
+    key: "UJsvxAXH&BSGY064R<a@JBEliO/QgxXA&bW@0rc6"   # replace with what `vidwatch keygen` prints on rx
+
+outputs:
+  - {led: ACT}                      # the green LED of a Raspberry Pi
+
+# side_channel: {kbps: 16}          # for a thin line; by default 128 for SD and 256 for HD

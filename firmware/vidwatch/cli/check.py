@@ -1,0 +1,48 @@
+import argparse
+import os.path
+from collections.abc import Iterator
+
+from vidwatch.cli.options import add_config_option
+from vidwatch.config.box import BoxSettings
+from vidwatch.config.loader import load
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = load(args.config)
+    lines = list(_described(settings))
+    print(f"{args.config} is valid. The box {settings.name} has:")
+    print("\n".join(f"  {line}" for line in lines))
+    return 0
+
+
+def _described(settings: BoxSettings) -> Iterator[str]:
+    """What was understood. No device, port or socket is opened."""
+    for name, source in settings.inputs.items():
+        path = source.device or source.file
+        absent = path is not None and path.name != "-" and not os.path.lexists(path)
+        yield f"input {name}: {source.summary}" + (" (not there now)" if absent else "")
+    for name, peer in settings.peers.items():
+        way = f"at {peer.address}" if peer.address else f"calls {settings.listen}"
+        yield f"peer {name}: {way}, {'known by its key' if peer.key else 'with no key'}"
+    for name, link in settings.links.items():
+        place = f", measured on {link.downstream.peer}" if link.downstream.peer else ""
+        yield f"link {name}: {link.upstream} -> {link.downstream}{place}"
+    for name, pair in settings.pairs.items():
+        from vidwatch.daemon.pairs import describe_pair
+
+        store = describe_pair(pair, settings.inputs[pair.a].stated_format)
+        yield f"pair {name}: {pair.a} + {pair.b}; {store}"
+    for output in settings.outputs:
+        yield f"output: {output.name}"
+    if settings.http:
+        yield f"status page: http://{settings.http}/"
+    if settings.snmp:
+        polling = f"answers on {settings.snmp.listen}" if settings.snmp.listen else "no polling"
+        yield "SNMP: " + ", ".join([polling, *(f"traps to {t.to}" for t in settings.snmp.traps)])
+    if settings.mqtt:
+        yield f"MQTT: {settings.mqtt.broker}"
+    yield f"state_dir: {settings.state_dir}"

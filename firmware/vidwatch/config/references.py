@@ -1,0 +1,125 @@
+"""Checks across sections. They read the tree, so they run beside any other mistake."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from vidwatch.config.address import Address, listen_address
+from vidwatch.config.document import NOTHING, KeyPath, Node, Problem
+from vidwatch.config.names import End, suggestion, valid_end
+from vidwatch.config.pairs import pair_subjects
+from vidwatch.config.peers import is_loopback, peer_address, valid_key
+
+Parsed = TypeVar("Parsed")
+Findings = Iterator[tuple[KeyPath, str]]
+
+
+def broken_references(root: Node) -> Iterator[Problem]:
+    for check in (_links, _pairs, _addresses, _keys, _subjects):
+        for path, text in check(root):
+            yield Problem(root.find(path)[0].line, path, text)
+
+
+def _links(root: Node) -> Findings:
+    inputs, peers = _names(root, "inputs"), _names(root, "peers")
+    if not inputs and not _names(root, "links"):
+        yield ("inputs",), "nothing to watch; add an input, such as program: {device: /dev/video0}"
+    for link in _names(root, "links"):
+        ends: dict[str, End] = {}
+        for side in ("from", "to"):
+            path = ("links", link, side)
+            if (end := _parsed(root, path, valid_end)) is None:
+                continue
+            ends[side] = end
+            if end.peer is None and end.input in peers and end.input not in inputs:
+                yield path, f"{end} is a peer; name its input too, such as {end}/program"
+            elif end.peer is None and end.input not in inputs:
+                yield path, f"this box has no input named {end}; {suggestion(end.input, inputs)}"
+            elif end.peer is None or end.peer in peers:
+                continue
+            elif end.peer == _text(root, ("name",)):
+                yield path, f"{end.peer} is this box; write just {end.input}"
+            else:
+                yield path, f"no peer is named {end.peer}; {suggestion(end.peer, peers)}"
+        if len(ends) == 2 and ends["from"] == ends["to"]:
+            yield ("links", link, "to"), "the same input as from; a link joins two inputs"
+
+
+def _pairs(root: Node) -> Findings:
+    inputs = _names(root, "inputs")
+    for pair in _names(root, "pairs"):
+        for leg in ("a", "b"):
+            name = _text(root, path := ("pairs", pair, leg))
+            if name and name not in inputs:
+                yield path, f"this box has no input named {name}; {suggestion(name, inputs)}"
+
+
+def _addresses(root: Node) -> Findings:
+    for peer in _names(root, "peers"):
+        if not _text(root, ("peers", peer, "address")) and not _text(root, ("listen",)):
+            text = "cannot be reached; give it an address, or give this box listen: 0.0.0.0:7240"
+            yield ("peers", peer), text
+    listen, http = (_parsed(root, (key,), listen_address) for key in ("listen", "http"))
+    if listen and http and listen.port == http.port:
+        hosts = {listen.host, http.host}
+        if len(hosts) == 1 or hosts & {"0.0.0.0", "::"}:
+            yield ("http",), f"listen has port {listen.port} too; choose another"
+
+
+def _keys(root: Node) -> Findings:
+    peers = _names(root, "peers")
+    addresses: list[Address | None] = [_parsed(root, ("listen",), listen_address)]
+    addresses += [_parsed(root, ("peers", peer, "address"), peer_address) for peer in peers]
+    keyless = [peer for peer in peers if not _text(root, ("peers", peer, "key"))]
+    reason = "a box that lists any key admits only listed keys" if keyless != peers else None
+    for address in addresses:
+        if address and not is_loopback(address):
+            reason = f"{address} is not loopback"
+    for peer in keyless if reason else ():
+        text = f'missing, and {reason}; write key: "..." with what `vidwatch keygen` prints there'
+        yield ("peers", peer, "key"), text
+    owners: dict[str, str] = {}
+    for peer in peers:
+        key = _parsed(root, path := ("peers", peer, "key"), valid_key)
+        if key and owners.setdefault(key, peer) != peer:
+            yield path, f"the same as {owners[key]}'s; each box has a key of its own"
+
+
+def _subjects(root: Node) -> Findings:
+    known = [name for key in ("links", "inputs", "peers") for name in _names(root, key)]
+    known += [subject for pair in _names(root, "pairs") for subject in pair_subjects(pair)]
+    known += [_text(root, ("name",))]
+    for parent in (("outputs",), ("alarms", "expected")):
+        for index in range(len(_items(root, parent))):
+            path = (*parent, index, "subjects")
+            written = [_text(root, (*path, at)) for at in range(len(_items(root, path)))]
+            for subject in filter(None, written or [_text(root, path)]):
+                if subject not in known:
+                    yield path, f"nothing is named {subject}; {suggestion(subject, known)}"
+
+
+def _value(root: Node, path: KeyPath) -> object:
+    node, found = root.find(path)
+    return node.value if found == path else None
+
+
+def _names(root: Node, key: str) -> list[str]:
+    value = _value(root, (key,))
+    return list(value) if isinstance(value, dict) else []
+
+
+def _items(root: Node, path: KeyPath) -> list[Node]:
+    value = _value(root, path)
+    return value if isinstance(value, list) else []
+
+
+def _text(root: Node, path: KeyPath) -> str:
+    value = _value(root, path)
+    return value if isinstance(value, str) and value not in NOTHING else ""
+
+
+def _parsed(root: Node, path: KeyPath, parser: Callable[[str], Parsed]) -> Parsed | None:
+    """None if it is absent or wrong; the settings themselves report that."""
+    with contextlib.suppress(ValueError):
+        return parser(text) if (text := _text(root, path)) else None
+    return None
