@@ -54,10 +54,10 @@ class PictureLossSettings(Section):
 
 class BlockySettings(Section):
     threshold: int = Field(
-        3, ge=1, le=32, description="levels, 1 to 32; a smaller step between blocks is not visible"
+        5, ge=1, le=32, description="levels, 1 to 32; a smaller step between blocks is not visible"
     )
     percent: float = Field(
-        12, gt=0, le=100, description="per cent of the block edges, up to 100, which is off"
+        10, ge=1, le=100, description="per cent of the block edges, 1 to 100, which is off"
     )
 
 

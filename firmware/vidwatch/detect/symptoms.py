@@ -6,15 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from vidwatch.config.detectors import DetectorSettings
+from vidwatch.detect.blocking import BlockingTracker
 from vidwatch.detect.loss import LossTracker
 from vidwatch.detect.stillness import StillnessTracker
 from vidwatch.detect.watched import watched_cells
-from vidwatch.features.blockiness import Blockiness
 from vidwatch.features.picture import Picture, Unpacker
 from vidwatch.frame import Frame, VideoFormat
-
-STAYS_BLOCKY = 0.6  # of the limit: the grid fades between I-frames
-LEAST_SHOWN = 0.5  # bars have no edges, so BLK is of the rest, down to this share
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,28 +38,21 @@ class Examiner:
         self.watched = watched_cells(format, settings)
         self._stillness = StillnessTracker(self.watched, format.fps, settings)
         self._loss = LossTracker(self.watched, format, settings)
-        self._blockiness = Blockiness(format, self.watched, settings.blocky.threshold)
-        self._limit = settings.blocky.percent
-        self._blocks = ""  # where they are, while the picture is blocky
+        self._blocking = BlockingTracker(self.watched, format, settings.blocky)
 
     def examine(self, picture: Picture, blockiness: bool = True) -> Symptoms:
         """Without `blockiness`, which is the dearest part, the picture is not blocky."""
         stillness = self._stillness.update(picture.cells)
         loss = self._loss.update(picture)
-        percent = 0.0
-        if blockiness and not loss.empty:
-            shown = max(1 - loss.blank, LEAST_SHOWN)
-            percent = min(100.0, self._blockiness.measure(picture.luma) / shown)
-        blocky = percent > self._limit * (STAYS_BLOCKY if self._blocks else 1) and self._limit < 100
-        self._blocks = (self._blocks or self._blockiness.describe()) if blocky else ""
+        blocking = self._blocking.update(picture.luma if blockiness and not loss.empty else None)
         return Symptoms(
             motion=stillness.motion,
             still=stillness.held > 0,
             blank=loss.blank,
             lost=loss.lasted > 0,
-            blockiness=percent,
-            blocky=blocky,
-            where=loss.where or self._blocks,
+            blockiness=blocking.percent,
+            blocky=bool(blocking.where),
+            where=loss.where or blocking.where,
             empty=loss.empty,
             still_for=stillness.held,
             lost_for=loss.lasted,

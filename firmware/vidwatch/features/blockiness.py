@@ -19,6 +19,7 @@ MIN_PERIOD = 3.4
 MAX_PERIOD = 66.0
 MIN_LINES = 6  # fewer are no grid
 FAINT = 0.01  # of the edges: not worth a second look
+FLAT_WEIGHT = 0.25  # of an edge where the picture is too flat for one to show
 PAIRED = 0.5  # of the steps: more than this are undone by the next only in a drawn pattern
 PAIR_STEP = 6  # levels; smaller steps match by chance
 THIRDS = (("top", "middle", "bottom"), ("left", "centre", "right"))
@@ -47,34 +48,45 @@ class GridFinder:
         return Grid(*_fit(steps.counts, steps.watched, self._profile, self._spectrum))
 
 
+class Blocks(NamedTuple):
+    percent: float  # BLK
+    steps: float  # for each pixel, on the grid or off it
+
+
 class Blockiness:
     def __init__(self, format: VideoFormat, watched: NDArray[np.bool_], threshold: int) -> None:
-        shape = (format.height, format.width)
-        self._threshold, self._interlaced = threshold, format.interlaced
-        self._finders = [
-            GridFinder(Steps(shape, watched, down=down, field=format.interlaced))
-            for down in (False, True)
-        ]
+        def finder(*, down: bool, field: bool = False) -> GridFinder:
+            return GridFinder(Steps((format.height, format.width), watched, down=down, field=field))
+
+        self._threshold = threshold
+        self._across, self._down = finder(down=False), finder(down=True)
+        self._down_a_field = finder(down=True, field=True) if format.interlaced else None
         self._grids = (Grid(0, 0, 0), Grid(0, 0, 0))
 
-    def measure(self, luma: NDArray[np.uint8]) -> float:
-        """BLK in per cent."""
-        across = self._finders[0].find(luma, self._threshold)
-        if across.visible < FAINT:
-            return 100 * across.visible
-        down = self._finders[1].find(luma, self._threshold)
-        self._grids = (across, down)
-        # Equation 3, but blocks have edges both ways, where a fence or a blind has not.
-        visible = min((across.visible + down.visible) / 2, 2 * across.visible, 2 * down.visible)
-        if visible > 4 * FAINT and _paired_share(self._finders[0].steps.marks) > PAIRED:
-            return 0.0
-        return 100 * visible
+    def measure(self, luma: NDArray[np.uint8]) -> Blocks:
+        across, rows = self._across.find(luma, self._threshold), self._across.steps
+        visible = across.visible
+        if visible >= FAINT:
+            down = self._down.find(luma, self._threshold)
+            if self._down_a_field and down.visible < across.visible / 2:
+                field = self._down_a_field.find(luma, self._threshold)
+                if field.visible > down.visible:
+                    down = Grid(2 * field.period, 2 * field.first, field.visible)
+            self._grids = (across, down)
+            # Equation 3, but blocks have edges both ways, where a fence or a blind has not.
+            visible = min((across.visible + down.visible) / 2, 2 * visible, 2 * down.visible)
+            if visible >= FAINT and _paired_share(rows.marks) > PAIRED:
+                visible = 0.0
+        possible = rows.busy + FLAT_WEIGHT * (1 - rows.busy)
+        return Blocks(100 * min(1.0, visible / possible), rows.found / rows.size / possible)
 
     def describe(self) -> str:
         """The size and the place of the blocks, after `measure` has found some."""
         across, down = self._grids
-        size = f"{across.period:.3g}x{down.period * (1 + self._interlaced):.3g}"
-        marks, places = self._finders[0].steps.marks, self._finders[0].steps.places
+        if not across.period:
+            return "faint blocks"
+        size = f"{across.period:.3g}x{down.period:.3g}"
+        marks, places = self._across.steps.marks, self._across.steps.places
         lines = np.arange(across.first, marks.shape[1] - 1, across.period).round().astype(np.intp)
         seen = marks[:, lines] != 0
         names = [

@@ -13,8 +13,8 @@ LINES = 48
 STRIP = 8  # neighbouring columns come from memory together
 REACH = 4  # pixels on each side of a step
 MAX_STEP = 48  # a larger one is an edge in the picture: a window, a letter
-SHARP = 3  # the least normalised gradient
-WIDE = 8  # the same for a step that rescaling has spread over three pixels
+SHARP = 12  # the least normalised gradient, over the six beside it
+WIDE = 16  # the same, over the outer four, for a step that rescaling has spread over three
 
 
 class Steps:
@@ -45,12 +45,16 @@ class Steps:
         self.places = (lines + 0.5) / shape[down]
         self.watched = valid.sum(axis=0, dtype=np.int32)  # lines that count, at each position
         self.counts = np.zeros(length, np.int32)  # of those, the ones with a step
+        self.size = max(1, int(self.watched.sum()))
+        self.found = 0
+        self.busy = 0.0  # the share of the places with enough contrast for a step to show
         self._valid = np.array(valid.T if down else valid, np.int8, order="C")
         self._pixels = np.zeros(self._valid.shape, np.uint8)
         self._marks = np.zeros(self._valid.shape, np.int8)
         self.marks = self._marks.T if down else self._marks
 
     def measure(self, luma: NDArray[np.uint8], threshold: int) -> None:
+        """Fill `marks`, `counts`, `found` and `busy`."""
         if luma.shape != self._shape:
             raise ValueError(f"need a plane of {self._shape}, not {luma.shape}")
         if self._down:
@@ -58,9 +62,9 @@ class Steps:
         else:
             np.take(luma, self._starts, axis=0, out=self._pixels, mode="clip")
         stride = self._pixels.shape[1] if self._down else 1
-        flat = (plane.reshape(-1) for plane in (self._pixels, self._valid, self._marks))
-        _mark_steps(*flat, stride, threshold)
-        _count(self._marks, self._down, self.counts)
+        pixels, valid, marks = self._pixels.ravel(), self._valid.ravel(), self._marks.ravel()
+        self.busy = _mark_steps(pixels, valid, marks, stride, threshold) / self.size
+        self.found = _count(self._marks, self._down, self.counts)
 
 
 @kernel
@@ -87,24 +91,25 @@ def _mark_steps(
     marks: NDArray[np.int8],
     stride: int,
     threshold: int,
-) -> None:
+) -> int:
     a, b, c, d = pixels, pixels[stride:], pixels[2 * stride :], pixels[3 * stride :]
     e, f, g = pixels[4 * stride :], pixels[5 * stride :], pixels[6 * stride :]
     h, counted, out = pixels[7 * stride :], valid[REACH * stride :], marks[REACH * stride :]
-    least = np.int16(threshold)
+    least, busy = np.int16(threshold), np.int32(0)
     for n in range(h.size):
         step, before, after = _gap(d[n], e[n]), _gap(c[n], d[n]), _gap(e[n], f[n])
-        near = np.int16(_gap(b[n], c[n]) + _gap(f[n], g[n]))
-        far = np.int16(_gap(a[n], b[n]) + _gap(g[n], h[n]))
+        outer = np.int16(_gap(a[n], b[n]) + _gap(b[n], c[n]) + _gap(f[n], g[n]) + _gap(g[n], h[n]))
         span = _gap(c[n], f[n])
-        sharp = (step >= least) & (np.int16(4 * step) > np.int16(SHARP * (before + after + near)))
-        wide = (span >= least) & (np.int16(4 * span) > np.int16(WIDE * (near + far)))
+        sharp = (step >= least) & (step > np.int16(SHARP // 6 * (before + after + outer)))
+        wide = (span > least) & (span > np.int16(WIDE // 4 * outer))
         seen = (sharp | wide) & (step >= before) & (step > after) & (span <= np.int16(MAX_STEP))
         out[n] = np.int8(f[n] - c[n]) & np.int8(-np.int8(seen & (counted[n] != 0)))
+        busy = np.int32(busy + ((max(step, _gap(a[n], h[n])) >= least) & (counted[n] != 0)))
+    return int(busy)
 
 
 @kernel
-def _count(marks: NDArray[np.int8], down: bool, counts: NDArray[np.int32]) -> None:
+def _count(marks: NDArray[np.int8], down: bool, counts: NDArray[np.int32]) -> int:
     counts[:] = 0
     for y in range(marks.shape[0]):
         row = marks[y]
@@ -116,3 +121,4 @@ def _count(marks: NDArray[np.int8], down: bool, counts: NDArray[np.int32]) -> No
         else:
             for x in range(row.size):
                 counts[x] += row[x] != 0
+    return int(counts.sum())
