@@ -32,7 +32,7 @@ class _Standing:
     fault: Fault
     start_s: float
     raised_s: float
-    hold_s: float = 0.0
+    returns: int = 0  # of the fault, while the alarm stood
     end_s: float | None = None
     began_on_link: bool = False
     told: Alarm | None = None  # as in the last change
@@ -147,16 +147,20 @@ class AlarmBoard:
         if severity is None:
             return False
 
-        span.shown = True
         if standing is None:
             standing = self._raise(span, severity, before, now_s, wall)
+        elif not span.shown and standing.end_s is not None and fault.start_s > standing.end_s:
+            standing.returns += 1
+        span.shown = True
         worse = severity is Severity.ALARM and standing.alarm.severity is Severity.WARNING
         acknowledged = standing.alarm.acknowledged and not worse
         if standing.told is None or worse:
             acknowledged = acknowledged or self._was_acknowledged(fault, severity)
         standing.fault, standing.began_on_link = fault, on_link
+        notes = [fault.detail, f"on and off, {standing.returns + 1} times" * bool(standing.returns)]
+        detail = "; ".join(filter(None, notes))
         standing.alarm = replace(
-            standing.alarm, severity=severity, detail=fault.detail, acknowledged=acknowledged
+            standing.alarm, severity=severity, detail=detail, acknowledged=acknowledged
         )
         return True
 
@@ -171,8 +175,9 @@ class AlarmBoard:
             alarm = replace(
                 alarm, severity=before.alarm.severity, acknowledged=before.alarm.acknowledged
             )
-        hold_s = before.hold_s if before else self._flicker.hold_s(key, self._settings, now_s)
-        self._standing[key] = _Standing(alarm, fault, start_s, now_s, hold_s)
+        active = [key_of(each) for each in self.alarms if not each.latched]
+        self._flicker.raised(key, active, now_s)
+        self._standing[key] = _Standing(alarm, fault, start_s, now_s)
         return self._standing[key]
 
     def _settle(
@@ -189,8 +194,8 @@ class AlarmBoard:
             standing.end_s = max((end_s for end_s in ends if end_s is not None), default=last_s)
             # Counting from the raise too gives a fault that was seen late a whole pulse.
             gone_s = now_s - max(standing.end_s, standing.raised_s)
-            hold_s = max(standing.hold_s, self._settings.clear_after_s)
-            over = told is not None and gone_s >= hold_s
+            longer_s = min(self._flicker.hold_s(key), self._settings.flicker_hold_s)
+            over = told is not None and gone_s >= max(longer_s, self._settings.clear_after_s)
             if over:
                 self._flicker.cleared(key, standing.end_s, now_s)
         if over and not self._latches(standing):

@@ -17,7 +17,7 @@ PICTURE_TYPES = frozenset(
     }
 )
 WARNING_TYPES = frozenset({EventType.CALIBRATION, EventType.OVERLOAD})
-SOURCE_HOLD_OFF_S = 1.0
+SOURCE_HOLD_OFF_S = 0.8  # longer than the holds of animation, shorter than a second of black
 UNKNOWN_HOLD_OFF_S = 10.0
 NEVER = math.inf
 

@@ -5,6 +5,7 @@ severely so. Ten severely errored seconds running begin an outage, and ten other
 from the first of the ten.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -54,8 +55,8 @@ class _Meter:
 
     def advance(self, counts: tuple[int, ...]) -> list[int]:
         """How far each counter has moved. One that has fallen was restarted."""
-        before, self.counts = self.counts, counts
-        return [new - old if new >= old else new for old, new in zip(before, counts, strict=True)]
+        moves, self.counts = zip(self.counts, counts, strict=True), counts
+        return [int(new - old if new >= old else new) for old, new in moves]
 
     def add(self, second: Second, *, cut_off: bool) -> list[Second]:
         self.blind.append(second)
@@ -84,7 +85,7 @@ class Availability:
         expected: Collection[str] = (),
     ) -> list[Second]:
         """Take the status at the end of a second. Returns the seconds that are now settled."""
-        subjects = watched(status)
+        subjects = _watched(status)
         settled = [
             second
             for gone in self._meters.keys() - subjects.keys()
@@ -108,8 +109,8 @@ class Availability:
                 second = second._replace(
                     errored=errored + own > 0,
                     severe=errored >= SEVERE_SHARE * frames,
-                    psnr_db=None if isinstance(now, InputStatus) else now.psnr_db,
-                    vqm=now.vqm if isinstance(now, LinkStatus) else None,
+                    psnr_db=None if isinstance(now, InputStatus) else _plain(now.psnr_db),
+                    vqm=_plain(now.vqm) if isinstance(now, LinkStatus) else None,
                 )
             cut_off = not frames and _is_cut_off(name, kind, status)
             settled += meter.add(second, cut_off=cut_off)
@@ -119,13 +120,18 @@ class Availability:
         return [second for meter in self._meters.values() for second in meter.flush()]
 
 
-def watched(status: BoxStatus) -> dict[tuple[Kind, str], Watched]:
+def _watched(status: BoxStatus) -> dict[tuple[Kind, str], Watched]:
     groups: dict[Kind, Mapping[str, Watched]] = {
         "link": status.links,
         "pair": status.pairs,
         "input": status.inputs,
     }
     return {(kind, name): each for kind, group in groups.items() for name, each in group.items()}
+
+
+def _plain(value: float | None) -> float | None:
+    """SQLite would store a numpy number as bytes."""
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def _is_cut_off(name: str, kind: Kind, status: BoxStatus) -> bool:

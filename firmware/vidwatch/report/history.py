@@ -148,8 +148,7 @@ class History:
 
     def _query(self, sql: str, values: Mapping[str, object]) -> list[Any]:
         try:
-            if not self.path.exists():
-                return []
+            self.path.stat()
             try:
                 return self._read("mode=ro", sql, values)
             except sqlite3.OperationalError:
@@ -158,6 +157,8 @@ class History:
                 if Path(f"{self.path}-wal").exists():
                     raise
                 return self._read("immutable=1", sql, values)
+        except FileNotFoundError:
+            return []
         except (sqlite3.Error, OSError, NewerHistory) as error:
             raise VidwatchError(f"cannot read {self.path}: {error}") from None
 
