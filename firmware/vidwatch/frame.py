@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.errors import InputError
+from vidwatch.region import Region
 
 MIN_SIDE = 16
 MAX_WIDTH = 4096
@@ -52,6 +53,10 @@ class VideoFormat:
     @property
     def fps(self) -> float:
         return self.rate.numerator / self.rate.denominator
+
+    @property
+    def whole(self) -> Region:
+        return Region.whole(self.width, self.height)
 
     @property
     def interlaced(self) -> bool:

@@ -6,22 +6,22 @@ from pydantic import Field, field_validator, model_validator
 
 from vidwatch.config.section import Section
 
-LOW_RATE_KBPS = 16
-BLOCK_SIDES = (4, 8, 16, 32, 64, 128)
+LOW_RATE_KBPS, MOST_KBPS = 16, 4000
+BLOCK_SIDES = (8, 16, 32, 64, 128)
 
 
 def block_size(text: str) -> tuple[int, int]:
     """Width and height from `WxH`. The transform needs powers of two."""
     width, _, height = text.lower().partition("x")
     if not {width, height} <= {str(side) for side in BLOCK_SIDES}:
-        raise ValueError("expected WxH with sides of 4, 8, 16, 32, 64 or 128, such as 32x16")
+        raise ValueError("expected WxH with sides of 8, 16, 32, 64 or 128, such as 32x16")
     return int(width), int(height)
 
 
 class SideChannelSettings(Section):
     """What this box sends for each input. A receiver follows whatever its sender chose."""
 
-    kbps: Annotated[float, Field(ge=LOW_RATE_KBPS, le=4000)] | None = Field(
+    kbps: Annotated[float, Field(ge=LOW_RATE_KBPS, le=MOST_KBPS)] | None = Field(
         None, description="16 to 4000 kb/s; by default 128 up to 576 lines and 256 above"
     )
     psnr_block: str | None = Field(
@@ -55,10 +55,10 @@ class CalibrationSettings(Section):
 
     enabled: bool = Field(True, description="true or false")
     every_s: float = Field(600, ge=10, description="seconds between calibrations, 10 or more")
-    max_shift: int = Field(24, ge=0, description="pixels")
-    max_scale_error: float = Field(0.06, ge=0, description="a share, such as 0.06 for 6 %")
-    max_gain_error: float = Field(0.2, ge=0, description="a share, such as 0.2 for 20 %")
-    max_offset: float = Field(24, ge=0, description="luma levels on the 8-bit scale")
+    max_shift: int = Field(12, ge=0, description="pixels")
+    max_scale_error: float = Field(0.035, ge=0, description="a share, such as 0.05 for 5 %")
+    max_gain_error: float = Field(0.125, ge=0, description="a share, such as 0.2 for 20 %")
+    max_offset: float = Field(16, ge=0, description="luma levels on the 8-bit scale")
 
 
 class LinkSettings(Section):

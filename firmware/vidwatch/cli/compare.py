@@ -1,0 +1,99 @@
+"""`vidwatch compare`: what two boxes would report on a source and a received video."""
+
+import argparse
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
+from vidwatch.config.monitoring import LOW_RATE_KBPS, MOST_KBPS, SideChannelSettings, block_size
+from vidwatch.engine.replay import Result, Video, compare
+from vidwatch.errors import InputError
+from vidwatch.frame import Frame
+from vidwatch_drivers.video.reader import VideoFile
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", help="the video that was sent")
+    parser.add_argument("received", help="the video that arrived")
+    add_json_option(parser)
+    parser.add_argument("--no-calibration", action="store_true", help="take the files as aligned")
+    parser.add_argument("--psnr-block", metavar="WxH", help="J.240 as its appendix has it")
+    parser.add_argument("--kbps", type=float, help="the side channel's budget; 16 is the least")
+
+
+def run(args: argparse.Namespace) -> int:
+    side_channel = _side_channel(args)
+    calibrate = not args.no_calibration
+    videos = [_video(path, again=calibrate) for path in (args.source, args.received)]
+    result = compare(*videos, calibrate=calibrate, side_channel=side_channel)
+    if args.json:
+        print_json(_json(result))
+    else:
+        _print(result)
+    return 0
+
+
+def _side_channel(args: argparse.Namespace) -> SideChannelSettings:
+    if args.psnr_block is not None:
+        try:
+            block_size(args.psnr_block)
+        except ValueError as error:
+            raise InputError(f"--psnr-block: found {args.psnr_block!r}; {error}") from None
+    if args.kbps is not None and not LOW_RATE_KBPS <= args.kbps <= MOST_KBPS:
+        raise InputError(f"--kbps: found {args.kbps:g}; expected {LOW_RATE_KBPS} to {MOST_KBPS}")
+    return SideChannelSettings(kbps=args.kbps, psnr_block=args.psnr_block)
+
+
+def _video(path: str, again: bool) -> Video:
+    if again and (path == "-" or Path(path).is_fifo()):
+        raise InputError(f"{path}: a pipe can be read only once; save it, or use --no-calibration")
+
+    def frames() -> Iterator[Frame]:
+        with VideoFile(path) as video:
+            yield from with_progress(video, video.name, video.frame_count)
+
+    return frames
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(value, digits) + 0.0
+
+
+def _json(result: Result) -> dict[str, object]:
+    calibration, score = dataclasses.asdict(result.calibration), result.vqm
+    for key, digits in {"scale_x": 5, "scale_y": 5, "gain": 4, "offset": 2}.items():
+        calibration[key] = _rounded(calibration[key], digits)
+    return {
+        "frames": result.frames,
+        "psnr_db": _rounded(result.psnr_db, 4),
+        "vqm": _rounded(score.vqm if score else None, 6),
+        "vqm_parameters": score and {name: round(x, 6) for name, x in score.parameters.items()},
+        "side_channel_kbps": round(result.side_channel_kbps, 2),
+        "events": [event_json(event) for event in result.events],
+        "calibration": calibration,
+        "note": result.note or None,
+    }
+
+
+def _print(result: Result) -> None:
+    found, score, region = result.calibration, result.vqm, result.calibration.valid_region
+    rows = {
+        "Frames": str(result.frames),
+        "PSNR": result.psnr_db is not None and f"{result.psnr_db:.2f} dB",
+        "VQM": score and f"{score.vqm:.3f}" + (f" ({score.cause})" if score.cause else ""),
+        "Delay": found.delay_frames is not None
+        and f"{found.delay_frames} frames" + (", fields reframed" if found.reframed else ""),
+        "Shift": region and f"{found.shift_x} right, {found.shift_y} down",
+        "Scale": region and f"{found.scale_x:.3f} across, {found.scale_y:.3f} down",
+        "Levels": region and f"gain {found.gain:.3f}, offset {found.offset:.1f}",
+        "Valid region": region
+        and f"rows {region.top} to {region.bottom}, columns {region.left} to {region.right}",
+        "Side channel": f"{result.side_channel_kbps:.1f} kb/s",
+    }
+    for name, value in rows.items():
+        print(f"{name:<14}{value or 'unknown'}")
+    if result.note:
+        print(f"{'Note':<14}{result.note}")
+    print()
+    print_events(result.events, result.fps)

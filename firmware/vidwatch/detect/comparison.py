@@ -1,0 +1,19 @@
+"""What a link's judge is told of each received frame."""
+
+from dataclasses import dataclass
+
+from vidwatch.detect.symptoms import Symptoms
+from vidwatch.features.frame_features import FrameFeatures
+from vidwatch.measure.aligner import Pairing
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    number: int
+    symptoms: Symptoms
+    received: FrameFeatures | None = None  # None until the source's plan is known
+    pairing: Pairing | None = None  # None without a source frame
+    locked: bool = False  # else the pairing is only a guess, as between two stills
+    registered: bool = False  # both ends sample the same pixels, so the probes can be believed
+    stranger: bool = False  # there is no lock, and no source frame resembles it
+    mse: float | None = None

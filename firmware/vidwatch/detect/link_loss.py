@@ -1,0 +1,57 @@
+"""Picture loss that the link caused: blank where the source was not."""
+
+import numpy as np
+
+from vidwatch.detect.comparison import Comparison
+from vidwatch.detect.spell import Tracker
+from vidwatch.events import EventType
+from vidwatch.measure.aligner import Pairing
+
+MORE_BLANK = 0.15  # of the picture
+TILE_DIFFERENCE = 6.0  # levels; a tile's own quantiser gives up to 2
+RELEVELLED_DIFFERENCE = 40.0
+PROBE_DIFFERENCE = 12.0
+INTACT_PROBE, INTACT_SHARE = 3.0, 0.4
+BRIDGE_S = 2.0  # while the source is blank too, nothing shows whether the link is back
+UNREGISTERED_FRAMES = 3  # the delay may be a frame out at a cut to black
+
+
+class LinkLoss(Tracker):
+    def __init__(self, fps: float) -> None:
+        super().__init__()
+        self._bridge = round(BRIDGE_S * fps)
+
+    def update(self, frame: Comparison, pairing: Pairing) -> bool:
+        """Whether this frame is lost."""
+        if not self._is_lost(frame, pairing):
+            is_hidden = frame.symptoms.empty or frame.symptoms.lost
+            self.close_after(self._bridge if is_hidden else 0, frame.number)
+            return False
+        spell = self.extend(frame.number)
+        if frame.registered or spell.length >= UNREGISTERED_FRAMES:
+            spell.type, spell.detail = EventType.PICTURE_LOSS, spell.detail or frame.symptoms.where
+        return True
+
+    def _is_lost(self, frame: Comparison, pairing: Pairing) -> bool:
+        assert frame.received is not None
+        seen, sent = frame.symptoms, pairing.source.look
+        is_blanker = seen.blank - sent.blank >= MORE_BLANK
+        if not (seen.empty or seen.lost or is_blanker):
+            return False
+        difference = np.abs(frame.received.tiles - pairing.source.tiles).max()
+        if not frame.registered:
+            if seen.empty and difference > RELEVELLED_DIFFERENCE:
+                return True
+            shows_something = np.ptp(pairing.source.tiles) > 2 * TILE_DIFFERENCE
+            is_blank = seen.empty or (seen.lost and not sent.lost)
+            return bool(is_blank and is_blanker and shows_something)
+        if seen.empty:
+            if pairing.error < pairing.due_error and not self.spell and pairing.is_near:
+                return False  # a cut to black, one repeated frame late
+            has_ink = not sent.empty and np.abs(pairing.errors).max() > PROBE_DIFFERENCE
+            return bool(difference > TILE_DIFFERENCE or has_ink or (self.spell and not sent.empty))
+        if seen.lost:
+            return bool(difference > TILE_DIFFERENCE and (is_blanker or self.spell))
+        # A slate is mostly flat too, but none of it is the source's picture.
+        is_partly_intact = np.mean(np.abs(pairing.errors) < INTACT_PROBE) > INTACT_SHARE
+        return bool(difference > 2 * TILE_DIFFERENCE and (is_partly_intact or self.spell))

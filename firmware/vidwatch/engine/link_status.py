@@ -1,0 +1,65 @@
+"""A link's state in the terms of `status`."""
+
+from dataclasses import replace
+
+from vidwatch.engine.link import Link
+from vidwatch.engine.upstream import Upstream
+from vidwatch.status import Calibration, LinkStatus
+
+
+def link_status(link: Link, now_s: float) -> LinkStatus:
+    judge, upstream = link.judge, link.upstream
+    status = LinkStatus(
+        frames=judge.frames, errored_frames=judge.errored_frames, brief_faults=judge.brief
+    )
+    if upstream is None or not link.is_hearing(now_s):
+        return replace(status, note=link.incomparable or "no features are arriving from the source")
+    follower, score = upstream.aligner.follower, upstream.vqm.score
+    locked = follower.locked and link.is_paired
+    delay = (
+        follower.offset - upstream.simultaneous if locked and follower.offset is not None else None
+    )
+    return replace(
+        status,
+        locked=locked,
+        psnr_db=upstream.psnr.recent_db if link.is_paired else None,
+        vqm=score.vqm if score and link.is_paired else None,
+        vqm_parameters=score.parameters if score and link.is_paired else None,
+        delay_s=None if delay is None else delay / link.format.fps,
+        calibration=calibration_status(upstream, delay),
+        note=_note(upstream, locked),
+        slips=follower.slips,
+    )
+
+
+def calibration_status(upstream: Upstream, delay_frames: int | None) -> Calibration:
+    found, field = upstream.view.correction, upstream.aligner.field_delay
+    if found is None:
+        return Calibration(delay_frames, reframed=None if field is None else field != 0)
+    return Calibration(
+        delay_frames=delay_frames,
+        shift_x=round(found.shift_x),
+        shift_y=round(found.shift_y),
+        scale_x=found.scale_x,
+        scale_y=found.scale_y,
+        gain=found.gain,
+        offset=found.offset,
+        valid_region=found.valid_region,
+        reframed=found.reframed,
+    )
+
+
+def _note(upstream: Upstream, locked: bool) -> str:
+    if not locked:
+        if upstream.aligner.stranger:
+            return "nothing that was sent resembles what arrives"
+        return (
+            "cannot tell yet: the picture is still"
+            if upstream.aligner.still
+            else "finding the delay"
+        )
+    if upstream.view.correction is None and not upstream.trusted:
+        return "calibration cannot tell yet"
+    if upstream.plan.blocks is None:
+        return "the source's side channel has no room for PSNR"
+    return "" if upstream.plan.vqm_blocks else "the picture is too small for the VQM"

@@ -1,0 +1,213 @@
+"""Two videos through a real sender and link, as `compare` reports them.
+
+The first pass finds the delay and the correction. The second starts again from frame 0 with both
+known, so its result is what two locked boxes would have said.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.config.monitoring import CalibrationSettings, LinkSettings, SideChannelSettings
+from vidwatch.engine.extraction import Take
+from vidwatch.engine.frame_budget import Stopwatch
+from vidwatch.engine.inline import InlineExecutor
+from vidwatch.engine.link import Link
+from vidwatch.engine.link_status import calibration_status
+from vidwatch.engine.sender import Sender
+from vidwatch.engine.tap import Tap
+from vidwatch.errors import InputError
+from vidwatch.events import Event
+from vidwatch.features.correction import Correction
+from vidwatch.frame import Frame
+from vidwatch.measure.vqm import ClipScorer, Second, VqmScore
+from vidwatch.region import Region
+from vidwatch.status import Calibration
+from vidwatch.wire.envelope import FEATURE_OVERHEAD_BYTES
+
+Video = Callable[[], Iterable[Frame]]  # from the start, each time that it is called
+
+# The source runs so far ahead that delays of 15 s either way are found.
+SURVEY_LEAD_S, SURVEY = 16, LinkSettings(min_delay_s=-16)
+LEAD_S = 3  # and so far ahead of the frame that is due, in the replay
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    frames: int
+    fps: float
+    psnr_db: float | None
+    vqm: VqmScore | None
+    side_channel_kbps: float
+    events: list[Event]
+    calibration: Calibration
+    note: str = ""  # what is not measured, and why
+
+
+@dataclass(frozen=True, slots=True)
+class _Survey:
+    offset: int = 0
+    locked: bool = True
+    correction: Correction | None = None
+    registered: bool = True
+
+
+def compare(
+    source: Video,
+    received: Video,
+    *,
+    calibrate: bool = True,
+    side_channel: SideChannelSettings | None = None,
+) -> Result:
+    survey = _survey(source, received) if calibrate else _Survey()
+    return _replay(source, received, survey, side_channel or SideChannelSettings(), calibrate)
+
+
+def _takes(video: Video, name: str) -> Iterator[Take]:
+    tap: Tap | None = None
+    for frame in video():
+        tap = tap or Tap(frame.format, DetectorSettings(), Stopwatch(float))
+        if frame.format != tap.format:
+            raise InputError(
+                f"the {name} video changes from {tap.format} to {frame.format} at frame "
+                f"{frame.number}; compare each part by itself"
+            )
+        yield tap.take(frame)
+    if tap is None:
+        raise InputError(f"the {name} video has no frames")
+
+
+class _Source:
+    """The sending box, which is run on as far as the link needs."""
+
+    def __init__(self, video: Video, settings: SideChannelSettings, crop: Region | None) -> None:
+        takes = _takes(video, "source")
+        first = next(takes)
+        self.format = first.picture.format
+        self.frames = self.bytes = 0
+        self.has_ended = False
+        self._takes = chain([first], takes)
+        self._sender = Sender(self.format, settings, 0, InlineExecutor())
+        self._sender.crop_to(crop)
+
+    def run_to(self, frames: float, link: Link | None) -> None:
+        while self.frames < frames and not self.has_ended:
+            if take := next(self._takes, None):
+                self._sender.add(take)
+                self.frames += 1
+            else:
+                self._sender.flush()
+                self.has_ended = True
+            for packet in self._sender.take_packets():
+                self.bytes += len(packet) + FEATURE_OVERHEAD_BYTES
+                if link:
+                    link.receive(packet, 0)
+
+
+def _open_link(
+    received: Video, settings: LinkSettings, tally: Callable[[Second], None] | None = None
+) -> tuple[Link, Iterator[Take]]:
+    takes = _takes(received, "received")
+    first = next(takes)
+    format = first.picture.format
+    link = Link(format, settings, DetectorSettings(), InlineExecutor(), tally, live=False)
+    return link, chain([first], takes)
+
+
+def _survey(source: Video, received: Video, offset: int | None = None) -> _Survey:
+    sender = _Source(source, SideChannelSettings(), None)
+    link, takes = _open_link(received, SURVEY)
+    fps = link.format.fps
+    sender.run_to(SURVEY_LEAD_S * fps, link)
+    if (upstream := link.upstream) is None:
+        return _Survey(locked=False)
+    aligner, follower = upstream.aligner, upstream.aligner.follower
+    follower.adopt(offset, locked=offset is not None)
+    offsets: list[int] = []  # since the latest correction
+    view, fits, frames = upstream.view, 0, 0
+    for take in takes:
+        sender.run_to(take.picture.number + SURVEY_LEAD_S * fps, link)
+        link.add(take, take.time_s)
+        if upstream.view is not view:
+            view, offsets = upstream.view, []
+        if follower.locked and follower.offset is not None:
+            offsets.append(follower.offset)
+        fits, frames = fits + aligner.fits_well, frames + 1
+        if upstream.calibrator.is_settled and len(offsets) >= fps:
+            break
+    else:
+        if correction := upstream.calibrator.conclude():
+            upstream.correct(correction)
+    correction = upstream.view.correction
+    if follower.locked and correction is None and offset is None:
+        return _survey(source, received, follower.offset)  # a short clip: use all of it
+    is_registered = correction is not None or 2 * fits > frames
+    return _Survey(offsets[0] if offsets else follower.offset or 0, follower.locked, correction, is_registered)
+
+
+def _replay(
+    source: Video,
+    received: Video,
+    survey: _Survey,
+    side_channel: SideChannelSettings,
+    follow: bool,
+) -> Result:
+    correction = survey.correction
+    sender = _Source(source, side_channel, correction and correction.valid_region)
+    scorer = ClipScorer(sender.format.fps)
+    settings = LinkSettings(calibration=CalibrationSettings(enabled=False))
+    link, takes = _open_link(received, settings, scorer.take)
+    fps = link.format.fps
+    sender.run_to(fps, link)
+    if upstream := link.upstream:
+        upstream.trusted = survey.registered
+        if correction:
+            upstream.correct(correction)
+        upstream.aligner.fixed = not (follow and survey.locked and survey.registered)
+        upstream.aligner.follower.adopt(survey.offset, locked=True)
+
+    events: list[Event] = []
+    offsets: Counter[int] = Counter()
+    frames = 0
+    for take in takes:
+        frames += 1
+        offset = (upstream.aligner.follower.offset or 0) if upstream else 0
+        due = take.picture.number - offset
+        sender.run_to(due + LEAD_S * fps, link)
+        # Frames that have no partner only because of the delay are no event.
+        if upstream is None or 0 <= due < sender.frames:
+            events += link.add(take, take.time_s)
+            offsets[offset] += 1
+    events += link.finish(0)
+    sender.run_to(math.inf, None)
+
+    delay = offsets.most_common(1)[0][0] if survey.locked and offsets else None
+    if upstream is None:
+        calibration = Calibration()
+    elif follow:
+        calibration = calibration_status(upstream, delay)
+    else:
+        calibration = Calibration(0, 0, 0, 1.0, 1.0, 1.0, 0.0, sender.format.whole, False)
+    result = Result(
+        frames=frames,
+        fps=fps,
+        psnr_db=upstream.psnr.overall_db if upstream else None,
+        vqm=scorer.score(),
+        side_channel_kbps=sender.bytes * 8 / 1000 * sender.format.fps / sender.frames,
+        events=sorted(events, key=lambda event: event.first_frame),
+        calibration=calibration,
+    )
+    return replace(result, note=link.incomparable or _note(result, survey, follow))
+
+
+def _note(result: Result, survey: _Survey, calibrate: bool) -> str:
+    if not survey.registered:
+        return "the two could not be matched pixel for pixel, so PSNR and VQM are not measured"
+    if not survey.locked:
+        return "cannot tell the delay yet: the video is too still or too short"
+    if calibrate and survey.correction is None:
+        return "calibration cannot tell yet: the video is too still, too dark or too short"
+    return "" if result.vqm else "the VQM needs 4 s of video, at least 96 pixels each way"

@@ -1,0 +1,25 @@
+"""Compiles every kernel before the first frame, by running a small link."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from vidwatch.config.monitoring import SideChannelSettings
+from vidwatch.detect import symptoms
+from vidwatch.engine.replay import compare
+from vidwatch.features import registration, vqm
+from vidwatch.frame import Frame, VideoFormat
+from vidwatch.measure import alignment, calibration, follower
+
+
+def warm_up() -> None:
+    for room in (symptoms, vqm, registration, calibration, follower):
+        room.warm_up()
+    alignment.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
+    for depth, kind in ((8, np.uint8), (10, np.uint16)):
+        format = VideoFormat(32, 32, Fraction(1), depth)
+        packed = np.random.default_rng(0).integers(0, 256, (32, 64)).astype(kind)
+        frames = [Frame(format, packed[:, ::2], None, None, 0, 0.0)]
+        for block in (None, "8x8"):
+            settings = SideChannelSettings(psnr_block=block)
+            compare(frames.copy, frames.copy, calibrate=False, side_channel=settings)

@@ -1,0 +1,179 @@
+"""ITU-T J.240's coefficients: one spread-spectrum transform coefficient for each block of luma.
+
+Spreading, transforming and picking one coefficient are all linear, so they fold into one weight
+a pixel and no transform runs on the frame path. Mid-grey is subtracted first, which makes the
+padding of 5.2 count for nothing. Coefficients are scaled so that the mean square of their error
+is the picture's mean squared error, on the 8-bit scale (I-9).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.features import pseudo_noise
+from vidwatch.features.kernel import kernel
+from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, Plane
+from vidwatch.region import Region
+
+BAND = 8  # rows whose pixels in one column go to the same scattered block
+PHASES = 8192  # places where a row's sequence may start
+SEQUENCES = 65521  # a prime, so no loop or group of pictures keeps step with it
+SEQUENCE_STRIDE = 7919
+CHIPS = pseudo_noise.signs(1, PHASES + MAX_WIDTH).astype(np.int16)
+DRAWS = pseudo_noise.words(2, SEQUENCES + MAX_HEIGHT + BAND)
+FIRST_SEED, SECOND_SEED = 3, 4
+
+
+@dataclass(frozen=True, slots=True)
+class Blocks:
+    """How a region is cut into blocks. Two ends can be compared only if theirs are equal."""
+
+    region: Region
+    scattered: int = 0  # this many scattered blocks, or else the rectangles below
+    width: int = 0
+    height: int = 0
+    equation: int = 2
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        return -(-self.region.height // self.height), -(-self.region.width // self.width)
+
+    @property
+    def count(self) -> int:
+        return self.scattered or math.prod(self.grid)
+
+    @property
+    def padding_gain(self) -> float:
+        """Padding has no error, so it would dilute the mean."""
+        return 1 if self.scattered else self.count * self.width * self.height / self.region.area
+
+
+class Extractor(Protocol):
+    blocks: Blocks
+
+    def coefficients(self, luma: Plane, depth: int, sequence: int) -> NDArray[np.float64]: ...
+
+
+def make_extractor(blocks: Blocks) -> Extractor:
+    return ScatteredExtractor(blocks) if blocks.scattered else RectangleExtractor(blocks)
+
+
+class ScatteredExtractor:
+    """Equation 2 with k0 = 0, on blocks that are drawn from all over the picture.
+
+    Each block then has the same error as the whole, so a coefficient is never wasted on a part
+    that the codec left alone. Blocks and sequences change with `sequence`, so that a still
+    picture does not repeat one sampling error.
+    """
+
+    def __init__(self, blocks: Blocks) -> None:
+        self.blocks = blocks
+        turns = -(-blocks.region.width // blocks.scattered) + 1
+        self._columns = np.zeros((turns, blocks.scattered), np.int32)
+
+    def coefficients(self, luma: Plane, depth: int, sequence: int) -> NDArray[np.float64]:
+        region, count = self.blocks.region, self.blocks.scattered
+        _check(luma, region)
+        draws = DRAWS[sequence * SEQUENCE_STRIDE % SEQUENCES :]
+        rows = luma[region.top : region.bottom + 1]
+        scale = 1 / (math.sqrt(region.area / count) * 2 ** (depth - 8))
+        grey = 1 << (depth - 1)
+        return _scatter(rows, region.left, region.width, grey, CHIPS, draws, scale, self._columns)
+
+
+class RectangleExtractor:
+    """Equation 2 or 4 on rectangular blocks with fixed sequences, as in appendix I."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self.blocks = blocks
+        size = blocks.width * blocks.height
+        weights = pseudo_noise.signs(FIRST_SEED, blocks.count * size).astype(np.int16)
+        self._scale = 1 / math.sqrt(size)
+        if blocks.equation == 4:  # with n0 = 0
+            second = pseudo_noise.signs(SECOND_SEED, weights.size).astype(np.int16)
+            weights *= _walsh_hadamard(second, size)
+            self._scale = 1 / size
+        tiled = weights.reshape(*blocks.grid, blocks.height, blocks.width).swapaxes(1, 2)
+        self._weights = np.ascontiguousarray(tiled).reshape(blocks.grid[0] * blocks.height, -1)
+
+    def coefficients(self, luma: Plane, depth: int, sequence: int) -> NDArray[np.float64]:
+        blocks, region = self.blocks, self.blocks.region
+        _check(luma, region)
+        sums = np.zeros(blocks.grid, np.int64)
+        rows = luma[region.top : region.bottom + 1]
+        _weigh(rows, region.left, region.width, 1 << (depth - 1), self._weights, sums)
+        return sums.reshape(-1) * (self._scale / 2.0 ** (depth - 8))
+
+
+def _check(luma: Plane, region: Region) -> None:
+    height, width = luma.shape
+    inside = Region.whole(min(width, MAX_WIDTH), min(height, MAX_HEIGHT)).contains(region)
+    if not (inside and region.area):
+        raise ValueError(f"{region} is not inside a picture of {width}x{height}")
+
+
+def _walsh_hadamard(values: NDArray[np.int16], size: int) -> NDArray[np.int16]:
+    """The unscaled transform of each run of `size` values."""
+    for stage in range(size.bit_length() - 1):
+        pairs = values.reshape(-1, 2, 1 << stage)
+        values = np.stack((pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]), axis=1)
+    return values.reshape(-1)
+
+
+@kernel
+def _scatter(
+    rows: Plane,
+    left: int,
+    width: int,
+    grey: int,
+    chips: NDArray[np.int16],
+    draws: NDArray[np.uint32],
+    scale: float,
+    columns: NDArray[np.int32],
+) -> NDArray[np.float64]:
+    columns[:] = 0
+    count, middle = columns.shape[1], np.int16(grey)
+    for top in range(0, rows.shape[0], BAND):
+        out = columns.reshape(-1)[(draws[top] >> 16) % count :]
+        if top + BAND <= rows.shape[0]:
+            band, phases = rows[top:], draws[top : top + BAND] & np.uint32(PHASES - 1)
+            for x in range(width):
+                total = np.int16(0)  # eight samples of 12 bits fit
+                for y in range(BAND):
+                    sample = np.int16(np.int16(band[y, np.uint64(left + x)]) - middle)
+                    total = np.int16(total + sample * chips[np.uint64(phases[y] + x)])
+                out[x] += total
+        else:
+            for y in range(top, rows.shape[0]):
+                row, sequence = rows[y, left:], chips[draws[y] & (PHASES - 1) :]
+                for x in range(width):
+                    out[x] += (np.int32(row[x]) - middle) * sequence[x]
+    coefficients = np.zeros(count)
+    for turn in range(columns.shape[0]):
+        for block in range(count):
+            coefficients[block] += columns[turn, block]
+    return coefficients * scale
+
+
+@kernel
+def _weigh(
+    rows: Plane,
+    left: int,
+    width: int,
+    grey: int,
+    weights: NDArray[np.int16],
+    sums: NDArray[np.int64],
+) -> None:
+    block_height, block_width = weights.shape[0] // sums.shape[0], weights.shape[1] // sums.shape[1]
+    columns = np.zeros(width, np.int64)
+    for band in range(sums.shape[0]):
+        columns[:] = 0
+        for y in range(band * block_height, min((band + 1) * block_height, rows.shape[0])):
+            row, weight = rows[y, left:], weights[y]
+            for x in range(width):
+                columns[x] += np.int32((np.int32(row[x]) - grey) * weight[x])
+        for block in range(sums.shape[1]):
+            sums[band, block] = columns[block * block_width : (block + 1) * block_width].sum()

@@ -1,0 +1,162 @@
+"""Pairs each received frame with its source frame.
+
+The probes give the delay exactly and at once, but only where both ends sample the same pixels.
+Until calibration has seen to that, the standard's motion features have the last word: on a pan,
+the probes would take a shifted picture for a late one.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.features.frame_features import FrameFeatures
+from vidwatch.features.picture import TI10_LAG
+from vidwatch.measure import delay_search
+from vidwatch.measure.follower import GOOD_FIT, NEAR, Follower, probe_errors
+from vidwatch.measure.history import History
+from vidwatch.measure.likeness import unlikeness
+
+SEARCH_EVERY_S = 0.5
+SEARCH_AFTER_S = 2.0  # without a good fit, on a link that is locked and calibrated
+UNLOCK_AFTER_S = 1.0  # without the source frame that is due
+OVERRULE = 0.15  # by how much the motion features must prefer another offset
+CLEAN_FIT, CLEAN_PEAK, CLEAN_S = 1.6, 7.0, 1.0
+SURELY_ALIKE = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Pairing:
+    source: FrameFeatures  # the frame that is due
+    shown: FrameFeatures  # the one that the received frame is most like
+    errors: NDArray[np.float64]  # of each probe against `shown`; 0 where it is not usable
+    error: float  # their mean size
+    due_error: float  # and the same against `source`
+    alike: bool  # it resembles a source frame near the due one, calibrated or not
+
+    @property
+    def is_near(self) -> bool:
+        return abs(self.shown.number - self.source.number) <= NEAR
+
+
+class Aligner:
+    def __init__(self, fps: float, range_s: float, probes: int, by_fields: bool) -> None:
+        self._fps, self._range, self._by_fields = fps, round(range_s * fps), by_fields
+        window = round(delay_search.WINDOW_S * fps)
+        self.source = History(self._range + window + round(5 * fps), probes)
+        self.follower = Follower(self.source)
+        self.still = False
+        self.stranger = False  # nothing in the whole delay range resembles what arrives
+        self.field_delay: int | None = None  # -1, 0 or 1 fields more than the offset
+        self.fits_well = False
+        self.fixed = False  # the delay is given, and is not to be followed
+        self._received = History(window, probes)
+        self._by_motion = False
+        self._frames = self._unfit = self._clean = self._missing = self._repeats = self._sound = 0
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether the probes agree so well that the link can have moved or re-levelled nothing."""
+        return self._clean >= CLEAN_S * self._fps
+
+    def wants_later_frames(self, received: FrameFeatures, usable: NDArray[np.uint8]) -> bool:
+        """Whether the source frame that is due, or one that may fit better, is still to come."""
+        assert self.follower.offset is not None
+        due = received.number - self.follower.offset
+        if self.source.get(due) is None:
+            return self.source.newest < due + self._fps / 2
+        if self.source.newest >= due + NEAR or received.look.still or received.look.lost:
+            return False
+        return bool(self.follower.fit(received, range(due, due + 1), usable)[0] > CLEAN_FIT)
+
+    def align(
+        self,
+        received: FrameFeatures,
+        usable: NDArray[np.uint8],
+        simultaneous: int,
+        calibrated: bool,
+    ) -> Pairing | None:
+        """`simultaneous` is the offset that no delay would give; `usable` is 255 or 0 a probe."""
+        follower, newest = self.follower, self.source.newest
+        candidates = range(newest - self._range, newest + 1)
+        errors = follower.fit(received, candidates, usable)
+        self._by_motion &= not (calibrated or self.is_clean)
+        if not self.fixed:
+            if not self._by_motion:
+                follower.follow(received, candidates, errors, simultaneous)
+            self._remember(received)
+            self._frames += 1
+            is_sure = follower.locked and calibrated and self._unfit < SEARCH_AFTER_S * self._fps
+            if not is_sure and self._frames % max(1, round(SEARCH_EVERY_S * self._fps)) == 0:
+                self._search(received.number, candidates, simultaneous)
+
+        due = None if follower.offset is None else received.number - follower.offset
+        source = self.source.get(due) if due is not None and due in candidates else None
+        if source is None:
+            self._missing += 1
+            if self._missing > UNLOCK_AFTER_S * self._fps and not self.fixed and due is not None:
+                self.unlock()
+            return None
+        self._missing = 0
+        return self._pair(received, source, candidates, errors, usable)
+
+    def unlock(self) -> None:
+        self.follower.adopt(None, locked=False)
+        self._by_motion, self._clean = False, 0
+
+    def _pair(
+        self,
+        received: FrameFeatures,
+        source: FrameFeatures,
+        candidates: range,
+        fits: NDArray[np.float64],
+        usable: NDArray[np.uint8],
+    ) -> Pairing:
+        fit = self.follower.best(received, candidates, fits)
+        shown = self.source.get(fit.shown) or source
+        errors = np.where(usable, probe_errors(shown, received), 0)
+        self._unfit = 0 if fit.due_error <= GOOD_FIT else self._unfit + 1
+        if not self.is_clean or fit.error > GOOD_FIT:
+            is_clean = fit.error <= CLEAN_FIT and np.abs(errors).max() <= CLEAN_PEAK
+            self._clean = self._clean + (not received.look.empty) if is_clean else 0
+        alike = self.fits_well = fit.error <= SURELY_ALIKE
+        if not alike:
+            near = self.source.tiles(range(source.number - NEAR, source.number + NEAR + 1))
+            alike = bool((unlikeness(near, received.tiles) <= 1).any())
+        return Pairing(source, shown, errors, fit.error, fit.due_error, alike)
+
+    def _remember(self, received: FrameFeatures) -> None:
+        """A freeze or a loss would swamp the correlation, so its frames are left out."""
+        self._repeats = self._repeats + 1 if received.look.still else 0
+        is_faulty = received.look.lost or self._repeats > NEAR
+        self._sound = 0 if is_faulty else self._sound + 1
+        if self._sound <= TI10_LAG:
+            received = dataclasses.replace(received, motion=np.full_like(received.motion, np.nan))
+        self._received.add(received)
+
+    def _search(self, number: int, candidates: range, simultaneous: int) -> None:
+        follower = self.follower
+        offsets = range(number - candidates[-1], number - candidates[0] + 1)
+        found = delay_search.search(self.source, self._received, offsets, self._fps, simultaneous)
+        self.still = found.still
+        is_all_searched = self.source.get(candidates[0]) is not None
+        self.stranger = not found.alike and (is_all_searched or self.stranger)
+        if found.best is None:
+            return
+        offset = follower.offset
+        lead = np.inf if offset is None else found.deviation(offset) - found.deviation(found.best)
+        has_just_slipped = number - follower.slipped_at < self._received.capacity
+        if not follower.locked and offset == found.best:
+            follower.adopt(offset, locked=True)
+        elif not follower.locked and not self.is_clean:
+            self._take(found.best)
+        elif lead > OVERRULE and not (follower.locked and has_just_slipped):
+            self._take(found.best)
+        if self._by_fields:
+            ends = self.source, self._received
+            self.field_delay = delay_search.field_delay(*ends, found.best, self._fps)
+
+    def _take(self, offset: int) -> None:
+        self.follower.adopt(offset, locked=True)
+        self._by_motion, self._clean = True, 0
