@@ -4,7 +4,8 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Annotated, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated
 
 from pydantic import AfterValidator, PlainSerializer, PlainValidator
 
@@ -23,7 +24,8 @@ def valid_name(text: str) -> str:
     return name
 
 
-class End(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class End:
     """An input on this box (`program`) or on a peer (`tx/program`)."""
 
     peer: str | None

@@ -1,0 +1,168 @@
+"""The thread of one input: it reads frames, and drives the input's Attendant."""
+
+import logging
+import secrets
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from vidwatch.config.box import BoxSettings
+from vidwatch.daemon.kernels import compile_kernels
+from vidwatch.engine.site_attendant import Attendant, Delivery, Errand, InputReport, Plan, outline
+from vidwatch.ports import NoSignal, Source
+
+if TYPE_CHECKING:
+    from vidwatch.engine.station import Station
+    from vidwatch.frame import Frame
+    from vidwatch.report.incidents import Rgb
+
+log = logging.getLogger(__name__)
+
+READ_TIMEOUT_S = 0.1
+REPORT_EVERY_S = 0.035  # every frame at 25 Hz, every other at 50
+THUMBNAIL_EVERY_S = 0.24
+THUMBNAIL_WIDTH = 320
+MAX_WAITING_PACKETS = 4096
+HAND_OVER_S = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Surroundings:
+    """What all the workers of a box share. Nothing in it waits."""
+
+    background: Executor
+    wake: Callable[[], None]
+    keep_picture: Callable[[str, "Rgb", float], None]
+
+
+class InputWorker(threading.Thread):
+    """The main thread reads `report` and `packets`, and hands in errands."""
+
+    def __init__(
+        self, name: str, box: BoxSettings, around: Surroundings, predecessor: "InputWorker | None"
+    ) -> None:
+        super().__init__(name=f"input {name}", daemon=True)
+        self.report: InputReport | None = None
+        self.packets: deque[bytes] = deque(maxlen=MAX_WAITING_PACKETS)
+        self.thumbnail: Rgb | None = None
+        self.onlookers: Sequence[Callable[[Frame], None]] = ()  # the pairs that it is a leg of
+        self._input = name
+        self._box = box
+        self._around = around
+        self._predecessor = predecessor
+        self._source: Source | None = None
+        self._errands: deque[Errand] = deque()
+        self._still_requests: deque[Future[Rgb]] = deque(maxlen=8)
+        self._subscribed = self._stopping = self._leave_source_open = False
+        self._thumbnail_s = 0.0
+        if predecessor is not None:
+            predecessor._leave_source_open = predecessor._reads() == self._reads()
+            predecessor.stop()
+        self.start()
+
+    def suits(self, box: BoxSettings) -> bool:
+        return (
+            box.inputs.get(self._input) == self._box.inputs[self._input]
+            and box.side_channel == self._box.side_channel
+            and box.frame_budget == self._box.frame_budget
+        )
+
+    def hand(self, errand: Errand) -> None:
+        if isinstance(errand, Plan):
+            self._subscribed = errand.subscribed
+        if not isinstance(errand, Delivery) or len(self._errands) < MAX_WAITING_PACKETS:
+            self._errands.append(errand)
+
+    def still(self) -> "Future[Rgb]":
+        """The next picture at full size. For any thread."""
+        self._still_requests.append(request := Future["Rgb"]())
+        return request
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def run(self) -> None:
+        try:
+            attendant = Attendant(self._make_station())
+            self._source = source = self._take_source()
+            while not self._stopping:
+                self._turn(source, attendant)
+        except Exception:
+            log.exception("the work on input %s has failed", self._input)
+        finally:
+            if self._source is not None and not self._leave_source_open:
+                self._source.close()
+            self._around.wake()
+
+    def _reads(self) -> object:
+        return self._box.inputs[self._input].model_dump(exclude={"detect"})
+
+    def _make_station(self) -> "Station":
+        # Imported here, so that the main thread answers while numba loads.
+        compile_kernels("vidwatch.engine.warm_up")
+        from vidwatch.engine.station import Station
+
+        return Station(
+            self._input,
+            detect=self._box.inputs[self._input].detect,
+            side_channel=self._box.side_channel,
+            budget=self._box.frame_budget,
+            clock=time.perf_counter,
+            background=self._around.background,
+            stream_id=secrets.randbits(32),
+        )
+
+    def _take_source(self) -> Source:
+        from vidwatch.daemon.sources import make_source
+
+        predecessor, self._predecessor = self._predecessor, None
+        if predecessor is not None:
+            predecessor.join(HAND_OVER_S)
+            if (
+                predecessor._leave_source_open
+                and predecessor._source
+                and not predecessor.is_alive()
+            ):
+                return predecessor._source
+        return make_source(self._box.inputs[self._input])
+
+    def _turn(self, source: Source, attendant: Attendant) -> None:
+        frame, cause = None, ""
+        try:
+            frame = source.read(READ_TIMEOUT_S)
+        except NoSignal as error:
+            cause = str(error)
+        now_s, had_errands = time.monotonic(), bool(self._errands)
+        for _ in range(len(self._errands)):
+            attendant.run(self._errands.popleft(), now_s)
+        packets = attendant.miss(cause, now_s) if frame is None else attendant.process(frame, now_s)
+        self.packets.extend(packets)
+        urgent = bool(packets) and self._subscribed
+
+        before = self.report
+        if before is None or had_errands or now_s - before.time_s >= REPORT_EVERY_S:
+            self.report = report = attendant.report(time.monotonic())
+            urgent |= not before or outline(before.station.faults) != outline(report.station.faults)
+            if report.dark_s is not None:
+                self.thumbnail = None
+        if urgent:
+            self._around.wake()
+        if frame is not None:
+            for offer in self.onlookers:
+                offer(frame)
+            if self._still_requests or now_s >= self._thumbnail_s:
+                self._show(attendant, now_s)
+
+    def _show(self, attendant: Attendant, now_s: float) -> None:
+        from vidwatch.features.thumbnail import thumbnail
+
+        if (picture := attendant.station.symptoms_picture) is not None:
+            self._thumbnail_s = now_s + THUMBNAIL_EVERY_S
+            self.thumbnail = small = thumbnail(picture, THUMBNAIL_WIDTH)
+            self._around.keep_picture(self._input, small, now_s)
+            while self._still_requests:
+                self._still_requests.popleft().set_result(thumbnail(picture, picture.format.width))

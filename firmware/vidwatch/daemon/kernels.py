@@ -1,0 +1,66 @@
+"""Compiles the kernels before the first frame, whatever state numba's cache is in."""
+
+import contextlib
+import importlib
+import importlib.metadata
+import logging
+import os
+import shutil
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+log = logging.getLogger(__name__)
+
+_one_at_a_time = threading.Lock()
+_compiled: set[str] = set()
+
+
+def choose_cache_folder() -> None:
+    """Under systemd's CacheDirectory, one for this release. Call it before numba is imported."""
+    if "NUMBA_CACHE_DIR" in os.environ or not os.environ.get("CACHE_DIRECTORY"):
+        return
+    root = Path(os.environ["CACHE_DIRECTORY"].partition(":")[0])
+    folder = root / f"kernels-{importlib.metadata.version('vidwatch')}"
+    os.environ["NUMBA_CACHE_DIR"] = str(folder)
+    for other in set(root.glob("kernels-*")) - {folder}:
+        shutil.rmtree(other, ignore_errors=True)
+
+
+def compile_kernels(module: str) -> None:
+    """Run the module's `warm_up` once. Other callers wait for it."""
+    with _one_at_a_time:
+        if module in _compiled:
+            return
+        warm_up = importlib.import_module(module).warm_up
+        if not _compiled and any(kernel.stats.cache_path is None for kernel in _kernels()):
+            log.warning("running uncached: numba has no writable folder; set NUMBA_CACHE_DIR")
+        try:
+            warm_up()
+        except Exception as error:  # a cut file fails in as many ways as unpickling can
+            log.warning("the kernel cache is damaged (%r); compiling again", error)
+            _empty_cache()
+            try:
+                warm_up()
+            except OSError as error:
+                log.warning("running uncached: %s", error.strerror)
+                for kernel in _kernels():
+                    kernel._cache.disable()
+                warm_up()
+        _compiled.add(module)
+
+
+def _kernels() -> list[Any]:
+    from numba.core.dispatcher import Dispatcher
+
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("vidwatch")]
+    values = (value for module in modules for value in list(vars(module).values()))
+    return [value for value in values if isinstance(value, Dispatcher)]
+
+
+def _empty_cache() -> None:
+    for folder in {kernel.stats.cache_path for kernel in _kernels()} - {None}:
+        for file in Path(folder).glob("*.nb[ic]"):
+            with contextlib.suppress(OSError):
+                file.unlink()

@@ -1,0 +1,76 @@
+"""A feed is the packets of one input, here or on a peer, on their way to whoever takes them."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from vidwatch.region import Region
+
+KEEP_S = 20.0
+KEEP_PACKETS = 400
+KEEP_BYTES = 16 << 20
+
+OK = "ok"
+
+
+class ToLink(NamedTuple):
+    """A link that is measured on this box."""
+
+    input: str
+    link: str
+
+
+class ToPeer(NamedTuple):
+    peer: str
+    channel: int
+
+
+Taker = ToLink | ToPeer
+
+
+@dataclass(slots=True)
+class Signal:
+    """What is known of the video at a feed's input."""
+
+    text: str | None = None  # OK, why there is none, or None if that is not known
+    dark_s: float | None = None  # since when there has been none
+    relit_s: float = -float("inf")  # when it last came back
+
+    def update(self, text: str | None, now_s: float) -> None:
+        self.text = text
+        if text in (OK, None):
+            if self.dark_s is not None:
+                self.dark_s, self.relit_s = None, now_s
+        elif self.dark_s is None:
+            self.dark_s = now_s
+
+
+class Feed:
+    def __init__(self, channel: int) -> None:
+        self.channel = channel  # on which a peer sends it
+        self.signal = Signal()
+        self.takers: dict[Taker, frozenset[Region]] = {}  # with the crops that each asks for
+        self._kept: deque[tuple[float, bytes]] = deque()
+        self._kept_bytes = 0
+
+    @property
+    def crops(self) -> frozenset[Region]:
+        return frozenset().union(*self.takers.values())
+
+    def keep(self, packet: bytes, now_s: float) -> None:
+        self._kept.append((now_s, packet))
+        self._kept_bytes += len(packet)
+        self._forget(now_s)
+
+    def kept(self, now_s: float) -> list[bytes]:
+        """For a new taker, so that a link with a long delay locks at once."""
+        self._forget(now_s)
+        return [packet for _, packet in self._kept]
+
+    def _forget(self, now_s: float) -> None:
+        while self._kept and (
+            now_s - self._kept[0][0] > KEEP_S
+            or len(self._kept) > KEEP_PACKETS
+            or self._kept_bytes > KEEP_BYTES
+        ):
+            self._kept_bytes -= len(self._kept.popleft()[1])

@@ -1,0 +1,64 @@
+"""What a site concludes from one input's reports, and from their absence."""
+
+from dataclasses import replace
+
+from vidwatch.engine.site_attendant import InputReport, Plan
+from vidwatch.engine.site_feeds import OK
+from vidwatch.events import EventType, Fault, Origin
+from vidwatch.status import InputStatus
+
+NO_SIGNAL_AFTER_S = 1.4
+FIRST_FRAME_WITHIN_S = 3.0  # a USB grabber takes a while to start
+HUNG_AFTER_S = 5.0
+HUNG = "this box's work on the input has hung"
+
+
+class Input:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.plan = Plan()
+        self.report: InputReport | None = None  # None until its kernels are compiled
+        self.hung = False
+        self._reported_s = 0.0
+
+    @property
+    def signal(self) -> str | None:
+        if self.hung:
+            return HUNG
+        if self.report is None:
+            return None
+        if self.report.dark_s is not None:
+            return self.report.cause
+        return None if self.report.lit_s is None else OK
+
+    @property
+    def status(self) -> InputStatus:
+        status = self.report.station.input if self.report else InputStatus()
+        signal = self.signal or "starting"
+        return status if status.signal == signal else replace(status, signal=signal)
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        return self.report.station.faults if self.report else ()
+
+    def observe(self, report: InputReport) -> None:
+        self.report, self._reported_s = report, report.time_s
+
+    def excuse(self, now_s: float) -> None:
+        """The whole box has stood still, so a missing report proves nothing."""
+        if not self.hung:
+            self._reported_s = now_s
+
+    def check(self, now_s: float) -> None:
+        self.hung = self.report is not None and now_s - self._reported_s > HUNG_AFTER_S
+
+    def no_signal(self) -> Fault | None:
+        blind = (self.name, EventType.NO_SIGNAL, Origin.UNKNOWN)
+        if self.hung:
+            return Fault(*blind, self._reported_s, detail=HUNG)
+        if self.report is None or self.report.dark_s is None:
+            return None
+        wait_s = NO_SIGNAL_AFTER_S if self.report.station.input.frames else FIRST_FRAME_WITHIN_S
+        if self.report.time_s - self.report.dark_s < wait_s:
+            return None
+        return Fault(*blind, self.report.dark_s, detail=self.report.cause)

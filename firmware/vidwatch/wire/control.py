@@ -1,0 +1,120 @@
+"""Control messages: JSON inside the envelope, whose version covers them.
+
+Each says all there is to say and is repeated, so a lost one is made good by the next. Unknown
+keys are passed over, which lets a later release add some.
+"""
+
+import json
+from typing import Annotated, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
+from vidwatch.config.monitoring import LinkSettings
+from vidwatch.config.names import Name
+from vidwatch.events import Fault
+from vidwatch.region import Region
+from vidwatch.status import LinkStatus
+from vidwatch.wire.envelope import CHANNELS, Kind, wrap
+from vidwatch.wire.errors import WireError
+
+MAX_CONTROL_BYTES = 64 * 1024
+MAX_TEXT = 400
+MAX_CROPS = 32
+MAX_FAULTS = 64
+_MAX_FEEDS = MAX_INPUTS + MAX_LINKS
+_LARGEST_NUMBER = 1e15
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Message(_Part):
+    kind: ClassVar[Kind]
+
+    def encode(self) -> bytes:
+        fields = json.loads(self.model_dump_json(exclude_defaults=True), parse_float=_rounded)
+        text = json.dumps(fields, separators=(",", ":"), ensure_ascii=False)
+        return wrap(self.kind, text.encode())
+
+    @classmethod
+    def decode(cls, body: bytes) -> Self:
+        name = cls.kind.name.lower()
+        if len(body) > MAX_CONTROL_BYTES:
+            raise WireError(f"a {name} message of {len(body)} bytes")
+        try:
+            return cls.model_validate(_tamed(json.loads(body)))
+        except ValidationError as error:
+            first = error.errors()[0]
+            key = ".".join(map(str, first["loc"]))[:MAX_TEXT]
+            raise WireError(f"a {name} message that is wrong at {key!r}: {first['type']}") from None
+        except (ValueError, RecursionError):
+            raise WireError(f"a {name} message that is not usable JSON") from None
+
+
+class Want(_Part):
+    """Send me this feed's packets on this channel. A new channel begins with the kept ones."""
+
+    feed: str
+    channel: int = Field(ge=0, lt=CHANNELS)
+    crops: Annotated[tuple[Region, ...], Field(max_length=MAX_CROPS)] = ()
+
+
+class Task(_Part):
+    """Measure this link for me. It runs from a feed of mine to an input of yours."""
+
+    link: Name
+    feed: str
+    input: Name
+    settings: LinkSettings = LinkSettings()
+
+
+class Statement(Message):
+    """All that one box has for another, and all that it asks of it."""
+
+    kind = Kind.STATEMENT
+
+    # For each feed: "ok", why it has no signal, or null while that is not known.
+    feeds: Annotated[dict[str, str | None], Field(max_length=_MAX_FEEDS)] = {}
+    wants: Annotated[tuple[Want, ...], Field(max_length=_MAX_FEEDS)] = ()
+    tasks: Annotated[tuple[Task, ...], Field(max_length=MAX_LINKS)] = ()
+
+
+class Verdict(Message):
+    """What a box has found on a link that it measures for another. Times are on its own clock."""
+
+    kind = Kind.VERDICT
+
+    link: Name
+    now_s: float
+    status: LinkStatus
+    faults: Annotated[tuple[Fault, ...], Field(max_length=MAX_FAULTS)] = ()
+
+
+class Calibrate(Message):
+    kind = Kind.CALIBRATE
+
+    link: Name
+
+
+def printable(text: str) -> str:
+    """A peer's words go on to logs, terminals and traps."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text[:MAX_TEXT])
+
+
+def _rounded(number: str) -> float:
+    return round(float(number), 4)
+
+
+def _tamed(value: object) -> object:
+    match value:
+        case str():
+            return printable(value)
+        case int() | float() if not abs(value) < _LARGEST_NUMBER:
+            raise ValueError("a number out of range")
+        case list():
+            return [_tamed(item) for item in value]
+        case dict():
+            return {printable(key): _tamed(item) for key, item in value.items()}
+    return value
