@@ -36,7 +36,7 @@ COMMANDS = {
     "init": "write a first box.yaml from what is plugged in",
     "fail-safe": "put every contact in alarm; systemd runs it when the box stops",
 }
-EXTRAS = {"av": "video", "gpiod": "gpio", "matplotlib": "report", "paho": "mqtt", "pysnmp": "snmp"}
+EXTRAS = {"av": "video", "gpiod": "gpio", "paho": "mqtt", "pysnmp": "snmp"}
 INTERRUPTED = 130
 
 
