@@ -2,10 +2,13 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-slow lint accuracy bench
+.PHONY: demo fleet-demo test test-slow lint accuracy bench
 
 demo: $(READY)
 	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
+
+fleet-demo: $(READY)
+	$(BIN)/python -m tests.fleet.stack $(or $(FOR),55)
 
 test: $(READY)
 	$(BIN)/pytest
