@@ -119,6 +119,7 @@ def test_faults_well_apart_each_clear_promptly_even_after_flicker():
         (("mismatch", "link"), ("freeze", "unknown"), 12.3),
         (("freeze", "unknown"), ("picture_loss", "unknown"), 12),
         (("blocky", "unknown"), ("freeze", "unknown"), 12),
+        (("no_signal", "unknown"), ("picture_loss", "unknown"), 12),
     ],
 )
 def test_a_corrected_fault_keeps_the_contact_in_alarm(first, then, start_s):

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.alarms import NOON, Rig, fault
+from tests.support.fleet import wait_for
 from tests.support.history import seconds_after
 from vidwatch.config.history import HistorySettings
 from vidwatch.daemon.recorder import Recorder
@@ -22,14 +23,6 @@ from vidwatch.report.history_writer import HistoryWriter
 from vidwatch.status import BoxStatus, InputStatus
 
 ROOT = Path(__file__).parents[2]
-
-
-def wait_for(get):
-    deadline = time.monotonic() + 60
-    while not (found := get()):
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
-    return found
 
 
 def changes_of(*script):
@@ -96,6 +89,7 @@ FULL_DISK = """
 import resource, sys
 from pathlib import Path
 from tests.support.alarms import fault
+from tests.support.fleet import wait_for
 from tests.support.history import RecordingRig
 
 rig, limit = RecordingRig(Path(sys.argv[1])).play(1), resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -14,15 +14,15 @@ def levels(folder):
 
 
 @pytest.mark.parametrize(
-    ("origin", "length_s"), [("link", 0.3), ("link", 8), ("unknown", 12), ("source", 125)]
+    ("origin", "length_s"), [("link", 0.3), ("link", 14), ("unknown", 12), ("source", 125)]
 )
 def test_stills_show_before_during_and_after(tmp_path, origin, length_s):
-    RecordingRig(tmp_path).play(length_s + 15, fault("picture_loss", origin, 5, 5 + length_s))
+    RecordingRig(tmp_path).play(length_s + 20, fault("picture_loss", origin, 5, 5 + length_s))
     folder = folder_for(tmp_path, "main", "picture_loss", origin, seconds_after(NOON, 5))
     assert levels(folder) == {"before": GREY, "during": BLACK, "after": GREY}
     readings = read_evidence(folder).measurements
     assert (readings[0].offset_s, readings[0].psnr_db) == (-5, 40)
-    assert readings[-1].offset_s > length_s and readings[-1].psnr_db == 40
+    assert readings[-1].offset_s > length_s + 5 and readings[-1].psnr_db == 40
     assert len(readings) <= 120
 
 

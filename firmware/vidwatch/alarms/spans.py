@@ -49,7 +49,13 @@ class Span:
     def takes_over_from(self, old: "Span") -> bool:
         """Whether this is the same trouble under another name."""
         was, now = old.fault, self.fault
-        if old.end_s is None or not {was.type, now.type} <= PICTURE_TYPES:
+        if old.end_s is None or now.type not in PICTURE_TYPES:
+            return False
+        if was.type is EventType.NO_SIGNAL:
+            # A signal that comes back black or frozen has not brought the programme back.
+            blank = now.type in DEAD_AIR_TYPES and now.origin is Origin.UNKNOWN
+            return blank and self._touches(old, old.end_s)
+        if was.type not in PICTURE_TYPES:
             return False
         if was.origin is now.origin or Origin.UNKNOWN in (was.origin, now.origin):
             return self._touches(old, old.end_s)

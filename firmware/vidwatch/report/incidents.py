@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from vidwatch.alarms.change import AlarmChange, ChangeKind
 from vidwatch.events import Alarm, Severity
+from vidwatch.report.availability import OUTAGE_S
 from vidwatch.report.records import Second
 from vidwatch.status import BoxStatus
 
@@ -19,7 +20,7 @@ Rgb = NDArray[np.uint8]
 SPACING_BY_AGE = ((0, 0.15), (5, 1), (20, 15), (300, math.inf))
 MARGIN_S = 0.3  # how far a fault's ends may be from where they were reported
 CHOOSE_AFTER_S = 2.0  # by now a brief fault has cleared, and its span is known
-FINISH_AFTER_S = 3.0
+FINISH_AFTER_S = OUTAGE_S + 2.0  # the seconds after an outage are settled that late
 LEAD_S, BODY_S = 30, 60  # measurements are kept this long before a fault and into it
 MEASUREMENTS_KEPT = 4000
 
@@ -40,8 +41,8 @@ class Incident:
     ended_s: float = math.inf  # when that became known
     stills: dict[tuple[str, str], Still] = field(default_factory=dict)  # by input and moment
     seconds: list[Second] = field(default_factory=list)
-    chosen: bool = False
-    saved: bool = False
+    steps: int = 0  # gathered so far: the first stills, the last still, the last measurements
+    saved: int = 0
 
 
 class Incidents:
@@ -87,22 +88,24 @@ class Incidents:
                 incident.ended_s = now_s
 
     def due(self, now_s: float) -> list[Incident]:
-        """Alarms to save: once soon after the raise, in case the box dies, and once at the end.
+        """Alarms whose evidence has grown. It is saved as it grows, in case the box dies.
 
         Stills are chosen for warnings too, since one may become an alarm much later.
         """
         due = []
         for key, incident in list(self._open.items()):
-            if not incident.chosen and now_s >= incident.raised_s + CHOOSE_AFTER_S:
+            if incident.steps == 0 and now_s >= incident.raised_s + CHOOSE_AFTER_S:
                 self._choose_first_stills(incident)
-            finished = incident.end_s is not None and now_s >= incident.ended_s + FINISH_AFTER_S
-            if finished and incident.end_s is not None:
-                end_s = incident.end_s
-                self._choose(incident, "after", end_s + MARGIN_S, math.inf, best_s=end_s + 1)
-                del self._open[key]
-            ready = finished or (incident.chosen and not incident.saved)
-            if ready and incident.alarm.severity is Severity.ALARM:
-                incident.saved = True
+                incident.steps = 1
+            if (end_s := incident.end_s) is not None:
+                if incident.steps == 1 and now_s >= incident.ended_s + CHOOSE_AFTER_S:
+                    self._choose(incident, "after", end_s + MARGIN_S, math.inf, best_s=end_s + 1)
+                    incident.steps = 2
+                if now_s >= incident.ended_s + FINISH_AFTER_S:
+                    del self._open[key]
+                    incident.steps = 3
+            if incident.saved < incident.steps and incident.alarm.severity is Severity.ALARM:
+                incident.saved = incident.steps
                 due.append(incident)
         return due
 
@@ -112,7 +115,6 @@ class Incidents:
             last_s = min(last_s, incident.end_s)
         self._choose(incident, "before", start_s - LEAD_S, start_s - MARGIN_S, best_s=start_s)
         self._choose(incident, "during", start_s, last_s, best_s=(start_s + last_s) / 2)
-        incident.chosen = True
 
     def _choose(
         self, incident: Incident, moment: str, first_s: float, last_s: float, *, best_s: float

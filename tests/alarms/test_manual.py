@@ -1,0 +1,25 @@
+"""The manual's examples are valid, and it names every key."""
+
+import re
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+from vidwatch.config.alarms import AlarmSettings, Expected, Rule
+from vidwatch.config.history import HistorySettings
+from vidwatch.report.records import EVENT_FIELDS
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
+
+
+def test_the_examples_are_valid():
+    examples = re.findall("```yaml\n(.*?)```", MANUAL, re.DOTALL)
+    assert examples
+    for example in examples:
+        assert AlarmSettings(**YAML(typ="safe").load(example)["alarms"]) != AlarmSettings()
+
+
+def test_every_key_is_described():
+    sections = (AlarmSettings, Expected, Rule, HistorySettings)
+    keys = {field.alias or name for each in sections for name, field in each.model_fields.items()}
+    assert {*keys, *EVENT_FIELDS} <= set(re.findall(r"`(?:TYPE\.)?(\w+)`", MANUAL))
