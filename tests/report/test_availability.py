@@ -43,7 +43,9 @@ def test_outages_equal_the_definition(runs):
         ([fault("freeze", "link", 5, 15)], 50, 0, 0, 10),
         ([fault("freeze", "link", 5, 15), fault("freeze", "link", 24, 25)], 50, 0, 0, 20),
         ([fault("freeze", "source", 5, 25)], 50, 0, 0, 0),
-        ([fault("no_signal", "unknown", 5, 25)], 50, 0, 0, 20),
+        ([fault("no_signal", "link", 5, 25)], 50, 0, 0, 20),
+        ([fault("no_signal", "source", 5, 25)], 30, 0, 0, 0),
+        ([fault("no_signal", "unknown", 5, 25)], 30, 0, 0, 0),
         ([fault("peer_lost", "unknown", 5, 25, "tx")], 30, 0, 0, 0),
     ],
 )
@@ -79,6 +81,15 @@ def test_expected_black_does_not_count_against_an_input():
     inputs = [({"cam": InputStatus(frames=n, errored_frames=n)}, {}) for n in (0, 25)]
     assert grade(*inputs).severe
     assert not grade(*inputs, expected={"cam"}).errored
+
+
+@pytest.mark.parametrize(("locked", "monitored"), [(True, 3), (False, 2)])
+def test_a_late_report_from_the_measuring_peer_leaves_no_hole(locked, monitored):
+    availability, seconds = Availability(), []
+    for frames in (0, 25, 25, 75):
+        links = {"main": LinkStatus(locked=locked, frames=frames)}
+        seconds += availability.add(BoxStatus("noc", State.OK, links=links), NOON, {})
+    assert sum(second.monitored for second in seconds) == monitored
 
 
 def test_counters_that_restart_are_not_a_fault():

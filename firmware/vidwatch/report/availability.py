@@ -52,13 +52,19 @@ class _Meter:
     counts: tuple[int, ...]
     blind: list[Second] = field(default_factory=list)
     outages: Outages = field(default_factory=Outages)
+    was_locked: bool = False
 
     def advance(self, counts: tuple[int, ...]) -> list[int]:
         """How far each counter has moved. One that has fallen was restarted."""
         moves, self.counts = zip(self.counts, counts, strict=True), counts
         return [int(new - old if new >= old else new) for old, new in moves]
 
-    def add(self, second: Second, *, cut_off: bool) -> list[Second]:
+    def add(self, second: Second, *, cut_off: bool, locked: bool) -> list[Second]:
+        if second.monitored and self.was_locked and len(self.blind) == 1:
+            # A peer that measures for us reports once a second, so one report may hold two.
+            severe = second.severe
+            self.blind[0] = self.blind[0]._replace(monitored=True, errored=severe, severe=severe)
+        self.was_locked = locked
         self.blind.append(second)
         if cut_off:
             self.blind = [s._replace(monitored=True, errored=True, severe=True) for s in self.blind]
@@ -113,7 +119,8 @@ class Availability:
                     vqm=_plain(now.vqm) if isinstance(now, LinkStatus) else None,
                 )
             cut_off = not frames and _is_cut_off(name, kind, status)
-            settled += meter.add(second, cut_off=cut_off)
+            locked = isinstance(now, LinkStatus) and now.locked
+            settled += meter.add(second, cut_off=cut_off, locked=locked)
         return settled
 
     def flush(self) -> list[Second]:
@@ -143,7 +150,8 @@ def _is_cut_off(name: str, kind: Kind, status: BoxStatus) -> bool:
 
 
 def _cuts_off(alarm: Alarm, kind: Kind) -> bool:
-    if alarm.latched or (alarm.origin is Origin.SOURCE and kind != "input"):
+    if alarm.latched:
         return False
-    wrong_programme = alarm.type is EventType.MISMATCH and kind == "link"
-    return alarm.type is EventType.NO_SIGNAL or wrong_programme
+    if alarm.type is EventType.NO_SIGNAL:
+        return kind == "input" or alarm.origin is Origin.LINK
+    return alarm.type is EventType.MISMATCH and kind == "link" and alarm.origin is not Origin.SOURCE
