@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import logging
 import queue
 import socket
 import time
@@ -21,6 +22,8 @@ from vidwatch.report.hardware import HARDWARE_EVERY_S, read_hardware
 if TYPE_CHECKING:
     from vidwatch.report.snmp_engine import Engine
     from vidwatch.report.snmp_objects import Binding
+
+log = logging.getLogger(__name__)
 
 BOOTS_FILE = "snmp.json"
 MAX_REQUEST_BYTES = 4096
@@ -74,6 +77,7 @@ class SnmpService(Service):
         tree = Recent(lambda: objects(self._view.status(), hardware.get()), _TURN_S)
         chosen = self._settings.engine_id
         engine_id = bytes.fromhex(chosen) if chosen else default_engine_id(self._view.status().name)
+        log.info("snmp: the engine ID is %s", engine_id.hex())
         return Engine(self._settings, engine_id, count_boot(self._view.state_dir), tree.get)
 
     def _answer_polls(self, engine: "Engine", address: Address) -> None:

@@ -1,0 +1,1 @@
+"""`vidwatch demo`: two real boxes, and between them a link that follows a script."""

@@ -1,0 +1,94 @@
+"""The demo from start to end."""
+
+import contextlib
+import time
+from pathlib import Path
+
+from vidwatch.daemon.demo import footage
+from vidwatch.daemon.demo.narrator import Narrator
+from vidwatch.daemon.demo.player import DELAYS, Player
+from vidwatch.daemon.demo.rig import Rig
+from vidwatch.daemon.demo.script import LINK, LINK_DELAY_FRAMES, PAIR
+from vidwatch.errors import VidwatchError
+from vidwatch.report.status_json import Json
+from vidwatch_drivers.video.reader import VideoFile
+
+POLL_S = 0.1
+SLOW_START_S = 6  # by now, boxes with compiled kernels have started
+REMINDER_S = 20
+START_LIMIT_S = 1200
+LOCK_LIMIT_S = 12
+SCRIPT_LIMIT_S = 240  # on a machine too slow for real time
+
+
+def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
+    with contextlib.ExitStack() as resources:
+        file = resources.enter_context(VideoFile(video)) if video else None
+        narrator.say("Two boxes watch one link, all on this machine.", "bold")
+        narrator.say()
+        began_s = time.monotonic()
+        rig = Rig(DELAYS, resources, limit_s=(for_s or 0) + SCRIPT_LIMIT_S)
+        programme = footage.looped(file) if file else footage.generated()
+        player = Player(programme, rig.pipes, repeat=for_s is not None)
+        resources.callback(player.close)
+        for name, text in {
+            "video": programme.description,
+            "boxes": "tx and rx, two `vidwatch run` processes with a key each",
+            "link": f"tx to rx through H.264, {LINK_DELAY_FRAMES} frames late",
+            "pair": "two more legs to rx through MPEG-2, compared as in ITU-T J.188",
+            "serial": f"rx's alarm lines, read from {rig.serial_name}",
+            "pages": f"{rig.page('rx')} (rx) and {rig.page('tx')} (tx)",
+        }.items():
+            narrator.say(f"  {name:<7}{text}")
+        _wait_for_boxes(rig, player, narrator, began_s)
+        _follow(rig, player, narrator, for_s)
+        narrator.sum_up()
+
+
+def _wait_for_boxes(rig: Rig, player: Player, narrator: Narrator, began_s: float) -> None:
+    news = "\nThe boxes are compiling their kernels. Only the first start takes this long."
+    news_due_s = SLOW_START_S
+    while not (_status(rig, player) and player.is_watched):
+        waited_s = time.monotonic() - began_s
+        if waited_s > START_LIMIT_S:
+            raise VidwatchError(f"the boxes did not start within {START_LIMIT_S // 60} minutes")
+        if waited_s > news_due_s:
+            narrator.say(news)
+            news_due_s += REMINDER_S
+            news = f"Still compiling, after {news_due_s} s."
+        rig.serial_lines(POLL_S)
+
+
+def _follow(rig: Rig, player: Player, narrator: Narrator, for_s: float | None) -> None:
+    narrator.start_clock(zero_s := time.monotonic())
+    begun = False
+    while not player.finished and time.monotonic() - zero_s < (for_s or SCRIPT_LIMIT_S):
+        lines = rig.serial_lines(POLL_S)
+        now_s = time.monotonic()
+        while not player.cues.empty():
+            cue = player.cues.get()
+            narrator.scene(cue.scene, cue.time_s)
+        for line in lines:
+            narrator.serial(line, now_s)
+        if box := _status(rig, player):
+            narrator.status(box, player.true_psnr_db, now_s)
+        if not begun and (_is_locked(box) or now_s - zero_s > LOCK_LIMIT_S):
+            if not _is_locked(box):
+                narrator.say(
+                    "Not all is locked, for which the picture must move. Going on.", "warning"
+                )
+            begun = True
+            player.begin()
+    narrator.tell_psnr(time.monotonic())
+
+
+def _status(rig: Rig, player: Player) -> Json | None:
+    if player.failure:
+        raise player.failure
+    return rig.status()
+
+
+def _is_locked(box: Json | None) -> bool:
+    if box is None:
+        return False
+    return bool(box["links"][LINK]["locked"] and box["pairs"].get(PAIR, {}).get("locked"))
