@@ -253,7 +253,7 @@ class _Fifo:
             with contextlib.suppress(OSError):
                 descriptor = os.open(self.path, os.O_WRONLY | os.O_NONBLOCK)
                 os.set_blocking(descriptor, True)
-                with open(descriptor, "wb", buffering=0) as stream:
+                with os.fdopen(descriptor, "wb", buffering=0) as stream:
                     writer = VideoWriter(stream, self._format)
                     while not self._closed:
                         with contextlib.suppress(queue.Empty):

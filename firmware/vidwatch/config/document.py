@@ -18,6 +18,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from vidwatch.errors import InputError
 
 MAX_BYTES = 128 * 1024
+MAX_LISTED = 100
 MAX_DEPTH = 16
 MAX_VALUES = 20_000  # counting each again wherever an alias repeats it
 
@@ -27,8 +28,12 @@ KeyPath = tuple[str | int, ...]
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 _INVISIBLE = re.compile("[\ufeff\u200b]")
-_ODD_SPACE = re.compile("[\u00a0\u202f\u3000]")
-_TAB_AFTER_TEXT = re.compile(r"(?<=[:,-])\t+|(?<=\S)[ \t]+(?=#|$)|^[ \t]+(?=#|$)", re.MULTILINE)
+# Pasted text brings no-break spaces, and the parser refuses tabs that YAML allows. Both become
+# spaces where they only separate or trail; a tab that indents has no agreed width.
+_BLANK = "[ \t\u00a0\u202f\u3000]"
+_LAYOUT = re.compile(
+    f"(?<=[:,-]){_BLANK}+|(?<!{_BLANK}){_BLANK}++(?=#|$)|^[ \u00a0\u202f\u3000]+", re.MULTILINE
+)
 _UNQUOTED_KEY = re.compile(r"\bkey: +[^\s\"']")
 
 
@@ -40,14 +45,17 @@ class Problem:
 
     def at(self, file: Path) -> str:
         key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)
-        return f"{file}:{self.line}: " + (f"{key.removeprefix('.')}: " if key else "") + self.text
+        text = f"{key.removeprefix('.')[:200]}: {self.text}" if key else self.text
+        return f"{file}:{self.line}: " + "".join(c if c.isprintable() else "?" for c in text)
 
 
 class ConfigError(InputError):
     def __init__(self, file: Path, problems: list[Problem]) -> None:
         self.problems = sorted(dict.fromkeys(problems), key=lambda problem: problem.line)
         count = "1 problem" if len(self.problems) == 1 else f"{len(self.problems)} problems"
-        lines = [problem.at(file) for problem in self.problems]
+        lines = [problem.at(file) for problem in self.problems[:MAX_LISTED]]
+        if len(self.problems) > MAX_LISTED:
+            count = f"The first {MAX_LISTED} of many problems"
         summary = f"{count} in {file}. Every key is described in docs/configuration.md."
         super().__init__("\n".join([summary, *lines]))
 
@@ -75,8 +83,8 @@ class Node:
         return node, tuple(found)
 
 
-def read_text(file: Path) -> str:
-    """The text, whichever editor saved it."""
+def read_text(file: Path, strict: bool = True) -> str:
+    """The text, whichever editor saved it. Unless `strict`, what is not text is passed over."""
     try:
         with file.open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)
@@ -86,18 +94,16 @@ def read_text(file: Path) -> str:
         raise InputError(f"{file} is larger than the limit of {MAX_BYTES // 1024} KiB")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if wide else "utf-8")
+        text = data.decode("utf-16" if wide else "utf-8", "strict" if strict else "replace")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(file, [Problem(line, (), "not UTF-8; save the file as UTF-8")]) from None
     text = re.sub("\r+\n|\r", "\n", _INVISIBLE.sub("", text)).removesuffix("\x1a")
-    text = re.sub(r"^[^\S\n\t]+", lambda indent: _ODD_SPACE.sub(" ", indent[0]), text, flags=re.M)
-    text = re.sub("(?<=[:,-])" + _ODD_SPACE.pattern, " ", text)
-    if bad := _UNPRINTABLE.search(text):
+    if strict and (bad := _UNPRINTABLE.search(text)):
         line = text.count("\n", 0, bad.start()) + 1
         problem = f"found the control character U+{ord(bad[0]):04X}; expected text, saved as UTF-8"
         raise ConfigError(file, [Problem(line, (), problem)])
-    return _TAB_AFTER_TEXT.sub(lambda blank: blank[0].replace("\t", " "), text)
+    return _LAYOUT.sub(lambda blanks: " " * len(blanks[0]), text)
 
 
 def parse(file: Path, text: str) -> tuple[Node, list[Problem]]:

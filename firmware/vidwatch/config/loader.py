@@ -1,13 +1,22 @@
 """Reads a box's file, and tells every mistake in it at once: where, what, and what to write."""
 
 import re
+from itertools import islice
 from pathlib import Path
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from vidwatch.config.box import LIMITS, BoxSettings
-from vidwatch.config.document import ConfigError, KeyPath, Node, Problem, parse, read_text
+from vidwatch.config.document import (
+    MAX_LISTED,
+    ConfigError,
+    KeyPath,
+    Node,
+    Problem,
+    parse,
+    read_text,
+)
 from vidwatch.config.names import suggestion
 from vidwatch.config.references import broken_references
 from vidwatch.config.schema import Expectation
@@ -26,7 +35,7 @@ def load(file: Path) -> BoxSettings:
         raise ConfigError(file, [Problem(root.line, (), "expected keys and values: name: rx")])
     if excess := list(_past_limits(root.value)):
         raise ConfigError(file, excess)
-    problems += broken_references(root)
+    problems += islice(broken_references(root), 2 * MAX_LISTED)
     try:
         settings = BoxSettings.model_validate(value_of(root, _BOX, file))
     except ValidationError as error:
@@ -48,9 +57,9 @@ def _explained(error: ValidationError, root: Node, others: list[Problem]) -> lis
     """One problem for each key, and none that only follows from another."""
     details = error.errors(include_url=False)
     found: dict[KeyPath, Problem] = {}
-    for detail in details:
-        inner = [each for each in details if each["loc"][:-1] == detail["loc"]]
-        if detail["type"] != "too_short" or not inner:  # short only for want of its bad items
+    with_bad_items = {detail["loc"][:-1] for detail in details}
+    for detail in details[: 2 * MAX_LISTED]:
+        if detail["type"] != "too_short" or detail["loc"] not in with_bad_items:
             problem = _explain(detail, root)
             found.setdefault(problem.path, problem)
     problems = list(found.values())

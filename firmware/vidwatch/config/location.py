@@ -19,7 +19,7 @@ def beside(file: Path, written: str) -> Path:
 
 def find_state_dir(file: Path) -> Path:
     """A running box must stay within reach while its file is half edited."""
-    text = read_text(file)
+    text = read_text(file, strict=False)
     try:
         root, _ = parse(file, text)
     except ConfigError:

@@ -48,7 +48,7 @@ def valid_end(value: object) -> End:
 def suggestion(wrong: str, choices: Iterable[str]) -> str:
     """The end of a message about a name or key that does not exist."""
     by_spelling = {choice.casefold(): choice for choice in choices}
-    if close := difflib.get_close_matches(wrong.casefold(), by_spelling, n=1):
+    if close := difflib.get_close_matches(wrong[:MAX_NAME_LENGTH].casefold(), by_spelling, n=1):
         return f"did you mean {by_spelling[close[0]]}?"
     listed = list(by_spelling.values())
     if not listed:

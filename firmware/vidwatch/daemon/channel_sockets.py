@@ -189,7 +189,7 @@ class Listener(_End):
         if claim not in self.admitted:
             self._refusals.add(f"{printable(claim)}, which is not under peers")
         elif is_probe(message):
-            # Answered here, so that `try-peer` does not take the place of the box that it tries for.
+            # Answered here, so that `try-peer` does not displace its own box's connection.
             self.send(route, wrap(Kind.HELLO))
         else:
             self._take(self.admitted[claim], route, message)

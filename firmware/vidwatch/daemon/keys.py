@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import secrets
 import stat
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -56,7 +57,7 @@ def _create(file: Path) -> None:
     while not _EASY_TO_PASTE.fullmatch(public):
         public, secret = zmq.curve_keypair()
     stored = {"version": VERSION, "public": public.decode(), "secret": secret.decode()}
-    draft = file.with_name(f".{file.name}.{os.getpid()}")
+    draft = file.with_name(f".{file.name}.{secrets.token_hex(4)}")
     try:
         write_whole(draft, json.dumps(stored).encode() + b"\n", mode=_OWNER_ONLY)
         if os.geteuid() == 0:  # `sudo vidwatch keygen` makes the key for the service's user

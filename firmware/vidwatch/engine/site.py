@@ -1,6 +1,6 @@
 """A whole box with no I/O: bytes, reports and times go in; bytes, errands and faults come out.
 
-Its driver, the daemon or a simulation, gives each input an Attendant, and at least ten times a second:
+Its driver, the daemon or a simulation, gives each input an Attendant. Ten times a second or more:
 
     receive(...), publish(...), observe(...)    whatever has come in
     tick(now_s)
@@ -87,7 +87,8 @@ class Site:
 
     def receive(self, name: str, message: bytes, now_s: float) -> None:
         """Take a message from an admitted peer. A bad one is counted and dropped."""
-        peer = self._peers[name]
+        if (peer := self._peers.get(name)) is None:
+            return
         self._notice_pause(now_s)
         try:
             kind, body = unwrap(message)

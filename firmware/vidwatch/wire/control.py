@@ -44,7 +44,7 @@ class Message(_Part):
         if len(body) > MAX_CONTROL_BYTES:
             raise WireError(f"a {name} message of {len(body)} bytes")
         try:
-            return cls.model_validate(_tamed(json.loads(body)))
+            return cls.model_validate_json(json.dumps(_tamed(json.loads(body))), strict=True)
         except ValidationError as error:
             first = error.errors()[0]
             key = ".".join(map(str, first["loc"]))[:MAX_TEXT]
