@@ -10,20 +10,25 @@ import numpy as np
 
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.ports import NoSignal
+from vidwatch_drivers.capture.found import Found
 
 BUFFERS = 6
 STALL_S = 3.0
 
 
-def cameras() -> list[str]:
-    """The sensors' models, by camera number; none if picamera2 is not installed."""
+def cameras() -> list[Found]:
+    """None if picamera2 is not installed. It lists USB grabbers too, which V4L2 reads better."""
     try:
         from picamera2 import Picamera2
 
         found = Picamera2.global_camera_info()
     except (ImportError, RuntimeError):
         return []
-    return [str(camera["Model"]) for camera in found if "usb" not in camera["Id"]]
+    return [
+        Found(f"camera {camera['Model']}", {"camera": number})
+        for number, camera in enumerate(found)
+        if "/usb" not in camera["Id"]
+    ]
 
 
 class CameraFeed:

@@ -27,22 +27,21 @@ def played(path: Path, *, loop: bool) -> Generator[Frame, None, None]:
 
 
 class PacedFeed:
+    """A frame is fetched when it is due, not ahead, so that it is still in the CPU's cache."""
+
     def __init__(self, endless: Generator[Frame, None, None], clock: Clock = time) -> None:
         self._frames, self._clock = endless, clock
         self._number = 0
-        self._waiting: Frame | None = None
         self._due_s: float | None = None
 
     def read(self, timeout_s: float) -> Frame | None:
-        deadline_s = self._clock.monotonic() + timeout_s
-        frame = self._waiting = self._waiting or self._next()
-        if self._clock.monotonic() - frame.time_s > BACKLOG_S:
-            frame = self._waiting = self._catch_up(frame)
-        self._clock.sleep(max(0.0, min(frame.time_s, deadline_s) - self._clock.monotonic()))
-        if frame.time_s > max(deadline_s, self._clock.monotonic()):
+        wait_s = 0.0 if self._due_s is None else self._due_s - self._clock.monotonic()
+        if wait_s > 0:
+            self._clock.sleep(min(wait_s, timeout_s))
+        if wait_s > timeout_s:
             return None
-        self._waiting = None
-        return frame
+        frame = self._next()
+        return self._catch_up(frame) if -wait_s > BACKLOG_S else frame
 
     def close(self) -> None:
         self._frames.close()

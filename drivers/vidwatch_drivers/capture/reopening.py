@@ -15,6 +15,7 @@ LONGEST_PAUSE_S = 2.0
 SETTLED_S = 5.0  # a feed that fails sooner than this is still in the same outage
 
 log = logging.getLogger(__name__)
+log.addHandler(logging.NullHandler())  # a command tells the reason itself; the daemon logs it
 
 
 class Clock(Protocol):
@@ -64,7 +65,9 @@ class ReopeningSource:
                     return self._accept(frame)
             except VidwatchError as error:
                 self._fail(error)
-            if self._clock.monotonic() >= deadline_s:
+            if (now_s := self._clock.monotonic()) >= deadline_s:
+                if self._feed and now_s - self._opened_s > SETTLED_S:
+                    self._reason = None  # what stopped it from opening is past
                 raise NoSignal(self._reason or f"no frames come from {self._label}")
 
     def close(self) -> None:

@@ -1,6 +1,8 @@
 """Every container and codec but Y4M, through PyAV."""
 
 import contextlib
+import itertools
+import statistics
 from collections.abc import Generator, Iterator
 from fractions import Fraction
 
@@ -44,8 +46,10 @@ class ContainerReader:
         self._decoder.thread_count = 1  # with slice threads, H.264 conceals no damage
         self._decoder.options["max_pixels"] = str(4 * MAX_WIDTH * MAX_HEIGHT)
         self._rate = _rate(self._video)
-        seconds = (self._container.duration or 0) / av.time_base
-        self.frame_count = self._video.frames or round(seconds * self._rate) or None
+        seconds = Fraction(self._container.duration or 0, av.time_base)
+        if self._video.duration and self._video.time_base:
+            seconds = self._video.duration * Fraction(self._video.time_base)
+        self.frame_count = round(seconds * self._rate) or self._video.frames or None
         self._size = stream.size
 
     def frames(self) -> Generator[Frame, None, None]:
@@ -69,7 +73,7 @@ class ContainerReader:
             for packet in self._container.demux(self._video):
                 try:
                     pictures = self._decoder.decode(packet)
-                    last_failed = last_failed and not packet.size
+                    last_failed = packet.is_corrupt if packet.size else last_failed
                 except av.FFmpegError:
                     pictures, last_failed = [], True
                 count += len(pictures)
@@ -78,6 +82,8 @@ class ContainerReader:
             # PyAV flushes streams that appeared in mid-file too, and trips; ours came first.
             return
         except av.FFmpegError as error:
+            if not count and self._size is None and "mp4" in self._container.format.name:
+                raise InputError("is an MP4 or MOV that cannot be read from a pipe") from None
             raise InputError(f"is cut off or damaged at frame {count}: {error.strerror}") from None
         if last_failed and self._container.format.name not in ("mpegts", "mpeg"):
             raise InputError(f"is cut off or damaged at frame {count}")
@@ -123,7 +129,12 @@ def _open(stream: ByteStream) -> InputContainer:
 
 def _rate(video: av.VideoStream) -> Fraction:
     """The guess is the finest step between timestamps, which may be a field's."""
-    guessed, average = video.guessed_rate, video.average_rate
+    if video.container.format.name == "avi" and len(video.index_entries) > 1 and video.time_base:
+        # An AVI copied from another container counts finer ticks, most of them empty.
+        ticks = [entry.timestamp for entry in itertools.islice(video.index_entries, 50)]
+        step = statistics.median_low(b - a for a, b in itertools.pairwise(ticks))
+        return tidy_rate(1 / (max(1, step) * Fraction(video.time_base)))
+    guessed, average = video.guessed_rate, video.average_rate or video.codec_context.framerate
     if guessed and not (average and guessed > 1.9 * average):
         return tidy_rate(Fraction(guessed))
     return tidy_rate(Fraction(average or 25))

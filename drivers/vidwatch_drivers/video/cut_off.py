@@ -31,7 +31,7 @@ def check_whole(stream: ByteStream) -> None:
     elif head.startswith(NUT) and not _ends_with_nut_index(stream, stream.size):
         raise InputError("is cut off: the index that ends a NUT file is missing")
     elif head[::TS_PACKET] == bytes([TS_SYNC] * 4) and stream.size % TS_PACKET:
-        log.warning("a transport stream is cut off inside a packet; reading what there is")
+        log.warning("%s: is cut off inside a packet; reading what there is", stream.name)
     if promised > stream.size:
         raise InputError(f"is cut off: it has {stream.size:,} of at least {promised:,} bytes")
 

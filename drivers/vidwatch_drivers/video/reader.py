@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from vidwatch.errors import InputError
+from vidwatch.errors import InputError, VidwatchError
 from vidwatch.frame import Frame
 from vidwatch_drivers.video import y4m
-from vidwatch_drivers.video.stream import STANDARD_INPUT, ByteStream
+from vidwatch_drivers.video.stream import ByteStream, name_of
 
 if TYPE_CHECKING:
     from vidwatch_drivers.video.container import ContainerReader
@@ -24,7 +24,7 @@ class VideoFile:
     """
 
     def __init__(self, path: str | Path, *, stop: threading.Event | None = None) -> None:
-        self.name = "standard input" if str(path) == STANDARD_INPUT else str(path)
+        self.name = name_of(path)
         with contextlib.ExitStack() as stack, self._naming_the_file():
             stream = stack.enter_context(contextlib.closing(ByteStream(path, stop)))
             self.is_pipe = stream.size is None
@@ -76,6 +76,10 @@ def _reader(stream: ByteStream) -> "y4m.Y4mReader | ContainerReader":
         raise InputError("is empty")
     if head == y4m.MAGIC:
         return y4m.Y4mReader(stream)
-    from vidwatch_drivers.video.container import ContainerReader  # PyAV is an optional extra
-
+    try:
+        from vidwatch_drivers.video.container import ContainerReader
+    except ImportError as error:
+        raise VidwatchError(
+            f"{stream.name}: all but Y4M needs PyAV ({error}); install vidwatch's [video] extra"
+        ) from None
     return ContainerReader(stream)

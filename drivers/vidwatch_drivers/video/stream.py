@@ -6,19 +6,30 @@ import os
 import select
 import stat
 import threading
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from vidwatch.errors import InputError
+
+Result = TypeVar("Result")
 
 STANDARD_INPUT = "-"
 POLL_MS = 100
 PIPE_BYTES = 1 << 20  # the most that Linux grants without privilege
 
 
+def name_of(path: str | Path) -> str:
+    """For a message, which must stay one line."""
+    name = "standard input" if str(path) == STANDARD_INPUT else str(path)
+    return name if name.isprintable() else repr(name)
+
+
 class ByteStream:
     """Once `stop` is set, a pipe reads as if it had ended, so no reader waits for ever."""
 
     def __init__(self, path: str | Path, stop: threading.Event | None = None) -> None:
+        self.name = name_of(path)
         self._stop = stop or threading.Event()
         self._peeked = b""
         if str(path) == STANDARD_INPUT:
@@ -50,8 +61,10 @@ class ByteStream:
 
     def read(self, count: int) -> bytes:
         """Whatever has come, up to `count` bytes; nothing at the end."""
-        buffer = bytearray(min(count, PIPE_BYTES))
-        return bytes(memoryview(buffer)[: self._read_some(memoryview(buffer))])
+        if self._peeked:
+            given, self._peeked = self._peeked[:count], self._peeked[count:]
+            return given
+        return self._when_ready(lambda: os.read(self.descriptor, min(count, PIPE_BYTES))) or b""
 
     def read_exactly(self, count: int) -> bytes:
         """Short only at the end."""
@@ -72,11 +85,14 @@ class ByteStream:
 
     def _read_some(self, buffer: memoryview) -> int:
         if self._peeked:
-            given, self._peeked = self._peeked[: len(buffer)], self._peeked[len(buffer) :]
+            given = self.read(len(buffer))
             buffer[: len(given)] = given
             return len(given)
+        return self._when_ready(lambda: os.readv(self.descriptor, [buffer])) or 0
+
+    def _when_ready(self, read: Callable[[], Result]) -> Result | None:
         while not self._stop.is_set():
             if self.size is not None or self._poll.poll(POLL_MS):
                 with contextlib.suppress(BlockingIOError):
-                    return os.readv(self.descriptor, [buffer])
-        return 0
+                    return read()
+        return None

@@ -21,7 +21,7 @@ from vidwatch_drivers.video.rates import tidy_rate
 
 NO_CABLE = "no cable, or the source is switched off"
 NO_PICTURE = "no signal: the source sends no picture"
-NO_EDID = "no signal: no EDID is loaded, so the source sees no display"
+NO_EDID = "no signal: no EDID is loaded, so the source sees no display; capturing loads one"
 UNSTABLE = "unstable signal: the receiver cannot lock to it"
 
 

@@ -1,10 +1,10 @@
 """What is plugged in, found without changing anything, so it is safe beside a running box."""
 
 import contextlib
-from dataclasses import dataclass
 from pathlib import Path
 
 from vidwatch.ports import NoSignal
+from vidwatch_drivers.capture.found import UNTOLD, Found
 from vidwatch_drivers.capture.v4l2 import api, formats
 from vidwatch_drivers.capture.v4l2.bridge import find_bridges
 from vidwatch_drivers.capture.v4l2.node import LINUX, Identity, Node, System, explain
@@ -13,19 +13,6 @@ from vidwatch_drivers.capture.v4l2.structs import v4l2_input
 
 # A Pi's codecs and image processors have capture nodes too.
 PROCESSORS = ("bcm2835-codec", "bcm2835-isp", "pispbe", "rpivid", "rpi-hevc-dec")
-UNTOLD = "unknown: this device does not tell"
-
-
-@dataclass(frozen=True, slots=True)
-class Found:
-    name: str
-    node: Path
-    settings: dict[str, str | int]  # of an input that would use it; none if it cannot be used
-    signal: str  # "ok", or what is wrong
-    mode: str | None = None  # as detected, or else as the device is set
-    pixel_formats: tuple[str, ...] = ()
-    rates: tuple[float, ...] = ()  # that can be asked for at this size
-    connectors: tuple[str, ...] = ()
 
 
 def survey(system: System = LINUX) -> list[Found]:
@@ -39,9 +26,9 @@ def survey(system: System = LINUX) -> list[Found]:
             if path in bridges or (is_input and identity.driver not in PROCESSORS):
                 found.append(_look_at(path, bridges.get(path), system))
         except OSError as error:
-            found.append(Found(path.name, path, {}, explain(path, error)))
+            found.append(Found(path.name, {}, explain(path, error), str(path)))
         except NoSignal as error:
-            found.append(Found(path.name, path, {}, str(error)))
+            found.append(Found(path.name, {}, str(error), str(path)))
     return sorted(found, key=lambda each: "hdmi" not in each.settings)
 
 
@@ -55,7 +42,7 @@ def _look_at(path: Path, bridge: int | None, system: System) -> Found:
             signal, mode = str(error), None
         if bridge is not None and device.bridge:
             name = f"{device.bridge.name}, {device.bridge.lanes(system)} lanes"
-            return Found(name, path, {"hdmi": bridge}, signal, mode, ("UYVY",))
+            return Found(name, {"hdmi": bridge}, signal, str(path), mode, ("UYVY",))
         node = device.node
         codes = formats.offered_codes(node, device.buffer_type)
         now = formats.current_format(node, device.buffer_type)
@@ -67,13 +54,13 @@ def _look_at(path: Path, bridge: int | None, system: System) -> Found:
             settings["connector"] = device.connector
         return Found(
             device.identity.card,
-            path,
             settings,
             signal,
+            str(path),
             mode or (f"{now.width}x{now.height}" if signal == UNTOLD else None),
             tuple(codes),
             tuple(round(float(rate), 2) for rate in sorted(rates, reverse=True)),
-            tuple(each.name.decode(errors="replace") for each in inputs),
+            tuple(each.name.decode(errors="replace") for each in inputs if inputs[1:]),
         )
 
 

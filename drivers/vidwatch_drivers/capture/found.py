@@ -1,0 +1,27 @@
+"""A device that is plugged in."""
+
+import json
+import re
+from dataclasses import dataclass
+
+UNTOLD = "unknown: this device does not tell"
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    name: str
+    settings: dict[str, str | int]  # of an input that would use it; none if it cannot be used
+    signal: str = UNTOLD  # "ok", or what is wrong
+    node: str | None = None
+    mode: str | None = None  # as detected, or else the size that the device is set to
+    pixel_formats: tuple[str, ...] = ()
+    rates: tuple[float, ...] = ()  # that can be asked for at this size
+    connectors: tuple[str, ...] = ()
+
+    @property
+    def yaml(self) -> str:
+        pairs = (
+            f"{key}: {value if re.fullmatch('[A-Za-z0-9/._-]+', str(value)) else json.dumps(value)}"
+            for key, value in self.settings.items()
+        )
+        return "{" + ", ".join(pairs) + "}"

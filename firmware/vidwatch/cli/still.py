@@ -1,0 +1,91 @@
+"""`vidwatch still`: save a picture from an input, to see that the right feed is on it."""
+
+import argparse
+import base64
+import contextlib
+import io
+import time
+from pathlib import Path
+
+from PIL import Image
+
+from vidwatch.cli.options import add_config_option, seconds
+from vidwatch.config.loader import load
+from vidwatch.config.names import suggestion
+from vidwatch.config.sources import SourceSettings
+from vidwatch.daemon.control_client import NotRunning, ask
+from vidwatch.daemon.sources import make_source
+from vidwatch.errors import InputError, VidwatchError
+from vidwatch.features.picture import Unpacker
+from vidwatch.features.thumbnail import thumbnail
+from vidwatch.frame import Frame
+from vidwatch.ports import NoSignal, Source
+
+IMAGE_TYPES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
+SETTLING_S = 1.0  # a grabber's first frames are often black, and a camera's badly exposed
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("input", nargs="?", metavar="INPUT", help="its name, if there are several")
+    which.add_argument("--device", type=Path, help="a V4L2 device, with no need of a box's file")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="a .png or .jpg (default: INPUT.png)"
+    )
+    parser.add_argument(
+        "--wait", type=seconds, default=10, metavar="S", help="for a signal (default: 10)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.output and args.output.suffix.lower() not in IMAGE_TYPES:
+        raise InputError(f"{args.output}: the name must end in .png or .jpg")
+    if args.device:
+        name, image = args.device.name, _capture(SourceSettings(device=args.device), args.wait)
+    else:
+        box = load(args.config)
+        name = _chosen(args.input, list(box.inputs))
+        try:  # a running box holds the device
+            image = _decoded(ask(box.state_dir, "still", input=name))
+        except NotRunning:
+            image = _capture(box.inputs[name], args.wait)
+    output = args.output or Path(f"{name}.png")
+    try:
+        image.save(output, IMAGE_TYPES[output.suffix.lower()], quality=95)
+    except OSError as error:
+        raise InputError(f"{output}: {error.strerror}") from None
+    print(f"Saved {output} ({image.width}x{image.height}).")
+    return 0
+
+
+def _chosen(name: str | None, names: list[str]) -> str:
+    if name is None and len(names) == 1:
+        return names[0]
+    if name is None or name not in names:
+        problem = f"there is no input {name}" if name else "name an input"
+        raise InputError(f"{problem}; {suggestion(name or '', names)}")
+    return name
+
+
+def _decoded(text: str) -> Image.Image:
+    return Image.open(io.BytesIO(base64.b64decode(text)))
+
+
+def _capture(settings: SourceSettings, wait_s: float) -> Image.Image:
+    is_live = settings.kind not in ("file", "pattern")
+    with contextlib.closing(make_source(settings)) as source:
+        try:
+            frame = _settled(source, wait_s, SETTLING_S if is_live else 0)
+        except NoSignal as error:
+            raise VidwatchError(f"no picture came: {error}") from None
+        picture = Unpacker(frame.format).unpack(frame)
+        return Image.fromarray(thumbnail(picture, frame.format.width))
+
+
+def _settled(source: Source, wait_s: float, settling_s: float) -> Frame:
+    frame = source.read(wait_s)
+    settled_s = time.monotonic() + settling_s
+    while time.monotonic() < settled_s:
+        frame = source.read(wait_s)
+    return frame
