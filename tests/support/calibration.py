@@ -113,3 +113,19 @@ def errors(found, truth):
         abs(found.gain - truth.gain),
         abs(found.offset - truth.offset),
     )
+
+
+def scene(width, height, count, seed=0, pan=(3, 1)):
+    """Luma with detail at every scale: a pan, and a patch that moves against it."""
+    random = np.random.default_rng(seed)
+    size = (width + abs(pan[0]) * count, height + abs(pan[1]) * count)
+    world = np.full(size[::-1], 125.0)
+    for cell, strength in ((96, 35), (24, 18), (8, 10), (3, 5)):
+        knots = random.standard_normal((size[1] // cell + 2, size[0] // cell + 2), np.float32)
+        world += strength * np.array(Image.fromarray(knots).resize(size, Image.Resampling.BICUBIC))
+    world = world.clip(24, 230).astype(np.uint8)
+    for n in range(count):
+        luma = world[n * pan[1] :, n * pan[0] :][:height, :width].copy()
+        left = (width - 40) - 5 * n % (width - 40)
+        luma[height // 3 :, left:][:40, :40] = world[:40, :40]
+        yield luma

@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.features.kernel import kernel
-from vidwatch.features.valid_region import Borders, Means, find_borders, least_borders
+from vidwatch.features.valid_region import (
+    DARK,
+    Borders,
+    Means,
+    dark_borders,
+    find_borders,
+    least_borders,
+)
 from vidwatch.region import Region
 
 Edges = NDArray[np.int64]
@@ -31,7 +38,7 @@ class Layout:
         return whole.inset(self.height // MARGIN, self.width // MARGIN)
 
     def edges(self, side: int) -> tuple[Edges, Edges]:
-        """Cut the area into squares: where each row and column of them starts, and the last ends."""
+        """Of squares that tile the area: where each row and column starts, and the last ends."""
         area = self.area
         rows, columns = (
             first + size % side // 2 + side * np.arange(size // side + 1)
@@ -57,6 +64,7 @@ class Sample:
     layout: Layout
     seed: int
     borders: Borders  # of this frame's valid region
+    dark_borders: Borders
     row_profile: Means
     column_profile: Means
     block_means: Means  # row by row
@@ -67,11 +75,12 @@ def take_sample(luma: Luma, layout: Layout, seed: int) -> Sample:
     if luma.shape != (layout.height, layout.width):
         raise ValueError(f"a picture of {luma.shape} does not belong to {layout}")
     whole = np.arange(layout.height + 1), np.arange(layout.width + 1)
-    borders = find_borders(*profiles(luma, *whole), least_borders(layout.width, layout.height))
+    means = profiles(luma, *whole)
     return Sample(
         layout,
         seed,
-        borders,
+        find_borders(*means, least_borders(layout.width, layout.height)),
+        dark_borders(*means, DARK),
         *profiles(luma, *layout.edges(layout.band)),
         box_means(luma, *layout.edges(layout.block)).reshape(-1),
         luma[layout.positions(seed)],
@@ -99,7 +108,7 @@ def box_means(luma: Luma, rows: Edges, columns: Edges) -> Means:
 def _box_means(luma: Luma, rows: Edges, columns: Edges, means: Means) -> None:
     sums = np.empty(luma.shape[1], np.int32)
     for band in range(means.shape[0]):
-        sums[:] = 0
+        sums.fill(0)
         for y in range(rows[band], rows[band + 1]):
             line = luma[y]
             for x in range(sums.size):

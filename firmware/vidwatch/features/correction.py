@@ -1,6 +1,7 @@
 """What a link does to the picture's place and levels, and so what has to be undone."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from vidwatch.frame import VideoFormat
 from vidwatch.region import Region
 
-Positions = NDArray[np.float64]
+Positions = NDArray[np.floating[Any]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +49,7 @@ class Correction:
     gain: float = 1.0
     offset: float = 0.0
     valid_region: Region | None = None  # in the source's pixels
+    unblanked: Region | None = None  # all but the edges that the link made black; None if none
     early_field: int | None = None  # parity of the source rows that come a frame before the rest
     delay_step: int = 0  # 1 if the rest come a frame after the one that calibration was shown
     field_swap: int | None = None  # if each field was rescaled apart: 1 if its parity changed, or 0

@@ -1,7 +1,7 @@
 """Brings a received picture back to the source's place, size, fields and levels.
 
 Luma is interpolated as NTIA's software does it, by a parabola through the nearest sample and its
-two neighbours: down the columns, then along the rows. It is all done in integers.
+two neighbours: down the columns, then along the rows.
 """
 
 from dataclasses import dataclass, replace
@@ -11,17 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.features.correction import Correction, Positions
-from vidwatch.features.kernel import kernel
 from vidwatch.features.picture import Picture, Unpacker
+from vidwatch.features.registration_kernels import (
+    CHUNK,
+    FINE_DEPTH,
+    LEVELLED_DEPTH,
+    WEIGHT_ONE,
+    WORKING_DEPTH,
+    Ints,
+    Shorts,
+    move,
+    move_and_level,
+    resample,
+)
 from vidwatch.features.vqm_chroma import ChromaMap
-from vidwatch.frame import Frame, Plane, VideoFormat
+from vidwatch.frame import Frame, VideoFormat
 from vidwatch.region import Region
 
-Ints = NDArray[np.int32]
-
-DEPTH = 10  # of a picture that was interpolated or re-levelled, so that rounding adds little noise
-_TOP = 2**DEPTH - 1
-_BITS = 14  # after the point, in a weight
 _FULL_CHROMA_GAIN = 255 / 224
 
 
@@ -33,7 +39,10 @@ class RegisteredPicture(Picture):
 
 
 class Registrar:
-    """Source pixels outside `covered` never arrived. They repeat the nearest that did."""
+    """Source pixels outside `covered` never arrived. They repeat the nearest that did.
+
+    A picture that is interpolated or re-levelled has 10 bits, so that rounding adds little noise.
+    """
 
     def __init__(self, source: VideoFormat, received: VideoFormat, correction: Correction) -> None:
         self.covered: Region = correction.covered(source, received)
@@ -41,8 +50,10 @@ class Registrar:
         rows = correction.rows(source, received).places()
         columns = correction.columns(source, received).places()
         self._rows, row_weights = _row_taps(rows, received.height, correction.field_swap)
-        nearest, column_weights = _parabola(columns, received.width)
-        self._columns = nearest.astype(np.uint16)
+        self._down, self._along = (
+            (self._rows, _fixed(row_weights)),
+            _column_taps(columns, received.width),
+        )
         self._first_column = round(columns[0])
         self._early_field = -1 if correction.early_field is None else correction.early_field
 
@@ -51,7 +62,7 @@ class Registrar:
         # Earlier frames are kept at 8 bits only.
         depth = 8 if correction.reframed else received.depth
         self._reads_fine = depth > 8
-        self.format = replace(source, depth=depth if self._copies else DEPTH)
+        self.format = replace(source, depth=depth if self._copies else FINE_DEPTH)
         self.is_identity = (
             self._copies
             and self._shape == (source.height, source.width)
@@ -59,13 +70,7 @@ class Registrar:
             and not correction.reframed
         )
 
-        to_depth = 2.0 ** (DEPTH - depth)
-        self._row_weights = _fixed(row_weights.T * to_depth)
-        self._column_weights = _fixed(column_weights / correction.gain)
-        self._weight = round(to_depth / correction.gain * 2**_BITS)
-        self._bias = round(
-            (0.5 - correction.offset * 2 ** (DEPTH - 8) / correction.gain) * 2**_BITS
-        )
+        self._levels = _levels(correction, depth)
         chroma_gain = _FULL_CHROMA_GAIN ** (source.full_range - received.full_range)
         self._chroma = ChromaMap(received, _rounded(rows), _rounded(columns), chroma_gain)
         self._unpacker = None if self.is_identity else Unpacker(self.format)
@@ -83,15 +88,13 @@ class Registrar:
         )
         luma, fine = self._unpacker.claim()
         if self._copies:
-            _move(even, odd, self._rows, self._first_column, fine)
+            move(even, odd, self._rows, self._first_column, fine)
             if fine is not luma:
-                _move(picture.luma, picture.luma, self._rows, self._first_column, luma)
+                move(picture.luma, picture.luma, self._rows, self._first_column, luma)
         elif self._moves_only:
-            levels = (self._weight, self._bias)
-            _move_and_level(even, odd, self._rows, self._first_column, levels, fine, luma)
+            move_and_level(even, odd, self._rows, self._first_column, self._levels, fine, luma)
         else:
-            down, along = (self._rows, self._row_weights), (self._columns, self._column_weights)
-            _resample(even, odd, down, along, self._bias, fine, luma)
+            resample(even, odd, self._down, self._along, self._levels, fine, luma)
         new = self._unpacker.finish(picture.number, picture.cb, picture.cr)
         return RegisteredPicture(
             new.format, new.number, luma, fine, new.cb, new.cr, new.cells, new.past, self._chroma
@@ -109,11 +112,11 @@ def _is_a_move(places: Positions) -> bool:
 def _parabola(
     places: Positions, size: int | NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], Positions]:
-    """The nearest samples, and by (tap, place) the weights of them and their neighbours."""
+    """The nearest samples, and by (tap, place) the weights of the one before and after."""
     places = np.clip(places, 0, size - 1)
     nearest = _rounded(places)
     t = places - nearest
-    return nearest, np.array([t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2])
+    return nearest, np.array([t * (t - 1) / 2, t * (t + 1) / 2])
 
 
 def _row_taps(places: Positions, height: int, field_swap: int | None) -> tuple[Ints, Positions]:
@@ -127,94 +130,27 @@ def _row_taps(places: Positions, height: int, field_swap: int | None) -> tuple[I
     return np.ascontiguousarray(taps.T, np.int32), weights
 
 
-def _fixed(weights: Positions) -> Ints:
-    return np.ascontiguousarray(np.rint(weights * 2**_BITS), np.int32)
+def _fixed(weights: Positions) -> Shorts:
+    return np.ascontiguousarray(np.rint(weights * WEIGHT_ONE), np.int16)
 
 
-@kernel
-def _move(even: Plane, odd: Plane, rows: Ints, first_column: int, out: Plane) -> None:
-    for y in range(out.shape[0]):
-        _move_line((odd if y % 2 else even)[rows[y, 1]], first_column, out[y])
+def _column_taps(places: Positions, width: int) -> tuple[Ints, Shorts]:
+    """Each chunk's first source column and the received one nearest it, and every weight."""
+    nearest, weights = _parabola(places, width)
+    columns = np.arange(places.size)
+    begins_run = np.diff(nearest, prepend=nearest[0]) != 1
+    into_run = columns - np.maximum.accumulate(columns * begins_run)
+    starts = np.flatnonzero(into_run % CHUNK == 0)
+    chunks = np.stack([starts, nearest[starts]], axis=1).astype(np.int32)
+    return chunks, _fixed(np.pad(weights, ((0, 0), (0, CHUNK))))
 
 
-@kernel
-def _move_line(line: Plane, first: int, out: Plane) -> None:
-    start = min(max(-first, 0), out.size)
-    stop = max(min(line.size - first, out.size), start)
-    out[:start], out[stop:] = line[0], line[-1]
-    inside, moved = line[start + first :], out[start:]
-    for x in range(stop - start):
-        moved[x] = inside[x]
-
-
-@kernel
-def _move_and_level(
-    even: Plane,
-    odd: Plane,
-    rows: Ints,
-    first_column: int,
-    levels: tuple[int, int],
-    fine: Plane,
-    luma: NDArray[np.uint8],
-) -> None:
-    weight, bias = np.int32(levels[0]), np.int32(levels[1])
-    line = np.empty(luma.shape[1], even.dtype)
-    for y in range(luma.shape[0]):
-        _move_line((odd if y % 2 else even)[rows[y, 1]], first_column, line)
-        deep, narrow = fine[y], luma[y]
-        for x in range(line.size):
-            value = _limited(np.int32(weight * np.int32(line[x]) + bias))
-            deep[x], narrow[x] = value, _narrowed(value)
-
-
-@kernel
-def _resample(
-    even: Plane,
-    odd: Plane,
-    down: tuple[Ints, Ints],
-    along: tuple[NDArray[np.uint16], Ints],
-    bias: int,
-    fine: Plane,
-    luma: NDArray[np.uint8],
-) -> None:
-    (rows, row_weights), (columns, column_weights) = down, along
-    left, middle, right = column_weights[0], column_weights[1], column_weights[2]
-    width = even.shape[1]
-    padded = np.empty(width + 2, np.int32)
-    line, triples, picked = padded[1:], np.empty(width, np.int32), np.empty(columns.size, np.int32)
-    for y in range(luma.shape[0]):
-        plane = odd if y % 2 else even
-        above, level, below = plane[rows[y, 0]], plane[rows[y, 1]], plane[rows[y, 2]]
-        a, b, c = row_weights[y, 0], row_weights[y, 1], row_weights[y, 2]
-        for x in range(width):
-            total = a * np.int32(above[x]) + b * np.int32(level[x]) + c * np.int32(below[x])
-            line[x] = _limited(np.int32(total + 2 ** (_BITS - 1)))
-        padded[0], padded[-1] = padded[1], padded[-2]
-        # Picking samples is the one step that does not vectorise, so each pick fetches three.
-        for x in range(width):
-            triples[x] = padded[x] | padded[x + 1] << DEPTH | padded[x + 2] << 2 * DEPTH
-        for x in range(columns.size):
-            picked[x] = triples[columns[x]]
-        deep, narrow = fine[y], luma[y]
-        for x in range(columns.size):
-            three = np.uint32(picked[x])
-            total = (
-                left[x] * np.int32(three & _TOP)
-                + middle[x] * np.int32(three >> DEPTH & _TOP)
-                + right[x] * np.int32(three >> 2 * DEPTH)
-            )
-            value = _limited(np.int32(total + np.int32(bias)))
-            deep[x], narrow[x] = value, _narrowed(value)
-
-
-@kernel
-def _limited(total: np.int32) -> np.int32:
-    return min(max(np.int32(total >> _BITS), np.int32(0)), np.int32(_TOP))
-
-
-@kernel
-def _narrowed(value: np.int32) -> np.int32:
-    return min(np.int32(np.int32(value + 2) >> 2), np.int32(255))
+def _levels(correction: Correction, depth: int) -> Shorts:
+    gain = correction.gain
+    weight = min(WEIGHT_ONE / 2 ** (WORKING_DEPTH - LEVELLED_DEPTH) / gain, 2**15 - 1)
+    half_step = 2 ** (LEVELLED_DEPTH - FINE_DEPTH - 1)
+    bias = half_step - correction.offset * 2 ** (LEVELLED_DEPTH - 8) / gain
+    return np.rint([2 ** (WORKING_DEPTH - depth), weight, bias]).astype(np.int16)
 
 
 def warm_up() -> None:

@@ -14,6 +14,7 @@ Borders = NDArray[np.int64]
 Means = NDArray[np.float64]
 
 BLACK = 20
+DARK = 32  # too near black for us to tell whether a link has blanked it
 OVERSCAN_RAMP = 2  # 7.1.1
 DISPLAYED_RAMP = 20  # 7.2.1
 DISPLAYED_BORDER = 0.04
@@ -52,6 +53,12 @@ def find_borders(row_means: Means, column_means: Means, least: Borders) -> Borde
     return np.array(
         [_border(means, int(start), overscan) for means, start in zip(inwards, least, strict=True)]
     )
+
+
+def dark_borders(row_means: Means, column_means: Means, level: float) -> Borders:
+    """How many lines or columns at each edge are darker than `level`, up to half the picture."""
+    inwards = (row_means, column_means, row_means[::-1], column_means[::-1])
+    return np.array([np.cumprod(means[: means.size // 2] < level).sum() for means in inwards])
 
 
 def _border(means: Means, start: int, overscan: bool) -> int:

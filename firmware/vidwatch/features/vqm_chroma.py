@@ -15,6 +15,8 @@ from vidwatch.features.vqm_grid import Grid
 from vidwatch.features.vqm_strips import block_means, strip_starts
 from vidwatch.frame import Plane, VideoFormat
 
+_NARROW_LINES = 16  # of 12-bit samples, in a 16-bit sum
+
 
 @dataclass(frozen=True, slots=True)
 class ChromaMap:
@@ -41,33 +43,54 @@ class ChromaSums:
         self._rows = _subsampled(where.rows[rows], where.format.height, shape[0])
         self._columns = _subsampled(where.columns[columns], where.format.width, shape[1])
         self._first = int(self._columns.min())
-        width = int(self._columns.max()) + 1 - self._first
-        self._sums = np.zeros((2, self._starts.size - 1, width), np.uint32)
+        self._width = int(self._columns.max()) + 1 - self._first
+        # Cb and Cr side by side, or alternating if that is how they come.
+        self._sums = np.zeros((self._starts.size - 1, 2 * self._width), np.uint32)
+        self._alternating = 0  # 1 if Cb comes first, -1 if Cr does
+        self._empty = True
 
     def clear(self) -> None:
         self._sums.fill(0)
+        self._empty = True
 
     def add(self, cb: Plane, cr: Plane) -> None:
         if not cb.shape == cr.shape == self.shape:
             raise ValueError(f"need chroma of {self.shape}: {cb.shape}, {cr.shape}")
-        if cb.strides != cr.strides or min(cb.strides) <= 0 or cb.strides[0] % cb.itemsize:
-            cb, cr = np.ascontiguousarray(cb), np.ascontiguousarray(cr)  # no device does this
-        pitch, step = (stride // cb.itemsize for stride in cb.strides)
-        span = (cb.shape[0] - 1) * pitch + (cb.shape[1] - 1) * step + 1
-        blue, red = (
-            as_strided(plane, (span,), (cb.itemsize,), writeable=False) for plane in (cb, cr)
-        )
-        offsets = self._rows * pitch + self._first * step
-        _sum_strips(blue, red, offsets, step, self._starts, self._sums)
+        alternating = _alternation(cb, cr)
+        if self._empty:
+            self._alternating, self._empty = alternating, False
+        if alternating and alternating == self._alternating:
+            self._add(cb if alternating > 0 else cr, 2, 0)
+        elif self._alternating:  # the layout has changed in mid second
+            self._add(np.stack((cb, cr)[:: self._alternating], axis=2)[:, :, 0], 2, 0)
+        else:
+            self._add(cb, 1, 0)
+            self._add(cr, 1, self._width)
+
+    def _add(self, plane: Plane, planes: int, at: int) -> None:
+        """With `planes` 2, the samples halfway between this plane's are summed too."""
+        size = plane.itemsize
+        if min(plane.strides) <= 0 or plane.strides[0] % size or plane.strides[1] % size:
+            plane = np.ascontiguousarray(plane)  # no device does this
+        pitch, step = plane.strides[0] // size, plane.strides[1] // size // planes
+        span = (plane.shape[0] - 1) * pitch + (plane.shape[1] * planes - 1) * step + 1
+        samples = as_strided(plane, (span,), (size,), writeable=False)
+        offsets = self._rows * pitch + self._first * planes * step
+        _sum_strips(samples, offsets, step, self._width * planes, self._starts, self._sums, at)
 
     def means(self, frames: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Cb and Cr by (shift, row, column), on the 8-bit scale and about 0."""
         unit = frames << (self.where.format.depth - 8)
-        cb, cr = (
-            (block_means(sums.take(self._columns - self._first, axis=1), self._grid) / unit - 128)
-            * self.where.gain
-            for sums in self._sums
+        columns = self._columns - self._first
+        both = (columns, columns + self._width)
+        if self._alternating:
+            both = (2 * columns, 2 * columns + 1)
+        starts = strip_starts(self._grid.columns)[:-1]
+        pieces = (
+            np.add.reduceat(self._sums.take(which, axis=1), starts, axis=1, dtype=np.uint32)
+            for which in both[:: self._alternating or 1]
         )
+        cb, cr = ((block_means(p / unit, self._grid) - 128) * self.where.gain for p in pieces)
         return cb, cr
 
 
@@ -75,33 +98,41 @@ def _subsampled(indices: NDArray[np.int64], luma_size: int, size: int) -> NDArra
     return np.clip(indices // max(1, round(luma_size / size)), 0, size - 1)
 
 
+def _alternation(cb: Plane, cr: Plane) -> int:
+    """1 if each Cr sample lies halfway to the next Cb, as in UYVY or NV12; -1 if the reverse."""
+    pitch, step = cb.strides
+    if cb.strides != cr.strides or min(pitch, step) <= 0 or (pitch | step // 2) % cb.itemsize:
+        return 0
+    apart = 2 * (cr.ctypes.data - cb.ctypes.data)
+    return (apart == step) - (apart == -step)
+
+
 @kernel
 def _sum_strips(
-    cb: Plane,
-    cr: Plane,
+    samples: Plane,
     offsets: NDArray[np.int64],
     step: int,
+    width: int,
     starts: NDArray[np.int64],
     sums: NDArray[np.uint32],
+    at: int,
 ) -> None:
+    narrow = np.zeros(width, np.uint16)
     for strip in range(starts.size - 1):
-        for y in range(starts[strip], starts[strip + 1]):
-            _add_line(sums[0, strip], cb[offsets[y] :], step)
-            _add_line(sums[1, strip], cr[offsets[y] :], step)
-
-
-@kernel
-def _add_line(sums: NDArray[np.uint32], line: Plane, step: int) -> None:
-    # Planar, NV12 and packed 4:2:2. A step that is known when compiling lets the loop vectorise.
-    if step == 1:
-        for x in range(sums.size):
-            sums[x] += line[x]
-    elif step == 2:
-        for x in range(sums.size):
-            sums[x] += line[np.uint64(2 * x)]
-    elif step == 4:
-        for x in range(sums.size):
-            sums[x] += line[np.uint64(4 * x)]
-    else:
-        for x in range(sums.size):
-            sums[x] += line[step * x]
+        for first in range(starts[strip], starts[strip + 1], _NARROW_LINES):
+            for y in range(first, min(first + _NARROW_LINES, starts[strip + 1])):
+                line = samples[offsets[y] :]
+                # A step that is known when compiling lets the loop vectorise.
+                if step == 1:
+                    for x in range(width):
+                        narrow[x] += line[x]
+                elif step == 2:
+                    for x in range(width):
+                        narrow[x] += line[np.uint64(2 * x)]
+                else:
+                    for x in range(width):
+                        narrow[x] += line[step * x]
+            wide = sums[strip, at:]
+            for x in range(width):
+                wide[x] += narrow[x]
+                narrow[x] = 0

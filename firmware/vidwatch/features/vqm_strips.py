@@ -2,10 +2,8 @@
 
 Moving the grid a line up or down changes only two of a block's lines. So kernels sum the grid's
 rows, with one more at each end, into strips: 1, 1 and 28 lines, over and over, then 1 and 1.
-Any three strips in a row are then one block's height at one of the three shifts.
+Any three strips in a row are then one block's height at one of the three shifts. Columns likewise.
 """
-
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +19,8 @@ def strip_starts(blocks: int) -> NDArray[np.int64]:
     return (BLOCK * np.arange(blocks + 1)[:, None] + np.arange(3)).reshape(-1)
 
 
-def block_means(strips: NDArray[Any], grid: Grid) -> NDArray[np.float64]:
-    """From sums by (strip, column), to means by (shift, block row, block column)."""
-    pieces = np.add.reduceat(strips, strip_starts(grid.columns)[:-1], axis=1, dtype=np.float64)
+def block_means(pieces: NDArray[np.float64], grid: Grid) -> NDArray[np.float64]:
+    """From sums by (strip of rows, strip of columns), to means by (shift, row, column)."""
     wide = pieces[:, :-2] + pieces[:, 1:-1] + pieces[:, 2:]
     sums = wide[:-2] + wide[1:-1] + wide[2:]
     by_shift = sums.reshape(grid.rows, 3, grid.columns, 3).transpose(1, 3, 0, 2)

@@ -15,8 +15,9 @@ from vidwatch.features.calibration import Layout, Sample, take_sample
 from vidwatch.features.correction import Axis, Correction
 from vidwatch.frame import VideoFormat
 from vidwatch.measure.calibration_fields import Sighting, fit_fields
-from vidwatch.measure.calibration_levels import gain_and_offset, valid_region
+from vidwatch.measure.calibration_levels import gain_and_offset
 from vidwatch.measure.calibration_match import Geometry, Match
+from vidwatch.measure.calibration_region import Edges
 from vidwatch.measure.calibration_search import (
     SHIFTS,
     SIGNIFICANT,
@@ -42,7 +43,7 @@ MIN_PIXEL_MATCH = 0.6  # correlations
 MIN_PROFILE_MATCH = 0.35
 
 SCALE_TOLERANCE = 0.002  # 6.4
-MIN_STRETCH = 0.4  # pixels at the edge. The least that a scaler can do is 0.5.
+DEAD_STRETCH = (0.4, 0.7)  # pixels at the edge; a scaler keeps sizes even, so its least is 1
 
 
 def calibrate(
@@ -54,20 +55,18 @@ def calibrate(
         return None
     guess = Correction.nominal(source, received)
     nominal = Geometry(guess.rows(source, received), guess.columns(source, received))
-    matches = [Match(s.sample, s.luma, nominal) for s in sightings]
-    geometry, pairing = search(matches, nominal), None
-    if geometry is None:
+    fit = fit_fields if source.interlaced or received.interlaced else _fit_frames
+    if (found := fit(sightings, nominal)) is None:
         return None
-    if source.interlaced or received.interlaced:
-        matches, geometry, pairing = fit_fields(sightings, geometry)
-
-    matches, geometry = _consensus([m for m in matches if _is_alike(m, geometry)], geometry)
+    matches, rough, pairing = found
+    matches, rough = _consensus([m for m in matches if _is_alike(m, rough)], rough)
     if 2 * len(matches) < len(sightings) or not _can_tell([m.sample for m in matches]):
         return None
-    geometry = _settled(matches, geometry)
+    geometry = _settled(matches, rough)
     if geometry is None:
         return None
-    levels = gain_and_offset(matches, geometry, valid_region(matches, geometry))
+    edges = Edges(matches, geometry)
+    levels = gain_and_offset(matches, geometry, edges.valid_region(1, 0))
     if levels is None:
         return None
 
@@ -82,7 +81,8 @@ def calibrate(
         scale_y=rows.scale,
         gain=levels[0],
         offset=levels[1],
-        valid_region=valid_region(matches, geometry, *levels),
+        valid_region=edges.valid_region(*levels),
+        unblanked=edges.unblanked(*levels),
         early_field=pairing.early ^ (swap or 0) if pairing else None,
         delay_step=pairing.delay_step if pairing else 0,
         field_swap=None if rows.scale == 1 else swap,
@@ -101,21 +101,24 @@ def combine(results: Sequence[Correction]) -> Correction:
         if (r.early_field, r.field_swap) == (newest.early_field, newest.field_swap)
     ]
     odd = alike[1 - len(alike) % 2 :]
-    gain = statistics.median(r.gain for r in odd)
-    regions = [r.valid_region for r in alike if r.valid_region]
     return replace(
         newest,
         shift_x=statistics.median(r.shift_x for r in odd),
         shift_y=statistics.median(r.shift_y for r in odd),
         scale_x=statistics.median(r.scale_x for r in odd),
         scale_y=statistics.median(r.scale_y for r in odd),
-        gain=gain,
+        gain=statistics.median(r.gain for r in odd),
         offset=statistics.median(r.offset for r in odd),
-        valid_region=_union(regions) if regions else None,
+        valid_region=_union([r.valid_region for r in alike]),
+        # A dark scene cannot show that an edge was blanked, so one that does is believed.
+        unblanked=_union([r.unblanked for r in alike]),
     )
 
 
-def _union(regions: Sequence[Region]) -> Region:
+def _union(known: Sequence[Region | None]) -> Region | None:
+    regions = [region for region in known if region]
+    if not regions:
+        return None
     return Region(
         min(r.top for r in regions),
         min(r.left for r in regions),
@@ -147,9 +150,17 @@ def _usable(
 
 
 def _can_tell(samples: Sequence[Sample]) -> bool:
-    """One picture, however often it is seen, may mislead (6.4), and no delay can be checked on it."""
+    """Not from a still: one picture may mislead, however often it is seen (6.4)."""
     means = [np.concatenate([s.row_profile, s.column_profile, s.block_means]) for s in samples]
     return len(means) >= MIN_SIGHTINGS and np.ptp(means, axis=0).max() > MIN_CHANGE
+
+
+def _fit_frames(
+    sightings: Sequence[Sighting], nominal: Geometry
+) -> tuple[list[Match], Geometry, None] | None:
+    matches = [Match(s.sample, s.luma, nominal) for s in sightings]
+    fit = search(matches, nominal)
+    return (matches, fit.geometry, None) if fit else None
 
 
 def _is_alike(match: Match, geometry: Geometry) -> bool:
@@ -176,7 +187,7 @@ def _consensus(matches: Sequence[Match], geometry: Geometry) -> tuple[list[Match
     unmoved = (np.abs(shifts) < 0.25).all(axis=1)
     if 2 * agrees.sum() <= agrees.size or (np.abs(middle).max() > 0.5 and unmoved[~agrees].any()):
         return [], geometry
-    kept = [match for match, keep in zip(matches, agrees, strict=True) if keep]
+    kept = [matches[n] for n in np.flatnonzero(agrees)]
     values = geometry.values
     values[list(SHIFTS)] = middle
     return kept, refine(kept, geometry.at(values))
@@ -194,10 +205,11 @@ def _settled(matches: Sequence[Match], geometry: Geometry) -> Geometry | None:
         zip(geometry[:2], doubts, strict=True)
     ):
         half = axis.source_size / 2
-        if shift_doubt > 1 or stretch_doubt > max(MIN_STRETCH, SCALE_TOLERANCE * half):
+        tolerance = max(DEAD_STRETCH[0], SCALE_TOLERANCE * half)
+        if shift_doubt > 1 or stretch_doubt > tolerance:
             return None
         usual = min(1.0, axis.received_size / axis.source_size, key=lambda s: abs(s - axis.scale))
-        if abs(usual - axis.scale) * half < max(MIN_STRETCH, stretch_doubt):
+        if abs(usual - axis.scale) * half < min(tolerance, DEAD_STRETCH[1] + stretch_doubt):
             axes.append(replace(axis, scale=usual))
         else:
             axes.append(axis)

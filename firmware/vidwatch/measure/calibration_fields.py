@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vidwatch.features.calibration import Luma, Sample
-from vidwatch.measure.calibration_match import Geometry, Match, Values
-from vidwatch.measure.calibration_search import is_better, losses, refine
+from vidwatch.measure.calibration_match import Geometry, Match
+from vidwatch.measure.calibration_search import Fit, is_better, refine, search
 
-TRIED_FRAMES = 5
+TRIED_FRAMES = 4
 
 
 class Sighting(NamedTuple):
@@ -41,21 +41,39 @@ class Pairing(NamedTuple):
 
 
 def fit_fields(
-    sightings: Sequence[Sighting], geometry: Geometry
-) -> tuple[list[Match], Geometry, Pairing | None]:
+    sightings: Sequence[Sighting], nominal: Geometry
+) -> tuple[list[Match], Geometry, Pairing | None] | None:
     """The matches and the geometry with the fields put right, and the pairing if it was changed."""
     whole = [s for s in sightings if s.before is not None and s.after is not None]
-    tried = _liveliest(whole) if len(whole) >= 2 else sightings[-TRIED_FRAMES:]
-    loss, best = _best_fit(_matches(tried, None, geometry), geometry, (None, 0, 1))
-    chosen = None
+    tried, pairings = sightings[-TRIED_FRAMES:], list[Pairing | None]([None])
     if len(whole) >= 2:
-        pairings = [Pairing(*case) for case in itertools.product((0, 1), repeat=2)]
-        fits = {p: _best_fit(_matches(tried, p, geometry), geometry, (0, 1)) for p in pairings}
-        pairing = min(fits, key=lambda p: np.nanmean(fits[p][0]))
-        if is_better(fits[pairing][0], loss):
-            sightings, best, chosen = whole, fits[pairing][1], pairing
-    matches = _matches(sightings, chosen, best)
-    return matches, refine(matches, best), chosen
+        tried = _liveliest(whole)
+        pairings += itertools.starmap(Pairing, itertools.product((0, 1), repeat=2))
+    fits = {
+        pairing: fit
+        for pairing in pairings
+        if (
+            fit := search(
+                _matches(tried, pairing, nominal), nominal, (0, 1) if pairing else (None, 0, 1)
+            )
+        )
+    }
+    if not fits:
+        return None
+    chosen = min(fits, key=lambda pairing: fits[pairing].cost)
+    # In a steady pan, a field late and moved is much the same as on time and not moved.
+    if any(fits[chosen].is_rivalled_by(fit, 0.75) for fit in fits.values()):
+        return None
+    if chosen and (None not in fits or is_better(fits[chosen].losses, fits[None].losses)):
+        return _refitted(whole, chosen, fits[chosen])
+    return _refitted(sightings, None, fits[None])
+
+
+def _refitted(
+    sightings: Sequence[Sighting], pairing: Pairing | None, fit: Fit
+) -> tuple[list[Match], Geometry, Pairing | None]:
+    matches = _matches(sightings, pairing, fit.geometry)
+    return matches, refine(matches, fit.geometry), pairing
 
 
 def _liveliest(sightings: Sequence[Sighting]) -> Sequence[Sighting]:
@@ -69,10 +87,3 @@ def _liveliest(sightings: Sequence[Sighting]) -> Sequence[Sighting]:
 
 def _matches(sightings: Sequence[Sighting], pairing: Pairing | None, at: Geometry) -> list[Match]:
     return [Match(s.sample, pairing.woven(s) if pairing else s.luma, at) for s in sightings]
-
-
-def _best_fit(
-    matches: Sequence[Match], start: Geometry, swaps: Sequence[int | None]
-) -> tuple[Values, Geometry]:
-    fits = [refine(matches, start._replace(field_swap=swap)) for swap in swaps]
-    return min(((losses(matches, fit), fit) for fit in fits), key=lambda x: np.nanmean(x[0]))

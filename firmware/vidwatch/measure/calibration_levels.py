@@ -1,68 +1,24 @@
-"""ATIS-0100017 clauses 7 and 8, once the geometry is known: valid region, gain and offset."""
+"""ATIS-0100017 clause 8: gain and offset, once the geometry and the valid region are known."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.features.calibration import box_means, profiles
-from vidwatch.features.valid_region import (
-    DISPLAYED_BORDER,
-    borders_of,
-    find_borders,
-    has_overscan,
-    inside,
-    least_borders,
-)
-from vidwatch.features.vqm_grid import made_even
+from vidwatch.features.calibration import box_means
 from vidwatch.measure.calibration_match import Geometry, Match, Values
 from vidwatch.region import Region
-
-SAFETY_MARGIN = (1, 5, 1, 5)  # 7.1.2
-MAX_BLANKED = 1 / 8  # of a side; a link that blanks more has a fault, which must stay in view
 
 EPSILON = 1.0  # J.244's, for block means that were quantised
 MIN_SPAN = 10
 MIN_BLOCKS = 12
-MAX_GAIN_UNCERTAINTY = 0.01
+CODING_BIAS = 0.1  # levels by which a coder may move a whole range of levels, and so tilt the line
+MAX_GAIN_UNCERTAINTY = 0.015
 GAINS = (0.5, 2.0)
 MAX_OFFSET = 100
 GAIN_DEAD_BAND = 0.008
 OFFSET_DEAD_BAND = 0.75
 _THINNING = 4  # clipping is looked for in every fourth pixel of every fourth line
-
-
-def valid_region(
-    matches: Sequence[Match], geometry: Geometry, gain: float = 1, offset: float = 0
-) -> Region:
-    """In the source's pixels: what holds picture at both ends in at least one of the frames."""
-    height, width = geometry.rows.source_size, geometry.columns.source_size
-    sizes = np.array([height, width] * 2)
-    least = least_borders(width, height)
-    source = np.min([match.sample.borders for match in matches], axis=0)
-    if has_overscan(width, height):
-        # Bars come in pairs. Black that is far wider than that opposite belongs to the scene.
-        source = np.minimum(source, np.roll(source, 2) + (DISPLAYED_BORDER * sizes).astype(int))
-        source = np.where(
-            source + np.roll(source, 2) > (sizes - least - np.roll(least, 2)) / 2, least, source
-        )
-        source = borders_of(made_even(inside(source, width, height)), width, height)
-
-    (top, bottom), (left, right) = geometry.rows.covered(), geometry.columns.covered()
-    start = np.maximum(source, borders_of(Region(top, left, bottom, right), width, height))
-    found = []
-    for match in matches:
-        whole = (np.arange(size + 1) for size in match.luma.shape)
-        rows, columns = (
-            np.interp(axis.places(), np.arange(line.size), np.minimum(line, (line - offset) / gain))
-            for axis, line in zip(geometry[:2], profiles(match.luma, *whole), strict=True)
-        )
-        found.append(find_borders(rows, columns, start))
-    received = np.min(found, axis=0)
-    received = np.where(received - start > MAX_BLANKED * sizes, start, received)
-    if has_overscan(width, height):
-        return made_even(inside(received + SAFETY_MARGIN, width, height))
-    return inside(received, width, height)
 
 
 def gain_and_offset(
@@ -83,8 +39,8 @@ def gain_and_offset(
     # The frames may all show one scene, so they count as one in judging the gain.
     centre = np.average(sent, weights=weights)
     noise = np.average((seen - gain * sent - offset) ** 2, weights=weights)
-    spread = np.average((sent - centre) ** 2, weights=weights) * sent.size / len(matches)
-    uncertainty = np.sqrt(noise / spread)
+    spread = np.average((sent - centre) ** 2, weights=weights)
+    uncertainty = np.sqrt((noise * len(matches) / sent.size + CODING_BIAS**2) / spread)
     if uncertainty > MAX_GAIN_UNCERTAINTY or not GAINS[0] < gain < GAINS[1]:
         return None
     if abs(gain - 1) < max(GAIN_DEAD_BAND, 2 * uncertainty):
@@ -108,7 +64,7 @@ def fit_line(sent: Values, seen: Values) -> tuple[float, float, Values]:
 
 
 def _spans(levels: Values) -> bool:
-    return levels.size >= MIN_BLOCKS and np.ptp(levels) >= MIN_SPAN
+    return levels.size >= MIN_BLOCKS and bool(np.ptp(levels) >= MIN_SPAN)
 
 
 def _blocks(match: Match, geometry: Geometry, valid: Region) -> Values:

@@ -4,7 +4,7 @@ ATIS-0100017 6.3 compares random pixels and two profiles, and so does this. Each
 its own gain and its own noise, so that neither new levels nor a damaged frame can pull the fit.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from vidwatch.features.calibration import Luma, Sample, box_means
 from vidwatch.features.correction import Axis
 from vidwatch.features.kernel import kernel
 
-Values = NDArray[np.float64]
+Values = NDArray[np.floating[Any]]
 
 PIXEL_NOISE = 1.0  # the least that is assumed, in levels
 PROFILE_NOISE = 0.2
@@ -86,7 +86,7 @@ class Match:
             self._sums = [np.concatenate([[0], np.cumsum(line)]) for line in means]
 
     def seen_steps(self, which: int, places: Values, width: float) -> Values:
-        """The mean of the `width` received rows (0) or columns (1) after each place, less before."""
+        """The mean of `width` received rows (0) or columns (1) after each place, less before."""
         sums = self._sums[which]
         at = places + np.array([-width, 0, width]).reshape(3, *[1] * places.ndim)
         before, here, after = np.interp(at + 0.5, np.arange(sums.size), sums, np.nan, np.nan)
@@ -134,7 +134,7 @@ def _read(
     seen: Values,
     slopes: Values,
 ) -> None:
-    # Slopes span two pixels, so their noise is not the value's and cannot draw it off a whole pixel.
+    # A slope spans two pixels, so it shares no noise with the value, which would bias the fit.
     for n in range(rows.size):
         y, x, field = rows[n], columns[n], fields[n]
         if 3 <= y < luma.shape[0] - 4 and 1 <= x < luma.shape[1] - 2:

@@ -7,6 +7,7 @@ on its own two, and the best few pairs are then refined on all four by Gauss-New
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,32 @@ MIN_PEAK = 0.15  # correlation of the profiles
 RIVAL_PEAK = 0.8  # of the highest
 PEAKS = 3
 STEPS = 15
-SETTLED = 0.01  # pixels
+FIRST_STEPS = 3
+SETTLED = 0.02  # pixels
 SIGNIFICANT = 3.0  # standard errors
 
 ALL = (0, 1, 2, 3)
 SHIFTS = (0, 2)
 
 
-def search(matches: Sequence[Match], nominal: Geometry) -> Geometry | None:
-    """The best geometry, or None if there is none, or another is about as good."""
+class Fit(NamedTuple):
+    geometry: Geometry
+    losses: Values
+
+    @property
+    def cost(self) -> float:
+        return float(np.nanmean(self.losses)) if np.isfinite(self.losses).any() else np.inf
+
+    def is_rivalled_by(self, other: "Fit", apart: float) -> bool:
+        """Whether the other is about as good, though it is `apart` pixels away or more."""
+        distance = np.abs(other.geometry.values - self.geometry.values).max()
+        return bool(distance >= apart) and not is_better(self.losses, other.losses)
+
+
+def search(
+    matches: Sequence[Match], nominal: Geometry, field_swaps: Sequence[int | None] = (None,)
+) -> Fit | None:
+    """The best fit, or None if there is none, or another is about as good."""
     rough, peaks = nominal, [[nominal.rows], [nominal.columns]]
     # A profile is sharper once the other axis is known, so the first is searched again.
     for which in (1, 0, 1):
@@ -35,17 +53,20 @@ def search(matches: Sequence[Match], nominal: Geometry) -> Geometry | None:
             match.look(rough)
         peaks[which] = _peaks(matches, which, nominal[:2][which])
         if peaks[which]:
-            rough = Geometry(*(found[0] if found else nominal[n] for n, found in enumerate(peaks)))
+            axis = peaks[which][0]
+            rough = rough._replace(columns=axis) if which else rough._replace(rows=axis)
     if not all(peaks):
         return None
-    starts = [*itertools.starmap(Geometry, itertools.product(*peaks)), nominal]
-    fits = [refine(matches, start) for start in starts]
-    scored = sorted(((losses(matches, fit), fit) for fit in fits), key=lambda x: np.nanmean(x[0]))
-    (least, best), *rivals = scored
-    for loss, rival in rivals:
-        if np.abs(rival.values - best.values).max() > 3 and not is_better(least, loss):
-            return None
-    return best
+    places = [*itertools.product(*peaks), nominal[:2]]
+    starts = (Geometry(rows, columns, swap) for rows, columns in places for swap in field_swaps)
+    fits = [_fit(matches, start, FIRST_STEPS) for start in starts]
+    best = _fit(matches, min(fits, key=lambda fit: fit.cost).geometry, STEPS)
+    return None if any(best.is_rivalled_by(fit, 3) for fit in fits) else best
+
+
+def _fit(matches: Sequence[Match], start: Geometry, steps: int) -> Fit:
+    geometry = refine(matches, start, steps=steps)
+    return Fit(geometry, losses(matches, geometry))
 
 
 def _peaks(matches: Sequence[Match], which: int, nominal: Axis) -> list[Axis]:
@@ -85,13 +106,15 @@ def _about_zero(reach: float, step: float) -> Values:
 def flattened(steps: Values) -> Values:
     """A profile's steps with unit energy, and with the largest tamed: a border must not decide."""
     steps = np.nan_to_num(steps)
-    roots = np.sign(steps) * np.sqrt(np.abs(steps))
+    roots: Values = np.sign(steps) * np.sqrt(np.abs(steps))
     return roots / max(float(np.linalg.norm(roots)), 1e-6)
 
 
-def refine(matches: Sequence[Match], geometry: Geometry, free: Sequence[int] = ALL) -> Geometry:
+def refine(
+    matches: Sequence[Match], geometry: Geometry, free: Sequence[int] = ALL, steps: int = STEPS
+) -> Geometry:
     """Slide to the nearest best fit, moving only the `free` ones of the geometry's values."""
-    for _ in range(STEPS if free else 0):
+    for _ in range(steps):
         information, pull = _normal_equations(matches, geometry)
         step = np.zeros(4)
         step[list(free)] = np.linalg.solve(information[np.ix_(free, free)], pull[list(free)])

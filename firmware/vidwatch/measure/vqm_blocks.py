@@ -108,7 +108,8 @@ def running_parameters(si_gains: list[Values], layers: list[Layer]) -> dict[str,
 
 
 def _over(x: Values, threshold: float) -> Values:
-    return np.maximum(x - threshold, 0)
+    excess: Values = np.maximum(x - threshold, 0)
+    return excess
 
 
 def _chroma_error(source: Values, received: Values) -> Values:

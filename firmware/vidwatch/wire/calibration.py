@@ -21,8 +21,8 @@ VERSION = 1
 MIN_BYTES = 400
 MAX_BYTES = 16384
 
-# Version, width, height, band, block, pixels, seed and the four borders.
-_HEADER = struct.Struct(">BHHBHHH4H")
+# Version, width, height, band, block, pixels, seed and two sets of four borders.
+_HEADER = struct.Struct(">BHHBHHH8H")
 _RANGE = struct.Struct(">HH")  # in 256ths of a level
 _PROFILE_SHARE = 0.45
 _BLOCK_SHARE = 0.14
@@ -48,7 +48,7 @@ def encode_sample(sample: Sample) -> bytes:
     layout = sample.layout
     sizes = (layout.width, layout.height, layout.band, layout.block, layout.pixels)
     means = (sample.row_profile, sample.column_profile, sample.block_means)
-    header = _HEADER.pack(VERSION, *sizes, sample.seed, *sample.borders)
+    header = _HEADER.pack(VERSION, *sizes, sample.seed, *sample.borders, *sample.dark_borders)
     return header + b"".join(map(_encode_means, means)) + sample.pixels.tobytes()
 
 
@@ -75,7 +75,9 @@ def decode_sample(data: bytes) -> Sample:
     )
     rows, columns, blocks = (_decode_means(data[a:b]) for a, b in itertools.pairwise(cuts))
     values = np.frombuffer(data, np.uint8, offset=cuts[-1])
-    return Sample(layout, seed, np.array(borders), rows, columns, blocks, values)
+    return Sample(
+        layout, seed, np.array(borders[:4]), np.array(borders[4:]), rows, columns, blocks, values
+    )
 
 
 def _layout(width: int, height: int, max_bytes: int) -> Layout:
@@ -104,7 +106,7 @@ def _size(layout: Layout) -> int:
 def _encode_means(means: Means) -> bytes:
     low, high = math.floor(means.min() * 256), math.ceil(means.max() * 256)
     codes = np.rint((means * 256 - low) * 255 / max(high - low, 1))
-    return _RANGE.pack(low, high) + codes.astype(np.uint8).tobytes()
+    return _RANGE.pack(low, high) + bytes(codes.astype(np.uint8))
 
 
 def _decode_means(data: bytes) -> Means:
