@@ -105,10 +105,11 @@ def lively_excerpts(clip):
     with VideoFile(clip) as video:
         small = [pictures.at_depth(frame, 8).luma[::8, ::8].astype(np.int16) for frame in video]
     lively = [
-        now.std() >= 12 and np.count_nonzero(abs(now - small[max(0, n - 3)]) > 20) >= 3
+        np.ptp(np.percentile(now, (15, 85))) >= 20
+        and np.count_nonzero(abs(now - small[max(0, n - 5)]) > 20) >= 3
         for n, now in enumerate(small)
     ]
-    return [n for n in range(len(small) - EXCERPT + 1) if all(lively[n + 3 : n + EXCERPT])]
+    return [n for n in range(len(small) - EXCERPT + 1) if all(lively[n + 5 : n + EXCERPT])]
 
 
 def _excusing(events, truth):
@@ -148,5 +149,7 @@ def _measure(counts):
 
 
 def _print_row(label, counts):
-    figures = (f"{_measure(each):14.1f}" if each[0] else f"{'-':>14}" for each in (*counts, sum(counts)))
+    figures = (
+        f"{_measure(each):14.1f}" if each[0] else f"{'-':>14}" for each in (*counts, sum(counts))
+    )
     print(f"{label:<18}{''.join(figures)}", flush=True)

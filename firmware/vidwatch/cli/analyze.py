@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         print_json(
             {
                 "frames": analysis.frames,
-                "events": [event_json(e) | {"detail": e.detail} for e in analysis.events],
+                "events": [event_json(event) for event in analysis.events],
                 "brief_faults": analysis.brief,
                 "blockiness_percent": round(analysis.mean_blockiness, 1),
                 "worst_blockiness_percent": round(analysis.worst_blockiness, 1),

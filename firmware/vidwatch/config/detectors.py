@@ -31,7 +31,7 @@ class Area(Section):
 
 class FreezeSettings(Section):
     threshold: float = Field(
-        3, ge=0, le=64, description="levels, 0 to 64; a small area that changes more is motion"
+        5, ge=0, le=64, description="levels, 0 to 64; a small area that changes more is motion"
     )
     max_repeats: int = Field(
         5, ge=1, le=100_000, description="frames, 1 or more; a longer standstill is a freeze"
@@ -57,7 +57,7 @@ class BlockySettings(Section):
         5, ge=1, le=32, description="levels, 1 to 32; a smaller step between blocks is not visible"
     )
     percent: float = Field(
-        10, ge=1, le=100, description="per cent of the block edges, 1 to 100, which is off"
+        10, ge=3, le=100, description="per cent of the block edges, 3 to 100, which is off"
     )
 
 

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.features.flatness import Flatness
+from vidwatch.features.cells import CELL_PIXELS
+from vidwatch.features.flatness import Flat, Flatness
 from vidwatch.features.kernel import kernel
 
-BLANK_LINE = 0.9  # of a line's cells; the rest may be a logo, or a codec's ghost
+BLANK_LINE = 0.75  # of a line's cells; the rest may be a logo, or a codec's ghost
+BLANK_BAND = 0.94  # of the whole band's
 LOPSIDED = 0.15  # of the picture: how much deeper a band is than the bar that faces it
+EDGE_STEP = 3  # levels beyond blank, for a cell beside the band to make an edge
 SIDES = (("top", "middle", "bottom"), ("left", "centre", "right"))
 
 
@@ -19,6 +22,7 @@ class Band:
     start: int
     stop: int
     side: str
+    anchored: bool  # it lies along an edge of the picture
     share: float  # of the watched picture
     edge: float  # how much of the line beside it shows a picture: near 1 for a straight cut
     rest: float  # how much of everything outside it does
@@ -38,31 +42,41 @@ class Band:
 
 class BandFinder:
     def __init__(self, watched: NDArray[np.bool_], min_share: float) -> None:
-        self._watched = [watched.sum(axis=1 - axis, dtype=np.int32) for axis in (0, 1)]
+        self._watched = watched
+        self._line_sizes = [watched.sum(axis=1 - axis, dtype=np.int32) for axis in (0, 1)]
         self._count = int(watched.sum())
         self._min_share = min_share
 
-    def find(self, flatness: Flatness) -> Band | None:
+    def find(self, flatness: Flatness, sums: NDArray[np.int32], flat: Flat) -> Band | None:
         """The larger band of rows or of columns, if it is large enough."""
-        bands = [self._along(0, flatness.rows), self._along(1, flatness.columns)]
+        counts = (flatness.rows, flatness.columns)
+        bands = (self._along(axis, blank, sums, flat) for axis, blank in enumerate(counts))
         return max(filter(None, bands), key=lambda band: band.share, default=None)
 
-    def _along(self, axis: int, blank: NDArray[np.int32]) -> Band | None:
-        watched, count = self._watched[axis], self._count
-        if blank.shape != watched.shape:
-            raise ValueError(f"need counts for {watched.size} lines, not {blank.size}")
-        start, stop, size, leading, trailing = _longest_run(blank, watched)
+    def _along(
+        self, axis: int, blank: NDArray[np.int32], sums: NDArray[np.int32], flat: Flat
+    ) -> Band | None:
+        sizes, count = self._line_sizes[axis], self._count
+        if blank.shape != sizes.shape:
+            raise ValueError(f"need counts for {sizes.size} lines, not {blank.size}")
+        start, stop, size, leading, trailing = _longest_run(blank, sizes)
         # The line that the band's edge passes through is not wholly blank.
         if size == 0 or size + size / (stop - start) < self._min_share * count:
+            return None
+        inside = int(blank[start:stop].sum())
+        if inside < BLANK_BAND * size:
             return None
         side = 0 if start == 0 else 2 if stop == blank.size else 1
         if side != 1 and abs(leading - trailing) < LOPSIDED * count:
             return None
         beside = [n for n in (start - 2, start - 1, stop, stop + 1) if 0 <= n < blank.size]
-        edge = max((1 - blank[n] / watched[n] for n in beside if watched[n]), default=0.0)
-        shown = count - size - (blank.sum() - blank[start:stop].sum())
+        steps = np.abs(sums.take(beside, axis) / CELL_PIXELS - flat.level)
+        edged = (steps > flat.tolerance + EDGE_STEP) & self._watched.take(beside, axis)
+        edge = (edged.sum(axis=1 - axis) / np.maximum(1, sizes[beside])).max(initial=0)
+        shown = count - size - (int(blank.sum()) - inside)
         rest = shown / max(1, count - size)
-        return Band(axis, start, stop, SIDES[axis][side], size / count, float(edge), float(rest))
+        name = SIDES[axis][side]
+        return Band(axis, start, stop, name, side != 1, size / count, float(edge), rest)
 
 
 @kernel

@@ -14,8 +14,8 @@ from vidwatch.features.blockiness import Blockiness
 from vidwatch.frame import VideoFormat
 
 LONGEST_GOP_S = 3.0
-LINGERING = 0.25  # of the extra steps
-USUAL_STEPS = 0.2  # of a blocky picture's, where the programme's own have not been seen
+LINGERING = 0.15  # of the extra steps
+USUAL_STEPS = 0.25  # of a blocky picture's, where the programme's own have not been seen
 MOST_USUAL_STEPS = 0.4  # more than this were the beginning of the spell
 
 
@@ -48,6 +48,8 @@ class BlockingTracker:
             self._least_steps = usual + LINGERING * (steps - usual)
             self._frames_left = self._longest_gop
             self._where = self._where or self._blockiness.describe()
-        elif self._frames_left <= 0 or steps < self._least_steps:
-            self._frames_left, self._where, self._usual_steps = 0, "", steps
+        elif self._frames_left <= 0:
+            self._where, self._usual_steps = "", steps
+        elif steps < self._least_steps:
+            self._where = ""
         return Blocking(percent, self._where)

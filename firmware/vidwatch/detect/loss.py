@@ -6,7 +6,7 @@ their blank parts come in pairs (bars), or have no straight edge (night, titles)
 
 import math
 from collections import deque
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,19 +19,20 @@ from vidwatch.features.flatness import Flat, Flatness
 from vidwatch.features.picture import Picture
 from vidwatch.frame import VideoFormat
 
-EMPTY_SHARE = 0.97
+EMPTY_SPREAD = 1.5  # levels: what a codec's ghost of the last picture may leave
 INK = 12  # levels from blank at which a cell shows something, such as a letter
 INK_SHARE = 0.0005
 FADE_WINDOW_S = 0.2
 FADE_IN_FRAMES = 4  # how long after a loss its end may turn out to be a fade
 SUDDEN = 0.55  # of all the change in the window, made in one frame
 WHITE = 0.85  # a band this bright is paper or sky
-ONSET_FRAMES = 2  # a starved codec leaves a ghost in the first blank frame
+ONSET_FRAMES = 4  # to look back, to tell whether a band went at once
 OVERLAID_SHARE = 0.9  # blank but for a logo or a clock
 
 
 class Loss(NamedTuple):
     blank: float
+    contrast: float  # the standard deviation of the cells' means
     empty: bool  # nothing but blank, lost or not
     lasted: int  # for how many frames the picture has been lost, this one included
     faded_in: bool  # the blank that has just ended was the start of a fade
@@ -71,7 +72,7 @@ class LossTracker:
         band, overlaid = None, False
         if empty:
             lost = self._lasted > 0 or self._came_suddenly(flat) or self._is_dead_air()
-        elif counts and flat.share >= 0.9 * self._settings.min_share:
+        elif counts and (self._lasted or self._has_spread(flat)):
             overlaid = self._is_overlaid(sums, flat)
             band = None if overlaid else self._lost_band(sums, flat)
             lost = overlaid or band is not None
@@ -83,19 +84,27 @@ class LossTracker:
         self._lasted = max(self._lasted + 1, self._empty_for) if lost else 0
         self._past_sums.rotate()
         np.copyto(self._past_sums[0], sums)
+        blank = 1.0 if empty else flat.share
         faded_in = self._since_empty == FADE_IN_FRAMES and self._is_fading_in()
-        return Loss(flat.share, empty, self._lasted, faded_in, self._where if lost else "")
+        where = self._where if lost else ""
+        return Loss(blank, math.sqrt(flat.variance), empty, self._lasted, faded_in, where)
 
     def _is_empty(self, picture: Picture, flat: Flat) -> bool:
-        if flat.share < EMPTY_SHARE:
+        if flat.variance > EMPTY_SPREAD**2 + (flat.sigma / 4) ** 2:
             return False
-        if flat.share == 1:
-            return True
-        odd = np.flatnonzero(self._watched > self._flatness.blank)
-        sums, squares = picture.cells.sums.take(odd), picture.cells.squares.take(odd)
-        power = (squares - 2 * flat.level * sums) / CELL_PIXELS + flat.level**2
-        inked = np.count_nonzero(power > INK**2 + 4 * flat.sigma**2)
-        return bool(inked <= INK_SHARE * self._count)
+        inked = self._flatness.inked(picture.cells, flat.level, math.hypot(INK, 2 * flat.sigma))
+        return inked <= INK_SHARE * self._count
+
+    def _has_spread(self, flat: Flat) -> bool:
+        """Whether a large part is blank, and enough of that is new for a closer look."""
+        least = 0.75 * self._settings.min_share
+        return flat.share >= least and (
+            len(self._history) == 1
+            or any(
+                flat.share - past.share > least / 4 or abs(flat.level - past.level) > flat.tolerance
+                for past in islice(reversed(self._history), 1, 3)
+            )
+        )
 
     def _is_dead_air(self) -> bool:
         return self._empty_for > self._fade_frames
@@ -105,15 +114,13 @@ class LossTracker:
             return True
         if self._empty_for > 1:
             return False
-        distances = [_distance(past, flat.level) for past in self._history]
-        step = max(before - after for before, after in pairwise(distances))
-        return step >= self._settings.threshold and step >= SUDDEN * max(distances)
+        distances = [_distance(past, flat.level) for past in reversed(self._history)]
+        return self._is_sudden(distances, max(distances))
 
     def _is_fading_in(self) -> bool:
         recent = list(self._history)[-FADE_IN_FRAMES - 1 :]
         distances = [_distance(past, recent[0].level) for past in recent]
-        step = max(after - before for before, after in pairwise(distances))
-        return step < self._settings.threshold or step < SUDDEN * max(distances)
+        return not self._is_sudden(distances, max(distances))
 
     def _is_overlaid(self, sums: NDArray[np.int32], flat: Flat) -> bool:
         """Whether the picture went from under a logo, which unlike a title was there before."""
@@ -127,28 +134,45 @@ class LossTracker:
         return self._came_suddenly(flat) and _likeness(sums[inked], self._past_sums[0][inked]) > 0.8
 
     def _lost_band(self, sums: NDArray[np.int32], flat: Flat) -> Band | None:
-        band = self._bands.find(self._flatness)
+        band = self._bands.find(self._flatness, sums, flat)
         if band is None or flat.level > self._white:
             return None
         if self._band is not None and band.continues(self._band):
             return self._band
-        plain = band.share >= 0.3 and band.edge >= 0.65 and band.rest >= 0.55
+        plain = band.anchored and band.share >= 0.3 and band.edge >= 0.65 and band.rest >= 0.55
         if len(self._history) == 1 or self._lasted:
             return band if plain else None
-        if band.edge < 0.2:
-            return None
-        before = self._past_sums[min(ONSET_FRAMES, len(self._history) - 1) - 1]
-        steps = np.abs(before[band.cells][self._watched[band.cells]] / CELL_PIXELS - flat.level)
-        if np.mean(steps > flat.tolerance) < 0.25 or steps.mean() < self._settings.threshold:
+        before = self._picture_before(band, flat) if band.edge >= 0.2 else None
+        if before is None:
             return None
         rest = self._watched > self._flatness.blank
-        goes_on = band.rest >= 0.25 and _likeness(sums[rest], self._past_sums[0][rest]) > 0.5
+        goes_on = band.rest >= (0.25 if band.anchored else 0.55)
+        goes_on = goes_on and _likeness(sums[rest], before[rest]) > 0.5
         return band if goes_on or (plain and flat.level <= self._black) else None
+
+    def _picture_before(self, band: Band, flat: Flat) -> NDArray[np.int32] | None:
+        """The cells from just before the band went, if it went at once."""
+        watched = self._watched[band.cells]
+        distances = [0.0]
+        for sums in islice(self._past_sums, len(self._history) - 1):
+            steps = np.abs(sums[band.cells][watched] / CELL_PIXELS - flat.level)
+            if len(distances) == 2 and np.mean(steps > flat.tolerance) < 0.25:
+                return None
+            distances.append(float(np.maximum(steps - flat.tolerance, 0).mean()))
+        for age in range(min(2, len(distances) - 1)):  # a codec may leave a ghost for one frame
+            if self._is_sudden(distances[age : age + 2], max(distances)):
+                return self._past_sums[age]
+        return None
+
+    def _is_sudden(self, distances: list[float], whole_way: float) -> bool:
+        """Whether one step makes most of the way to blank. The list starts nearest to it."""
+        step = max(further - nearer for nearer, further in pairwise(distances))
+        return step >= max(self._settings.threshold, SUDDEN * whole_way)
 
     def _colour(self, picture: Picture, flat: Flat) -> str:
         if picture.cb is not None and picture.cr is not None:
             blank = self._flatness.blank
-            places = np.flatnonzero(blank)
+            places = np.flatnonzero(blank if blank.any() else self._watched)
             row, column = divmod(int(places[places.size // 2]), blank.shape[1])
             y = (2 * row + 1) * picture.cb.shape[0] // (2 * blank.shape[0])
             x = (2 * column + 1) * picture.cb.shape[1] // (2 * blank.shape[1])

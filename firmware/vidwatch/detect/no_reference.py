@@ -2,10 +2,12 @@
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.detect.loss import FADE_IN_FRAMES
+from vidwatch.detect.stillness import SETTLED
 from vidwatch.detect.symptoms import Symptoms
 from vidwatch.events import Event, EventType, Origin
 from vidwatch.frame import VideoFormat
 
+PULSE_FRAMES = 12  # a codec may refine a still picture for so long after an I-frame
 BLOCKY_FRAMES = 3  # fewer are a codec catching up after a cut
 BLOCKY_GAP_S = 0.6  # a grid may show only near each I-frame
 
@@ -44,6 +46,7 @@ class NoReferenceDetector:
         self._fade_frames = round(settings.picture_loss.fade_s * format.fps)
         self._gap = round(BLOCKY_GAP_S * format.fps)
         self._clear_for = 0  # frames that showed a moving picture without blocks
+        self._pulsing = 0  # calm frames since a freeze was last still
         self._unclaimed = 0  # a freeze reaches back no further than this frame
         self._ended: list[Event] = []
         self.brief = 0
@@ -79,16 +82,23 @@ class NoReferenceDetector:
             self._end(loss)
 
     def _follow_freeze(self, number: int, symptoms: Symptoms) -> None:
-        freeze = self._freeze
-        if symptoms.still and not (symptoms.lost or symptoms.empty):
-            first = max(number - max(1, symptoms.still_for) + 1, self._unclaimed)
-            freeze.extend(first, number)
+        freeze, blank = self._freeze, symptoms.lost or symptoms.empty
+        stood = max(1, symptoms.still_for) if symptoms.still and not blank else 0
+        if stood and (not self._pulsing or stood >= SETTLED):
+            self._pulsing = 0
+            freeze.extend(max(number - stood + 1, self._unclaimed), number)
             return
-        if symptoms.drifted:
+        if symptoms.drifted and not self._pulsing:
             freeze.count = 0
-        if symptoms.lost or symptoms.empty or freeze.event:
-            self._unclaimed = number + 1
+        if freeze.event and symptoms.calm and not blank and self._pulsing < PULSE_FRAMES:
+            self._pulsing += 1
+            return
+        if blank or freeze.event:
+            self._unclaimed = number + 1 if blank else freeze.last + 2
+        self._pulsing = 0
         self._end(freeze)
+        if stood:
+            freeze.extend(number - stood + 1, number)
 
     def _follow_blocks(self, number: int, symptoms: Symptoms) -> None:
         blocky = self._blocky

@@ -16,23 +16,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.features.areas import AREA_PIXELS, Areas, Change
+from vidwatch.features.areas import AREA_PIXELS, Areas, Change, Shift
 from vidwatch.features.cells import Cells
 
 PEAK_SIGMAS = 5.0  # the largest of some thousands of normal samples
 PEAK_POWER = 2.5  # likewise, the noisiest cell over the mean
+GRAIN_PIXELS = 16  # noise has at least so many independent grains in an area
+FULL_CONTRAST = 20.0  # levels; a picture with less, as at night, moves by less
 DETAIL_WEIGHT = 0.25  # coding changes a cell's pixels about four times as much as an area's mean
-MOTION_SHARE = 0.25  # the limit, as a share of the motion before
-LEAST_SHARE = 0.1  # and at least this share of the threshold
+BRISK = 50.0  # levels; after motion like this the whole threshold applies
+MOTION_SHARE = 0.35  # the limit is at most this share of the motion before
+LEAST_SHARE = 0.06  # and at least this share of the threshold
+LEAVING = 0.45  # of the motion at the picture's edge, and of its own past: that in the interior
 DRIFT_FACTOR = 2.0  # the first picture's coding error is in every comparison with it
 PULSE_SHARE = 0.4  # an I-frame changes at least this share of the cells
-PULSE_AFTER = 3  # still frames
+SETTLED = 3  # still frames, after which the limit doubles and an I-frame may pulse
 PATIENCE_S = 6.0  # a picture that goes nowhere for so long is still, whatever came before
 
 
 class Stillness(NamedTuple):
     motion: float
     held: int  # for how many frames the picture has stood, this one included
+    calm: bool  # it has not moved by the whole threshold, so this may be a codec's pulse
     drifted: bool  # it only seemed to: the small changes have added up
 
 
@@ -72,7 +77,7 @@ class StillnessTracker:
         self._repeats = 0  # exact ones, in a row
         self._started = False
 
-    def update(self, cells: Cells) -> Stillness:
+    def update(self, cells: Cells, contrast: float) -> Stillness:
         self._sums, self._before = self._before, self._sums
         sums, strict, lenient = self._sums, self._strict, self._lenient
         change = self._areas.measure(cells, sums)
@@ -80,41 +85,53 @@ class StillnessTracker:
             self._started = True
             strict.restart(sums)
             lenient.restart(sums)
-            return Stillness(0.0, 0, drifted=False)
-        motion, allowance = self._motion(change)
+            return Stillness(0.0, 0, calm=False, drifted=False)
+        shift = self._areas.shift(sums, self._before)
+        motion, allowance = self._motion(shift, change)
         self._repeats = self._repeats + 1 if change.share == motion == 0 else 0
 
-        if motion > self._threshold:
+        threshold = self._threshold * min(1.0, max(contrast / FULL_CONTRAST, LEAST_SHARE))
+        if motion > threshold:
             lenient.restart(sums)
         else:
-            lenient.extend(sums, self._threshold + allowance)
+            lenient.extend(sums, threshold + allowance)
 
-        limit, stood, drifted = self._limit(change), strict.length, False
+        limit, stood, drifted = self._limit(threshold), strict.length, False
+        if motion > limit and stood >= SETTLED and change.share >= PULSE_SHARE:
+            limit = threshold
         if motion > limit:
             strict.restart(sums)
-            self._motions.append(motion)
+            self._remember(motion, shift)
             self._doubt = 0
         elif not strict.extend(sums, DRIFT_FACTOR * limit + allowance):
-            self._motions.append(motion)
+            self._remember(motion, shift)
             self._doubt, drifted = 2 * stood + 2, stood < self._patience
 
         if lenient.length >= self._patience:
-            return Stillness(motion, lenient.length, drifted=False)
+            return Stillness(motion, lenient.length, calm=True, drifted=False)
         held = strict.length if strict.length > self._doubt else self._repeats
-        return Stillness(motion, held, drifted)
+        return Stillness(motion, held, lenient.length > 0, drifted)
 
-    def _motion(self, change: Change) -> tuple[float, float]:
+    def _motion(self, shift: Shift, change: Change) -> tuple[float, float]:
         """The motion in levels, and how far noise alone may have moved an area's mean."""
-        shift = self._areas.shift(self._sums, self._before)
         noisy = max(change.share, PULSE_SHARE)  # bars and clipped black carry no noise
-        spread = min(shift.spread / math.sqrt(noisy), math.sqrt(self._noise_power / AREA_PIXELS))
         power = min(change.mean_power / noisy, self._noise_power)
+        most = math.sqrt(min(power / GRAIN_PIXELS, self._noise_power / AREA_PIXELS))
+        spread = min(shift.spread / math.sqrt(noisy), most)
         detail = math.sqrt(max(0.0, change.peak_power - PEAK_POWER * power))
         allowance = PEAK_SIGMAS * spread
         return max(shift.peak - allowance, DETAIL_WEIGHT * detail), allowance
 
-    def _limit(self, change: Change) -> float:
-        if change.share >= PULSE_SHARE and self._strict.length >= PULSE_AFTER:
-            return self._threshold
-        usual = MOTION_SHARE * statistics.median_low(self._motions)
-        return min(max(usual, LEAST_SHARE * self._threshold), self._threshold)
+    def _remember(self, motion: float, shift: Shift) -> None:
+        if shift.inner_peak < LEAVING * shift.peak:
+            motion = min(motion, shift.inner_peak)
+            if motion < LEAVING * statistics.median_low(self._motions):
+                # Something is leaving the picture, so its motion will stop dead without a fault.
+                self._motions.extend((0.0, 0.0))
+        self._motions.append(motion)
+
+    def _limit(self, threshold: float) -> float:
+        usual = statistics.median_low(self._motions)
+        share = math.sqrt(usual / BRISK) * (2 if self._strict.length >= SETTLED else 1)
+        limit = min(share * threshold, MOTION_SHARE * usual, threshold)
+        return max(limit, LEAST_SHARE * self._threshold)

@@ -27,6 +27,7 @@ class Symptoms:
     # Hindsight, with which events get their true spans:
     still_for: int = 0  # frames, this one included; it may begin above 1
     lost_for: int = 0  # likewise
+    calm: bool = False  # if the stillness resumes, this was only a codec's pulse
     drifted: bool = False  # the stillness until now was slow motion
     faded_in: bool = False  # the blank of a few frames ago began a fade
 
@@ -42,8 +43,8 @@ class Examiner:
 
     def examine(self, picture: Picture, blockiness: bool = True) -> Symptoms:
         """Without `blockiness`, which is the dearest part, the picture is not blocky."""
-        stillness = self._stillness.update(picture.cells)
         loss = self._loss.update(picture)
+        stillness = self._stillness.update(picture.cells, loss.contrast)
         blocking = self._blocking.update(picture.luma if blockiness and not loss.empty else None)
         return Symptoms(
             motion=stillness.motion,
@@ -56,6 +57,7 @@ class Examiner:
             empty=loss.empty,
             still_for=stillness.held,
             lost_for=loss.lasted,
+            calm=stillness.calm,
             drifted=stillness.drifted,
             faded_in=loss.faded_in,
         )

@@ -11,14 +11,17 @@ from vidwatch.frame import VideoFormat
 
 
 def watched_cells(format: VideoFormat, settings: DetectorSettings) -> NDArray[np.bool_]:
-    """The cells wholly inside the region that touch no mask; failing any, those partly so."""
+    """The cells wholly inside the region that touch no mask; failing any, those nearest to it."""
     watched = np.zeros((format.height // CELL, format.width // CELL), np.bool_)
     for strict in (True, False):
         watched[_cells(settings.region, format, whole=strict)] = True
         for mask in settings.masks:
             watched[_cells(mask, format, whole=not strict)] = False
         if watched.any():
-            break
+            return watched
+    # All that is left lies in the partial cells at the bottom or right, which are not measured.
+    rows, columns = _cells(settings.region, format, whole=False)
+    watched[min(rows.stop, len(watched)) - 1, min(columns.stop, watched.shape[1]) - 1] = True
     return watched
 
 

@@ -10,12 +10,14 @@ from vidwatch.features.cells import CELL_PIXELS, Cells
 from vidwatch.features.kernel import kernel
 
 AREA_PIXELS = 4 * CELL_PIXELS
+MARGIN = 0.08  # of each side
 
 
 class Shift(NamedTuple):
     """The change of the areas' means between two pictures, in levels."""
 
     peak: float
+    inner_peak: float  # away from the edges of what is watched
     spread: float  # the standard deviation, which a change of brightness alone leaves at 0
 
 
@@ -33,9 +35,14 @@ class Areas:
     def __init__(self, watched: NDArray[np.bool_]) -> None:
         rows, columns = watched.shape
         self._weights = watched.astype(np.uint8)
-        self._cell_count = max(1, int(watched.sum()))
+        self._cell_count = int(watched.sum())
         self._line = np.zeros(columns + columns % 2, np.int32)
         self._shape = ((rows + 1) // 2, (columns + 1) // 2)
+        down, across = (
+            _inner(watched.any(axis=axis), size)
+            for axis, size in zip((1, 0), self._shape, strict=True)
+        )
+        self._inner = np.outer(down, across).astype(np.uint8).ravel()
 
     def new_sums(self) -> NDArray[np.int32]:
         return np.full(self._shape, 0, np.int32)
@@ -51,10 +58,17 @@ class Areas:
     def shift(self, sums: NDArray[np.int32], before: NDArray[np.int32]) -> Shift:
         if not sums.shape == before.shape == self._shape:
             raise ValueError(f"need sums of {self._shape}: {sums.shape}, {before.shape}")
-        peak, total, squares = _compare(sums.reshape(-1), before.reshape(-1))
+        peak, inner, total, squares = _compare(sums.ravel(), before.ravel(), self._inner)
         count = self._cell_count / 4
         variance = max(0.0, squares / count - (total / count) ** 2)
-        return Shift(peak / AREA_PIXELS, math.sqrt(variance) / AREA_PIXELS)
+        return Shift(peak / AREA_PIXELS, inner / AREA_PIXELS, math.sqrt(variance) / AREA_PIXELS)
+
+
+def _inner(lines: NDArray[np.bool_], size: int) -> NDArray[np.bool_]:
+    """Which lines of areas lie well within these lines of cells."""
+    first, stop = lines.argmax() // 2, (lines.size - lines[::-1].argmax() + 1) // 2
+    margin, places = round(MARGIN * (stop - first)), np.arange(size)
+    return np.asarray((places >= first + margin) & (places < stop - margin))
 
 
 @kernel
@@ -87,11 +101,14 @@ def _pool(
 
 
 @kernel
-def _compare(now: NDArray[np.int32], before: NDArray[np.int32]) -> tuple[int, int, int]:
-    peak, total, squares = np.int32(0), 0, 0
+def _compare(
+    now: NDArray[np.int32], before: NDArray[np.int32], inner: NDArray[np.uint8]
+) -> tuple[int, int, int, int]:
+    peak, inner_peak, total, squares = np.int32(0), np.int32(0), 0, 0
     for n in range(now.size):
         step = np.int32(now[n] - before[n])
         peak = max(peak, np.int32(abs(step)))
+        inner_peak = max(inner_peak, np.int32(abs(step) * inner[n]))
         total += int(step)
         squares += int(step) * int(step)
-    return int(peak), total, squares
+    return int(peak), int(inner_peak), total, squares

@@ -17,11 +17,11 @@ from vidwatch.frame import VideoFormat
 
 MIN_PERIOD = 3.4
 MAX_PERIOD = 66.0
-MIN_LINES = 6  # fewer are no grid
-FAINT = 0.01  # of the edges: not worth a second look
+MIN_LINES = 5  # fewer are no grid
+FAINT = 0.025  # of the edges: not worth a second look
 FLAT_WEIGHT = 0.25  # of an edge where the picture is too flat for one to show
 PAIRED = 0.5  # of the steps: more than this are undone by the next only in a drawn pattern
-PAIR_STEP = 6  # levels; smaller steps match by chance
+PAIR_STEP = 5  # levels; smaller steps match by chance
 THIRDS = (("top", "middle", "bottom"), ("left", "centre", "right"))
 
 
@@ -37,8 +37,8 @@ class GridFinder:
     def __init__(self, steps: Steps) -> None:
         self.steps = steps
         # Twice the length, so that interpolation finds the spectrum's peak.
-        self._profile = np.zeros(1 << (2 * steps.counts.size - 1).bit_length(), np.float64)
-        self._spectrum = np.zeros(self._profile.size // 2 + 1, np.complex128)
+        self._profile = np.zeros(1 << (2 * steps.counts.size - 1).bit_length(), np.float32)
+        self._spectrum = np.zeros(self._profile.size // 2 + 1, np.complex64)
 
     def find(self, luma: NDArray[np.uint8], threshold: int) -> Grid:
         steps = self.steps
@@ -65,8 +65,8 @@ class Blockiness:
 
     def measure(self, luma: NDArray[np.uint8]) -> Blocks:
         across, rows = self._across.find(luma, self._threshold), self._across.steps
-        visible = across.visible
-        if visible >= FAINT:
+        visible, possible = across.visible, rows.busy + FLAT_WEIGHT * (1 - rows.busy)
+        if visible >= FAINT * possible:
             down = self._down.find(luma, self._threshold)
             if self._down_a_field and down.visible < across.visible / 2:
                 field = self._down_a_field.find(luma, self._threshold)
@@ -75,16 +75,13 @@ class Blockiness:
             self._grids = (across, down)
             # Equation 3, but blocks have edges both ways, where a fence or a blind has not.
             visible = min((across.visible + down.visible) / 2, 2 * visible, 2 * down.visible)
-            if visible >= FAINT and _paired_share(rows.marks) > PAIRED:
+            if _paired_share(rows.marks) > PAIRED:
                 visible = 0.0
-        possible = rows.busy + FLAT_WEIGHT * (1 - rows.busy)
         return Blocks(100 * min(1.0, visible / possible), rows.found / rows.size / possible)
 
     def describe(self) -> str:
         """The size and the place of the blocks, after `measure` has found some."""
         across, down = self._grids
-        if not across.period:
-            return "faint blocks"
         size = f"{across.period:.3g}x{down.period:.3g}"
         marks, places = self._across.steps.marks, self._across.steps.places
         lines = np.arange(across.first, marks.shape[1] - 1, across.period).round().astype(np.intp)
@@ -106,7 +103,7 @@ def _thirds(seen: NDArray[np.float64], places: NDArray[np.float64], names: tuple
 
 @kernel
 def _centre(
-    counts: NDArray[np.int32], watched: NDArray[np.int32], out: NDArray[np.float64]
+    counts: NDArray[np.int32], watched: NDArray[np.int32], out: NDArray[np.float32]
 ) -> None:
     chance = counts.sum() / max(1, watched.sum())
     for n in range(counts.size):
@@ -115,7 +112,7 @@ def _centre(
 
 @kernel
 def _strongest_wave(
-    profile: NDArray[np.float64], length: int, spectrum: NDArray[np.complex128]
+    profile: NDArray[np.float32], length: int, spectrum: NDArray[np.complex64]
 ) -> tuple[float, float]:
     """Its period, and where its first crest is. It is the grid or a harmonic of the grid."""
     best, most = 0, 0.0
@@ -140,8 +137,8 @@ def _strongest_wave(
 def _fit(
     counts: NDArray[np.int32],
     watched: NDArray[np.int32],
-    profile: NDArray[np.float64],
-    spectrum: NDArray[np.complex128],
+    profile: NDArray[np.float32],
+    spectrum: NDArray[np.complex64],
 ) -> tuple[float, float, float]:
     """Of the grids that take every mth crest of the strongest wave, the plainest."""
     wave, crest = _strongest_wave(profile, counts.size, spectrum)
@@ -159,16 +156,16 @@ def _fit(
     chance = counts.sum() / max(1, watched.sum())
     for every in range(1, min(int(MAX_PERIOD / wave), crests // MIN_LINES) + 1):
         for first in range(every):
-            total = size = strongest = 0.0
+            total = squares = size = 0.0
             for n in range(first, crests, every):
                 total += excess[n]
+                squares += excess[n] ** 2
                 size += edges[n]
-                strongest = max(strongest, excess[n])
-            score = total - strongest  # one line alone is an edge in the picture
-            if size > 0 and score / math.sqrt(size) > best:
-                best = score / math.sqrt(size)
-                visible = min(1.0, score / size / (1 - chance))
-                grid = (every * wave, crest + first * wave, visible)
+            # A few long edges in the picture will fall on some grid or other.
+            shared_out = total > 0 and total**2 >= MIN_LINES * squares
+            if shared_out and size > 0 and total / math.sqrt(size) > best:
+                best = total / math.sqrt(size)
+                grid = (every * wave, crest + first * wave, total / size / (1 - chance))
     return grid
 
 

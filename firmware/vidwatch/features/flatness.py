@@ -10,8 +10,8 @@ from vidwatch.features.cells import CELL_PIXELS, Cells
 from vidwatch.features.kernel import kernel
 
 SAMPLES = 2000  # cells that vote for the level
-LEVEL_TOLERANCE = 1.5  # what a codec leaves on a flat picture, in levels
-PEAKED = 0.75  # of the cells near a flat level are at it; a sky or a wall shades off
+LEVEL_TOLERANCE = 2.5  # what a codec leaves on a flat picture, in levels
+PEAKED = 0.6  # of the cells near a flat level are at it; a sky or a wall shades off
 
 
 class Flat(NamedTuple):
@@ -29,10 +29,10 @@ class Flatness:
     def __init__(self, watched: NDArray[np.bool_], max_sigma: float) -> None:
         self._watched = watched.astype(np.uint8)
         places = np.flatnonzero(watched)
-        self._count = max(1, places.size)
+        self._count = places.size
         # The golden ratio spreads the samples evenly, in step with no pattern.
         spread = np.arange(SAMPLES) * 0.6180339887 % 1 * places.size
-        self._samples = places[np.unique(spread.astype(np.intp))] if places.size else places
+        self._samples = places[np.unique(spread.astype(np.intp))]
         self._max_power = round((1 + 1.25 * max_sigma) ** 2 * CELL_PIXELS**2)
         self._votes = np.zeros((3, 256), np.int64)
         self.blank = np.zeros(watched.shape, np.uint8)
@@ -49,7 +49,7 @@ class Flatness:
         if peaked:
             tolerance, most_sigma = LEVEL_TOLERANCE + sigma / 2, 2 + 2 * sigma
         else:
-            sigma, tolerance, most_sigma = 0.0, 0.5, 0.5
+            tolerance = most_sigma = 0.5
         count = _mark(
             sums,
             squares,
@@ -62,6 +62,29 @@ class Flatness:
             self.columns,
         )
         return Flat(level, sigma, tolerance, count / self._count, mean, variance)
+
+    def inked(self, cells: Cells, level: float, rms: float) -> int:
+        """How many of the watched cells are further than `rms` from being flat at `level`."""
+        if cells.sums.shape != self.blank.shape:
+            raise ValueError(f"need cells of {self.blank.shape}, not {cells.sums.shape}")
+        limit = round(rms**2 * CELL_PIXELS)
+        sums, squares = cells.sums.ravel(), cells.squares.ravel()
+        return _count_inked(sums, squares, self._watched.ravel(), round(level), limit)
+
+
+@kernel
+def _count_inked(
+    sums: NDArray[np.int32],
+    squares: NDArray[np.int32],
+    watched: NDArray[np.uint8],
+    level: int,
+    limit: int,
+) -> int:
+    twice, most = np.int32(2 * level), np.int32(limit - CELL_PIXELS * level * level)
+    count = np.int32(0)
+    for n in range(sums.size):
+        count = np.int32(count + (np.int32(squares[n] - twice * sums[n]) > most) * watched[n])
+    return int(count)
 
 
 @kernel

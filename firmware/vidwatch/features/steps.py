@@ -11,6 +11,7 @@ from vidwatch.features.kernel import kernel
 
 LINES = 48
 STRIP = 8  # neighbouring columns come from memory together
+BUSY_EVERY = 37  # a prime, in step with no grid
 REACH = 4  # pixels on each side of a step
 MAX_STEP = 48  # a larger one is an edge in the picture: a window, a letter
 SHARP = 12  # the least normalised gradient, over the six beside it
@@ -48,10 +49,10 @@ class Steps:
         self.size = max(1, int(self.watched.sum()))
         self.found = 0
         self.busy = 0.0  # the share of the places with enough contrast for a step to show
-        self._valid = np.array(valid.T if down else valid, np.int8, order="C")
+        self._valid = np.array(valid.T if down else valid, np.uint8, order="C") * np.uint8(255)
         self._pixels = np.zeros(self._valid.shape, np.uint8)
-        self._marks = np.zeros(self._valid.shape, np.int8)
-        self.marks = self._marks.T if down else self._marks
+        self._marks = np.zeros(self._valid.shape, np.uint8)
+        self.marks = (self._marks.T if down else self._marks).view(np.int8)
 
     def measure(self, luma: NDArray[np.uint8], threshold: int) -> None:
         """Fill `marks`, `counts`, `found` and `busy`."""
@@ -63,7 +64,8 @@ class Steps:
             np.take(luma, self._starts, axis=0, out=self._pixels, mode="clip")
         stride = self._pixels.shape[1] if self._down else 1
         pixels, valid, marks = self._pixels.ravel(), self._valid.ravel(), self._marks.ravel()
-        self.busy = _mark_steps(pixels, valid, marks, stride, threshold) / self.size
+        _mark_steps(pixels, valid, marks, stride, threshold)
+        self.busy = _busy_share(pixels, valid, stride, threshold)
         self.found = _count(self._marks, self._down, self.counts)
 
 
@@ -80,43 +82,69 @@ def _gather_strips(
 
 
 @kernel
-def _gap(a: np.uint8, b: np.uint8) -> np.int16:
-    return np.int16(np.uint8(max(a, b) - min(a, b)))
+def _gap(a: np.uint8, b: np.uint8) -> np.uint8:
+    return np.uint8(max(a, b) - min(a, b))
+
+
+@kernel
+def _add(total: np.uint8, gap: np.uint8) -> np.uint8:
+    """Stops at 255, so that everything stays in bytes and a vector holds twice as many."""
+    return np.uint8(total + min(gap, np.uint8(~total)))
 
 
 @kernel
 def _mark_steps(
     pixels: NDArray[np.uint8],
-    valid: NDArray[np.int8],
-    marks: NDArray[np.int8],
+    valid: NDArray[np.uint8],
+    marks: NDArray[np.uint8],
     stride: int,
     threshold: int,
-) -> int:
+) -> None:
     a, b, c, d = pixels, pixels[stride:], pixels[2 * stride :], pixels[3 * stride :]
     e, f, g = pixels[4 * stride :], pixels[5 * stride :], pixels[6 * stride :]
     h, counted, out = pixels[7 * stride :], valid[REACH * stride :], marks[REACH * stride :]
-    least, busy = np.int16(threshold), np.int32(0)
+    least, one = np.uint8(threshold), np.uint8(1)
     for n in range(h.size):
         step, before, after = _gap(d[n], e[n]), _gap(c[n], d[n]), _gap(e[n], f[n])
-        outer = np.int16(_gap(a[n], b[n]) + _gap(b[n], c[n]) + _gap(f[n], g[n]) + _gap(g[n], h[n]))
-        span = _gap(c[n], f[n])
-        sharp = (step >= least) & (step > np.int16(SHARP // 6 * (before + after + outer)))
-        wide = (span > least) & (span > np.int16(WIDE // 4 * outer))
-        seen = (sharp | wide) & (step >= before) & (step > after) & (span <= np.int16(MAX_STEP))
-        out[n] = np.int8(f[n] - c[n]) & np.int8(-np.int8(seen & (counted[n] != 0)))
-        busy = np.int32(busy + ((max(step, _gap(a[n], h[n])) >= least) & (counted[n] != 0)))
-    return int(busy)
+        left, right = (
+            _add(_gap(a[n], b[n]), _gap(b[n], c[n])),
+            _add(_gap(f[n], g[n]), _gap(g[n], h[n])),
+        )
+        outer, span = _add(left, right), _gap(c[n], f[n])
+        beside = _add(outer, _add(before, after))
+        sharp = (step >= least) & (np.uint8(np.uint8(step - one) // np.uint8(SHARP // 6)) >= beside)
+        wide = (
+            (span > least)
+            & (span >= step)
+            & (np.uint8(np.uint8(span - one) // np.uint8(WIDE // 4)) >= outer)
+        )
+        seen = (sharp | wide) & (step >= before) & (step > after) & (span <= np.uint8(MAX_STEP))
+        out[n] = np.uint8(np.uint8(f[n] - c[n]) * np.uint8(seen)) & counted[n]
 
 
 @kernel
-def _count(marks: NDArray[np.int8], down: bool, counts: NDArray[np.int32]) -> int:
+def _busy_share(
+    pixels: NDArray[np.uint8], valid: NDArray[np.uint8], stride: int, threshold: int
+) -> float:
+    busy = counted = 0
+    for n in range(REACH * stride, pixels.size - REACH * stride, BUSY_EVERY):
+        if valid[n]:
+            step = _gap(pixels[n - stride], pixels[n])
+            slope = _gap(pixels[n - REACH * stride], pixels[n + (REACH - 1) * stride])
+            busy += max(step, slope) >= threshold
+            counted += 1
+    return busy / max(1, counted)
+
+
+@kernel
+def _count(marks: NDArray[np.uint8], down: bool, counts: NDArray[np.int32]) -> int:
     counts[:] = 0
     for y in range(marks.shape[0]):
         row = marks[y]
         if down:
-            count = np.uint8(0)
-            for x in range(LINES):
-                count = np.uint8(count + (row[x] != 0)) if x < row.size else count
+            count = np.int32(0)
+            for x in range(row.size):
+                count = np.int32(count + (row[x] != 0))
             counts[y] = count
         else:
             for x in range(row.size):
