@@ -128,6 +128,16 @@ def test_a_corrected_fault_keeps_the_contact_in_alarm(first, then, start_s):
     assert rig.play(40, fault(*then, start_s, 30)).contact[1:] == [31]
 
 
+def test_an_end_that_is_reported_late_waits_a_moment_for_its_successor():
+    rig = Rig().play(7.5, fault("freeze", "link", 0)).play(7.9, fault("freeze", "link", 0, 5))
+    assert rig.play(20, fault("freeze", "unknown", 5)).contact == [0]
+
+
+def test_a_successor_that_is_seen_too_late_still_skips_its_hold_off():
+    rig = Rig().play(5, fault("no_signal", "link", 0)).play(7.5)
+    assert rig.play(20, fault("picture_loss", "unknown", 5)).contact == [0, 6, 7.5]
+
+
 def test_a_link_that_recovers_during_a_still_in_the_programme_clears():
     script = fault("picture_loss", "link", 0, 2), fault("freeze", "source", 2)
     assert Rig().play(20, *script).contact == [0, 3]

@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from tests.support.alarms import NOON, fault
+from tests.support.browser import chromium, set_screen
 from tests.support.history import RecordingRig, seconds_after
 from vidwatch.cli.main import main
 from vidwatch.cli.period import length_s
@@ -172,3 +173,16 @@ def test_a_crowded_report_shows_the_longest_alarms_and_says_so(box, monkeypatch)
 def test_an_outage_never_rounds_up_to_full_availability():
     year = Totals("main", "link", 31_536_000, 0, 0, 10, 0, 0, 31_536_000)
     assert page_module.availability_text(year) == "99.999 %"
+
+
+@pytest.mark.slow
+def test_the_report_in_a_browser(vidwatch, tmp_path):
+    path = tmp_path / "report.html"
+    vidwatch("report", *PERIOD, "-o", str(path))
+    with chromium() as browser:
+        set_screen(browser, 390, 800)
+        browser.get(path.as_uri())
+        widths = browser.execute_script("return [...document.images].map(i => i.naturalWidth)")
+        assert widths == [32] * 6
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= 390
+        assert browser.get_log("browser") == []

@@ -7,7 +7,7 @@ a raised one skips its hold-off and keeps its severity, so the contact stays whe
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from vidwatch.alarms.change import AlarmChange, ChangeKind
@@ -17,6 +17,7 @@ from vidwatch.alarms.policy import policy_for
 from vidwatch.alarms.schedule import is_expected
 from vidwatch.alarms.shelves import Shelves, matches
 from vidwatch.alarms.spans import Key, Span, Spans, key_of
+from vidwatch.alarms.standing import Standing
 from vidwatch.config.alarms import AlarmSettings
 from vidwatch.events import Alarm, EventType, Fault, Origin, Severity
 
@@ -24,25 +25,6 @@ __all__ = ["AlarmBoard", "AlarmChange", "ChangeKind"]
 
 # A fault that is there this soon after a restart is the one that was acknowledged before it.
 RESUME_S = 30.0
-
-
-@dataclass(slots=True)
-class _Standing:
-    alarm: Alarm
-    fault: Fault
-    start_s: float
-    raised_s: float
-    returns: int = 0  # of the fault, while the alarm stood
-    end_s: float | None = None
-    began_on_link: bool = False
-    told: Alarm | None = None  # as in the last change
-
-    def change(self, kind: ChangeKind, wall: datetime) -> AlarmChange:
-        end = None
-        if self.end_s is not None and (kind is ChangeKind.CLEARED or self.alarm.latched):
-            end = self.alarm.since + timedelta(seconds=max(0, self.end_s - self.start_s))
-        self.told = self.alarm
-        return AlarmChange(kind, self.alarm, wall, end)
 
 
 class AlarmBoard:
@@ -56,10 +38,11 @@ class AlarmBoard:
         self._shelves = Shelves(saved.shelves)
         self._acknowledged_before = {key_of(alarm): alarm for alarm in saved.acknowledged}
         self._started_s: float | None = None
-        self._standing: dict[Key, _Standing] = {}
+        self._standing: dict[Key, Standing] = {}
+        self._over: dict[Key, Standing] = {}  # the last of each kind
         for alarm in saved.latched:
             fault = Fault(alarm.subject, alarm.type, alarm.origin, 0)
-            self._standing[key_of(alarm)] = _Standing(replace(alarm, latched=True), fault, 0, 0)
+            self._standing[key_of(alarm)] = Standing(replace(alarm, latched=True), fault, 0, 0)
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
@@ -165,8 +148,8 @@ class AlarmBoard:
         return True
 
     def _raise(
-        self, span: Span, severity: Severity, before: _Standing | None, now_s: float, wall: datetime
-    ) -> _Standing:
+        self, span: Span, severity: Severity, before: Standing | None, now_s: float, wall: datetime
+    ) -> Standing:
         fault, key = span.fault, key_of(span.fault)
         start_s = max(fault.start_s, span.expected_s)
         since = wall - timedelta(seconds=now_s - start_s)
@@ -177,52 +160,44 @@ class AlarmBoard:
             )
         active = [key_of(each) for each in self.alarms if not each.latched]
         self._flicker.raised(key, active, now_s)
-        self._standing[key] = _Standing(alarm, fault, start_s, now_s)
+        self._standing[key] = Standing(alarm, fault, start_s, now_s)
         return self._standing[key]
 
     def _settle(
-        self, standing: _Standing, ends: list[float | None], now_s: float, wall: datetime
+        self, standing: Standing, ends: list[float | None], now_s: float, wall: datetime
     ) -> AlarmChange | None:
         """Latch or clear an alarm whose faults are over, and tell what has changed."""
-        key, told = key_of(standing.alarm), standing.told
+        key, settings = key_of(standing.alarm), self._settings
         standing.alarm = replace(standing.alarm, shelved=self._shelves.covers(standing.alarm))
-        over = standing.alarm.latched
-        if None in ends:
-            standing.end_s = None
-        elif not over:
-            last_s = now_s if standing.end_s is None else standing.end_s
-            standing.end_s = max((end_s for end_s in ends if end_s is not None), default=last_s)
-            # Counting from the raise too gives a fault that was seen late a whole pulse.
-            gone_s = now_s - max(standing.end_s, standing.raised_s)
-            longer_s = min(self._flicker.hold_s(key), self._settings.flicker_hold_s)
-            over = told is not None and gone_s >= max(longer_s, self._settings.clear_after_s)
-            if over:
-                self._flicker.cleared(key, standing.end_s, now_s)
-        if over and not self._latches(standing):
-            del self._standing[key]
-            return standing.change(ChangeKind.CLEARED, wall)
-        alarm = standing.alarm = replace(standing.alarm, latched=over)
-        if told is None:
-            return standing.change(ChangeKind.UPDATED if over else ChangeKind.RAISED, wall)
-        if alarm.severity is Severity.ALARM and told.severity is Severity.WARNING:
-            return standing.change(ChangeKind.ESCALATED, wall)
-        if replace(told, detail=alarm.detail) != alarm:
-            return standing.change(ChangeKind.UPDATED, wall)
-        return None
+        hold_s = max(
+            settings.clear_after_s, min(self._flicker.hold_s(key), settings.flicker_hold_s)
+        )
+        if not standing.alarm.latched:
+            if not standing.is_over(ends, hold_s, now_s):
+                return standing.news(wall)
+            self._flicker.cleared(key, standing.end_s or now_s, now_s)
+            self._over[key] = standing
+        if self._latches(standing):
+            standing.alarm = replace(standing.alarm, latched=True)
+            return standing.news(wall)
+        del self._standing[key]
+        return standing.change(ChangeKind.CLEARED, wall)
 
-    def _active(self, fault: Fault) -> _Standing | None:
+    def _active(self, fault: Fault) -> Standing | None:
         standing = self._standing.get(key_of(fault))
         return standing if standing and not standing.alarm.latched else None
 
-    def _predecessor(self, span: Span) -> _Standing | None:
-        found = [
-            standing
-            for old in self._spans.current
-            if old.shown and span.takes_over_from(old) and (standing := self._active(old.fault))
-        ]
+    def _predecessor(self, span: Span) -> Standing | None:
+        found = []
+        for old in self._spans.current:
+            if old.shown and span.takes_over_from(old):
+                standing, key = self._active(old.fault), key_of(old.fault)
+                if standing is None and key != key_of(span.fault):
+                    standing = self._over.get(key)  # it was seen too late to prevent the clear
+                found += [standing] if standing else []
         return max(found, key=lambda each: each.alarm.severity is Severity.ALARM, default=None)
 
-    def _latches(self, standing: _Standing) -> bool:
+    def _latches(self, standing: Standing) -> bool:
         alarm = standing.alarm
         # What came and went on the shelf was expected; what was latched before it was not.
         if alarm.acknowledged or (alarm.shelved and not alarm.latched):
