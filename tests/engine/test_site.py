@@ -1,10 +1,11 @@
 import random
+from dataclasses import replace
 
 import pytest
 
 from tests.support.sites import Network
 from vidwatch.errors import InputError
-from vidwatch.events import EventType, Origin
+from vidwatch.events import EventType, Fault, Origin
 from vidwatch.region import Region
 from vidwatch.wire.control import Calibrate, Statement, Verdict, Want
 from vidwatch.wire.envelope import FEATURE_OVERHEAD_BYTES, Kind
@@ -304,3 +305,26 @@ def test_an_alarm_stands_while_a_reloaded_input_finds_its_fault_again(net):
     lone.station().faults.clear()
     net.run(2)
     assert lone.alarms == set()
+
+
+def test_a_box_in_mid_chain_keeps_making_packets_while_its_receiver_is_away(net):
+    net.box("tx", peers=["mid"])
+    mid = net.box("mid", peers=["tx", "rx"], links=MAIN)
+    rx = net.box("rx", peers=["mid"], links={"main": {"from": "mid/program", "to": "program"}})
+    net.run(2)
+    rx.stopped = True
+    net.run(10)
+    assert (mid.station().subscribed, rx.station().subscribed) == (True, False)
+
+
+def test_a_failed_leg_is_not_reported_by_its_input_too(net):
+    box = net.box("rx", inputs=["main", "spare"], pairs={"feed": {"a": "main", "b": "spare"}})
+    frozen = Fault("spare", EventType.FREEZE, Origin.UNKNOWN, box.now_s)
+    failure = Fault("feed/b", EventType.LEG_FAILURE, Origin.LINK, box.now_s)
+    box.station("spare").faults = [frozen]
+    net.run(0.1)
+    assert box.site.faults(box.now_s) == [frozen]
+    assert box.site.faults(box.now_s, [failure]) == [failure]
+    box.station("spare").faults = [replace(frozen, end_s=box.now_s)]
+    net.run(0.1)
+    assert box.site.faults(box.now_s) == []

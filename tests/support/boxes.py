@@ -147,6 +147,7 @@ class SerialLine:
         tty.setraw(self._slave)
         self.path = os.ttyname(self._slave)
         self.lines = []
+        self.bytes = b""
         self._closed = False
         self._thread = threading.Thread(target=self._read, daemon=True)
         self._thread.start()
@@ -170,7 +171,9 @@ class SerialLine:
         rest = b""
         while not self._closed:
             if select.select([self._master], [], [], 0.1)[0]:
-                *whole, rest = (rest + os.read(self._master, 4096)).split(b"\r\n")
+                data = os.read(self._master, 4096)
+                self.bytes += data
+                *whole, rest = (rest + data).split(b"\r\n")
                 self.lines += [(time.monotonic(), line.decode("ascii")) for line in whole]
 
 

@@ -24,6 +24,7 @@ class StandInStation:
     def __init__(self, label):
         self.label = label
         self.frames = 0
+        self.subscribed = False
         self.received = {}
         self.settings = {}
         self.crops = {}

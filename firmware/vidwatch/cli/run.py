@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Callable
 
 from vidwatch.cli.options import add_config_option, seconds
 
@@ -13,15 +14,19 @@ from vidwatch.cli.options import add_config_option, seconds
 def configure(parser: argparse.ArgumentParser) -> None:
     add_config_option(parser)
     parser.add_argument(
-        "--for", dest="for_s", type=seconds, default=math.inf, metavar="S", help="stop after S s"
+        "--for",
+        dest="for_s",
+        type=seconds,
+        default=math.inf,
+        metavar="S",
+        help="stop after watching for S seconds",
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    # Signals wait until there is a box to take them; the threads started meanwhile never do.
-    signals = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
-    signal.pthread_sigmask(signal.SIG_BLOCK, signals)
-    # Imported late, as numba reads its environment on import and a bad file should fail quickly.
+    reload_asked = threading.Event()
+    _on_signals(stop=sys.exit, reload=reload_asked.set)
+    # Imported late: signals come first, and numba reads its environment on import.
     from vidwatch.config.loader import load
     from vidwatch.daemon.kernels import choose_cache_folder
 
@@ -34,13 +39,18 @@ def run(args: argparse.Namespace) -> int:
     sys.setswitchinterval(0.001)  # a busy service must not hold the GIL for a quarter of a frame
     with contextlib.ExitStack() as resources:
         box = Box(args.config.absolute(), settings, resources)
-        for number in signals:
-            action = box.reload if number == signal.SIGHUP else box.stop
-            signal.signal(number, lambda *_, action=action: action())
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, signals)
+        _on_signals(stop=box.stop, reload=box.reload)
+        if reload_asked.is_set():
+            box.reload()
         box.run(args.for_s)
-    if any(thread.name.startswith("input") for thread in threading.enumerate()):
-        # One is compiling or hung, and would crash or hold up the interpreter's own exit.
+    if any(worker.is_alive() for worker in box.crew.workers.values()):
+        # It is compiling or hung, and could crash or hold up the interpreter's own exit.
         logging.shutdown()
         os._exit(0)
     return 0
+
+
+def _on_signals(stop: Callable[[], None], reload: Callable[[], None]) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: stop())
+    signal.signal(signal.SIGINT, lambda *_: stop())
+    signal.signal(signal.SIGHUP, lambda *_: reload())

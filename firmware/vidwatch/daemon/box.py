@@ -30,7 +30,7 @@ from vidwatch.daemon.sinks import Outputs
 from vidwatch.daemon.state_dir import claimed
 from vidwatch.daemon.systemd import Notifier, log_alarm
 from vidwatch.engine.site import Site
-from vidwatch.errors import InputError, VidwatchError
+from vidwatch.errors import InputError
 from vidwatch.report.handling_file import load_handling
 from vidwatch.status import BoxStatus
 
@@ -124,8 +124,8 @@ class Box:
         for peer, trouble in self._channel.troubles():
             site.explain(peer, trouble, now_s)
         site.tick(now_s)
-        pairs, faults = self.crew.pairs(now_s)
-        faults += site.faults(now_s)
+        pairs, of_pairs = self.crew.pairs(now_s)
+        faults = site.faults(now_s, of_pairs)
         changes = recorder.pass_on(self.board.update(faults, now_s, wall), now_s)
         parts = (self._outputs, self._channel, recorder, self._services, self.crew)
         problems = tuple(problem for part in parts for problem in part.problems)
@@ -133,7 +133,7 @@ class Box:
             recorder.shown(self.board.alarms), now_s, problems, pairs
         )
 
-        if not site.hung and self._outputs.turning:
+        if not site.hung and self.crew.is_turning(now_s) and self._outputs.turning:
             self._sound_s = now_s
             self._notifier.feed_watchdog()
         if now_s - self._sound_s < LAST_WORD_S:
@@ -165,7 +165,7 @@ class Box:
             if settings.state_dir != self.state_dir:
                 raise InputError("state_dir has changed, which takes a restart")
             restarted = self.crew.configure(settings)
-        except VidwatchError as error:
+        except Exception as error:  # nothing in a file may end a box that is working
             log.error("reload refused; the box carries on as it was: %s", error)
         else:
             self.settings = settings

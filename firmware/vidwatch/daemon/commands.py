@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, TypeVar
 from vidwatch.alarms.requests import obey as obey_operator
 from vidwatch.config.names import suggestion
 from vidwatch.daemon.control_server import Request
+from vidwatch.engine.site_feeds import OK
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.report.status_json import status_json
+from vidwatch.status import InputStatus
 
 if TYPE_CHECKING:
     from vidwatch.daemon.box import Box
@@ -61,6 +63,9 @@ def _still(box: "Box", name: str) -> str:
     workers = box.crew.workers
     if name not in workers:
         raise InputError(f"the box has no input named {name}; {suggestion(name, workers)}")
+    signal = box.status().inputs.get(name, InputStatus()).signal
+    if signal != OK:
+        raise VidwatchError(f"{name} has no picture: {signal}")
     picture = _awaited(workers[name].still(), f"no picture is coming from {name}")
     Image.fromarray(picture).save(png := io.BytesIO(), "PNG", compress_level=1)
     return base64.b64encode(png.getvalue()).decode()

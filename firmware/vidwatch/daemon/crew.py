@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # Only a little: a thread that is starved while it holds the GIL holds up the frames too.
 BACKGROUND_NICENESS = 5
+BACKGROUND_HUNG_S = 120.0
+ROLL_CALL_EVERY_S = 5.0
 CLOSE_WITHIN_S = 1.5
 
 
@@ -34,6 +36,8 @@ class Crew:
         self._pairs: dict[str, tuple[object, PairRunner]] = {}
         self._background = ThreadPoolExecutor(1, "background", initializer=_give_way)
         self._around = Surroundings(self._background, wake, keep_picture)
+        self._roll_call = self._background.submit(time.monotonic)
+        self._called_s = time.monotonic()
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -68,6 +72,12 @@ class Crew:
                 site.observe(name, worker.report)
             while worker.packets:
                 site.publish(name, worker.packets.popleft(), now_s)
+
+    def is_turning(self, now_s: float) -> bool:
+        """The pairs' threads and the background one. The site times the inputs' reports."""
+        if self._roll_call.done() and now_s - self._called_s > ROLL_CALL_EVERY_S:
+            self._roll_call, self._called_s = self._background.submit(time.monotonic), now_s
+        return now_s - self._called_s < BACKGROUND_HUNG_S
 
     def pairs(self, now_s: float) -> tuple[dict[str, PairStatus], list[Fault]]:
         reports = {name: pair.report(now_s) for name, (_, pair) in self._pairs.items()}

@@ -89,6 +89,8 @@ class InputWorker(threading.Thread):
         try:
             attendant = Attendant(self._make_station())
             self._source = source = self._take_source()
+            self.report = attendant.report(time.monotonic())  # from now on a hang is noticed
+            self._around.wake()
             while not self._stopping:
                 self._turn(source, attendant)
         except Exception:
@@ -104,6 +106,8 @@ class InputWorker(threading.Thread):
     def _make_station(self) -> "Station":
         # Imported here, so that the main thread answers while numba loads.
         compile_kernels("vidwatch.engine.warm_up")
+        if self._box.pairs:
+            compile_kernels("vidwatch.engine.pair")
         from vidwatch.engine.station import Station
 
         return Station(
@@ -144,9 +148,10 @@ class InputWorker(threading.Thread):
         urgent = bool(packets) and self._subscribed
 
         before = self.report
-        if before is None or had_errands or now_s - before.time_s >= REPORT_EVERY_S:
+        assert before is not None
+        if had_errands or now_s - before.time_s >= REPORT_EVERY_S:
             self.report = report = attendant.report(time.monotonic())
-            urgent |= not before or outline(before.station.faults) != outline(report.station.faults)
+            urgent |= outline(before.station.faults) != outline(report.station.faults)
             if report.dark_s is not None:
                 self.thumbnail = None
         if urgent:

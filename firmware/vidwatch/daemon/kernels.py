@@ -8,6 +8,7 @@ import os
 import shutil
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -37,18 +38,24 @@ def compile_kernels(module: str) -> None:
         if not _compiled and any(kernel.stats.cache_path is None for kernel in _kernels()):
             log.warning("running uncached: numba has no writable folder; set NUMBA_CACHE_DIR")
         try:
+            _with_cache(warm_up)
+        except Exception as error:  # a full disk, or damage that could not be removed
+            log.warning("running uncached: the kernel cache cannot be used (%s)", error)
+            for kernel in _kernels():
+                kernel._cache.disable()
             warm_up()
-        except Exception as error:  # a cut file fails in as many ways as unpickling can
-            log.warning("the kernel cache is damaged (%r); compiling again", error)
-            _empty_cache()
-            try:
-                warm_up()
-            except OSError as error:
-                log.warning("running uncached: %s", error.strerror)
-                for kernel in _kernels():
-                    kernel._cache.disable()
-                warm_up()
         _compiled.add(module)
+
+
+def _with_cache(warm_up: Callable[[], None]) -> None:
+    try:
+        warm_up()
+    except OSError:
+        raise
+    except Exception as error:  # a cut file fails in as many ways as unpickling can
+        log.warning("the kernel cache is damaged (%r); compiling again", error)
+        _empty_cache()
+        warm_up()
 
 
 def _kernels() -> list[Any]:

@@ -21,6 +21,8 @@ ASK_EVERY_S = 0.1
 
 def probe(settings: BoxSettings, peer: str, wait_s: float) -> str:
     """Returns the good news, or raises the bad."""
+    if settings.uses_keys and settings.peers[peer].key == own_keys(settings.state_dir).public:
+        raise VidwatchError("its key is this box's own; write what `vidwatch keygen` prints there")
     if (address := settings.peers[peer].address) is not None:
         return _call(settings, peer, address, wait_s)
     try:

@@ -8,13 +8,14 @@ Its driver, the daemon or a simulation, gives each input an Attendant. Ten times
     faults(now_s), status(...)                  to the alarm board, and to the outputs
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from vidwatch.alarms.policy import PICTURE_TYPES, UNKNOWN_HOLD_OFF_S
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import End, suggestion
 from vidwatch.engine.site_attendant import Errand, InputReport, Recalibration, outline
 from vidwatch.engine.site_inputs import Input
+from vidwatch.engine.site_legs import Legs
 from vidwatch.engine.site_peer import Outbox, Peer
 from vidwatch.engine.site_routes import Routes
 from vidwatch.engine.site_survey import Survey
@@ -44,6 +45,7 @@ class Site:
         self._errands: list[tuple[str, Errand]] = []
         self._routes = Routes(self._inputs, self._peers, self._errands, seed)
         self._survey = Survey(self._inputs, self._peers, self._routes)
+        self._legs = Legs()
         self._rerouting = self._news = False
         self.reconfigure(settings, now_s)
 
@@ -64,7 +66,7 @@ class Site:
         self, settings: BoxSettings, now_s: float, restarted: Iterable[str] = ()
     ) -> None:
         """What is set as before carries on. `restarted` are inputs that have been started again."""
-        faults, watchers = self._survey.faults(now_s), self._survey.watchers()
+        faults, watchers = self.faults(now_s), self._survey.watchers()
         self._settings = settings
         for name in (self._inputs.keys() - settings.inputs.keys()).union(restarted):
             self._inputs.pop(name, None)
@@ -155,9 +157,11 @@ class Site:
         taken, self._errands[:] = self._errands[:], []
         return taken
 
-    def faults(self, now_s: float) -> list[Fault]:
+    def faults(self, now_s: float, of_pairs: Sequence[Fault] = ()) -> list[Fault]:
+        """All of the box's, for its alarm board."""
         self._extra = [(fault, until_s) for fault, until_s in self._extra if now_s < until_s]
-        return self._survey.faults(now_s) + [fault for fault, _ in self._extra]
+        found = self._legs.unexplained(self._survey.faults(now_s), self._settings.pairs, of_pairs)
+        return [*found, *of_pairs, *(fault for fault, _ in self._extra)]
 
     def status(
         self,
@@ -196,9 +200,10 @@ class Site:
         since_s, self._ticked_s = self._ticked_s, now_s
         if (pause_s := now_s - since_s) < PAUSE_S:
             return
-        detail = f"this box stood still for {pause_s:.1f} s"
-        stood_still = (self._settings.name, EventType.OVERLOAD, Origin.UNKNOWN)
-        self._extra.append((Fault(*stood_still, since_s, now_s, detail), now_s + PAUSE_SHOWN_S))
+        if self.started:  # loading the compiler from a slow card is no overload
+            detail = f"this box stood still for {pause_s:.1f} s"
+            stood_still = (self._settings.name, EventType.OVERLOAD, Origin.UNKNOWN)
+            self._extra.append((Fault(*stood_still, since_s, now_s, detail), now_s + PAUSE_SHOWN_S))
         for at in self._inputs.values():
             at.excuse(now_s)
         for peer in self._peers.values():

@@ -27,7 +27,7 @@ class Plan:
 
     links: dict[str, tuple[End, LinkSettings]] = field(default_factory=dict)
     crops: frozenset[Region] = frozenset()
-    subscribed: bool = False
+    subscribed: bool = False  # it feeds a link, or will when a peer is back
 
 
 @dataclass(frozen=True, slots=True)

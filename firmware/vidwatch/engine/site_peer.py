@@ -99,4 +99,7 @@ class Peer:
     def _reason(self, now_s: float) -> str:
         if self._note and now_s - self._noted_s < NOTE_LASTS_S:
             return self._note
-        return "" if self.connected else "nothing is heard from it"
+        if self.connected:
+            return ""
+        is_heard = now_s - self._heard_s < LOST_AFTER_S
+        return "it does not hear this box" if is_heard else "nothing is heard from it"

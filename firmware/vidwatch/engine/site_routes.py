@@ -35,6 +35,7 @@ class Routes:
         self.measured: dict[str, MeasuredLink] = {}
         self.delegated: dict[str, DelegatedLink] = {}
         self.feeds: dict[End, Feed] = {}
+        self.needed_peers: set[str | None] = set()
         self._inputs = inputs
         self._peers = peers
         self._errands = errands
@@ -56,6 +57,9 @@ class Routes:
                 feed.channel = self._new_channel()
 
     def update(self, settings: BoxSettings, now_s: float) -> None:
+        self.needed_peers = {
+            end.peer for link in settings.links.values() for end in (link.upstream, link.downstream)
+        }
         renewed = self._define_links(settings)
         offers = self._offers()
         newcomers = self._connect_feeds(offers, renewed)
@@ -141,7 +145,16 @@ class Routes:
             for key, link in self.measured.items()
             if link.at is at
         }
-        return Plan(links, feed.crops, subscribed=bool(feed.takers))
+        return Plan(links, feed.crops, subscribed=bool(feed.takers) or self._is_awaited(at))
+
+    def _is_awaited(self, at: Input) -> bool:
+        """A sender stays one while its receiver is away, and before that has first called."""
+        return any(link.upstream == End(None, at.name) for link in self.delegated.values()) or any(
+            name not in self.needed_peers
+            if peer.last_wanted is None
+            else at.name in peer.last_wanted
+            for name, peer in self._peers.items()
+        )
 
     def _statements(self, offers: dict[str, dict[str, End]]) -> dict[str, Statement]:
         wants: dict[str | None, list[Want]] = defaultdict(list)

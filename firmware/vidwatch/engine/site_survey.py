@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from vidwatch.alarms.policy import PICTURE_TYPES
-from vidwatch.config.names import End
 from vidwatch.engine.site_feeds import OK
 from vidwatch.engine.site_inputs import Input
 from vidwatch.engine.site_links import MeasuredLink
@@ -28,8 +27,8 @@ class Survey:
         self._routes = routes
 
     def faults(self, now_s: float) -> list[Fault]:
-        needed = self._needed_peers()
-        faults = [fault for at in self._inputs.values() for fault in self._at(at, needed, now_s)]
+        needed = self._routes.needed_peers
+        faults = [fault for at in self._inputs.values() for fault in self._at(at, now_s)]
         for link in self._routes.delegated.values():
             faults += link.faults(now_s)
         lost = (peer.fault(name in needed, now_s) for name, peer in self._peers.items())
@@ -91,7 +90,7 @@ class Survey:
             links[name] = delegated.status(feeds[delegated.upstream].signal, now_s)
         return links
 
-    def _at(self, at: Input, needed: set[str | None], now_s: float) -> Iterator[Fault]:
+    def _at(self, at: Input, now_s: float) -> Iterator[Fault]:
         yield from (fault for fault in at.faults if fault.type is EventType.OVERLOAD)
         ended = [link for link in self._routes.measured.values() if link.at is at]
         if own := [link for link in ended if link.owner is None]:
@@ -106,32 +105,10 @@ class Survey:
                 yield dark
             for fault in at.faults:
                 if fault.subject == at.name and fault.type in PICTURE_TYPES:
-                    feeding = self._feeds_links(at, needed)
-                    yield replace(fault, origin=Origin.SOURCE) if feeding else fault
+                    yield replace(fault, origin=Origin.SOURCE) if at.plan.subscribed else fault
 
     def _on(self, link: MeasuredLink, now_s: float) -> list[Fault]:
         return link.faults(self._routes.feeds[link.upstream].signal, now_s)
-
-    def _feeds_links(self, at: Input, needed: set[str | None]) -> bool:
-        """A sender stays one while its receiver is away, and before that has first called."""
-        end = End(None, at.name)
-        return (
-            bool(self._routes.feeds[end].takers)
-            or any(link.upstream == end for link in self._routes.delegated.values())
-            or any(
-                name not in needed if peer.last_wanted is None else at.name in peer.last_wanted
-                for name, peer in self._peers.items()
-            )
-        )
-
-    def _needed_peers(self) -> set[str | None]:
-        own = [link for link in self._routes.measured.values() if link.owner is None]
-        delegated = self._routes.delegated.values()
-        return {
-            *(link.upstream.peer for link in own),
-            *(link.upstream.peer for link in delegated),
-            *(link.host.name for link in delegated),
-        }
 
     def _is_proven(self, at: Input, alarms: tuple[Alarm, ...], now_s: float) -> bool:
         """Frames arriving prove nothing: a grabber with no signal sends bars or black."""
