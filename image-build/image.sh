@@ -31,16 +31,17 @@ cached "$WORK/base" base_system --include="${PACKAGES[*]} ${BOARD_PACKAGES[*]}" 
 rm -rf --one-file-system "$ROOT" "$WORK/tmp" "$WORK/out"
 cp -a "$WORK/base" "$ROOT"
 cp -r --no-preserve=ownership image-build/root/. "$ROOT/"
-mkdir -p "$ROOT"/boot/firmware "$ROOT"/data/{packages,home,journal,cache,systemd}
+mkdir -p "$ROOT"/data/{packages,home,journal,cache,systemd}
 cp "$PACKAGE" "$ROOT/data/packages/current.deb"
 
-chroot "$ROOT" /bin/sh -eu << INSIDE
+# systemctl warns that /proc is missing, but needs none for this.
+SYSTEMD_LOG_LEVEL=err chroot "$ROOT" /bin/sh -eu << INSIDE
 dpkg --force-unsafe-io --install /data/packages/current.deb
 # The account has no password. Its key comes from the boot partition.
 useradd --create-home --shell /bin/bash --groups sudo,adm,video,gpio,dialout,vidwatch $OWNER
 systemctl --quiet enable vidwatch-first-boot systemd-networkd
-systemctl --quiet mask systemd-firstboot systemd-networkd-wait-online sshd-keygen \
-    apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer e2scrub_all.timer
+systemctl --quiet mask systemd-firstboot systemd-networkd-wait-online sshd-keygen ldconfig \
+    systemd-update-done apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer e2scrub_all.timer
 
 # What fstab binds from the data partition starts with its owners and modes.
 cp -a /etc/vidwatch /data/config

@@ -52,7 +52,7 @@ runtime() {
     done
     tool -m pip install --quiet --root-user-action ignore --no-compile --only-binary :all: \
         "${platforms[@]}" --target "$root/$SITE" "${wheel}[all]"
-    rm -rf "${root:?}/$SITE"/{bin,vidwatch*,numba/tests,numba/cuda/tests,matplotlib/tests}
+    rm -rf "${root:?}/$SITE"/{bin,vidwatch*,numba/tests,numba/cuda/tests}
 
     # systemd-python has no wheels, so take Debian's build of it.
     mmdebstrap --quiet --variant=extract --architectures="$ARCH" --include=python3-systemd \
