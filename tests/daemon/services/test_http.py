@@ -79,6 +79,12 @@ def test_a_client_that_trickles_is_cut_off(http_port, monkeypatch):
         wait_for(lambda: slow.sendall(b"G"))
 
 
+def test_a_request_past_the_size_limit_is_refused(http_port):
+    with socket.create_connection(("127.0.0.1", http_port), timeout=30) as client:
+        client.sendall((b"GET / HTTP/1.0\r\nCookie: ").ljust(http.MAX_REQUEST_BYTES, b"x"))
+        assert client.recv(100).startswith(b"HTTP/1.0 431")
+
+
 def test_a_reload_moves_the_server(services, http_port):
     moved = free_port()
     services.configure(listen_address(moved), None, None)

@@ -13,7 +13,7 @@ from vidwatch.daemon.demo.script import (
     PAIR,
     Scene,
 )
-from vidwatch.events import Origin
+from vidwatch.events import EventType, Origin
 from vidwatch.report.status_json import Json
 from vidwatch.report.terminal import paint, wants_colour
 
@@ -37,10 +37,11 @@ class Narrator:
         self._zero_s = 0.0
         self._outcomes: list[_Outcome] = []
         self._locked = {LINK: False, PAIR: False}
-        self._using: str | None = None
+        self._using = "both"
         self._warnings: set[tuple[str, str, str]] = set()
         self._problems: set[str] = set()
         self._psnr: tuple[float, float] | None = None  # estimated, true
+        self._unmeasured_frames = 0  # judged before the estimate began
         self._kbps: float | None = None
 
     def say(self, text: str = "", tone: str = "") -> None:
@@ -75,7 +76,8 @@ class Narrator:
         link, pair = box["links"][LINK], box["pairs"].get(PAIR)
         self._tell_link(link, now_s)
         if pair:
-            self._tell_pair(pair, now_s)
+            has_failed = any(alarm["type"] == EventType.LEG_FAILURE for alarm in box["alarms"])
+            self._tell_pair(pair, has_failed, now_s)
         warnings = {
             (alarm["subject"], alarm["type"], alarm["origin"])
             for alarm in box["alarms"]
@@ -89,7 +91,9 @@ class Narrator:
             self._tell(now_s, "rx", problem, "warning")
         self._warnings, self._problems = warnings, set(box["problems"])
 
-        estimated, true = link["psnr_db"], true_psnr_db(link["frames"])
+        if (estimated := link["psnr_db"]) is None:
+            self._unmeasured_frames = link["frames"]
+        true = true_psnr_db(max(1, link["frames"] - self._unmeasured_frames))
         self._psnr = None if estimated is None or true is None else (estimated, true)
         self._kbps = link["side_channel_kbps"]
         if self._colour:
@@ -129,11 +133,13 @@ class Narrator:
             f"other alarm{'s' if others_count > 1 else ''}.",
             "bold",
         )
+        if self._kbps:
+            self.say(f"All it had from tx was {self._kbps:.0f} kb/s of features.")
 
     def _psnr_text(self) -> str:
         if self._psnr is None:
             return "PSNR not known yet"
-        return "PSNR of the last 10 s: estimated {:.2f} dB, true {:.2f} dB".format(*self._psnr)
+        return "PSNR estimated {:.2f} dB, true {:.2f} dB".format(*self._psnr)
 
     def _tell_link(self, link: Json, now_s: float) -> None:
         if self._lock_changed(LINK, link, now_s):
@@ -145,13 +151,14 @@ class Narrator:
             )
             self._tell(now_s, "rx", f"Link {LINK} is locked{found}.", "ok")
 
-    def _tell_pair(self, pair: Json, now_s: float) -> None:
+    def _tell_pair(self, pair: Json, has_failed: bool, now_s: float) -> None:
         if self._lock_changed(PAIR, pair, now_s):
             self._tell(now_s, "rx", f"Pair {PAIR} is locked.", "ok")
-        if pair["locked"] and pair["using"] in _USING:
-            if self._using not in (None, pair["using"]):
-                self._tell(now_s, "rx", f"The pair's output is now {_USING[pair['using']]}.")
-            self._using = pair["using"]
+        # Brief switches, which raise no alarm, are not worth a line.
+        using = pair["using"]
+        if using in _USING and using != self._using and (has_failed or using == "both"):
+            self._tell(now_s, "rx", f"The pair's output is now {_USING[using]}.")
+            self._using = using
 
     def _lock_changed(self, name: str, part: Json, now_s: float) -> bool:
         """True when a lock is gained. Its loss is told here."""

@@ -95,6 +95,7 @@ class Player:
     def _scenes(self) -> Iterator[Scene]:
         while not self._begun:
             yield script.LEAD_IN
+        yield script.CALM
         for fault in itertools.cycle(script.FAULTS) if self._repeat else script.FAULTS:
             yield fault
             yield script.CALM

@@ -36,6 +36,7 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
             "boxes": "tx and rx, two `vidwatch run` processes with a key each",
             "link": f"tx to rx through H.264, {LINK_DELAY_FRAMES} frames late",
             "pair": "two more legs to rx through MPEG-2, compared as in ITU-T J.188",
+            "PSNR": "of the link's last 10 s, faults and all; the true one is from every pixel",
             "serial": f"rx's alarm lines, read from {rig.serial_name}",
             "pages": f"{rig.page('rx')} (rx) and {rig.page('tx')} (tx)",
         }.items():

@@ -1,6 +1,7 @@
 """The read-only web server: a bounded number of clients, each for a bounded time."""
 
 import contextlib
+import io
 import logging
 import socket
 import socketserver
@@ -17,6 +18,8 @@ log = logging.getLogger(__name__)
 
 MAX_CLIENTS = 32
 CLIENT_LIMIT_S = 10.0  # for the whole exchange, however the client spreads it out
+MAX_REQUEST_BYTES = 32768
+_TOO_LONG = b"HTTP/1.0 431 Request Header Fields Too Large\r\nContent-Length: 0\r\n\r\n"
 _TOO_BUSY = b"HTTP/1.0 503 Service Unavailable\r\nRetry-After: 1\r\nContent-Length: 0\r\n\r\n"
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -82,6 +85,18 @@ class _Server(socketserver.ThreadingTCPServer):
 class _Handler(BaseHTTPRequestHandler):
     server: _Server
     timeout = CLIENT_LIMIT_S
+
+    def handle(self) -> None:
+        """Reads the request's head first, since http.server would take megabytes of it."""
+        head = b""
+        while (line := self.rfile.readline(MAX_REQUEST_BYTES - len(head))).strip():
+            head += line
+        if len(head) >= MAX_REQUEST_BYTES:
+            self.wfile.write(_TOO_LONG)
+            return
+        self.rfile.close()
+        self.rfile = io.BytesIO(head)
+        super().handle()
 
     def do_GET(self) -> None:
         try:
