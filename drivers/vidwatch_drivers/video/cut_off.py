@@ -4,6 +4,7 @@ FFmpeg reads such a file to its end without a word, and a result for half a prog
 for the whole. Transport streams state no length: any excerpt of one is a valid stream.
 """
 
+import functools
 import logging
 
 from vidwatch.errors import InputError
@@ -31,9 +32,14 @@ def check_whole(stream: ByteStream) -> None:
     elif head.startswith(NUT) and not _ends_with_nut_index(stream, stream.size):
         raise InputError("is cut off: the index that ends a NUT file is missing")
     elif head[::TS_PACKET] == bytes([TS_SYNC] * 4) and stream.size % TS_PACKET:
-        log.warning("%s: is cut off inside a packet; reading what there is", stream.name)
+        _warn_once(stream.name)
     if promised > stream.size:
         raise InputError(f"is cut off: it has {stream.size:,} of at least {promised:,} bytes")
+
+
+@functools.cache  # a looping file is opened again and again
+def _warn_once(name: str) -> None:
+    log.warning("%s: is cut off inside a packet; reading what there is", name)
 
 
 def _mp4_length(stream: ByteStream) -> int:

@@ -16,7 +16,7 @@ from vidwatch.errors import InputError
 from vidwatch_drivers.capture.found import Found
 
 EXPECTED_DEVICE = Found(
-    "none was found, so the box alarms until this one comes", {"device": "/dev/video0"}
+    "No device was found, so the box alarms until this one comes.", {"device": "/dev/video0"}
 )
 TEMPLATE = """\
 # Run `vidwatch check` after each change. docs/configuration.md has every key.
