@@ -53,6 +53,7 @@ class _Survey:
     locked: bool = True
     correction: Correction | None = None
     registered: bool = True
+    stranger: bool = False
 
 
 def compare(
@@ -145,7 +146,9 @@ def _survey(source: Video, received: Video, offset: int | None = None) -> _Surve
     if follower.locked and correction is None and offset is None:
         return _survey(source, received, follower.offset)  # a short clip: use all of it
     is_registered = correction is not None or 2 * fits > frames
-    return _Survey(offsets[0] if offsets else follower.offset or 0, follower.locked, correction, is_registered)
+    start = offsets[0] if offsets else follower.offset or 0
+    is_stranger = aligner.is_unlike and not follower.locked
+    return _Survey(start, follower.locked, correction, is_registered, is_stranger)
 
 
 def _replay(
@@ -163,7 +166,7 @@ def _replay(
     fps = link.format.fps
     sender.run_to(fps, link)
     if upstream := link.upstream:
-        upstream.trusted = survey.registered
+        upstream.trusted, upstream.aligner.stranger = survey.registered, survey.stranger
         if correction:
             upstream.correct(correction)
         upstream.aligner.fixed = not (follow and survey.locked and survey.registered)

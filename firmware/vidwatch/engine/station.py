@@ -13,6 +13,7 @@ from vidwatch.engine.extraction import Take
 from vidwatch.engine.fault_log import FaultLog
 from vidwatch.engine.frame_budget import FrameBudget, Stopwatch
 from vidwatch.engine.link_end import LinkEnd
+from vidwatch.engine.numbering import Numbering
 from vidwatch.engine.sender import Sender
 from vidwatch.engine.tap import Tap
 from vidwatch.events import EventType, Fault, Origin
@@ -60,7 +61,7 @@ class Station:
         self._background, self._stopwatch = background, Stopwatch(clock)
         self._signal: _Signal | None = None
         self._links: dict[str, LinkEnd] = {}
-        self._log = FaultLog(name)
+        self._log, self._numbering = FaultLog(name), Numbering()
         self._subscribed = False
         self._crop: Region | None = None
         self._latest: Take | None = None
@@ -99,7 +100,7 @@ class Station:
         signal = self._signal
         if signal is None or signal.tap.format != frame.format:
             signal = self._start(frame.format, now_s)
-        dropped = max(0, frame.number - self._latest.picture.number - 1) if self._latest else 0
+        frame, dropped = self._numbering.place(frame)
         take = self._latest = signal.tap.take(frame, signal.budget.shed)
         self._frame_at_s = now_s
         self._frames, self._dropped = self._frames + 1, self._dropped + dropped

@@ -103,7 +103,7 @@ class Upstream:
             if self._unfit == round(UNFIT_S * self.plan.format.fps):
                 self.calibrator.request()
         self.psnr.add(features.number, mse)
-        stranger = aligner.stranger and not follower.locked
+        stranger = aligner.stranger and (aligner.fixed or not follower.locked)
         number, locked = features.number, follower.locked
         return Comparison(number, symptoms, features, pairing, locked, registered, stranger, mse)
 

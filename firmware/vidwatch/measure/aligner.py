@@ -24,6 +24,7 @@ UNLOCK_AFTER_S = 1.0  # without the source frame that is due
 OVERRULE = 0.15  # by how much the motion features must prefer another offset
 CLEAN_FIT, CLEAN_PEAK, CLEAN_S = 1.6, 7.0, 1.0
 SURELY_ALIKE = 3.0
+STRANGER_SEARCHES = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,12 +54,18 @@ class Aligner:
         self.fixed = False  # the delay is given, and is not to be followed
         self._received = History(window, probes)
         self._by_motion = False
+        self._unlike = 0
         self._frames = self._unfit = self._clean = self._missing = self._repeats = self._sound = 0
 
     @property
     def is_clean(self) -> bool:
         """Whether the probes agree so well that the link can have moved or re-levelled nothing."""
         return self._clean >= CLEAN_S * self._fps
+
+    @property
+    def is_unlike(self) -> bool:
+        """Whether the recent searches found nothing sent that resembles what arrives."""
+        return self._unlike >= STRANGER_SEARCHES
 
     def wants_later_frames(self, received: FrameFeatures, usable: NDArray[np.uint8]) -> bool:
         """Whether the source frame that is due, or one that may fit better, is still to come."""
@@ -103,7 +110,8 @@ class Aligner:
 
     def unlock(self) -> None:
         self.follower.adopt(None, locked=False)
-        self._by_motion, self._clean = False, 0
+        self._by_motion = self.stranger = False
+        self._clean = self._unlike = 0
 
     def _pair(
         self,
@@ -140,8 +148,9 @@ class Aligner:
         offsets = range(number - candidates[-1], number - candidates[0] + 1)
         found = delay_search.search(self.source, self._received, offsets, self._fps, simultaneous)
         self.still = found.still
+        self._unlike = min(max(0, self._unlike + (-1 if found.alike else 1)), 2 * STRANGER_SEARCHES)
         is_all_searched = self.source.get(candidates[0]) is not None
-        self.stranger = not found.alike and (is_all_searched or self.stranger)
+        self.stranger = self._unlike > 0 if self.stranger else self.is_unlike and is_all_searched
         if found.best is None:
             return
         offset = follower.offset

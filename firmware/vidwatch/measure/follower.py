@@ -167,10 +167,9 @@ def _weigh(
     for candidate in range(errors.size):
         slot = (number - first - candidate) % size
         gain = -1.0 if errors[candidate] > GOOD_FIT else _advantage(errors[due], errors[candidate])
-        # A picture that the link itself repeated says nothing for the offset that it fits.
-        if abs(gain) <= CLEARLY or (
-            gain > 0 and is_repeat and not repeats[(first + candidate) % size]
-        ):
+        # A picture that the link itself repeated is no evidence for the offset that it fits.
+        better = first + (candidate if gain > 0 else due)
+        if abs(gain) <= CLEARLY or (is_repeat and not repeats[better % size]):
             gain = -FADE
         if evidence[slot] == 0:
             since[slot] = number

@@ -1,0 +1,93 @@
+"""Two stations and the packets between them, on a simulated clock."""
+
+import functools
+import itertools
+from dataclasses import replace
+from fractions import Fraction
+
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
+from vidwatch.engine.inline import InlineExecutor
+from vidwatch.engine.replay import compare
+from vidwatch.engine.station import Station
+from vidwatch.frame import VideoFormat
+from vidwatch_drivers.capture.pattern import programme
+
+SMALL = VideoFormat(320, 192, Fraction(25))
+
+
+@functools.cache
+def clip(frames=250, format=SMALL, seed=0):
+    """The generated programme, in frames that keep their pixels."""
+    return tuple(
+        replace(frame, luma=frame.luma.copy(), cb=frame.cb.copy(), cr=frame.cr.copy())
+        for frame in itertools.islice(programme(format, seed), frames)
+    )
+
+
+def compared(source, received, **options):
+    source, received = list(source), list(received)
+    return compare(source.copy, received.copy, **options)
+
+
+def station(name, *, clock=float, kbps=None, stream_id=0, detect=None):
+    return Station(
+        name,
+        detect=detect or DetectorSettings(),
+        side_channel=SideChannelSettings(kbps=kbps),
+        budget=BudgetSettings(),
+        clock=clock,
+        background=InlineExecutor(),
+        stream_id=stream_id,
+    )
+
+
+class LiveLink:
+    """`reports[n]` is what the receiver said after its frame n.
+
+    `network` takes the packets sent with one frame and that frame's place, and returns those that
+    arrive. None among the frames of either end is a frame period without a signal.
+    """
+
+    def __init__(self, *, sender=None, receiver=None, settings=None, network=None):
+        self.sender, self.receiver = sender or station("tx"), receiver or station("rx")
+        self.receiver.add_link("main", settings or LinkSettings())
+        self.reports, self.sent_bytes, self.now_s = [], 0, 0.0
+        self._network = network or (lambda packets, place: packets)
+        self._numbers = {}
+
+    def run(self, source, received):
+        period_s = 1 / 25
+        for sent, seen in zip(source, received, strict=False):
+            period_s = 1 / (sent or seen).format.fps if sent or seen else period_s
+            self.now_s += period_s
+            packets = self._give(self.sender, sent)
+            self.sent_bytes += sum(map(len, packets))
+            for packet in self._network(packets, len(self.reports)):
+                self.receiver.receive("main", packet, self.now_s)
+            self._give(self.receiver, seen)
+            self.reports.append(self.receiver.report(self.now_s))
+            self.sender.crop_to(self.reports[-1].crops.values())
+        return self
+
+    @property
+    def status(self):
+        return self.reports[-1].links["main"]
+
+    def first(self, is_so):
+        """The first frame after which the link's status was so."""
+        return next((n for n, r in enumerate(self.reports) if is_so(r.links["main"])), None)
+
+    def raised(self):
+        """The frame at which each (type, origin) was first reported."""
+        found = {}
+        for place, report in enumerate(self.reports):
+            for fault in report.faults:
+                found.setdefault((str(fault.type), str(fault.origin)), place)
+        return found
+
+    def _give(self, end, frame):
+        if frame is None:
+            return end.idle(self.now_s)
+        number = next(self._numbers.setdefault(end, itertools.count()))
+        return end.process(replace(frame, number=number, time_s=self.now_s), self.now_s)
