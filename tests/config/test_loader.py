@@ -160,6 +160,7 @@ outputs:
         (LONE + "frame_budget: {ms: 1e999}", "4: frame_budget.ms: found 1e999"),
         (LONE + "frame_budget: {share: 0,5}", "4: frame_budget.5: unknown key"),
         (LONE + "alarms:\n  outputs: []", "5: alarms.outputs: unknown key here; at the top"),
+        (f"```yaml\n{LONE}```", "1: ``` is Markdown"),
         (LONE + "---\nname: tx", "5: a second document"),
         (LONE + "x: !!python/name:os.system", "4: x: a value that starts with ! needs quotes"),
         (LONE.encode() + "# Zürich".encode("latin-1"), "4: not UTF-8"),

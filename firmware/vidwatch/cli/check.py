@@ -28,6 +28,8 @@ def _described(settings: BoxSettings) -> Iterator[str]:
     for name, peer in settings.peers.items():
         way = f"at {peer.address}" if peer.address else f"calls {settings.listen}"
         yield f"peer {name}: {way}, {'known by its key' if peer.key else 'with no key'}"
+    if settings.listen and not settings.peers:
+        yield f"listens on {settings.listen}, but lists no peers and so admits nobody"
     for name, link in settings.links.items():
         place = f", measured on {link.downstream.peer}" if link.downstream.peer else ""
         yield f"link {name}: {link.upstream} -> {link.downstream}{place}"

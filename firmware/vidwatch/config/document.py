@@ -122,6 +122,8 @@ def _explain(error: MarkedYAMLError, lines: list[str]) -> list[Problem]:
     tabbed = [number for number, line in enumerate(lines, 1) if re.match(r" *\t", line)]
     if tabbed:
         return [Problem(number, (), "indented with a tab; use spaces") for number in tabbed[:10]]
+    if fences := [number for number, line in enumerate(lines, 1) if line.startswith("```")]:
+        return [Problem(number, (), "``` is Markdown; delete this line") for number in fences]
     marks = [mark for mark in (error.context_mark, error.problem_mark) if mark is not None]
     numbers = [min(mark.line, len(lines) - 1) + 1 for mark in marks] or [1]
     for number in numbers:

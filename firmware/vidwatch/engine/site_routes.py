@@ -149,7 +149,9 @@ class Routes:
 
     def _is_awaited(self, at: Input) -> bool:
         """A sender stays one while its receiver is away, and before that has first called."""
-        return any(link.upstream == End(None, at.name) for link in self.delegated.values()) or any(
+        if any(link.upstream == End(None, at.name) for link in self.delegated.values()):
+            return True
+        return any(
             name not in self.needed_peers
             if peer.last_wanted is None
             else at.name in peer.last_wanted
