@@ -127,9 +127,9 @@ def _excusing(events, truth):
 def _print_clean(clip):
     with VideoFile(clip) as video:
         events = analyze(video, DetectorSettings()).events
-    fps = video.format.fps
+    period = 1 / video.format.fps
     spans = [
-        f"{e.type} at {e.first_frame / fps:.1f} s for {(e.last_frame - e.first_frame + 1) / fps:.1f} s"
+        f"{e.type} from {e.first_frame * period:.1f} to {(e.last_frame + 1) * period:.1f} s"
         for e in events
     ]
     print(f"{clip.name}, untouched: {'; '.join(spans) or 'no events'}")

@@ -93,11 +93,9 @@ def plain_marks(lines, threshold):
     sharp = (step >= threshold) & (
         step > steps.SHARP * gradients[..., [0, 1, 2, 4, 5, 6]].mean(axis=2)
     )
-    wide = (
-        (abs(rise) > threshold)
-        & (abs(rise) >= step)
-        & (abs(rise) > steps.WIDE * gradients[..., [0, 1, 5, 6]].mean(axis=2))
-    )
+    ripple = np.minimum(gradients[..., 1] + gradients[..., 5], step // steps.RINGING)
+    rough = (gradients[..., [0, 1, 5, 6]].sum(axis=2) - ripple) / 4
+    wide = (abs(rise) > threshold) & (abs(rise) >= step) & (abs(rise) > steps.WIDE * rough)
     seen = (sharp | wide) & (step >= before) & (step > after) & (abs(rise) <= steps.MAX_STEP)
     busy = np.maximum(step, abs(windows[..., 7] - windows[..., 0])) >= threshold
     return np.pad(rise * seen, ((0, 0), (4, 3))), busy.mean()

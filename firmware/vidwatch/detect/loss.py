@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.detect.bands import Band, BandFinder
-from vidwatch.features.cells import CELL_PIXELS
+from vidwatch.features.cells import CELL, CELL_PIXELS
 from vidwatch.features.flatness import Flat, Flatness
 from vidwatch.features.picture import Picture
 from vidwatch.frame import VideoFormat
@@ -172,10 +172,9 @@ class LossTracker:
     def _colour(self, picture: Picture, flat: Flat) -> str:
         if picture.cb is not None and picture.cr is not None:
             blank = self._flatness.blank
-            places = np.flatnonzero(blank if blank.any() else self._watched)
-            row, column = divmod(int(places[places.size // 2]), blank.shape[1])
-            y = (2 * row + 1) * picture.cb.shape[0] // (2 * blank.shape[0])
-            x = (2 * column + 1) * picture.cb.shape[1] // (2 * blank.shape[1])
+            rows, columns = np.nonzero(blank if blank.any() else self._watched)
+            cell = np.array([rows[rows.size // 2], columns[rows.size // 2]])
+            y, x = ((cell + 0.5) * CELL * picture.cb.shape // picture.luma.shape).astype(int)
             extra_bits = picture.format.depth - 8
             cb, cr = ((int(plane[y, x]) >> extra_bits) - 128 for plane in (picture.cb, picture.cr))
             if max(abs(cb), abs(cr)) > 24:

@@ -10,6 +10,7 @@ from vidwatch.frame import VideoFormat
 PULSE_FRAMES = 12  # a codec may refine a still picture for so long after an I-frame
 BLOCKY_FRAMES = 3  # fewer are a codec catching up after a cut
 BLOCKY_GAP_S = 0.6  # a grid may show only near each I-frame
+BLOCKY_PAUSE_S = 2.0
 
 
 class _Spell:
@@ -45,6 +46,7 @@ class NoReferenceDetector:
         self._blocky = _Spell(EventType.BLOCKY, BLOCKY_FRAMES)
         self._fade_frames = round(settings.picture_loss.fade_s * format.fps)
         self._gap = round(BLOCKY_GAP_S * format.fps)
+        self._pause = round(BLOCKY_PAUSE_S * format.fps)
         self._clear_for = 0  # frames that showed a moving picture without blocks
         self._pulsing = 0  # calm frames since a freeze was last still
         self._unclaimed = 0  # a freeze reaches back no further than this frame
@@ -103,10 +105,13 @@ class NoReferenceDetector:
     def _follow_blocks(self, number: int, symptoms: Symptoms) -> None:
         blocky = self._blocky
         if symptoms.lost or self._freeze.event:
-            # Whatever these frames show belongs to the other fault, and ends no spell of blocks.
-            blocky.last = min(blocky.last, number if symptoms.lost else self._freeze.first - 1)
+            # What these frames show belongs to the other fault. A short one splits no spell.
+            if not symptoms.lost:
+                blocky.last = min(blocky.last, self._freeze.first - 1)
             if blocky.last < blocky.first:
                 blocky.count = 0
+            elif number - blocky.last > self._pause:
+                self._end(blocky)
         elif symptoms.blocky:
             self._clear_for = 0
             blocky.extend(number, number, f"{symptoms.where}, BLK {symptoms.blockiness:.0f} %")

@@ -64,11 +64,11 @@ class Examiner:
 
 
 def warm_up() -> None:
-    """Compile every kernel that an examiner uses, on a mosaic that loses its lower half."""
+    """Compile every kernel that an examiner uses, on a mosaic that goes half, then all, black."""
     format = VideoFormat(128, 128, Fraction(25))
     blocks = np.random.default_rng(0).integers(100, 140, (16, 16), np.uint8)
     luma = blocks.repeat(8, axis=0).repeat(8, axis=1)
     unpacker, examiner = Unpacker(format), Examiner(format, DetectorSettings())
-    for number in range(2):
+    for number, rows_left in enumerate((128, 64, 0)):
+        luma[rows_left:] = 16
         examiner.examine(unpacker.unpack(Frame(format, luma, None, None, number, 0.0)))
-        luma[64:] = 16

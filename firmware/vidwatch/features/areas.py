@@ -38,10 +38,8 @@ class Areas:
         self._cell_count = int(watched.sum())
         self._line = np.zeros(columns + columns % 2, np.int32)
         self._shape = ((rows + 1) // 2, (columns + 1) // 2)
-        down, across = (
-            _inner(watched.any(axis=axis), size)
-            for axis, size in zip((1, 0), self._shape, strict=True)
-        )
+        down = _inner(np.flatnonzero(watched.any(axis=1)), self._shape[0])
+        across = _inner(np.flatnonzero(watched.any(axis=0)), self._shape[1])
         self._inner = np.outer(down, across).astype(np.uint8).ravel()
 
     def new_sums(self) -> NDArray[np.int32]:
@@ -64,9 +62,9 @@ class Areas:
         return Shift(peak / AREA_PIXELS, inner / AREA_PIXELS, math.sqrt(variance) / AREA_PIXELS)
 
 
-def _inner(lines: NDArray[np.bool_], size: int) -> NDArray[np.bool_]:
+def _inner(lines: NDArray[np.intp], size: int) -> NDArray[np.bool_]:
     """Which lines of areas lie well within these lines of cells."""
-    first, stop = lines.argmax() // 2, (lines.size - lines[::-1].argmax() + 1) // 2
+    first, stop = int(lines[0]) // 2, int(lines[-1]) // 2 + 1
     margin, places = round(MARGIN * (stop - first)), np.arange(size)
     return np.asarray((places >= first + margin) & (places < stop - margin))
 

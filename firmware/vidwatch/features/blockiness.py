@@ -37,8 +37,8 @@ class GridFinder:
     def __init__(self, steps: Steps) -> None:
         self.steps = steps
         # Twice the length, so that interpolation finds the spectrum's peak.
-        self._profile = np.zeros(1 << (2 * steps.counts.size - 1).bit_length(), np.float32)
-        self._spectrum = np.zeros(self._profile.size // 2 + 1, np.complex64)
+        self._profile = np.zeros(1 << (2 * steps.counts.size - 1).bit_length(), np.float64)
+        self._spectrum = np.zeros(self._profile.size // 2 + 1, np.complex128)
 
     def find(self, luma: NDArray[np.uint8], threshold: int) -> Grid:
         steps = self.steps
@@ -84,11 +84,12 @@ class Blockiness:
         across, down = self._grids
         size = f"{across.period:.3g}x{down.period:.3g}"
         marks, places = self._across.steps.marks, self._across.steps.places
-        lines = np.arange(across.first, marks.shape[1] - 1, across.period).round().astype(np.intp)
+        length = self._across.steps.counts.size
+        lines = np.arange(across.first, length - 1, across.period).round().astype(np.intp)
         seen = marks[:, lines] != 0
         names = [
             _thirds(seen.mean(axis=1), places, THIRDS[0]),
-            _thirds(seen.mean(axis=0), lines / marks.shape[1], THIRDS[1]),
+            _thirds(seen.mean(axis=0), lines / length, THIRDS[1]),
         ]
         return f"{', '.join(filter(None, names)) or 'whole picture'}, blocks of {size}"
 
@@ -103,7 +104,7 @@ def _thirds(seen: NDArray[np.float64], places: NDArray[np.float64], names: tuple
 
 @kernel
 def _centre(
-    counts: NDArray[np.int32], watched: NDArray[np.int32], out: NDArray[np.float32]
+    counts: NDArray[np.int32], watched: NDArray[np.int32], out: NDArray[np.float64]
 ) -> None:
     chance = counts.sum() / max(1, watched.sum())
     for n in range(counts.size):
@@ -112,7 +113,7 @@ def _centre(
 
 @kernel
 def _strongest_wave(
-    profile: NDArray[np.float32], length: int, spectrum: NDArray[np.complex64]
+    profile: NDArray[np.float64], length: int, spectrum: NDArray[np.complex128]
 ) -> tuple[float, float]:
     """Its period, and where its first crest is. It is the grid or a harmonic of the grid."""
     best, most = 0, 0.0
@@ -137,8 +138,8 @@ def _strongest_wave(
 def _fit(
     counts: NDArray[np.int32],
     watched: NDArray[np.int32],
-    profile: NDArray[np.float32],
-    spectrum: NDArray[np.complex64],
+    profile: NDArray[np.float64],
+    spectrum: NDArray[np.complex128],
 ) -> tuple[float, float, float]:
     """Of the grids that take every mth crest of the strongest wave, the plainest."""
     wave, crest = _strongest_wave(profile, counts.size, spectrum)

@@ -15,7 +15,8 @@ BUSY_EVERY = 37  # a prime, in step with no grid
 REACH = 4  # pixels on each side of a step
 MAX_STEP = 48  # a larger one is an edge in the picture: a window, a letter
 SHARP = 12  # the least normalised gradient, over the six beside it
-WIDE = 16  # the same, over the outer four, for a step that rescaling has spread over three
+WIDE = 24  # the same, over the outer four, for a step that rescaling has spread over three
+RINGING = 3  # a scaler may leave a step's third as ripple beside it
 
 
 class Steps:
@@ -62,7 +63,7 @@ class Steps:
             _gather_strips(luma, self._starts, self._pitch, self._pixels)
         else:
             np.take(luma, self._starts, axis=0, out=self._pixels, mode="clip")
-        stride = self._pixels.shape[1] if self._down else 1
+        stride = self.places.size if self._down else 1
         pixels, valid, marks = self._pixels.ravel(), self._valid.ravel(), self._marks.ravel()
         _mark_steps(pixels, valid, marks, stride, threshold)
         self.busy = _busy_share(pixels, valid, stride, threshold)
@@ -93,6 +94,12 @@ def _add(total: np.uint8, gap: np.uint8) -> np.uint8:
 
 
 @kernel
+def _over(value: np.uint8, times: int, other: np.uint8) -> bool:
+    """Whether a value of 1 or more exceeds `times` x `other`, again without leaving bytes."""
+    return bool(np.uint8(np.uint8(value - 1) // np.uint8(times)) >= other)
+
+
+@kernel
 def _mark_steps(
     pixels: NDArray[np.uint8],
     valid: NDArray[np.uint8],
@@ -103,21 +110,15 @@ def _mark_steps(
     a, b, c, d = pixels, pixels[stride:], pixels[2 * stride :], pixels[3 * stride :]
     e, f, g = pixels[4 * stride :], pixels[5 * stride :], pixels[6 * stride :]
     h, counted, out = pixels[7 * stride :], valid[REACH * stride :], marks[REACH * stride :]
-    least, one = np.uint8(threshold), np.uint8(1)
+    least = np.uint8(threshold)
     for n in range(h.size):
         step, before, after = _gap(d[n], e[n]), _gap(c[n], d[n]), _gap(e[n], f[n])
-        left, right = (
-            _add(_gap(a[n], b[n]), _gap(b[n], c[n])),
-            _add(_gap(f[n], g[n]), _gap(g[n], h[n])),
-        )
-        outer, span = _add(left, right), _gap(c[n], f[n])
+        near = _add(_gap(b[n], c[n]), _gap(f[n], g[n]))
+        outer, span = _add(near, _add(_gap(a[n], b[n]), _gap(g[n], h[n]))), _gap(c[n], f[n])
         beside = _add(outer, _add(before, after))
-        sharp = (step >= least) & (np.uint8(np.uint8(step - one) // np.uint8(SHARP // 6)) >= beside)
-        wide = (
-            (span > least)
-            & (span >= step)
-            & (np.uint8(np.uint8(span - one) // np.uint8(WIDE // 4)) >= outer)
-        )
+        rough = np.uint8(outer - min(near, np.uint8(step // np.uint8(RINGING))))
+        sharp = (step >= least) & _over(step, SHARP // 6, beside)
+        wide = (span > least) & (span >= step) & _over(span, WIDE // 4, rough)
         seen = (sharp | wide) & (step >= before) & (step > after) & (span <= np.uint8(MAX_STEP))
         out[n] = np.uint8(np.uint8(f[n] - c[n]) * np.uint8(seen)) & counted[n]
 
@@ -131,7 +132,7 @@ def _busy_share(
         if valid[n]:
             step = _gap(pixels[n - stride], pixels[n])
             slope = _gap(pixels[n - REACH * stride], pixels[n + (REACH - 1) * stride])
-            busy += max(step, slope) >= threshold
+            busy += int(max(step, slope) >= threshold)
             counted += 1
     return busy / max(1, counted)
 
