@@ -55,6 +55,7 @@ class Player:
     def __init__(self, footage: Footage, pipes: Mapping[str, Path], *, repeat: bool) -> None:
         self.cues: queue.SimpleQueue[Cue] = queue.SimpleQueue()
         self.finished = False
+        self.lost_s = 0.0  # by which the faults have fallen behind real time
         self.failure: Exception | None = None
         self._footage, self._repeat = footage, repeat
         self._outlets = {tap: _Outlet(path) for tap, path in pipes.items()}
@@ -129,7 +130,9 @@ class Player:
                     continue  # the pipes stay open, or the boxes would raise no_signal
                 recent.appendleft(tick)
                 time.sleep(max(0.0, due_s - time.monotonic()))
-                due_s = max(due_s, time.monotonic() - CATCH_UP_S) + 1 / FPS
+                lost_s = max(0.0, time.monotonic() - CATCH_UP_S - due_s)
+                due_s += lost_s + 1 / FPS
+                self.lost_s += lost_s if self._begun else 0
                 self._deliver(recent)
 
     def _deliver(self, recent: deque[_Tick]) -> None:

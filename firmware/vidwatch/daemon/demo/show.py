@@ -44,10 +44,13 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
         _wait_for_boxes(rig, player, narrator, began_s)
         _follow(rig, player, narrator, for_s)
         narrator.sum_up()
+        if player.lost_s > 1:
+            behind = f"The video fell {player.lost_s:.0f} s behind on this busy machine"
+            narrator.say(f"{behind}, so the times above are too long.", "warning")
 
 
 def _wait_for_boxes(rig: Rig, player: Player, narrator: Narrator, began_s: float) -> None:
-    news = "\nThe boxes are compiling their kernels. Only the first start takes this long."
+    news = "\nWaiting for the boxes. At their first start they spend a while compiling kernels."
     news_due_s = SLOW_START_S
     while not (_status(rig, player) and player.is_watched):
         waited_s = time.monotonic() - began_s
@@ -56,7 +59,7 @@ def _wait_for_boxes(rig: Rig, player: Player, narrator: Narrator, began_s: float
         if waited_s > news_due_s:
             narrator.say(news)
             news_due_s += REMINDER_S
-            news = f"Still compiling, after {news_due_s} s."
+            news = f"Still waiting, after {news_due_s} s."
         rig.serial_lines(POLL_S)
 
 
