@@ -4,6 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.features.kernel import kernel
+from vidwatch.features.vectors import (
+    CACHE_LINE,
+    LANES,
+    cast,
+    load,
+    load_every_other,
+    pair_sums,
+    prefetch,
+    squared_gaps,
+    store,
+    zeros,
+)
+
+Luma = NDArray[np.uint8]
 
 CELL = 8
 CELL_PIXELS = CELL * CELL
@@ -13,43 +27,63 @@ class Cells:
     """int32 arrays with a value for each whole cell; a partial last row or column has none."""
 
     def __init__(self, width: int, height: int) -> None:
+        if width < LANES:
+            raise ValueError(f"need at least {LANES} columns, not {width}")
         self._shape = (height, width)
         self._all = np.zeros((3, height // CELL, width // CELL), np.int32)
         self.sums: NDArray[np.int32] = self._all[0]
         self.squares: NDArray[np.int32] = self._all[1]
         self.change: NDArray[np.int32] = self._all[2]  # squared difference from the frame before
-        self._columns = np.zeros((3, width // CELL * CELL), np.int32)
 
-    def measure(self, luma: NDArray[np.uint8], previous: NDArray[np.uint8]) -> None:
-        if not luma.shape == previous.shape == self._shape:
-            raise ValueError(f"need planes of {self._shape}: {luma.shape}, {previous.shape}")
-        _sum_cells(luma, previous, self._columns, self._all)
+    def measure(self, luma: Luma, previous: Luma) -> None:
+        self._check(luma, previous)
+        _sum_bands(luma, previous, 0, len(self.sums), self._all)
+
+    def unpack_and_measure(self, packed: Luma, luma: Luma, previous: Luma) -> None:
+        """Fill `luma` from a view of every other byte, and sum each band while it is in cache."""
+        self._check(luma, previous)
+        if packed.shape != self._shape or packed.strides[1] != 2:
+            raise ValueError(f"need every other byte of {self._shape}: {packed.shape}")
+        _unpack_bands(packed, luma, previous, self._all)
+
+    def _check(self, *planes: Luma) -> None:
+        for plane in planes:
+            if plane.shape != self._shape or plane.strides[1] != 1:
+                raise ValueError(f"need a plane of {self._shape}, not {plane.shape}")
 
 
 @kernel
-def _sum_cells(
-    luma: NDArray[np.uint8],
-    previous: NDArray[np.uint8],
-    columns: NDArray[np.int32],
-    cells: NDArray[np.int32],
-) -> None:
-    # Down the columns first, which vectorises; only an eighth of the work is then sideways.
-    sums, squares, change = columns[0], columns[1], columns[2]
-    for band in range(cells.shape[1]):
-        now, before = luma[band * CELL :], previous[band * CELL :]
-        for x in range(columns.shape[1]):
-            total = square = changed = np.int32(0)
+def _unpack_bands(packed: Luma, luma: Luma, previous: Luma, cells: NDArray[np.int32]) -> None:
+    height, width = luma.shape
+    in_vectors = (width - 1) // LANES * LANES  # a vector would read beyond the last sample
+    for y in range(height):
+        for x in range(0, in_vectors, LANES):
+            prefetch(packed, (y + 2, x))
+            store(luma, (y, x), load_every_other(packed, (y, x)))
+        for x in range(in_vectors, width):
+            luma[y, x] = packed[y, x]
+        if y % CELL == CELL - 1:
+            _sum_bands(luma, previous, y // CELL, y // CELL + 1, cells)
+
+
+@kernel
+def _sum_bands(luma: Luma, previous: Luma, first: int, stop: int, cells: NDArray[np.int32]) -> None:
+    last = cells.shape[2] * CELL - LANES
+    for band in range(first, stop):
+        top = band * CELL
+        for start in range(0, last + LANES, LANES):
+            # A band is one run of memory, which is fetched in order during the band before.
+            for ahead in range(CELL * start, CELL * (start + LANES), CACHE_LINE):
+                prefetch(luma, (top + CELL, ahead))
+                prefetch(previous, (top + CELL, ahead))
+            x = min(start, last)
+            sums = zeros(np.int16)
+            squares = change = pair_sums(zeros(np.int32))
             for y in range(CELL):
-                value = np.int32(now[y, x])
-                step = np.int32(value - np.int32(before[y, x]))
-                total = np.int32(total + value)
-                square = np.int32(square + value * value)
-                changed = np.int32(changed + step * step)
-            sums[x], squares[x], change[x] = total, square, changed
-        for kind in range(3):
-            line, out = columns[kind], cells[kind, band]
-            for cell in range(out.size):
-                total = np.int32(0)
-                for x in range(CELL):
-                    total = np.int32(total + line[np.uint64(cell * CELL + x)])
-                out[cell] = total
+                now = load(luma, (top + y, x))
+                sums += cast(now, np.int16)
+                squares += squared_gaps(now, zeros(np.uint8))
+                change += squared_gaps(now, load(previous, (top + y, x)))
+            store(cells, (0, band, x // CELL), pair_sums(pair_sums(pair_sums(sums))))
+            store(cells, (1, band, x // CELL), pair_sums(pair_sums(squares)))
+            store(cells, (2, band, x // CELL), pair_sums(pair_sums(change)))

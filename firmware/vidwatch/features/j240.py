@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from vidwatch.features import pseudo_noise
 from vidwatch.features.kernel import kernel
+from vidwatch.features.vectors import LANES, cast, load, store, zeros
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, Plane
 from vidwatch.region import Region
 
@@ -71,8 +72,7 @@ class ScatteredExtractor:
 
     def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
-        turns = -(-blocks.region.width // blocks.scattered) + 1
-        self._columns = np.zeros((turns, blocks.scattered), np.int32)
+        self._columns = np.zeros(blocks.region.width + blocks.scattered, np.int32)
 
     def coefficients(self, luma: Plane, depth: int, sequence: int) -> NDArray[np.float64]:
         region, count = self.blocks.region, self.blocks.scattered
@@ -81,7 +81,9 @@ class ScatteredExtractor:
         rows = luma[region.top : region.bottom + 1]
         scale = 1 / (math.sqrt(region.area / count) * 2 ** (depth - 8))
         grey = 1 << (depth - 1)
-        return _scatter(rows, region.left, region.width, grey, CHIPS, draws, scale, self._columns)
+        sums = np.zeros(count)
+        _scatter(rows, region.left, region.width, grey, CHIPS, draws, self._columns, sums)
+        return sums * scale
 
 
 class RectangleExtractor:
@@ -102,16 +104,19 @@ class RectangleExtractor:
     def coefficients(self, luma: Plane, depth: int, sequence: int) -> NDArray[np.float64]:
         blocks, region = self.blocks, self.blocks.region
         _check(luma, region)
-        sums = np.zeros(blocks.grid, np.int64)
+        sums, columns = np.zeros(blocks.grid, np.int64), np.zeros(region.width, np.int64)
         rows = luma[region.top : region.bottom + 1]
-        _weigh(rows, region.left, region.width, 1 << (depth - 1), self._weights, sums)
+        _weigh(rows, region.left, 1 << (depth - 1), self._weights, columns, sums)
         return sums.reshape(-1) * (self._scale / 2.0 ** (depth - 8))
 
 
 def _check(luma: Plane, region: Region) -> None:
     height, width = luma.shape
-    inside = Region.whole(min(width, MAX_WIDTH), min(height, MAX_HEIGHT)).contains(region)
-    if not (inside and region.area):
+    if not (
+        0 <= region.top <= region.bottom < min(height, MAX_HEIGHT)
+        and 0 <= region.left <= region.right < min(width, MAX_WIDTH)
+        and luma.strides[1] == luma.itemsize
+    ):
         raise ValueError(f"{region} is not inside a picture of {width}x{height}")
 
 
@@ -131,49 +136,44 @@ def _scatter(
     grey: int,
     chips: NDArray[np.int16],
     draws: NDArray[np.uint32],
-    scale: float,
     columns: NDArray[np.int32],
-) -> NDArray[np.float64]:
-    columns[:] = 0
-    count, middle = columns.shape[1], np.int16(grey)
+    sums: NDArray[np.float64],
+) -> None:
+    """Each band is added to `columns` at a place of its own, and they are dealt out to `sums`."""
     for top in range(0, rows.shape[0], BAND):
-        out = columns.reshape(-1)[(draws[top] >> 16) % count :]
-        if top + BAND <= rows.shape[0]:
-            band, phases = rows[top:], draws[top : top + BAND] & np.uint32(PHASES - 1)
-            for x in range(width):
-                total = np.int16(0)  # eight samples of 12 bits fit
-                for y in range(BAND):
-                    sample = np.int16(np.int16(band[y, np.uint64(left + x)]) - middle)
-                    total = np.int16(total + sample * chips[np.uint64(phases[y] + x)])
-                out[x] += total
-        else:
-            for y in range(top, rows.shape[0]):
-                row, sequence = rows[y, left:], chips[draws[y] & (PHASES - 1) :]
-                for x in range(width):
-                    out[x] += (np.int32(row[x]) - middle) * sequence[x]
-    coefficients = np.zeros(count)
-    for turn in range(columns.shape[0]):
-        for block in range(count):
-            coefficients[block] += columns[turn, block]
-    return coefficients * scale
+        place, stop = (draws[top] >> 16) % sums.size, min(top + BAND, rows.shape[0])
+        in_vectors = width - width % LANES if stop == top + BAND else 0
+        for x in range(0, in_vectors, LANES):
+            total = zeros(np.int16)  # eight samples of 12 bits fit
+            for line in range(BAND):
+                samples = cast(load(rows, (top + line, left + x)), np.int16) - grey
+                total += samples * load(chips, (draws[np.uint64(top + line)] & PHASES - 1) + x)
+            store(columns, place + x, load(columns, place + x) + cast(total, np.int32))
+        for y in range(top, stop):
+            phase = draws[y] & PHASES - 1
+            for x in range(in_vectors, width):
+                columns[place + x] += (rows[y, left + x] - grey) * chips[phase + x]
+    for first in range(0, columns.size, sums.size):
+        for block in range(min(sums.size, columns.size - first)):
+            sums[block] += columns[first + block]
+            columns[first + block] = 0
 
 
 @kernel
 def _weigh(
     rows: Plane,
     left: int,
-    width: int,
     grey: int,
     weights: NDArray[np.int16],
+    columns: NDArray[np.int64],
     sums: NDArray[np.int64],
 ) -> None:
     block_height, block_width = weights.shape[0] // sums.shape[0], weights.shape[1] // sums.shape[1]
-    columns = np.zeros(width, np.int64)
     for band in range(sums.shape[0]):
-        columns[:] = 0
         for y in range(band * block_height, min((band + 1) * block_height, rows.shape[0])):
-            row, weight = rows[y, left:], weights[y]
-            for x in range(width):
-                columns[x] += np.int32((np.int32(row[x]) - grey) * weight[x])
+            for x in range(columns.size):
+                columns[x] += np.int32((rows[y, np.uint64(left + x)] - grey) * weights[y, x])
         for block in range(sums.shape[1]):
-            sums[band, block] = columns[block * block_width : (block + 1) * block_width].sum()
+            for x in range(block * block_width, min((block + 1) * block_width, columns.size)):
+                sums[band, block] += columns[x]
+                columns[x] = 0

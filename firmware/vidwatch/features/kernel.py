@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,8 +14,15 @@ def kernel(function: Function) -> Function:
 
     Kernels that call each other share a file, as the cache misses a change in another one.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # there is no writable place for a cache
         return cast(Function, numba.njit(**options)(function))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A source's planes may be writable or not, and each kind would be compiled anew."""
+    view = array.view()
+    view.setflags(write=False)
+    return view

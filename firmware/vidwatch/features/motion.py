@@ -7,6 +7,16 @@ from numpy.typing import NDArray
 
 from vidwatch.features.kernel import kernel
 from vidwatch.features.picture import TI10_LAG, Picture
+from vidwatch.features.vectors import (
+    LANES,
+    cast,
+    load,
+    pair_sums,
+    prefetch,
+    squared_gaps,
+    total,
+    zeros,
+)
 from vidwatch.frame import Scan
 from vidwatch.region import Region
 
@@ -19,28 +29,27 @@ def motion_features(picture: Picture, region: Region) -> NDArray[np.float64]:
     One that needs a frame which never came is NaN.
     """
     format, luma = picture.format, picture.luma
-    if region.height < 2 or not Region.whole(format.width, format.height).contains(region):
+    (height, width), stop, end = luma.shape, region.bottom + 1, region.right + 1
+    if not (0 <= region.top < region.bottom < height and 0 <= region.left < end <= width):
         raise ValueError(f"{region} is not inside a picture of {format}")
     last, fifth = picture.earlier(1), picture.earlier(TI10_LAG)
     fields = 2 if format.interlaced else 1
-    features = np.empty((fields, 3))
+    features = []
     for field in range(fields):
         parity = field ^ (format.scan is Scan.BOTTOM_FIRST)
         top = region.top + (region.top + parity) % fields
-        near, far, total = _sum_changes(
+        near, far, level = _sum_changes(
             luma,
             luma if last is None else last,
             luma if fifth is None else fifth,
-            (top, region.bottom + 1, fields),
-            (region.left, region.right + 1),
+            (top, stop, fields),
+            (region.left, end),
         )
-        pixels = len(range(top, region.bottom + 1, fields)) * region.width
-        features[field] = (
-            math.nan if last is None else math.sqrt(near / pixels),
-            math.nan if fifth is None else math.sqrt(far / pixels),
-            total / pixels,
-        )
-    return features
+        pixels = len(range(top, stop, fields)) * (end - region.left)
+        ti2 = math.nan if last is None else math.sqrt(near / pixels)
+        ti10 = math.nan if fifth is None else math.sqrt(far / pixels)
+        features.append((ti2, ti10, level / pixels))
+    return np.array(features)
 
 
 @kernel
@@ -51,16 +60,22 @@ def _sum_changes(
     rows: tuple[int, int, int],
     columns: tuple[int, int],
 ) -> tuple[int, int, int]:
-    near = far = total = 0
+    near = far = level = 0
     left, end = columns
+    rest = end - (end - left) % LANES
     for y in range(rows[0], rows[1], rows[2]):
-        now, before, long_before = luma[y, left:end], last[y, left:end], fifth[y, left:end]
-        row_near = row_far = row_total = np.int32(0)
-        for x in range(now.size):
-            value = np.int32(now[x])
-            step, stride = np.int32(value - before[x]), np.int32(value - long_before[x])
-            row_near = np.int32(row_near + step * step)
-            row_far = np.int32(row_far + stride * stride)
-            row_total = np.int32(row_total + value)
-        near, far, total = near + int(row_near), far + int(row_far), total + int(row_total)
-    return near, far, total
+        row_near = row_far = pair_sums(zeros(np.int32))
+        row_level = zeros(np.uint16)  # the widest row just fits
+        for x in range(left, rest, LANES):
+            prefetch(fifth, (y + 2, x))
+            now = load(luma, (y, x))
+            row_near += squared_gaps(now, load(last, (y, x)))
+            row_far += squared_gaps(now, load(fifth, (y, x)))
+            row_level += cast(now, np.uint16)
+        near, far = near + total(row_near), far + total(row_far)
+        level += total(cast(row_level, np.int32))
+        for x in range(rest, end):
+            value = np.int64(luma[y, x])
+            step, stride = value - last[y, x], value - fifth[y, x]
+            near, far, level = near + step * step, far + stride * stride, level + value
+    return near, far, level

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from vidwatch.features.cells import Cells
-from vidwatch.features.kernel import kernel
+from vidwatch.features.kernel import kernel, read_only
+from vidwatch.features.vectors import LANES, load_every_other, store
 from vidwatch.frame import Frame, Plane, VideoFormat
 
 TI10_LAG = 5  # ATIS-0100017 5.2.2
@@ -38,8 +38,8 @@ class Unpacker:
         self.format = format
         shape = (format.height, format.width)
         self._reach = max(TI10_LAG, math.ceil(format.rate / 5))
-        # Filled now, so that the frame path takes no page faults.
-        self._ring = [np.full(shape, 0, np.uint8) for _ in range(self._reach + 1)]
+        # Filled now, so that the frame path takes no page faults. One block can have huge pages.
+        self._ring = list(np.full((self._reach + 1, *shape), 0, np.uint8))
         self._deep = np.full(shape, 0, np.uint16) if format.depth > 8 else None
         self._cells = Cells(format.width, format.height)
         self._known = 0
@@ -49,7 +49,15 @@ class Unpacker:
         luma, fine = self.claim()
         if frame.luma.shape != fine.shape or frame.luma.dtype != fine.dtype:
             raise ValueError(f"luma of {frame.luma.shape} {frame.luma.dtype} is not {self.format}")
-        _copy(frame.luma, fine)
+        is_packed = frame.luma.strides[1] == 2 * fine.itemsize  # as in UYVY
+        if is_packed and fine is luma:
+            previous = self._advance(frame.number)
+            self._cells.unpack_and_measure(read_only(frame.luma), luma, previous)
+            return self._picture(frame.number, frame.cb, frame.cr)
+        if is_packed:
+            _copy_every_other(read_only(frame.luma), fine)
+        else:
+            np.copyto(fine, frame.luma)
         if fine is not luma:
             _narrow(fine.reshape(-1), self.format.depth - 8, luma.reshape(-1))
         return self.finish(frame.number, frame.cb, frame.cr)
@@ -60,33 +68,32 @@ class Unpacker:
         return luma, luma if self._deep is None else self._deep
 
     def finish(self, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
-        luma, fine = self.claim()
+        previous = self._advance(number)
+        self._cells.measure(self._ring[0], previous)
+        return self._picture(number, cb, cr)
+
+    def _advance(self, number: int) -> NDArray[np.uint8]:
+        """Make the claimed plane the newest. Returns the one before, or after a gap itself."""
         self._known = min(self._known + 1, self._reach) if number == self._next_number else 0
         self._next_number = number + 1
-        past = tuple(self._ring[: self._known])
         self._ring.insert(0, self._ring.pop())
-        self._cells.measure(luma, past[0] if past else luma)
+        return self._ring[1 if self._known else 0]
+
+    def _picture(self, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
+        luma, past = self._ring[0], tuple(self._ring[1 : self._known + 1])
+        fine = luma if self._deep is None else self._deep
         return Picture(self.format, number, luma, fine, cb, cr, self._cells, past)
 
 
-def _copy(plane: Plane, out: Plane) -> None:
-    row_bytes, sample_bytes = plane.strides
-    size = plane.itemsize
-    if sample_bytes == 2 * size and row_bytes > 0 and row_bytes % size == 0:
-        # Packed 4:2:2. A step that is known when compiling lets the loop vectorise.
-        pitch = row_bytes // size
-        span = (plane.shape[0] - 1) * pitch + 2 * plane.shape[1] - 1
-        _copy_every_other(as_strided(plane, (span,), (size,), writeable=False), pitch, out)
-    else:
-        np.copyto(out, plane)
-
-
 @kernel
-def _copy_every_other(packed: Plane, pitch: int, out: Plane) -> None:
-    for y in range(out.shape[0]):
-        line, row = packed[y * pitch :], out[y]
-        for x in range(row.size):
-            row[x] = line[np.uint64(2 * x)]
+def _copy_every_other(packed: Plane, out: Plane) -> None:
+    height, width = out.shape
+    in_vectors = (width - 1) // LANES * LANES  # a vector would read beyond the last sample
+    for y in range(height):
+        for x in range(0, in_vectors, LANES):
+            store(out, (y, x), load_every_other(packed, (y, x)))
+        for x in range(in_vectors, width):
+            out[y, x] = packed[y, x]
 
 
 @kernel

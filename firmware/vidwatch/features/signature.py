@@ -38,7 +38,8 @@ class Signer:
         if not (1 <= grid[0] <= cell_rows and 1 <= grid[1] <= cell_columns):
             raise ValueError(f"{grid} patches do not fit a picture of {width}x{height}")
         signs = pseudo_noise.signs(SEED, cell_rows * cell_columns)
-        self._signs = signs.reshape(self._shape).astype(np.int32)
+        self._signs = signs.reshape(self._shape).astype(np.int8)
+        self._line = np.zeros(cell_columns, np.int32)
         self._ones = np.ones_like(self._signs)
         self._patches = _edges(cell_rows, grid[0]), _edges(cell_columns, grid[1])
         self._tiles = _edges(cell_rows, TILE_ROWS), _edges(cell_columns, TILE_COLUMNS)
@@ -65,12 +66,15 @@ class Signer:
     def _add(
         self,
         values: NDArray[np.int32],
-        weights: NDArray[np.int32],
+        weights: NDArray[np.int8],
         edges: tuple[NDArray[np.int64], NDArray[np.int64]],
     ) -> NDArray[np.int64]:
         if values.shape != self._shape:
             raise ValueError(f"need {self._shape} cells, not {values.shape}")
-        return _add_patches(values, weights, *edges)
+        rows, columns = edges
+        totals = np.empty((rows.size - 1) * (columns.size - 1), np.int64)
+        _add_patches(values, weights, rows, columns, self._line, totals)
+        return totals
 
 
 def _edges(cells: int, parts: int) -> NDArray[np.int64]:
@@ -84,19 +88,20 @@ def _areas(rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[np.in
 @kernel
 def _add_patches(
     values: NDArray[np.int32],
-    weights: NDArray[np.int32],
+    weights: NDArray[np.int8],
     rows: NDArray[np.int64],
     columns: NDArray[np.int64],
-) -> NDArray[np.int64]:
-    totals = np.zeros((rows.size - 1, columns.size - 1), np.int64)
-    line = np.empty(values.shape[1], np.int32)
+    line: NDArray[np.int32],
+    totals: NDArray[np.int64],
+) -> None:
+    across = columns.size - 1
     for patch_row in range(rows.size - 1):
-        line[:] = 0
         for y in range(rows[patch_row], rows[patch_row + 1]):
-            value, weight = values[y], weights[y]
             for x in range(line.size):
-                line[x] += value[x] * weight[x]
-        for patch in range(columns.size - 1):
-            for x in range(columns[patch], columns[patch + 1]):
-                totals[patch_row, patch] += line[x]
-    return totals.reshape(-1)
+                line[x] += values[y, x] * weights[y, x]
+        for patch in range(across):
+            total = 0
+            for x in range(np.uint64(columns[patch]), np.uint64(columns[patch + 1])):
+                total += line[x]
+                line[x] = 0
+            totals[patch_row * across + patch] = total
