@@ -24,6 +24,7 @@ CIF = VideoFormat(352, 288, Fraction(25))
 SD = VideoFormat(720, 576, Fraction(25))
 TOLERANCES = (0.3, 0.002, 0.01, 1)
 EVERY = 3
+SLOW = pytest.mark.slow
 
 
 def programme(format=CIF, sightings=4, **options):
@@ -70,6 +71,24 @@ def test_an_untouched_link_needs_no_correction_at_all(sigma):
     sent = programme()
     found = calibrated(sent, noisy(sent, sigma))
     assert replace(found, valid_region=None) == Correction()
+
+
+def test_a_starved_coder_that_lags_behind_a_pan_is_not_a_shift():
+    sent = programme(sightings=5)
+    lags = np.repeat([0.9, 0.6, 1, 0.5, 0.8], EVERY)
+    lagging = [
+        (1 - lag) * x + lag * np.roll(x, 1, axis=1) for lag, x in zip(lags, sent, strict=True)
+    ]
+    assert calibrated(sent, noisy(lagging, 12)).shift_x == 0
+
+
+def test_a_coder_that_lifts_fine_detail_does_not_tilt_the_gain():
+    sent, random = programme(), np.random.default_rng(0)
+    grain = random.integers(-12, 13, sent[0].shape)
+    trees = np.indices(grain.shape)[0] > 144
+    sent = [np.where(trees, x // 2 + 30 + grain, x // 2 + 110).astype(np.uint8) for x in sent]
+    found = calibrated(sent, [np.rint(0.9 * x + trees).astype(np.uint8) for x in sent])
+    assert (found.gain, found.offset) == (pytest.approx(0.9, abs=0.008), pytest.approx(0, abs=0.8))
 
 
 def test_a_picture_cropped_to_704_is_not_rescaled():
@@ -136,14 +155,14 @@ def fields():
     return list(interlaced(programme(sightings=9)))
 
 
-@pytest.mark.parametrize("lines", [0, 1, -3])
+@pytest.mark.parametrize("lines", [pytest.param(0, marks=SLOW), 1, pytest.param(-3, marks=SLOW)])
 def test_interlaced_video_may_move_any_number_of_lines(lines):
     sent = fields()
     found = calibrated(sent, noisy(through(Link(shift=(2, lines)), sent), 2), TOP_FIRST)
     assert replace(found, valid_region=None) == Correction(2, lines)
 
 
-@pytest.mark.parametrize("delay", [0, 1])
+@pytest.mark.parametrize("delay", [0, pytest.param(1, marks=SLOW)])
 def test_reframing_is_found_from_either_of_its_two_frames(delay):
     sent = fields()
     found = calibrated(
@@ -154,7 +173,8 @@ def test_reframing_is_found_from_either_of_its_two_frames(delay):
 
 
 @pytest.mark.parametrize(
-    ("by_field", "lines", "swap"), [(True, 0, 0), (True, 3, 1), (False, 0, None)]
+    ("by_field", "lines", "swap"),
+    [pytest.param(True, 0, 0, marks=SLOW), (True, 3, 1), pytest.param(False, 0, None, marks=SLOW)],
 )
 def test_the_way_that_fields_were_rescaled_is_found(by_field, lines, swap):
     sent, link = fields(), Link(shift=(0, lines), scale=(1, 1.04), by_field=by_field)

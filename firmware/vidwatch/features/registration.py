@@ -102,7 +102,7 @@ class Registrar:
 
 
 def _rounded(places: Positions) -> NDArray[np.int64]:
-    return np.floor(places + 0.5).astype(np.int64)
+    return np.array(np.floor(places + 0.5), np.int64)
 
 
 def _is_a_move(places: Positions) -> bool:

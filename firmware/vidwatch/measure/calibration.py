@@ -12,22 +12,14 @@ from fractions import Fraction
 import numpy as np
 
 from vidwatch.features.calibration import Layout, Sample, take_sample
-from vidwatch.features.correction import Axis, Correction
+from vidwatch.features.correction import Correction
 from vidwatch.frame import VideoFormat
 from vidwatch.measure.calibration_fields import Sighting, fit_fields
 from vidwatch.measure.calibration_levels import gain_and_offset
 from vidwatch.measure.calibration_match import Geometry, Match
 from vidwatch.measure.calibration_region import Edges
-from vidwatch.measure.calibration_search import (
-    SHIFTS,
-    SIGNIFICANT,
-    flattened,
-    is_better,
-    losses,
-    refine,
-    search,
-    uncertainty,
-)
+from vidwatch.measure.calibration_search import losses, search
+from vidwatch.measure.calibration_verdict import agreeing, settled
 from vidwatch.region import Region
 
 __all__ = ["MAX_SIGHTINGS", "Sighting", "calibrate", "combine", "warm_up"]
@@ -39,11 +31,6 @@ MIN_BANDS = 16
 
 MIN_CONTRAST = 2.0  # standard deviation of a frame's pixels
 MIN_CHANGE = 1.0  # levels, in some band or block, or else the picture is a still
-MIN_PIXEL_MATCH = 0.6  # correlations
-MIN_PROFILE_MATCH = 0.35
-
-SCALE_TOLERANCE = 0.002  # 6.4
-DEAD_STRETCH = (0.4, 0.7)  # pixels at the edge; a scaler keeps sizes even, so its least is 1
 
 
 def calibrate(
@@ -59,10 +46,10 @@ def calibrate(
     if (found := fit(sightings, nominal)) is None:
         return None
     matches, rough, pairing = found
-    matches, rough = _consensus([m for m in matches if _is_alike(m, rough)], rough)
+    matches, rough = agreeing(matches, rough)
     if 2 * len(matches) < len(sightings) or not _can_tell([m.sample for m in matches]):
         return None
-    geometry = _settled(matches, rough)
+    geometry = settled(matches, rough)
     if geometry is None:
         return None
     edges = Edges(matches, geometry)
@@ -161,75 +148,6 @@ def _fit_frames(
     matches = [Match(s.sample, s.luma, nominal) for s in sightings]
     fit = search(matches, nominal)
     return (matches, fit.geometry, None) if fit else None
-
-
-def _is_alike(match: Match, geometry: Geometry) -> bool:
-    match.look(geometry)
-    pixels, *profiles = match.compare(geometry)
-    arrived = ~np.isnan(pixels.seen)
-    if 2 * arrived.sum() < arrived.size:
-        return False
-    sent, seen = (x[arrived] - x[arrived].mean() for x in (pixels.sent, pixels.seen))
-    return bool(
-        sent @ seen > MIN_PIXEL_MATCH * np.linalg.norm(sent) * np.linalg.norm(seen)
-    ) and all(flattened(p.sent) @ flattened(p.seen) > MIN_PROFILE_MATCH for p in profiles)
-
-
-def _consensus(matches: Sequence[Match], geometry: Geometry) -> tuple[list[Match], Geometry]:
-    """Keep the majority that agree on the shift. In a pan, a late frame looks like a moved one."""
-    if not matches:
-        return [], geometry
-    own = [refine([match], geometry, SHIFTS) for match in matches]
-    shifts = np.array([fit.values[list(SHIFTS)] for fit in own])
-    doubts = np.array([uncertainty([m], fit, SHIFTS) for m, fit in zip(matches, own, strict=True)])
-    middle = np.median(shifts, axis=0)
-    agrees = (np.abs(shifts - middle) < 0.4 + SIGNIFICANT * doubts).all(axis=1)
-    unmoved = (np.abs(shifts) < 0.25).all(axis=1)
-    if 2 * agrees.sum() <= agrees.size or (np.abs(middle).max() > 0.5 and unmoved[~agrees].any()):
-        return [], geometry
-    kept = [matches[n] for n in np.flatnonzero(agrees)]
-    values = geometry.values
-    values[list(SHIFTS)] = middle
-    return kept, refine(kept, geometry.at(values))
-
-
-def _settled(matches: Sequence[Match], geometry: Geometry) -> Geometry | None:
-    """With its dead bands applied; None unless the frames pin all four values down."""
-    least = losses(matches, geometry)
-    for move in 2 * np.concatenate([np.eye(4)[list(SHIFTS)], -np.eye(4)[list(SHIFTS)]]):
-        if not is_better(least, losses(matches, geometry.at(geometry.values + move))):
-            return None
-    free, axes = list(SHIFTS), []
-    doubts = SIGNIFICANT * uncertainty(matches, geometry).reshape(2, 2)
-    for n, (axis, (shift_doubt, stretch_doubt)) in enumerate(
-        zip(geometry[:2], doubts, strict=True)
-    ):
-        half = axis.source_size / 2
-        tolerance = max(DEAD_STRETCH[0], SCALE_TOLERANCE * half)
-        if shift_doubt > 1 or stretch_doubt > tolerance:
-            return None
-        usual = min(1.0, axis.received_size / axis.source_size, key=lambda s: abs(s - axis.scale))
-        if abs(usual - axis.scale) * half < min(tolerance, DEAD_STRETCH[1] + stretch_doubt):
-            axes.append(replace(axis, scale=usual))
-        else:
-            axes.append(axis)
-            free.append(2 * n + 1)
-    fit = refine(matches, Geometry(axes[0], axes[1], geometry.field_swap), free)
-    rows, columns = (
-        _snapped(axis, fitted, is_usual=2 * n + 1 not in free)
-        for n, (axis, fitted) in enumerate(zip(axes, fit[:2], strict=True))
-    )
-    return Geometry(rows, columns, geometry.field_swap)
-
-
-def _snapped(axis: Axis, fitted: Axis, *, is_usual: bool) -> Axis:
-    """A picture that keeps its size moves by whole pixels, so that it need not be interpolated."""
-    if not is_usual:
-        return replace(fitted, scale=round(fitted.scale, 5))
-    if axis.scale == 1:
-        odd_half = (axis.received_size - axis.source_size) / 2 % 1
-        return replace(axis, shift=round(fitted.shift - odd_half) + odd_half)
-    return replace(axis, shift=0.0 if abs(fitted.shift) < 0.1 else fitted.shift)
 
 
 def warm_up() -> None:

@@ -13,34 +13,39 @@ EPSILON = 1.0  # J.244's, for block means that were quantised
 MIN_SPAN = 10
 MIN_BLOCKS = 12
 CODING_BIAS = 0.1  # levels by which a coder may move a whole range of levels, and so tilt the line
-MAX_GAIN_UNCERTAINTY = 0.015
+USUAL_DRIFT = 1.0
+MAD_TO_SIGMA = 1.48
+MAX_GAIN_UNCERTAINTY = 0.025
 GAINS = (0.5, 2.0)
 MAX_OFFSET = 100
-GAIN_DEAD_BAND = 0.008
+GAIN_DEAD_BAND = 0.009
 OFFSET_DEAD_BAND = 0.75
-_THINNING = 4  # clipping is looked for in every fourth pixel of every fourth line
+_THINNING = 4  # clipping and texture are looked for in every fourth pixel of every fourth line
 
 
 def gain_and_offset(
     matches: Sequence[Match], geometry: Geometry, valid: Region
 ) -> tuple[float, float] | None:
     """None if the blocks' levels are too much alike, or lie on no line."""
-    sent, seen, at_limit = np.concatenate([_blocks(m, geometry, valid) for m in matches], axis=1)
+    blocks = np.concatenate([_blocks(match, geometry, valid) for match in matches], axis=1)
     # Black and white may have been clipped to the legal range. They count if the others agree.
+    sent, seen, _, at_limit = blocks
     trusted = at_limit == 0
     if _spans(sent[trusted]):
         gain, offset, _ = fit_line(sent[trusted], seen[trusted])
-        trusted |= np.abs(seen - gain * sent - offset) < 2 * EPSILON
-        sent, seen = sent[trusted], seen[trusted]
+        blocks = blocks[:, trusted | (np.abs(seen - gain * sent - offset) < 2 * EPSILON)]
+    sent, seen, texture, _ = blocks
     if not _spans(sent):
         return None
-    gain, offset, weights = fit_line(sent, seen)
 
-    # The frames may all show one scene, so they count as one in judging the gain.
-    centre = np.average(sent, weights=weights)
-    noise = np.average((seen - gain * sent - offset) ** 2, weights=weights)
-    spread = np.average((sent - centre) ** 2, weights=weights)
-    uncertainty = np.sqrt((noise * len(matches) / sent.size + CODING_BIAS**2) / spread)
+    # The frames may all show one scene, so they count as one in judging what the line is worth.
+    gain, offset, weights = fit_line(sent, seen)
+    errors = seen - gain * sent - offset
+    noise = (MAD_TO_SIGMA * np.median(np.abs(errors))) ** 2 * len(matches) / sent.size
+    seen = seen - _drift(sent, texture, errors, weights, noise) * texture
+    gain, offset, weights = fit_line(sent, seen)
+    spread = np.average((sent - np.average(sent, weights=weights)) ** 2, weights=weights)
+    uncertainty = np.sqrt((noise + CODING_BIAS**2) / spread)
     if uncertainty > MAX_GAIN_UNCERTAINTY or not GAINS[0] < gain < GAINS[1]:
         return None
     if abs(gain - 1) < max(GAIN_DEAD_BAND, 2 * uncertainty):
@@ -63,12 +68,22 @@ def fit_line(sent: Values, seen: Values) -> tuple[float, float, Values]:
     return gain, offset, weights
 
 
+def _drift(sent: Values, texture: Values, errors: Values, weights: Values, noise: float) -> float:
+    """The levels by which a coder has lifted fine detail, as rounding in its predictions does.
+
+    Left in, it tilts the line wherever detail goes with darkness, as with trees under a sky.
+    """
+    unexplained = texture - np.polyval(np.polyfit(sent, texture, 1, w=np.sqrt(weights)), sent)
+    variance = np.average(unexplained**2, weights=weights) + noise / USUAL_DRIFT**2 + 1e-6
+    return float(np.average(unexplained * errors, weights=weights) / variance)
+
+
 def _spans(levels: Values) -> bool:
     return levels.size >= MIN_BLOCKS and bool(np.ptp(levels) >= MIN_SPAN)
 
 
 def _blocks(match: Match, geometry: Geometry, valid: Region) -> Values:
-    """For each usable block: its mean at each end, and 1 if it is much at 16 or 235, else 0."""
+    """For each usable block: its two means, its texture (0 to 1), and 1 if much is at 16 or 235."""
     layout = match.sample.layout
     rows, columns = layout.edges(layout.block)
     is_valid = np.outer(
@@ -79,13 +94,16 @@ def _blocks(match: Match, geometry: Geometry, valid: Region) -> Values:
         np.rint(axis.place(edges - 0.5) + 0.5).astype(int)
         for axis, edges in zip(geometry[:2], (rows, columns), strict=True)
     )
-    thin = match.luma[::_THINNING, ::_THINNING].copy()
+    thin, beside = (
+        match.luma[::_THINNING, n:][:, : match.luma.shape[1] - 1 : _THINNING].copy() for n in (0, 1)
+    )
 
-    def share(chosen: NDArray[np.bool_]) -> Values:
+    def mean(chosen: NDArray[np.bool_] | NDArray[np.uint8]) -> Values:
         return box_means(chosen.view(np.uint8), -(-rows // _THINNING), -(-columns // _THINNING))
 
     sent = match.sample.block_means.reshape(is_valid.shape)
     seen = box_means(match.luma, rows, columns)
-    usable = is_valid & (share((thin < 2) | (thin > 253)) < 0.1) & (sent >= 2) & (sent <= 253)
-    at_limit = share(((thin >= 15) & (thin <= 17)) | ((thin >= 234) & (thin <= 236))) > 0.2
-    return np.array([sent[usable], seen[usable], at_limit[usable]])
+    usable = is_valid & (mean((thin < 2) | (thin > 253)) < 0.1) & (sent >= 2) & (sent <= 253)
+    at_limit = mean(((thin >= 15) & (thin <= 17)) | ((thin >= 234) & (thin <= 236))) > 0.2
+    steps = mean(np.maximum(thin, beside) - np.minimum(thin, beside))
+    return np.array([sent, seen, steps / (steps + 1), at_limit])[:, usable]

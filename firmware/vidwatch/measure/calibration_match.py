@@ -116,7 +116,7 @@ class Match:
         places = axis.place(joins) + np.array([[-0.5], [0], [0.5]])
         before, seen, after = self.seen_steps(which, places, self.sample.layout.band * axis.scale)
         slopes = np.zeros((4, joins.size))
-        slopes[2 * which] = np.nan_to_num(after - before)
+        slopes[2 * which] = np.where(np.isnan(after - before), 0, after - before)
         slopes[2 * which + 1] = slopes[2 * which] * _from_centre(joins, axis)
         return Comparison(self.steps[which], seen, slopes, PROFILE_NOISE)
 

@@ -49,9 +49,9 @@ class Edges:
         """What holds picture at both ends, in at least one of the frames."""
         start = np.maximum(self._source_borders(), self._lost)
         found = np.min([find_borders(*means, start) for means in self._seen(gain, offset)], axis=0)
-        borders = np.where(found - start > MAX_BLANKED * self._sides, start, found)
+        borders: Borders = np.where(found - start > MAX_BLANKED * self._sides, start, found)
         if has_overscan(*self._size):
-            return made_even(inside(borders + SAFETY_MARGIN, *self._size))
+            return made_even(inside(borders + np.array(SAFETY_MARGIN), *self._size))
         return inside(borders, *self._size)
 
     def unblanked(self, gain: float, offset: float) -> Region | None:

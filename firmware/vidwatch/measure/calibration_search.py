@@ -105,7 +105,7 @@ def _about_zero(reach: float, step: float) -> Values:
 
 def flattened(steps: Values) -> Values:
     """A profile's steps with unit energy, and with the largest tamed: a border must not decide."""
-    steps = np.nan_to_num(steps)
+    steps = np.where(np.isnan(steps), 0, steps)
     roots: Values = np.sign(steps) * np.sqrt(np.abs(steps))
     return roots / max(float(np.linalg.norm(roots)), 1e-6)
 
@@ -129,6 +129,14 @@ def uncertainty(matches: Sequence[Match], geometry: Geometry, free: Sequence[int
     information, _ = _normal_equations(matches, geometry)
     errors: Values = np.sqrt(np.diag(np.linalg.inv(information[np.ix_(free, free)])))
     return errors
+
+
+def scatter(matches: Sequence[Match], geometry: Geometry) -> Values:
+    """How far apart the frames would put each value, in pixels: a standard deviation."""
+    informations, pulls = zip(*(_normal_equations([m], geometry) for m in matches), strict=True)
+    steps = np.linalg.solve(np.mean(informations, axis=0), np.transpose(pulls))
+    deviations: Values = steps.std(axis=1, ddof=1)
+    return deviations
 
 
 def _normal_equations(matches: Sequence[Match], geometry: Geometry) -> tuple[Values, Values]:
