@@ -11,7 +11,7 @@ from vidwatch.detect.link_loss import LinkLoss
 from vidwatch.detect.no_reference import NoReferenceDetector
 from vidwatch.detect.quality import Quality
 from vidwatch.detect.symptoms import Symptoms
-from vidwatch.events import Event, Origin
+from vidwatch.events import Event, EventType, Origin
 from vidwatch.features.frame_features import Look
 from vidwatch.frame import VideoFormat
 from vidwatch.measure.aligner import Pairing
@@ -49,6 +49,7 @@ class _Witness:
             empty=look.empty,
             blocky=look.blocky,
             blockiness=look.blockiness or 0.0,
+            calm=look.calm,
             drifted=look.drifted,
             faded_in=look.faded_in,
             still_for=self._still,
@@ -72,7 +73,8 @@ class LinkJudge:
         self.frames = self.errored_frames = 0
         self.last_fault = -1  # the newest frame with a link fault other than quality
         self._fps = format.fps
-        self._loss, self._breakup = LinkLoss(format.fps), LinkBreakup(format.fps)
+        self._loss = LinkLoss(format.fps)
+        self._breakup = LinkBreakup(format.fps, detect.blocky.percent)
         self._freeze = LinkFreeze(detect.freeze.max_repeats)
         self._quality = Quality(quality, format.fps)
         self._trackers = (self._loss, self._freeze, self._breakup, self._quality)
@@ -128,9 +130,9 @@ class LinkJudge:
 
     def _has_link_fault(self, frame: Comparison, pairing: Pairing) -> bool:
         # Bars stand still, and the wrong programme may fade to black. It is still one fault.
-        if self._breakup.is_mismatch and (frame.symptoms.still or self._breakup.event):
-            if self._breakup.update(frame, pairing):
-                return True
+        is_mismatch = self._breakup.leader is EventType.MISMATCH
+        if is_mismatch and self._breakup.update(frame, pairing):
+            return True
         if self._loss.update(frame, pairing):
             self._freeze.close()
             self._breakup.close()
@@ -139,7 +141,7 @@ class LinkJudge:
             if self._freeze.event:
                 self._breakup.close()
             return True
-        return self._breakup.update(frame, pairing)
+        return not is_mismatch and self._breakup.update(frame, pairing)
 
     def _stand_down(self) -> bool:
         for tracker in self._trackers:

@@ -32,6 +32,7 @@ class Take:
             lost=seen.lost,
             empty=seen.empty,
             blocky=seen.blocky,
+            calm=seen.calm,
             drifted=seen.drifted,
             faded_in=seen.faded_in,
             motion=seen.motion,

@@ -23,4 +23,6 @@ class Numbering:
             if (stall_s := elapsed_s - step / frame.format.fps) > STALL_S:
                 self._missed += round(stall_s * frame.format.fps)
         self._last = frame.number, frame.time_s
-        return replace(frame, number=frame.number + self._missed) if self._missed else frame, dropped
+        return replace(
+            frame, number=frame.number + self._missed
+        ) if self._missed else frame, dropped

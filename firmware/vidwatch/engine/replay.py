@@ -31,7 +31,7 @@ from vidwatch.wire.envelope import FEATURE_OVERHEAD_BYTES
 Video = Callable[[], Iterable[Frame]]  # from the start, each time that it is called
 
 # The source runs so far ahead that delays of 15 s either way are found.
-SURVEY_LEAD_S, SURVEY = 16, LinkSettings(min_delay_s=-16)
+SURVEY_LEAD_S, SURVEY = 16, LinkSettings(min_delay_s=0, max_delay_s=31)
 LEAD_S = 3  # and so far ahead of the frame that is due, in the replay
 
 

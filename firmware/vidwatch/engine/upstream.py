@@ -21,7 +21,7 @@ from vidwatch.measure.aligner import Aligner
 from vidwatch.measure.psnr import PsnrMeter, frame_mse
 from vidwatch.measure.vqm import WINDOW_SECONDS, Second
 
-RANGE_MARGIN_S = 1.5  # batching, the network, and the wait for late features
+MARGIN_S = 0.75  # on the delay range, for batching and the network
 ARRIVALS = 30  # packets, of which the quickest tells the side channel's own delay
 UNFIT_S = 1.5  # after so long, a wrong picture may be a link that has been moved or re-levelled
 
@@ -37,10 +37,14 @@ class Upstream:
         tally: Callable[[Second], None] | None = None,
     ) -> None:
         fps = plan.format.fps
-        range_s = settings.max_delay_s - min(0, settings.min_delay_s) + RANGE_MARGIN_S
+        early_s, late_s = MARGIN_S - min(0, settings.min_delay_s), MARGIN_S + settings.max_delay_s
         self.plan = plan
         self.aligner = Aligner(
-            fps, range_s, plan.probes, plan.format.interlaced and received.interlaced
+            fps,
+            early_s,
+            max(0, late_s),
+            plan.probes,
+            plan.format.interlaced and received.interlaced,
         )
         self.calibrator = Calibrator(plan.format, received, settings.calibration, background)
         self.psnr = PsnrMeter(round(WINDOW_SECONDS * fps))
@@ -82,6 +86,9 @@ class Upstream:
                 early = self.view.correction is not None and self.view.correction.delay_step
                 self.calibrator.offer(take.picture, due + early, plan, now_s)
             take.stopwatch.lap("calibration")
+        self.aligner.observe(features, self.simultaneous)
+        if due is not None and follower.offset != number - due:
+            self._realigned(number)
         return features
 
     def compare(self, features: FrameFeatures, symptoms: Symptoms, view: View) -> Comparison:
@@ -90,10 +97,7 @@ class Upstream:
         offset = follower.offset
         pairing = aligner.align(features, view.usable, self.simultaneous, calibrated)
         if follower.offset != offset:
-            self.calibrator.start_again()
-            self.psnr.forget_since(
-                max(follower.slipped_at, features.number - round(self.plan.format.fps))
-            )
+            self._realigned(features.number)
         registered = calibrated or (view is self.view and aligner.is_clean)
         mse = None
         if pairing:
@@ -130,6 +134,11 @@ class Upstream:
         self._arrivals.clear()
         self.psnr.forget_since(0)
         self.calibrator.request()
+
+    def _realigned(self, number: int) -> None:
+        self.calibrator.start_again()
+        slipped_at = self.aligner.follower.slipped_at
+        self.psnr.forget_since(max(slipped_at, number - round(2 * self.plan.format.fps)))
 
     def _can_measure(self, plan: Plan) -> bool:
         """J.240 5.5: only on pixels that both ends have."""

@@ -31,7 +31,7 @@ class View:
         )
         self._extraction = Extraction(plan, received=True)
         self.intact = self._registrar.covered  # the source's pixels that arrive
-        if correction and getattr(correction, "unblanked", None):
+        if correction and correction.unblanked:
             self.intact &= correction.unblanked
         signer = self._extraction.signer
         cells = signer.cells_in(self.intact) & watched_cells(source, detect)

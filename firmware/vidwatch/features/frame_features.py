@@ -35,6 +35,7 @@ class Look:
     lost: bool
     empty: bool
     blocky: bool
+    calm: bool
     drifted: bool
     faded_in: bool
     motion: float  # luma levels, where the picture changed most

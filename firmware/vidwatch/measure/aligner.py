@@ -22,8 +22,8 @@ SEARCH_EVERY_S = 0.5
 SEARCH_AFTER_S = 2.0  # without a good fit, on a link that is locked and calibrated
 UNLOCK_AFTER_S = 1.0  # without the source frame that is due
 OVERRULE = 0.15  # by how much the motion features must prefer another offset
-CLEAN_FIT, CLEAN_PEAK, CLEAN_S = 1.6, 7.0, 1.0
-SURELY_ALIKE = 3.0
+CLEAN_FIT, CLEAN_PEAK, CLEAN_S = 2.0, 7.0, 1.0
+SURELY_ALIKE = 3.5
 STRANGER_SEARCHES = 4
 
 
@@ -32,7 +32,7 @@ class Pairing:
     source: FrameFeatures  # the frame that is due
     shown: FrameFeatures  # the one that the received frame is most like
     errors: NDArray[np.float64]  # of each probe against `shown`; 0 where it is not usable
-    error: float  # their mean size
+    error: float  # their RMS
     due_error: float  # and the same against `source`
     alike: bool  # it resembles a source frame near the due one, calibrated or not
 
@@ -42,8 +42,13 @@ class Pairing:
 
 
 class Aligner:
-    def __init__(self, fps: float, range_s: float, probes: int, by_fields: bool) -> None:
-        self._fps, self._range, self._by_fields = fps, round(range_s * fps), by_fields
+    def __init__(
+        self, fps: float, early_s: float, late_s: float, probes: int, by_fields: bool
+    ) -> None:
+        """The video may come up to `early_s` before its features, or `late_s` after them."""
+        self._fps, self._by_fields = fps, by_fields
+        self._early, self._range = round(early_s * fps), round((early_s + late_s) * fps)
+        self._search_every = max(1, round(SEARCH_EVERY_S * fps))
         window = round(delay_search.WINDOW_S * fps)
         self.source = History(self._range + window + round(5 * fps), probes)
         self.follower = Follower(self.source)
@@ -53,7 +58,7 @@ class Aligner:
         self.fits_well = False
         self.fixed = False  # the delay is given, and is not to be followed
         self._received = History(window, probes)
-        self._by_motion = False
+        self._by_motion = self._calibrated = False
         self._unlike = 0
         self._frames = self._unfit = self._clean = self._missing = self._repeats = self._sound = 0
 
@@ -77,6 +82,16 @@ class Aligner:
             return False
         return bool(self.follower.fit(received, range(due, due + 1), usable)[0] > CLEAN_FIT)
 
+    def observe(self, received: FrameFeatures, simultaneous: int) -> None:
+        """Take a frame as it is captured. The motion features need not wait for its partner."""
+        if self.fixed:
+            return
+        self._remember(received)
+        self._frames += 1
+        is_fit = self._calibrated and self._unfit < SEARCH_AFTER_S * self._fps
+        if not (is_fit and self.follower.locked) and self._frames % self._search_every == 0:
+            self._search(received.number, simultaneous)
+
     def align(
         self,
         received: FrameFeatures,
@@ -89,14 +104,9 @@ class Aligner:
         candidates = range(newest - self._range, newest + 1)
         errors = follower.fit(received, candidates, usable)
         self._by_motion &= not (calibrated or self.is_clean)
-        if not self.fixed:
-            if not self._by_motion:
-                follower.follow(received, candidates, errors, simultaneous)
-            self._remember(received)
-            self._frames += 1
-            is_sure = follower.locked and calibrated and self._unfit < SEARCH_AFTER_S * self._fps
-            if not is_sure and self._frames % max(1, round(SEARCH_EVERY_S * self._fps)) == 0:
-                self._search(received.number, candidates, simultaneous)
+        self._calibrated = calibrated
+        if not (self.fixed or self._by_motion):
+            follower.follow(received, candidates, errors, simultaneous)
 
         due = None if follower.offset is None else received.number - follower.offset
         source = self.source.get(due) if due is not None and due in candidates else None
@@ -143,13 +153,13 @@ class Aligner:
             received = dataclasses.replace(received, motion=np.full_like(received.motion, np.nan))
         self._received.add(received)
 
-    def _search(self, number: int, candidates: range, simultaneous: int) -> None:
-        follower = self.follower
-        offsets = range(number - candidates[-1], number - candidates[0] + 1)
+    def _search(self, number: int, simultaneous: int) -> None:
+        follower, oldest = self.follower, self.source.newest - self._range + self._early
+        offsets = range(number - self.source.newest - self._early, number - oldest + 1)
         found = delay_search.search(self.source, self._received, offsets, self._fps, simultaneous)
         self.still = found.still
         self._unlike = min(max(0, self._unlike + (-1 if found.alike else 1)), 2 * STRANGER_SEARCHES)
-        is_all_searched = self.source.get(candidates[0]) is not None
+        is_all_searched = self.source.get(oldest) is not None
         self.stranger = self._unlike > 0 if self.stranger else self.is_unlike and is_all_searched
         if found.best is None:
             return

@@ -14,7 +14,7 @@ WINDOW_S = 5.0  # ATIS-0100017, clause 5
 LEAST_S = 2.0
 LIKENESS_FRAMES = 8
 # Among hundreds of offsets, an unrelated series passes the standard's tests by chance.
-MAX_DEVIATION = 0.8
+MAX_DEVIATION, MAX_EARLY_DEVIATION, EARLY_S = 0.8, 0.4, 3.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +45,8 @@ def search(source: History, received: History, offsets: range, fps: float, prefe
     if found.curve is None:
         return Delays(found.still, bool(alike.any()))
     curve = np.where(alike, found.curve, np.inf)
-    if curve.min() > MAX_DEVIATION:
+    is_early = np.count_nonzero(~np.isnan(series[1][:, YMEAN])) < EARLY_S * fps
+    if curve.min() > (MAX_EARLY_DEVIATION if is_early else MAX_DEVIATION):
         return Delays(found.still, bool(alike.any()))
     index = int(curve.argmin())
     for rival in np.flatnonzero(curve <= curve[index] + DELTA_THRESHOLD):

@@ -16,9 +16,10 @@ from vidwatch.features.signature import PROBE_UNIT
 from vidwatch.measure.delay_search import remoteness
 from vidwatch.measure.history import History
 
-GOOD_FIT = 5.0  # mean probe error in luma levels; unrelated pictures give about 12
+GOOD_FIT = 6.0  # RMS probe error in luma levels; unrelated pictures give about 12
+LARGEST_ERROR = 85  # probe units; a larger one says no more
 CLEARLY = 0.15  # how much better one fit must be than another, as a share
-FLOOR = 0.3  # keeps the share meaningful when a fit is near perfect
+FLOOR = 0.15  # keeps the share meaningful when a fit is near perfect
 FADE = 0.03  # evidence lost with each frame that adds none
 SLIP_EVIDENCE = 4.0  # one frame gives at most 1
 LOCK_EVIDENCE = 6.0
@@ -29,7 +30,7 @@ BLANK = 0.95
 @dataclass(frozen=True, slots=True)
 class Fit:
     shown: int  # the source frame that the received one is most like
-    error: float  # the mean probe error against that frame
+    error: float  # the RMS probe error against that frame
     due_error: float  # and against the frame that the delay makes due
 
 
@@ -61,7 +62,7 @@ class Follower:
     def fit(
         self, received: FrameFeatures, candidates: range, usable: NDArray[np.uint8]
     ) -> NDArray[np.float64]:
-        """The mean error of the `usable` probes against each candidate; inf for a missing one."""
+        """The RMS error of the `usable` probes against each candidate; inf for a missing one."""
         source = self._source
         if not received.probes.shape == usable.shape == source.probes.shape[1:]:
             raise ValueError("the two ends have different probes")
@@ -103,7 +104,7 @@ class Follower:
         due = shown = received.number - self.offset - candidates.start
         first = max(0, due - NEAR)
         for rival in (first + int(errors[first : due + NEAR + 1].argmin()), int(errors.argmin())):
-            margin = CLEARLY if abs(rival - due) <= NEAR else 4 * CLEARLY
+            margin = CLEARLY / 3 if abs(rival - due) <= NEAR else 4 * CLEARLY
             is_plausible = abs(rival - due) <= NEAR or errors[rival] <= GOOD_FIT
             if is_plausible and _advantage(errors[shown], errors[rival]) > margin:
                 shown = rival
@@ -137,7 +138,7 @@ def _fit(
     count: int,
 ) -> NDArray[np.float64]:
     errors = np.full(count, np.inf)
-    scale = PROBE_UNIT / max(1, np.count_nonzero(usable))
+    used = max(1, np.count_nonzero(usable))
     slot = first % numbers.size
     for candidate in range(count):
         if first + candidate >= 0 and numbers[slot] == first + candidate:
@@ -145,8 +146,9 @@ def _fit(
             for probe in range(probes.size):
                 up = np.uint8(probes[probe] - other[probe])
                 down = np.uint8(other[probe] - probes[probe])
-                total = np.int32(total + np.uint8(min(up, down) & usable[probe]))
-            errors[candidate] = total * scale
+                size = np.int16(min(up, down, np.uint8(LARGEST_ERROR)) & usable[probe])
+                total = np.int32(total + np.int16(size * size))
+            errors[candidate] = PROBE_UNIT * np.sqrt(total / used)
         slot = slot + 1 if slot + 1 < numbers.size else 0
     return errors
 

@@ -22,8 +22,8 @@ HEADER_BYTES = PLAN.size + TIMING.size
 NO_TIMECODE = b"\xff" * 4
 TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;])(\d\d)")
 
-# Has coefficients, has ati, ati; then the look's six flags, motion, blank and blockiness.
-SCALAR_BITS = (1, 1, 10, 1, 1, 1, 1, 1, 1, 6, 5, 6)
+# Has coefficients, has ati, ati; then the look's seven flags, motion, blank and blockiness.
+SCALAR_BITS = (1, 1, 10, 1, 1, 1, 1, 1, 1, 1, 6, 5, 6)
 MOTION_BITS, TILE_BITS, PROBE_BITS = 12, 6, 5
 UNKNOWN_MOTION, UNKNOWN_BLOCKINESS = 2**MOTION_BITS - 1, 63
 MOTION_STEPS = np.array([210, 210, 255]) / (UNKNOWN_MOTION - 1)  # NTIA's ranges
@@ -146,6 +146,7 @@ def _scalars(frame: FrameFeatures) -> tuple[float, ...]:
         look.lost,
         look.empty,
         look.blocky,
+        look.calm,
         look.drifted,
         look.faded_in,
         min(63, 8 * math.log2(1 + look.motion)),
@@ -155,10 +156,10 @@ def _scalars(frame: FrameFeatures) -> tuple[float, ...]:
 
 
 def _look(codes: list[int]) -> Look:
-    still, lost, empty, blocky, drifted, faded_in = map(bool, codes[:6])
-    motion, blank = 2 ** (codes[6] / 8) - 1, codes[7] / 31
-    blockiness = None if codes[8] == UNKNOWN_BLOCKINESS else 2.0 * codes[8]
-    return Look(still, lost, empty, blocky, drifted, faded_in, motion, blank, blockiness)
+    still, lost, empty, blocky, calm, drifted, faded_in = map(bool, codes[:7])
+    motion, blank = 2 ** (codes[7] / 8) - 1, codes[8] / 31
+    blockiness = None if codes[9] == UNKNOWN_BLOCKINESS else 2.0 * codes[9]
+    return Look(still, lost, empty, blocky, calm, drifted, faded_in, motion, blank, blockiness)
 
 
 def _encode_timecode(timecode: str | None) -> bytes:

@@ -1,0 +1,176 @@
+"""What `compare` reports, with the true answers known by construction."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from tests.support import pictures
+from tests.support.faults import (
+    Codec,
+    Delay,
+    Freeze,
+    Injection,
+    Loss,
+    Mosaic,
+    Noise,
+    Slip,
+    Wrong,
+    frames_of,
+)
+from tests.support.links import SMALL, clip, compared
+from vidwatch.config.monitoring import SideChannelSettings
+from vidwatch.errors import InputError
+from vidwatch.frame import Scan, VideoFormat
+
+
+def spans(events):
+    return [(str(e.type), str(e.origin), e.first_frame, e.last_frame) for e in events]
+
+
+def true_psnr(source, received):
+    pairs = zip(source, received, strict=True)
+    scale = 2 ** (source[0].format.depth - 8)
+    mse = np.mean([np.mean(((a.luma.astype(float) - b.luma) / scale) ** 2) for a, b in pairs])
+    return 10 * np.log10(255**2 / mse)
+
+
+@pytest.mark.parametrize("block", [None, "8x8"])
+@pytest.mark.parametrize("sigma", [0.75, 8])
+@pytest.mark.parametrize("content", ["moving", "still", "grey", "10-bit"])
+def test_psnr_is_right_from_30_to_50_db(content, sigma, block):
+    source = {
+        "moving": clip(250),
+        "still": clip(250)[:1] * 250,
+        "grey": [pictures.flat(clip(250)[0], 128)] * 250,
+        "10-bit": [pictures.at_depth(frame, 10) for frame in clip(250)],
+    }[content]
+    source = list(Injection(source, []))
+    received = list(Injection(source, [Noise(sigma)]))
+    settings = SideChannelSettings(psnr_block=block)
+    result = compared(source, received, calibrate=False, side_channel=settings)
+    assert result.psnr_db == pytest.approx(true_psnr(source, received), abs=0.09)
+
+
+def test_psnr_takes_in_the_faulty_frames():
+    received = list(Injection(clip(250), [Codec(), Loss(100, 120), Freeze(150, 190)]))
+    result = compared(clip(250), received, calibrate=False)
+    assert result.psnr_db == pytest.approx(true_psnr(clip(250), received), abs=0.3)
+
+
+@pytest.mark.parametrize("delay", [1, 7, 50, -20])
+def test_a_delay_is_reported_and_changes_no_score(delay):
+    result = compared(clip(250), Injection(clip(250), [Delay(delay, black=True)]))
+    assert (result.calibration.delay_frames, result.psnr_db, result.events) == (delay, 100, [])
+    assert result.vqm.vqm < 0.01
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Freeze(130, 154),
+        Freeze(130, 135),
+        Freeze(130, 134),
+        Freeze(130, 154, noise=2),
+        Loss(130, 154),
+        Loss(130, 132, colour="blue"),
+        Loss(130, 154, part="bottom"),
+        Mosaic(130, 154, size=16),
+        Wrong(130, 174),
+        Wrong(130, 174, "bars"),
+        Wrong(130, 174, "slate"),
+        Wrong(0, 60),
+    ],
+    ids=repr,
+)
+def test_one_link_fault_is_one_event_with_its_exact_span(fault):
+    delay = 12 if fault.first else 0
+    feed = Injection(clip(250), [Delay(delay), Codec("mpeg2"), fault])
+    assert spans(compared(clip(250), feed).events) == spans(feed.events)
+
+
+@pytest.mark.parametrize("fault", [Freeze(130, 154), Loss(130, 154)], ids=repr)
+def test_a_fault_that_was_sent_has_origin_source(fault):
+    source = list(Injection(clip(250), [fault]))
+    result = compared(source, Injection(source, [Delay(12), Codec("mpeg2")]))
+    assert spans(result.events) == [(fault.type, "source", 142, 166)]
+
+
+def test_a_cartoons_holds_are_no_freeze_and_its_long_hold_and_black_are_the_sources():
+    cartoon = [clip(400)[n - n % 3] for n in range(400)]
+    source = list(Injection(cartoon, [Freeze(100, 137), Loss(200, 349)]))
+    result = compared(source, Injection(source, [Delay(5), Codec()]))
+    assert spans(result.events) == [
+        ("freeze", "source", 105, 142),
+        ("picture_loss", "source", 205, 354),
+    ]
+
+
+def test_a_link_that_stays_frozen_when_a_sent_still_ends_is_blamed_from_then():
+    source = list(Injection(clip(250), [Freeze(130, 159)]))
+    result = compared(source, Injection(source, [Freeze(140, 199)]))
+    assert spans(result.events) == [("freeze", "source", 130, 159), ("freeze", "link", 160, 199)]
+
+
+def test_a_freeze_that_loses_no_frames_lengthens_the_delay():
+    feed = Injection(clip(250), [Slip(150, 30), Codec()])
+    assert spans(compared(clip(250), feed).events) == spans(feed.events)
+
+
+def test_half_the_frame_rate_is_no_event():
+    halved = Injection([clip(250)[n - n % 2] for n in range(250)], [Delay(4), Codec()])
+    result = compared(clip(250), halved)
+    assert (result.calibration.delay_frames, result.events) == (4, [])
+
+
+def test_another_programme_throughout_is_one_mismatch_with_nothing_measured():
+    result = compared(clip(250), clip(250, seed=5))
+    assert spans(result.events) == [("mismatch", "link", 0, 249)]
+    assert (result.psnr_db, result.calibration.delay_frames) == (None, None)
+
+
+@pytest.mark.parametrize("codec", ["mpeg2", "h264"])
+def test_lost_packets_are_corruption_from_the_first_damaged_frame_to_the_last(codec):
+    lossy = Codec(codec, gop=25, lose=(104, 180), share=0.3)
+    result = compared(clip(250), Injection(clip(250), [lossy]))
+    flagged = {number for _, _, number in frames_of(result.events)}
+    assert {(event.type, event.origin) for event in result.events} == {("corruption", "link")}
+    assert len(flagged & set(lossy.visible)) >= 0.9 * len(lossy.visible) > 0
+    assert len(flagged - lossy.damage.keys()) <= 1
+
+
+@pytest.mark.parametrize(("sigma", "events"), [(7, []), (16, [("quality", "link", 100, 199)])])
+def test_quality_is_an_event_only_under_an_ordinary_encodes_psnr(sigma, events):
+    noisy = list(Injection(clip(250), [Noise(sigma)]))
+    received = [*clip(250)[:100], *noisy[100:200], *clip(250)[200:]]
+    assert spans(compared(clip(250), received).events) == events
+
+
+def test_a_large_shift_is_the_calibration_warning_and_nothing_else():
+    format = replace(SMALL, width=640, height=400)
+    result = compared(clip(150, format), (pictures.rolled(f, 18) for f in clip(150, format)))
+    assert spans(result.events) == [("calibration", "link", 0, 149)]
+    assert (result.calibration.shift_x, result.psnr_db) == (18, 100)
+
+
+@pytest.mark.parametrize(
+    ("format", "kbps", "most"),
+    [
+        (VideoFormat(720, 576, Fraction(25), scan=Scan.TOP_FIRST), None, 128),
+        (VideoFormat(720, 480, Fraction(30000, 1001), scan=Scan.BOTTOM_FIRST), 16, 16),
+        pytest.param(VideoFormat(1920, 1080, Fraction(50)), None, 256, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_the_side_channel_keeps_to_its_budget_and_carries_the_vqm(format, kbps, most):
+    source = list(Injection(clip(25, format) * round(format.fps / 2.5), []))
+    result = compared(source, source, calibrate=False, side_channel=SideChannelSettings(kbps=kbps))
+    assert 0.85 * most < result.side_channel_kbps <= most
+    assert result.vqm.vqm < 0.01
+
+
+def test_a_change_of_format_names_the_frame():
+    wider = replace(clip(1, replace(SMALL, width=640))[0], number=9)
+    with pytest.raises(InputError, match="received video changes from 320x192p25 .* at frame 9"):
+        compared(clip(250)[:20], [*clip(250)[:9], wider])
