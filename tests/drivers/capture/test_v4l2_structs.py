@@ -43,3 +43,8 @@ def test_every_size_offset_and_number_is_the_kernels():
     command = ["gcc", "-fsyntax-only", "-x", "c", "-"]
     compiled = subprocess.run(command, input="\n".join(lines), capture_output=True, text=True)
     assert compiled.returncode == 0, compiled.stderr
+
+
+@pytest.mark.parametrize(("name", "code"), [("Y10", 0x20303159), ("Y16-BE", 0xA0363159)])
+def test_a_pixel_formats_name_and_code_agree(name, code):
+    assert (api.fourcc(name), api.fourcc_name(code)) == (code, name)
