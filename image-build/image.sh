@@ -58,6 +58,10 @@ rm -f "$ROOT"/etc/ssh/ssh_host_* "$ROOT"/var/lib/dbus/machine-id \
 : > "$ROOT/etc/machine-id"
 echo vidwatch > "$ROOT/etc/hostname"
 ln -sf ../run/systemd/resolve/stub-resolv.conf "$ROOT/etc/resolv.conf"
+echo LANG=C.UTF-8 | tee "$ROOT/etc/locale.conf" > "$ROOT/etc/default/locale"
+# sshd listens on the network and nowhere else.
+mkdir -p "$ROOT/etc/systemd/system-generators"
+ln -s /dev/null "$ROOT/etc/systemd/system-generators/systemd-ssh-generator"
 chmod 440 "$ROOT/etc/sudoers.d/engineer"
 prepare_board "$ROOT"
 

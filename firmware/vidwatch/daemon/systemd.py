@@ -65,6 +65,7 @@ def log_handler() -> logging.Handler:
     """The journal itself, with priorities and fields, if standard error leads there."""
     if journal is not None and _stderr_is_the_journal():
         handler: logging.Handler = journal.JournalHandler(SYSLOG_IDENTIFIER="vidwatch")
+        handler.setFormatter(logging.Formatter("%(message)s"))
         return handler
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))

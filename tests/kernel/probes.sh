@@ -1,0 +1,40 @@
+# shellcheck shell=bash
+# What the tests see and do inside the guest. Levels are read from the kernel, not from vidwatch.
+
+# Every level that the GPIO line has been given, in order.
+gpio_levels() { awk '/gpio_value.* set / { print $NF }' /sys/kernel/tracing/trace | uniq; }
+gpio_on() { [ "$(gpio_levels | tail -1)" = 1 ]; }
+dtr_on() { grep -q '^1:.*DTR' /proc/tty/driver/serial; }
+healthy() { gpio_on && dtr_on; }
+in_alarm() { ! gpio_on && ! dtr_on; }
+
+# The LED's brightness, twenty times a second for one 2 s pattern.
+led_samples() {
+    for _ in {1..40}; do
+        printf %s "$(< /sys/class/leds/input0::scrolllock/brightness)"
+        sleep 0.05
+    done
+}
+
+# The page answers far sooner than an emulated Python starts.
+status() (
+    exec 3<> /dev/tcp/127.0.0.1/7241
+    printf 'GET /status.json HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n' >&3
+    sed '1,/^\r$/d' <&3
+)
+says() { status 2> /dev/null | grep -q "$1"; }
+unit() { systemctl show --value --property "$1" vidwatch; }
+
+vivid() { v4l2-ctl --set-ctrl "$1"; }
+send_mode() {
+    local index
+    index=$(v4l2-ctl --list-ctrls-menus | sed -n "s/^\s*\([0-9]*\): $1.*/\1/p" | head -1)
+    vivid "dv_timings_signal_mode=4,dv_timings=$index"
+}
+move_picture() { vivid osd_text_mode=2,horizontal_movement=6; }
+hold_picture() { vivid horizontal_movement=3; }
+# Device 0 has one HDMI input. Device 1 is a multi-planar webcam.
+plug_in() {
+    modprobe vivid n_devs=2 node_types=1,1 num_inputs=1,1 input_types=3,0 multiplanar=1,2 \
+        ccs_cap_mode=0,0
+}

@@ -1,0 +1,162 @@
+"""One box's life on a real kernel, from a fresh card to an upgrade. The cases run in order."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.support.guest import CARD_BYTES, IMAGE, PARTS, Guest
+
+pytestmark = pytest.mark.kernel
+
+BOX_FILE = Path(__file__).with_name("box.yaml").read_bytes()
+START_S = 180
+
+
+@pytest.fixture(scope="module")
+def guest(tmp_path_factory):
+    if not IMAGE.exists():
+        pytest.skip("there is no guest image; `make test-kernel` builds it")
+    guest = Guest(tmp_path_factory.mktemp("guest"))
+    as_notepad_saves_it = b"\xef\xbb\xbfmast-7\r\n"
+    guest.flash({"hostname.txt": as_notepad_saves_it, "box.yaml": BOX_FILE})
+    try:
+        guest.power_on()
+        guest.run("systemctl stop vidwatch")
+        guest.fill_numba_cache()
+        guest.run("systemctl start vidwatch")
+        yield guest
+    finally:
+        guest.cut_power()
+        guest.card.unlink()
+
+
+@pytest.fixture
+def box(guest):
+    """Healthy, on moving video."""
+    guest.wait("healthy", START_S, after="plug_in; move_picture; send_mode 640x480p59")
+    return guest
+
+
+def flashes(box):
+    return len(re.findall("01", box.run("led_samples")))
+
+
+def serial_lines(box):
+    return [line.split(" ", 1)[1] for line in box.serial_file.read_text().splitlines()]
+
+
+def test_the_image_holds_no_password_key_or_configuration():
+    root = PARTS / "root"
+    passwords = [line.split(":")[1] for line in (root / "etc/shadow").read_text().splitlines()]
+    assert passwords and set("".join(passwords)) <= set("!*")
+    assert (root / "etc/machine-id").read_text() == ""
+    for secrets in ("etc/ssh/*key*", "data/config/*", "data/state/*", "data/home/*/.ssh"):
+        assert not list(root.glob(secrets))
+
+
+def test_first_boot_takes_the_boot_partitions_files_and_fills_the_card(guest):
+    assert guest.run("hostname") == "mast-7"
+    assert guest.run("cat /etc/vidwatch/box.yaml") == BOX_FILE.decode().strip()
+    assert int(guest.run("findmnt -nbo SIZE /data")) > CARD_BYTES / 3
+    assert guest.run("systemctl --failed --no-legend") == ""
+
+
+def test_the_root_is_read_only_and_the_hardware_watchdog_runs(guest):
+    assert guest.run("findmnt -no OPTIONS /").startswith("ro,")
+    assert guest.run("cd /sys/class/watchdog/watchdog0; cat state timeout") == "active\n14"
+
+
+def test_the_unit_runs_as_its_own_user_with_little_exposure(guest):
+    assert guest.run("ps -o user= -p $(unit MainPID)") == "vidwatch"
+    verdict = guest.run("systemd-analyze security vidwatch").splitlines()[-1]
+    print(verdict)
+    assert float(re.search(r": (\d+\.\d)", verdict)[1]) <= 3.0
+
+
+def test_with_no_capture_device_it_waits_in_alarm_and_then_recovers(guest):
+    guest.wait("says 'no device'", 10, after="sleep 60")
+    assert guest.run("in_alarm; gpio_levels") == "0"
+    assert "no_signal" in guest.run("unit StatusText")
+    guest.wait("healthy", 60, after="plug_in; move_picture; send_mode 640x480p59")
+    assert guest.run("unit NRestarts") == "0"
+
+
+def test_a_freeze_moves_the_gpio_line_dtr_the_led_and_the_serial_line(box):
+    assert flashes(box) <= 2
+    box.wait("in_alarm", 20, after="hold_picture")
+    assert flashes(box) >= 4
+    box.wait("healthy", 20, after="move_picture")
+    assert flashes(box) <= 2
+    assert [line for line in serial_lines(box) if "freeze" in line] == [
+        "guest RAISE program freeze unknown",
+        "guest CLEAR program freeze unknown",
+    ]
+
+
+def test_the_journal_has_the_freeze_with_its_fields(guest):
+    entries = guest.run("journalctl -o json VIDWATCH_TYPE=freeze").splitlines()
+    changes = [(each["VIDWATCH_CHANGE"], each["PRIORITY"]) for each in map(json.loads, entries)]
+    assert changes == [("raised", "3"), ("cleared", "6")]
+
+
+@pytest.mark.parametrize(("mode", "cause"), [(1, "no signal"), (2, "unstable"), (3, "unsupported")])
+def test_a_lost_signal_is_an_alarm_that_names_its_cause(box, mode, cause):
+    box.wait(f"in_alarm && says '{cause}'", 10, after=f"vivid dv_timings_signal_mode={mode}")
+
+
+@pytest.mark.parametrize(("sent", "mode"), [("720x576p50",) * 2, ("720x576i25", "720x576i50")])
+def test_a_changed_mode_is_followed(box, sent, mode):
+    box.wait(f"says {mode} && healthy", 30, after=f"send_mode {sent}")
+    frames = [json.loads(box.run("sleep 1; status"))["inputs"]["program"]["frames"] for _ in "12"]
+    assert frames[1] >= frames[0] + 20
+
+
+def test_a_reload_applies_a_good_file_refuses_a_bad_one_and_moves_no_contact(box):
+    before = box.run("sleep 3; gpio_levels; unit MainPID")
+    box.run("sed -i 's/^name: guest/name: renamed/' /etc/vidwatch/box.yaml")
+    box.wait("says renamed", 10, after="systemctl reload vidwatch")
+    box.run("echo 'outptus: []' >> /etc/vidwatch/box.yaml")
+    assert box.run("systemctl reload vidwatch || echo refused") == "refused"
+    box.run("sed -i /outptus/d /etc/vidwatch/box.yaml; sleep 2; healthy; says renamed")
+    assert box.run("gpio_levels; unit MainPID") == before
+
+
+@pytest.mark.parametrize(("signal", "within_s"), [("KILL", 10), ("STOP", 30)])
+def test_a_killed_or_stopped_daemon_falls_to_alarm_and_is_restarted(box, signal, within_s):
+    restarts = int(box.run("unit NRestarts"))
+    # The line must fall by fail-safe, before a new daemon could have taken it.
+    fallen = f"in_alarm && [ $(unit NRestarts) = {restarts} ]"
+    box.wait(fallen, within_s, after=f"kill -{signal} $(unit MainPID)")
+    box.wait("healthy", START_S)
+    assert int(box.run("unit NRestarts")) == restarts + 1
+
+
+def test_a_stopped_service_leaves_alarm_and_the_commissioning_commands_work(box):
+    box.run("systemctl stop vidwatch; in_alarm")
+    assert "640x480p59.94" in box.run("vidwatch devices")
+    before = box.run("gpio_levels")
+    box.run("vidwatch try-outputs --hold 0.1; in_alarm")
+    assert box.run("gpio_levels") == before + "\n1\n0"
+
+
+def test_every_pixel_layout_of_a_multi_planar_device_gives_the_same_bars(guest):
+    script = Path(__file__).with_name("read_bars.py").read_bytes()
+    bars = json.loads(guest.run("/opt/vidwatch/bin/python3 -I -B -", input=script))
+    print(*bars)
+    assert {"UYVY", "NV12", "NM12", "YU12", "RGB3", "Y10"} <= bars.keys()
+    assert bars["UYVY"] == sorted(set(bars["UYVY"]), reverse=True)  # from white down to black
+    for code, levels in bars.items():
+        assert levels == pytest.approx(bars["UYVY"], abs=2), code
+
+
+def test_a_power_cut_and_an_upgrade_keep_configuration_keys_and_history(guest):
+    kept = "cat /etc/machine-id /etc/vidwatch/box.yaml; vidwatch keygen"
+    before = guest.run(f"systemctl stop vidwatch; {kept}; sync")
+    guest.cut_power()
+    guest.power_on()
+    guest.run("cp /data/packages/current.deb /data/next.deb; vidwatch-upgrade /data/next.deb")
+    assert guest.run("unit ActiveState; findmnt -no OPTIONS /").startswith("active\nro,")
+    assert guest.run(f"systemctl stop vidwatch; {kept}") == before
+    assert "freeze" in {event["type"] for event in json.loads(guest.run("vidwatch events --json"))}
