@@ -6,11 +6,13 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from zmq.utils import z85
 
 from vidwatch.cli.main import main
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.loader import load
 from vidwatch.config.location import DEFAULT_STATE_DIR, find_state_dir
+from vidwatch.config.peers import valid_key
 from vidwatch.errors import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -251,3 +253,9 @@ def test_any_edit_gives_settings_or_an_input_error(tmp_path_factory, data):
         words[data.draw(st.integers(0, len(words) - 1))] = data.draw(pieces)
     with contextlib.suppress(InputError):
         assert read(tmp_path_factory.getbasetemp() / "edited.yaml", "".join(words)).name
+
+
+@given(st.binary(min_size=32, max_size=32))
+def test_every_key_that_zeromq_writes_is_valid(secret):
+    key = z85.encode(secret).decode()
+    assert valid_key(f" {key}") == key

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from tests.support.boxes import PATTERN, Rig, eventually
-from tests.support.fleet import fetch, free_port
+from tests.support.fleet import fetch, free_port, listening
 from vidwatch.daemon.control_client import ask
 
 RELAY_ON, RELAY_OFF = bytes.fromhex("A00101A2"), bytes.fromhex("A00100A1")
@@ -58,6 +58,7 @@ def test_a_box_with_no_inputs_reloads_refuses_a_rival_and_stops(rig):
     box.reload()
     box.wait_until(lambda status: list(status["links"]) == ["two"])
     box.wait_for_alarms("a peer_lost unknown")
+    eventually(lambda: listening(port))
     assert json.loads(fetch(port, "/status.json")[2])["state"] == "alarm"
     assert box.stop(signal.SIGINT) == 0
     assert not (box.state_dir / "control.sock").exists()
@@ -130,3 +131,31 @@ def test_a_worker_that_hangs_or_dies_takes_the_contacts_to_alarm(rig):
     assert box.process.wait(60) == 1
     eventually(lambda: relay.bytes.endswith(RELAY_OFF))
     assert "RuntimeError: a bug" in box.log
+
+
+@pytest.mark.slow
+def test_a_disk_that_takes_nothing_is_a_warning_and_alarms_go_on(rig):
+    studio = rig.studio(sent=0)
+    box = rig.box("lone", inputs={"program": studio.input("sent")})
+    line = rig.serial_line(box)
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+    box.start(program=(sys.executable, "-c", f"{limit}; import vidwatch.__main__"))
+    box.wait_until(lambda status: status["state"] == "warning" and status["problems"], 200)
+    studio.fault("sent", "unplugged")
+    line.wait_for("RAISE program no_signal unknown")
+    studio.fault("sent", None)
+    line.wait_for("CLEAR program no_signal unknown")
+    assert box.stop() == 0
+
+
+@pytest.mark.slow
+def test_a_pair_added_by_a_reload_watches_its_legs(rig):
+    studio = rig.studio(main=0, reserve=5)
+    box = rig.box("rx", inputs={tap: studio.input(tap) for tap in ("main", "reserve")})
+    rig.start()
+    box.wait_until_ok()
+    box.settings["pairs"] = {"feed": {"a": "main", "b": "reserve"}}
+    box.reload()
+    box.wait_until(lambda status: status["pairs"] and status["pairs"]["feed"]["frames"] > 100, 200)
+    studio.fault("reserve", "black")
+    box.wait_for_alarms("feed/b leg_failure link")

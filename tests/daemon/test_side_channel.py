@@ -145,6 +145,7 @@ def test_two_boxes_that_call_each_other_get_each_message_once(bench):
     bench.call(one, hub)
     bench.until(lambda: one.heard, lambda: hub.send("one", HELLO))
     one.send("hub", b"once")
+    bench.until(lambda: ("one", b"once") in hub.heard)
     bench.call(one, hub, b"then this")
     assert hub.heard.count(("one", b"once")) == 1
 

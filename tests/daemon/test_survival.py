@@ -45,7 +45,17 @@ def test_a_receiver_that_was_stopped_reports_the_gap_and_compares_again(site):
         site.rx.wait_until(lambda status: (status["links"]["main"]["psnr_db"] or 0) > 45)
         site.rx.wait_until_ok()
         assert site.rx.log.count("raised: rx overload") >= count
-    assert link_was_blamed(site) == []
+    assert site.line.changes == []
+
+
+def test_a_sender_that_was_stopped_is_only_a_lost_peer(site):
+    site.tx.process.send_signal(signal.SIGSTOP)
+    time.sleep(20)
+    site.tx.process.send_signal(signal.SIGCONT)
+    site.rx.wait_until_ok()
+    time.sleep(8)
+    site.rx.wait_until_ok()
+    assert site.line.changes == ["RAISE tx peer_lost unknown", "CLEAR tx peer_lost unknown"]
 
 
 def test_a_swallowed_connection_is_replaced(site):

@@ -21,15 +21,15 @@ def test_a_freeze_on_the_link_reaches_the_serial_line_and_the_history(rig):
     rig.start()
     rx.wait_until_ok()
     tx.wait_until_ok()
-    link = rx.wait_until(lambda status: status["links"]["main"]["psnr_db"])["links"]["main"]
-    assert link["psnr_db"] == pytest.approx(49.9, abs=2)  # noise of -1, 0 or 1
+    true_db = pytest.approx(49.9, abs=1)  # noise of -1, 0 or 1
+    rx.wait_until(lambda status: status["links"]["main"]["psnr_db"] == true_db)
 
     studio.fault("received", "freeze")
     line.wait_for("rx RAISE main freeze link")
     shown = rx.command("status", "--json")
     assert shown.returncode == 2
     assert "main freeze link" in alarms_of(json.loads(shown.stdout))
-    assert tx.alarms() == set()
+    tx.wait_until_ok()
 
     studio.fault("received", None)
     line.wait_for("rx CLEAR main freeze link")

@@ -140,6 +140,24 @@ def test_a_box_that_stood_still_reports_it_and_blames_nobody(net, pair):
     assert told == [("raised", "rx", "overload"), ("cleared", "rx", "overload")] * 2
 
 
+def test_just_after_standing_still_only_a_fault_that_lasts_is_the_links(net, pair):
+    rx = pair[1]
+    rx.stopped = True
+    net.run(20)
+    rx.stopped = False
+    rx.hung.add("program")  # its thread wakes a moment after the site's
+    rx.site.tick(rx.now_s)
+    rx.site.observe("program", rx.reports["program"])
+    net.run(0.5)
+    rx.hung.clear()
+    rx.fault("main", EventType.FREEZE, Origin.LINK)
+    rx.station().faults.append(Fault("main", EventType.MISMATCH, Origin.LINK, rx.now_s, rx.now_s))
+    net.run(5)
+    assert {change.alarm.type for change in rx.changes} == {"overload"}
+    net.run(1)
+    assert rx.alarms == {"main freeze link alarm"}
+
+
 def test_no_signal_is_raised_on_the_link_within_2_s(net, pair):
     pair[1].unplugged.add("program")
     net.run(1.8)

@@ -114,9 +114,6 @@ class Box:
             assert self.process.poll() is None, f"{self.name} has exited:\n{self.log}"
             return None
 
-    def alarms(self):
-        return alarms_of(self.status())
-
     def wait_until(self, holds, within_s=PATIENCE_S):
         return eventually(
             lambda: (status := self.status()) and holds(status) and status,

@@ -14,7 +14,7 @@ from vidwatch.status import InputStatus, LinkStatus
 from vidwatch.wire.errors import WireError
 
 STEP_S = 0.1
-FRAME = SimpleNamespace(format=VideoFormat(64, 64, Fraction(10)))
+FRAME = SimpleNamespace(format=VideoFormat(64, 64, Fraction(10)), number=0)
 EPOCH = datetime(2027, 1, 5, tzinfo=UTC)
 
 
@@ -82,6 +82,7 @@ class SimulatedBox:
         self.hung = set()
         self.changes = []
         self.sent = []
+        self.reports = {}
         self._network = network
         self._offset_s = 1000.0 * len(network.boxes)  # no two clocks agree
         self.settings = self._validated(settings)
@@ -124,7 +125,8 @@ class SimulatedBox:
                 attendant.miss("no cable", now_s)
             else:
                 site.publish(name, *attendant.process(FRAME, now_s), now_s)
-            site.observe(name, attendant.report(now_s))
+            self.reports[name] = attendant.report(now_s)
+            site.observe(name, self.reports[name])
         site.tick(now_s)
         for name, errand in site.take_errands():
             self._attendants[name].run(errand, now_s)

@@ -1,25 +1,25 @@
 """The `peers:` key: other boxes, where to find them and how to know them."""
 
-import contextlib
 import ipaddress
-import struct
+import string
 from typing import Annotated
 
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator
-from zmq.utils import z85
 
 from vidwatch.config.address import Address, remote_address
 from vidwatch.config.section import Section
 
 DEFAULT_PORT = 7240
 KEY_LENGTH = 40
+_Z85 = string.digits + string.ascii_letters + ".-:+=^!/*?&<>()[]{}@%$#"  # ZeroMQ RFC 32
 
 
 def valid_key(text: str) -> str:
     key = text.strip()
-    with contextlib.suppress(KeyError, ValueError, struct.error):
-        if len(key) == KEY_LENGTH and z85.decode(key):
-            return key
+    digits = [_Z85.find(letter) for letter in key]
+    words = (sum(digits[at + 4 - n] * 85**n for n in range(5)) for at in range(0, KEY_LENGTH, 5))
+    if len(key) == KEY_LENGTH and min(digits) >= 0 and max(words) < 2**32:
+        return key
     raise ValueError(
         f"expected the {KEY_LENGTH} characters that `vidwatch keygen` prints on that box, in quotes"
     )

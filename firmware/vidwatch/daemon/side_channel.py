@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 REDIAL_AFTER_SILENCE_S = 4.5
 REDIAL_EVERY_S = 8.0
 RETRY_EVERY_S = 1.0
+PORT_FREED_IN_S = 0.2  # ZeroMQ closes on a thread of its own
 SAME_WAY_FOR_S = 2.0
 
 
@@ -77,6 +78,7 @@ class SideChannel:
         if self._listener and not (same_identity and old.listen == settings.listen):
             self._listener.close()
             self._listener = None
+            self._retry_s = self._clock() + PORT_FREED_IN_S
         for name, line in list(self._lines.items()):
             if not same_identity or settings.peers.get(name) != line.settings:
                 del self._lines[name]

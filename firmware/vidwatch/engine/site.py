@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 from vidwatch.alarms.policy import PICTURE_TYPES, UNKNOWN_HOLD_OFF_S
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import End, suggestion
-from vidwatch.engine.site_attendant import Errand, InputReport, Recalibration, outline
+from vidwatch.engine.site_attendant import PAUSE_S, Errand, InputReport, Recalibration, outline
 from vidwatch.engine.site_inputs import Input
 from vidwatch.engine.site_legs import Legs
 from vidwatch.engine.site_peer import Outbox, Peer
@@ -26,7 +26,6 @@ from vidwatch.wire.control import Calibrate, Statement, Verdict
 from vidwatch.wire.envelope import Kind, unwrap, unwrap_features
 from vidwatch.wire.errors import WireError
 
-PAUSE_S = 2.0  # ticks further apart mean that the box itself stood still
 PAUSE_SHOWN_S = 5.0
 # A link or input whose settings change starts afresh. Its alarm stands until it can be found again.
 CARRIED_OVER_S = UNKNOWN_HOLD_OFF_S + 3
@@ -107,6 +106,7 @@ class Site:
         self._routes.publish(self._routes.feeds[End(None, name)], packet, now_s)
 
     def observe(self, name: str, report: InputReport) -> None:
+        self._notice_pause(max(report.time_s, self._ticked_s))
         at = self._inputs[name]
         before, signal = at.report, at.signal
         at.observe(report)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from vidwatch.frame import Frame
 
 DARK_AFTER_S = 0.5  # beyond a frame period
+PAUSE_S = 2.0  # turns further apart mean that the box itself stood still
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +66,7 @@ class Attendant:
         self.station = station
         self._plan = Plan()
         self._period_s = 0.0
+        self._latest: tuple[int, float] | None = None  # frame number, and when it came
         self._lit_s: float | None = None
         self._missed_s: float | None = None
         self._dark_s: float | None = None
@@ -91,7 +93,13 @@ class Attendant:
         self._period_s = 1 / frame.format.fps
         if self._lit_s is None:
             self._lit_s = now_s
-        return self.station.process(frame, now_s)
+        latest, self._latest = self._latest, (frame.number, now_s)
+        packets = []
+        if latest and now_s - latest[1] >= PAUSE_S and frame.number == latest[0] + 1:
+            # A pipe cannot number the frames that were lost meanwhile. Telling the station of the
+            # gap makes its links find their delay again, rather than measure wrong pairs.
+            packets = self.station.idle(now_s)
+        return packets + self.station.process(frame, now_s)
 
     def miss(self, cause: str, now_s: float) -> list[bytes]:
         # Counted from the first miss, not the last frame: time that this box spent stopped

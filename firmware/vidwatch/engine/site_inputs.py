@@ -10,6 +10,7 @@ from vidwatch.status import InputStatus
 NO_SIGNAL_AFTER_S = 1.4
 FIRST_FRAME_WITHIN_S = 3.0  # a USB grabber takes a while to start
 HUNG_AFTER_S = 5.0
+RECOVERY_S = 6.0  # for old frames to drain and the delay to be found again
 HUNG = "this box's work on the input has hung"
 
 
@@ -19,7 +20,8 @@ class Input:
         self.plan = Plan()
         self.report: InputReport | None = None  # None until its kernels are compiled
         self.hung = False
-        self._reported_s = 0.0
+        self._reported_s = self._recovered_s = -float("inf")
+        self._before_pause: set[tuple[str, EventType]] = set()
 
     @property
     def signal(self) -> str | None:
@@ -39,13 +41,18 @@ class Input:
 
     @property
     def faults(self) -> tuple[Fault, ...]:
-        return self.report.station.faults if self.report else ()
+        if self.report is None:
+            return ()
+        now_s = self.report.time_s
+        return tuple(f for f in self.report.station.faults if not self._is_our_doing(f, now_s))
 
     def observe(self, report: InputReport) -> None:
-        self.report, self._reported_s = report, report.time_s
+        self.report, self._reported_s = report, max(self._reported_s, report.time_s)
 
     def excuse(self, now_s: float) -> None:
         """The whole box has stood still, so a missing report proves nothing."""
+        self._before_pause = {(fault.subject, fault.type) for fault in self.faults}
+        self._recovered_s = now_s + RECOVERY_S
         if not self.hung:
             self._reported_s = now_s
 
@@ -62,3 +69,12 @@ class Input:
         if self.report.time_s - self.report.dark_s < wait_s:
             return None
         return Fault(*blind, self.report.dark_s, detail=self.report.cause)
+
+    def _is_our_doing(self, fault: Fault, now_s: float) -> bool:
+        """Frames that were lost unnumbered while the box stood still look like a link's fault."""
+        until_s = now_s if fault.end_s is None else fault.end_s
+        return (
+            fault.origin is Origin.LINK
+            and until_s < self._recovered_s
+            and (fault.subject, fault.type) not in self._before_pause
+        )
