@@ -43,9 +43,7 @@ def report(clips):
                         errors.append(estimate(source, received, block) - truth)
             print(line, flush=True)
     mean, worst = np.mean(np.abs(default)), np.max(np.abs(default))
-    print(
-        f"\nFrom 30 to 50 dB, {len(default)} cases: mean absolute error {mean:.3f}, worst {worst:.3f}"
-    )
+    print(f"\n{len(default)} cases from 30 to 50 dB: mean error {mean:.3f}, worst {worst:.3f}")
     if count := len(table["8x8"]):
         print(f"\nTable I.2, on {count} SD cases, in dB\nblock    J.240's   signed  absolute")
         for block, errors in table.items():

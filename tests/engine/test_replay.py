@@ -172,5 +172,5 @@ def test_the_side_channel_keeps_to_its_budget_and_carries_the_vqm(format, kbps, 
 
 def test_a_change_of_format_names_the_frame():
     wider = replace(clip(1, replace(SMALL, width=640))[0], number=9)
-    with pytest.raises(InputError, match="received video changes from 320x192p25 .* at frame 9"):
+    with pytest.raises(InputError, match=r"received video changes from 320x192p25 .* at frame 9"):
         compared(clip(250)[:20], [*clip(250)[:9], wider])

@@ -16,8 +16,6 @@ from vidwatch.measure.aligner import Pairing
 LOCAL_WEIGHT, FRAME_WEIGHT, CHANGE_POWER = 1.25, 0.7, 4.0
 HALF_CHANGE = 60.0  # the power of a probe's change that earns half of CHANGE_POWER
 FLOOR, FOLLOWING_FLOOR = 1.6, 0.2
-LEARNING = 0.23
-LEARNING_FAINT = 0.02  # so that a still, coarsely coded patch is not damage for ever
 USUAL_SHARE = 0.68  # of the probes lie within one deviation
 CODING_SHARE = 0.18  # of the MSE, at most, reaches the probes; of misplaced picture, most does
 LEAST_CAP, USUAL_CAP, MOST_CAP = 2.0, 12.0, 49.0
@@ -25,15 +23,26 @@ LEAST_CAP, USUAL_CAP, MOST_CAP = 2.0, 12.0, 49.0
 # Squared errors over the allowance.
 OUTLIER, ENOUGH_EXCESS, STILL_DAMAGED = 8.0, 15.0, 2.4
 FAINT = 0.1
-SLICES_SHARE = 0.35
 SCRAMBLED = 9.0  # RMS probe error; unrelated pictures give about 12
+
+LEARNING = 0.23
+LEARNING_FAINT = 0.02  # so that a still, coarsely coded patch is not damage for ever
+FIRST_FRAMES = 2  # show what is usual on this link, be it a logo or a scaler
+DROWNING_MSE = 130.0  # 27 dB: coding as poor as this hides all but a scrambled picture
+
+SLICES_SHARE = 0.35  # of the rows
+BLUR_SHARE = 0.45  # of the MSE
+WRONG, WILD, WILD_SHARE = 3.0, 16.0, 0.15  # of scrambled probes that are wrong, 0.38 are wild
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
 
 
 class DamageFinder:
     def __init__(self) -> None:
-        self._learnt = self._marks = np.zeros((0, 0))
+        self._learnt = self._marks = self._ratios = np.zeros((0, 0))
         self._before = np.zeros((0, 0), np.uint8)
+        self._seen = self._since_skip = 0
+        self._is_damaged = False
+        self._sound_mse = 0.0
 
     @property
     def where(self) -> str:
@@ -46,23 +55,48 @@ class DamageFinder:
     @property
     def is_in_slices(self) -> bool:
         """Whether the damage keeps to a few rows, as that of lost packets does."""
-        return bool((self._marks == 1).any(axis=1).mean() <= SLICES_SHARE)
+        return bool((self._ratios > OUTLIER).any(axis=1).mean() <= SLICES_SHARE)
 
     def find(self, pairing: Pairing, mse: float | None) -> float:
         """0 for a sound frame, FAINT for what is left of damage, and from 1 up for plain damage."""
         grid = pairing.shown.plan.probe_grid
-        errors, sent = pairing.errors.reshape(grid), pairing.shown.probes.reshape(grid)
+        powers, sent = pairing.errors.reshape(grid) ** 2, pairing.shown.probes.reshape(grid)
         if self._learnt.shape != grid:
-            self._learnt, self._marks = np.full(grid, USUAL_CAP), np.zeros(grid)
-            self._before = sent
-        powers = errors * errors
+            self._learnt, self._marks, self._ratios = np.zeros((3, *grid))
+            self._before, self._seen = sent, 0
         rank = int(USUAL_SHARE * powers.size)
+        usual = float(np.partition(powers, rank, axis=None)[rank])
         cap = USUAL_CAP if mse is None else min(max(LEAST_CAP, CODING_SHARE * mse), MOST_CAP)
-        usual = min(float(np.partition(powers, rank, axis=None)[rank]), cap)
-        is_scrambled = pairing.error > SCRAMBLED
-        strength = _find(powers, sent, self._before, usual, is_scrambled, self._learnt, self._marks)
+        excess, goes_on = _weigh(
+            powers, sent, self._before, usual, cap, self._learnt, self._marks, self._ratios
+        )
         self._before = sent
-        return strength
+        has_skipped = pairing.due_error > 1.5 * pairing.error
+        self._since_skip = 0 if has_skipped else self._since_skip + 1
+
+        is_plain = excess > ENOUGH_EXCESS or pairing.error > SCRAMBLED
+        learning = 0.0 if is_plain else LEARNING_FAINT if goes_on else LEARNING
+        is_first = self._seen < FIRST_FRAMES and pairing.alike and pairing.error <= SCRAMBLED
+        is_drowned = self._sound_mse > DROWNING_MSE and pairing.error <= SCRAMBLED
+        if is_first or is_drowned or (is_plain and self._is_only_poorer(pairing, mse)):
+            is_plain, goes_on, learning = False, False, 1.0
+            self._seen += pairing.source.look.blank < 0.9
+        self._is_damaged = is_plain or goes_on
+        if mse is not None and not (self._is_damaged or has_skipped):
+            self._sound_mse += LEARNING * (min(mse, 4 * DROWNING_MSE) - self._sound_mse)
+        _learn(powers, self._ratios, self._is_damaged, learning, self._learnt, self._marks)
+        return max(1.0, excess / ENOUGH_EXCESS) if is_plain else FAINT * goes_on
+
+    def _is_only_poorer(self, pairing: Pairing, mse: float | None) -> bool:
+        """Blur, noise and a starved codec begin everywhere at once, and misplace nothing.
+
+        So does the loss of a whole coded frame, but that repeats or skips a picture first.
+        """
+        if self._is_damaged or self._since_skip < 3 or self.is_in_slices or not pairing.alike:
+            return False
+        sizes = np.abs(pairing.errors)
+        is_mild = np.count_nonzero(sizes > WILD) < WILD_SHARE * np.count_nonzero(sizes > WRONG)
+        return bool(is_mild and (mse is None or pairing.error**2 < BLUR_SHARE * mse))
 
 
 @kernel
@@ -75,34 +109,52 @@ def _around(values: NDArray[np.float64], y: int, x: int) -> float:
 
 
 @kernel
-def _find(
+def _weigh(
     powers: NDArray[np.float64],
     sent: NDArray[np.uint8],
     before: NDArray[np.uint8],
     usual: float,
-    is_scrambled: bool,
+    cap: float,
     learnt: NDArray[np.float64],
     marks: NDArray[np.float64],
-) -> float:
-    changes, ratios = np.empty_like(powers), np.empty_like(powers)
-    for y, x in np.ndindex(*powers.shape):
-        changes[y, x] = (np.int8(sent[y, x] - before[y, x]) * PROBE_UNIT) ** 2
+    ratios: NDArray[np.float64],
+) -> tuple[float, bool]:
+    """Fill `ratios`; return the outliers' excess, and whether the marked probes are still wrong."""
+    rows, columns = powers.shape
+    changes, all_learnt = np.empty((rows, columns)), 0.0
+    for y in range(rows):
+        for x in range(columns):
+            change = np.int8(sent[y, x] - before[y, x]) * PROBE_UNIT
+            changes[y, x] = change * change
+            all_learnt += learnt[y, x]
+    # Damage all over the picture must not pass for the frame's usual noise.
+    usual = min(usual, max(cap, 2 * all_learnt / powers.size))
     excess = marked = marked_ratios = 0.0
-    for y, x in np.ndindex(*powers.shape):
-        change = _around(changes, y, x)
-        allowed = LOCAL_WEIGHT * learnt[y, x] + FRAME_WEIGHT * usual
-        allowed += CHANGE_POWER * change / (change + HALF_CHANGE)
-        ratios[y, x] = powers[y, x] / (allowed + FLOOR)
-        excess += max(0.0, ratios[y, x] - OUTLIER)
-        marked += marks[y, x]
-        marked_ratios += marks[y, x] * min(25.0, powers[y, x] / (allowed + FOLLOWING_FLOOR))
-    goes_on = marked > 0.3 and marked_ratios > STILL_DAMAGED * marked
-    is_plain = excess > ENOUGH_EXCESS or is_scrambled
-    learning = 0.0 if is_plain else LEARNING_FAINT if goes_on else LEARNING
-    for y, x in np.ndindex(*powers.shape):
-        learnt[y, x] += learning * (_around(powers, y, x) - learnt[y, x])
-        if is_plain or goes_on:
-            marks[y, x] = 1.0 if ratios[y, x] > OUTLIER else 0.95 * marks[y, x]
-        else:
-            marks[y, x] = 0.5 * marks[y, x] if marks[y, x] > 0.01 else 0.0
-    return max(1.0, excess / ENOUGH_EXCESS) if is_plain else FAINT * goes_on
+    for y in range(rows):
+        for x in range(columns):
+            changed = _around(changes, y, x)
+            allowed = LOCAL_WEIGHT * learnt[y, x] + FRAME_WEIGHT * usual
+            allowed += CHANGE_POWER * changed / (changed + HALF_CHANGE)
+            ratios[y, x] = powers[y, x] / (allowed + FLOOR)
+            excess += max(0.0, ratios[y, x] - OUTLIER)
+            marked += marks[y, x]
+            marked_ratios += marks[y, x] * min(25.0, powers[y, x] / (allowed + FOLLOWING_FLOOR))
+    return excess, marked > 0.3 and marked_ratios > STILL_DAMAGED * marked
+
+
+@kernel
+def _learn(
+    powers: NDArray[np.float64],
+    ratios: NDArray[np.float64],
+    is_damaged: bool,
+    learning: float,
+    learnt: NDArray[np.float64],
+    marks: NDArray[np.float64],
+) -> None:
+    for y in range(powers.shape[0]):
+        for x in range(powers.shape[1]):
+            learnt[y, x] += learning * (_around(powers, y, x) - learnt[y, x])
+            if is_damaged:
+                marks[y, x] = 1.0 if ratios[y, x] > OUTLIER else 0.95 * marks[y, x]
+            else:
+                marks[y, x] = 0.5 * marks[y, x] if marks[y, x] > 0.01 else 0.0

@@ -58,9 +58,7 @@ class Link:
         self.upstream: Upstream | None = None
         self.incomparable = ""  # why the source's features are of no use, if they are not
         self.is_paired = False  # the latest frame had a source frame
-        self._new_upstream = lambda plan: Upstream(
-            plan, format, settings, detect, background, tally
-        )
+        self._detect, self._background, self._tally = detect, background, tally
         self._miscalibration = Tracker()
         self._wait_s = NETWORK_S - min(0, settings.min_delay_s)
         self._queue: deque[_Waiting] = deque()
@@ -137,16 +135,17 @@ class Link:
             )
 
     def _start_upstream(self, plan: Plan) -> None:
-        is_comparable = abs(plan.format.fps / self.format.fps - 1) <= RATE_TOLERANCE
-        self.upstream = self._new_upstream(plan) if is_comparable else None
-        self.incomparable = (
-            ""
-            if is_comparable
-            else (
-                f"{plan.format} is sent and {self.format} arrives; different frame rates cannot be "
-                "compared, so the received picture is watched alone"
+        if abs(plan.format.fps / self.format.fps - 1) <= RATE_TOLERANCE:
+            ends = plan, self.format, self.settings, self._detect
+            self.upstream, self.incomparable = Upstream(*ends, self._background, self._tally), ""
+        else:
+            self.upstream, self.incomparable = (
+                None,
+                (
+                    f"{plan.format} is sent and {self.format} arrives; different frame rates "
+                    "cannot be compared, so the received picture is watched alone"
+                ),
             )
-        )
         self._queue = deque(_Waiting(w.number, w.since_s, w.symptoms) for w in self._queue)
 
     def _is_ready(self, waiting: _Waiting, now_s: float) -> bool:

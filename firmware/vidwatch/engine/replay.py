@@ -159,7 +159,7 @@ def _replay(
     follow: bool,
 ) -> Result:
     correction = survey.correction
-    sender = _Source(source, side_channel, correction and correction.valid_region)
+    sender = _Source(source, side_channel, correction.valid_region if correction else None)
     scorer = ClipScorer(sender.format.fps)
     settings = LinkSettings(calibration=CalibrationSettings(enabled=False))
     link, takes = _open_link(received, settings, scorer.take)

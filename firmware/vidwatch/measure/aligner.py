@@ -24,7 +24,7 @@ UNLOCK_AFTER_S = 1.0  # without the source frame that is due
 OVERRULE = 0.15  # by how much the motion features must prefer another offset
 CLEAN_FIT, CLEAN_PEAK, CLEAN_S = 2.0, 7.0, 1.0
 SURELY_ALIKE = 3.5
-STRANGER_SEARCHES = 4
+STRANGER_SEARCHES, COMMON_S = 4, 3.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -158,24 +158,26 @@ class Aligner:
         offsets = range(number - self.source.newest - self._early, number - oldest + 1)
         found = delay_search.search(self.source, self._received, offsets, self._fps, simultaneous)
         self.still = found.still
-        self._unlike = min(max(0, self._unlike + (-1 if found.alike else 1)), 2 * STRANGER_SEARCHES)
-        is_all_searched = self.source.get(oldest) is not None
-        self.stranger = self._unlike > 0 if self.stranger else self.is_unlike and is_all_searched
+        # The longest and the shortest delay each need some seconds of common video to show.
+        patience = STRANGER_SEARCHES + self._early // self._search_every
+        is_all_searched = self.source.get(oldest - round(COMMON_S * self._fps)) is not None
+        self._unlike = min(max(0, self._unlike + (-1 if found.alike else 1)), patience)
+        is_new_stranger = self._unlike == patience and is_all_searched
+        self.stranger = is_new_stranger or (self.stranger and self._unlike > 0)
         if found.best is None:
             return
         offset = follower.offset
         lead = np.inf if offset is None else found.deviation(offset) - found.deviation(found.best)
         has_just_slipped = number - follower.slipped_at < self._received.capacity
-        if not follower.locked and offset == found.best:
-            follower.adopt(offset, locked=True)
-        elif not follower.locked and not self.is_clean:
-            self._take(found.best)
-        elif lead > OVERRULE and not (follower.locked and has_just_slipped):
-            self._take(found.best)
+        if follower.locked:
+            is_overruled = lead > OVERRULE and not has_just_slipped
+        else:
+            is_overruled = lead > OVERRULE or not self.is_clean
+        if offset == found.best:
+            follower.locked = True
+        elif is_overruled:
+            follower.adopt(found.best, locked=True)
+            self._by_motion, self._clean = True, 0
         if self._by_fields:
             ends = self.source, self._received
             self.field_delay = delay_search.field_delay(*ends, found.best, self._fps)
-
-    def _take(self, offset: int) -> None:
-        self.follower.adopt(offset, locked=True)
-        self._by_motion, self._clean = True, 0

@@ -48,16 +48,14 @@ def search(source: History, received: History, offsets: range, fps: float, prefe
     is_early = np.count_nonzero(~np.isnan(series[1][:, YMEAN])) < EARLY_S * fps
     if curve.min() > (MAX_EARLY_DEVIATION if is_early else MAX_DEVIATION):
         return Delays(found.still, bool(alike.any()))
-    index = int(curve.argmin())
-    for rival in np.flatnonzero(curve <= curve[index] + DELTA_THRESHOLD):
-        is_own_minimum = (
-            curve[rival] == curve[max(0, rival - round(fps)) : rival + round(fps)].min()
-        )
-        if is_own_minimum and remoteness(offsets[-1] - rival, prefer) < remoteness(
-            offsets[-1] - index, prefer
-        ):
-            index = int(rival)
-    return Delays(False, True, offsets[-1] - index, offsets[-1], curve)
+    apart = round(fps)
+    minima = [
+        offsets[-1] - index
+        for index in np.flatnonzero(curve <= curve.min() + DELTA_THRESHOLD).tolist()
+        if curve[index] == curve[max(0, index - apart) : index + apart].min()
+    ]
+    best = min(minima, key=lambda offset: remoteness(offset, prefer))
+    return Delays(False, True, best, offsets[-1], curve)
 
 
 def remoteness(offset: int, simultaneous: int) -> int:

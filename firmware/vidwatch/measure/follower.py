@@ -44,7 +44,7 @@ class Follower:
         self.slipped_at = -(2**62)  # the first received frame of the last slip
         self._source = source
         self._evidence = np.zeros(source.capacity)  # for each offset, modulo the capacity
-        self._evidence_since = np.zeros(source.capacity, np.int64)
+        self._since = np.zeros(source.capacity, np.int64)  # the frame at which it began to grow
         self._repeats = np.zeros(source.capacity, np.bool_)
         self._sides = [0.0, 0.0]  # evidence against the two neighbouring offsets
 
@@ -87,13 +87,12 @@ class Follower:
             return
         if not 0 <= due < errors.size or np.isinf(errors[due]):
             return
-        frames = received.number, candidates.start
-        state = self._repeats, self._evidence, self._evidence_since
-        rival = _weigh(errors, due, *frames, received.look.still, *state)
+        frames, is_repeat = (received.number, candidates.start), received.look.still
+        rival = _weigh(errors, due, *frames, is_repeat, self._repeats, self._evidence, self._since)
         if rival >= 0:
             if self.locked:
                 slot = (first_offset - rival) % self._source.capacity
-                self.slipped_at = int(self._evidence_since[slot])
+                self.slipped_at = int(self._since[slot])
             self.adopt(first_offset - rival, self.locked)
         elif not self.locked and 0 < due < errors.size - 1:
             self._confirm(errors[due - 1 : due + 2], received.look.still)
@@ -120,7 +119,7 @@ class Follower:
 
 def probe_errors(source: FrameFeatures, received: FrameFeatures) -> NDArray[np.float64]:
     """In luma levels. Probes wrap round, so a huge error reads as a random large one."""
-    return (received.probes - source.probes).view(np.int8) * PROBE_UNIT
+    return (received.probes - source.probes).view(np.int8).astype(np.float64) * PROBE_UNIT
 
 
 @kernel
@@ -138,7 +137,7 @@ def _fit(
     count: int,
 ) -> NDArray[np.float64]:
     errors = np.full(count, np.inf)
-    used = max(1, np.count_nonzero(usable))
+    used = max(1, int(np.count_nonzero(usable)))
     slot = first % numbers.size
     for candidate in range(count):
         if first + candidate >= 0 and numbers[slot] == first + candidate:
@@ -182,10 +181,13 @@ def _weigh(
         # The best fit of those in the running; of a loop's equal delays, the nearest.
         for distance in range(1, errors.size):
             for candidate in (due - distance, due + distance):
-                in_range = 0 <= candidate < errors.size
-                if in_range and evidence[(number - first - candidate) % size] >= 0.7 * most:
-                    if rival < 0 or _advantage(errors[rival], errors[candidate]) > CLEARLY:
-                        rival = candidate
+                if not 0 <= candidate < errors.size:
+                    continue
+                is_running = evidence[(number - first - candidate) % size] >= 0.7 * most
+                if is_running and (
+                    rival < 0 or _advantage(errors[rival], errors[candidate]) > CLEARLY
+                ):
+                    rival = candidate
     return rival
 
 

@@ -118,7 +118,7 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
 
 
 def _dither(number: int, count: int) -> NDArray[np.float64]:
-    """Added before rounding and taken off after, so that flat pictures get the same noise as any."""
+    """Added before rounding and taken off after, so that flat pictures get the usual noise."""
     return (np.arange(count) + number % 256) * DITHER_STRIDE % 256 / 256
 
 
