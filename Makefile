@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo fleet-demo test test-slow lint accuracy bench
+.PHONY: demo fleet-demo test test-slow test-arm lint accuracy bench
 
 demo: $(READY)
 	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
@@ -16,6 +16,11 @@ test: $(READY)
 test-slow: $(READY)
 	$(BIN)/pytest -m slow
 
+test-arm: $(READY)
+	image-build/package.sh arm64
+	tests/arm/prepare.sh
+	$(BIN)/pytest -m arm --verbose --timeout=3600 tests/arm
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,7 +31,7 @@ accuracy: $(READY)
 	$(BIN)/python -m tests.benchmarks.accuracy $(if $(FOOTAGE),--footage "$(FOOTAGE)") $(ONLY)
 
 bench: $(READY)
-	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.speed $(if $(FOOTAGE),--footage "$(FOOTAGE)") $(ONLY)
 
 $(READY): pyproject.toml
 	python3 -m venv .venv

@@ -1,0 +1,65 @@
+"""Runs on either processor: frames in, and out come their features and the hot kernels' code.
+
+    python -m tests.arm.extract CLIPS.pickle RESULTS.pickle
+"""
+
+import pickle
+import platform
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.config.monitoring import SideChannelSettings
+from vidwatch.engine.frame_budget import Stopwatch
+from vidwatch.engine.inline import InlineExecutor
+from vidwatch.engine.planning import make_plan
+from vidwatch.engine.sender import Sender
+from vidwatch.engine.tap import Tap
+from vidwatch.engine.view import View
+from vidwatch.features import cells, j240, motion, registration_kernels, vqm, vqm_chroma, vqm_edges
+from vidwatch.features.correction import Correction
+from vidwatch.frame import Frame
+
+CORRECTION = Correction(shift_x=3, shift_y=-2, scale_x=1.03, scale_y=0.98, gain=0.9, offset=5)
+HOT_KERNELS = (
+    cells._unpack_bands,
+    cells._sum_bands,
+    motion._sum_changes,
+    motion._sum_change,
+    j240._scatter,
+    vqm._add_lumas,
+    vqm_chroma._sum_strips,
+    vqm_edges._filter,
+    registration_kernels.resample,
+)
+
+
+def features(format, pictures):
+    """A sender's packets, and a correcting receiver's unquantised features, from UYVY pictures."""
+    detect, settings = DetectorSettings(), SideChannelSettings()
+    tap, sender = Tap(format, detect, Stopwatch(float)), Sender(format, settings, 0, InlineExecutor())
+    plan = make_plan(format, settings, None)
+    view, received = View(plan, format, detect, CORRECTION), []
+    for n, packed in enumerate(pictures):
+        take = tap.take(Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], n, 0.0))
+        sender.add(take)
+        seen, second = view.extract(take, plan, n)
+        arrays = [seen.motion, seen.tiles, seen.probes, seen.coefficients]
+        look = replace(seen.look, blockiness=None)
+        received.append((arrays, seen.ati, look, seen.look.blockiness, second and second.features()))
+    return sender.take_packets(), received
+
+
+def main():
+    clips = pickle.loads(Path(sys.argv[1]).read_bytes())
+    results = {
+        "machine": platform.machine(),
+        "features": [features(*clip) for clip in clips],
+        "assembly": {k.__name__: k.inspect_asm(k.signatures[0]) for k in HOT_KERNELS},
+    }
+    Path(sys.argv[2]).write_bytes(pickle.dumps(results))
+
+
+if __name__ == "__main__":
+    main()
