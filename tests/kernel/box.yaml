@@ -1,7 +1,7 @@
 name: guest
 state_dir: /var/lib/vidwatch
 inputs:
-  program: {device: /dev/video0}
+  program: {device: /dev/video1, mode: 320x180p10}
 outputs:
   - {serial: /dev/ttyS1, protocol: lines}
   - {serial: /dev/ttyS1, protocol: dtr}

@@ -25,16 +25,20 @@ status() (
 says() { status 2> /dev/null | grep -q "$1"; }
 unit() { systemctl show --value --property "$1" vidwatch; }
 
-vivid() { v4l2-ctl --set-ctrl "$1"; }
-send_mode() {
-    local index
-    index=$(v4l2-ctl --list-ctrls-menus | sed -n "s/^\s*\([0-9]*\): $1.*/\1/p" | head -1)
-    vivid "dv_timings_signal_mode=4,dv_timings=$index"
-}
-move_picture() { vivid osd_text_mode=2,horizontal_movement=6; }
-hold_picture() { vivid horizontal_movement=3; }
-# Device 0 has one HDMI input. Device 1 is a multi-planar webcam.
+# Device 0 has an HDMI input. Device 1 is a multi-planar webcam, whose small pictures are quicker.
 plug_in() {
     modprobe vivid n_devs=2 node_types=1,1 num_inputs=1,1 input_types=3,0 multiplanar=1,2 \
         ccs_cap_mode=0,0
+}
+vivid() { v4l2-ctl --device "$1" --set-ctrl "$2"; }
+move_picture() { vivid 1 osd_text_mode=2,horizontal_movement=6; }
+hold_picture() { vivid 1 horizontal_movement=3; }
+send_mode() {
+    local index
+    index=$(v4l2-ctl --list-ctrls-menus | sed -n "s/^\s*\([0-9]*\): $1.*/\1/p" | head -1)
+    vivid 0 "horizontal_movement=6,dv_timings_signal_mode=4,dv_timings=$index"
+}
+use_input() {
+    sed -i "s|^  program: .*|  program: $1|" /etc/vidwatch/box.yaml
+    kill -HUP "$(unit MainPID)"
 }

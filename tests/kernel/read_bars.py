@@ -10,9 +10,10 @@ from vidwatch.daemon.sources import make_source
 from vidwatch_drivers.capture.v4l2.layouts import LAYOUTS
 
 DEVICE = "/dev/video1"
+STILL_BARS = "osd_text_mode=2,horizontal_movement=3"
 
 listing = subprocess.check_output(
-    ["v4l2-ctl", "--device", DEVICE, "--set-ctrl", "osd_text_mode=2", "--list-formats"], text=True
+    ["v4l2-ctl", "--device", DEVICE, "--set-ctrl", STILL_BARS, "--list-formats"], text=True
 )
 bars = {}
 for code in LAYOUTS.keys() & set(re.findall(r"'(\w+) ?'", listing)):

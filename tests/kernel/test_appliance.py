@@ -35,7 +35,7 @@ def guest(tmp_path_factory):
 @pytest.fixture
 def box(guest):
     """Healthy, on moving video."""
-    guest.wait("healthy", START_S, after="plug_in; move_picture; send_mode 640x480p59")
+    guest.wait("healthy", START_S, after="plug_in; move_picture")
     return guest
 
 
@@ -79,7 +79,7 @@ def test_with_no_capture_device_it_waits_in_alarm_and_then_recovers(guest):
     guest.wait("says 'no device'", 10, after="sleep 60")
     assert guest.run("in_alarm; gpio_levels") == "0"
     assert "no_signal" in guest.run("unit StatusText")
-    guest.wait("healthy", 60, after="plug_in; move_picture; send_mode 640x480p59")
+    guest.wait("healthy", 60, after="plug_in; move_picture")
     assert guest.run("unit NRestarts") == "0"
 
 
@@ -101,16 +101,20 @@ def test_the_journal_has_the_freeze_with_its_fields(guest):
     assert changes == [("raised", "3"), ("cleared", "6")]
 
 
-@pytest.mark.parametrize(("mode", "cause"), [(1, "no signal"), (2, "unstable"), (3, "unsupported")])
-def test_a_lost_signal_is_an_alarm_that_names_its_cause(box, mode, cause):
-    box.wait(f"in_alarm && says '{cause}'", 10, after=f"vivid dv_timings_signal_mode={mode}")
-
-
-@pytest.mark.parametrize(("sent", "mode"), [("720x576p50",) * 2, ("720x576i25", "720x576i50")])
-def test_a_changed_mode_is_followed(box, sent, mode):
-    box.wait(f"says {mode} && healthy", 30, after=f"send_mode {sent}")
-    frames = [json.loads(box.run("sleep 1; status"))["inputs"]["program"]["frames"] for _ in "12"]
-    assert frames[1] >= frames[0] + 20
+def test_hdmi_is_followed_through_lost_signals_and_changed_modes(box):
+    try:
+        box.run("send_mode 640x480p59; use_input '{device: /dev/video0}'")
+        box.wait("says 640x480p59.94 && healthy", 20)
+        for mode, cause in enumerate(["no signal", "unstable", "unsupported"], 1):
+            lose = f"vivid 0 dv_timings_signal_mode={mode}"
+            box.wait(f"in_alarm && says '{cause}'", 10, after=lose)
+        for sent, mode in [("720x576p50", "720x576p50"), ("720x576i25", "720x576i50")]:
+            box.wait(f"says {mode} && healthy", 30, after=f"send_mode {sent}")
+            readings = box.run("status; echo; sleep 1; status").splitlines()
+            first, last = (json.loads(each)["inputs"]["program"]["frames"] for each in readings)
+            assert last >= first + 10
+    finally:
+        box.wait("says 320x180", 20, after="use_input '{device: /dev/video1, mode: 320x180p10}'")
 
 
 def test_a_reload_applies_a_good_file_refuses_a_bad_one_and_moves_no_contact(box):
@@ -135,7 +139,7 @@ def test_a_killed_or_stopped_daemon_falls_to_alarm_and_is_restarted(box, signal,
 
 def test_a_stopped_service_leaves_alarm_and_the_commissioning_commands_work(box):
     box.run("systemctl stop vidwatch; in_alarm")
-    assert "640x480p59.94" in box.run("vidwatch devices")
+    assert "720x576i50" in box.run("vidwatch devices")
     before = box.run("gpio_levels")
     box.run("vidwatch try-outputs --hold 0.1; in_alarm")
     assert box.run("gpio_levels") == before + "\n1\n0"

@@ -90,7 +90,7 @@ class Guest:
         self.run(
             f"{after}\nSECONDS=0\nuntil {condition}; do\n"
             f"[ $SECONDS -lt {within_s} ] || {{ journalctl -u vidwatch -n 20; status; exit 1; }}\n"
-            "sleep 0.25; done"
+            "sleep 0.5; done"
         )
 
     def fill_numba_cache(self):

@@ -78,7 +78,7 @@ COLORSPACE_REC709 = 3
 COLORSPACE_JPEG = 7
 QUANTIZATION_FULL_RANGE = 1
 QUANTIZATION_LIM_RANGE = 2
-FOURCC_BIG_ENDIAN = 1 << 31
+_BIG_ENDIAN = 1 << 31
 PIX_FMT_PRIV_MAGIC = 0xFEEDCAFE
 FRMIVAL_TYPE_DISCRETE = 1
 
@@ -105,9 +105,9 @@ MEDIA_LNK_FL_IMMUTABLE = 0x2
 def fourcc(name: str) -> int:
     letters, big_endian, _ = name.partition("-BE")
     code = int.from_bytes(letters.ljust(4).encode("latin-1"), "little")
-    return code | (FOURCC_BIG_ENDIAN if big_endian else 0)
+    return code | (_BIG_ENDIAN if big_endian else 0)
 
 
 def fourcc_name(code: int) -> str:
-    letters = (code & ~FOURCC_BIG_ENDIAN).to_bytes(4, "little").decode("latin-1").rstrip(" ")
-    return letters + ("-BE" if code & FOURCC_BIG_ENDIAN else "")
+    letters = (code & ~_BIG_ENDIAN).to_bytes(4, "little").decode("latin-1").rstrip(" ")
+    return letters + ("-BE" if code & _BIG_ENDIAN else "")
