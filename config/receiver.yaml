@@ -17,7 +17,7 @@ links:
     from: tx/program                # PEER/INPUT
     to: program
     max_delay_s: 15                 # the longest that the video may take
-    quality: {min_psnr_db: 27, max_vqm: 0.7}
+    quality: {min_psnr_db: 27, max_vqm: 0.8}
 
 outputs:
   - {serial: /dev/ttyUSB0, protocol: lines}

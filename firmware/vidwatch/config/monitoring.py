@@ -47,7 +47,7 @@ class BudgetSettings(Section):
 
 class QualitySettings(Section):
     min_psnr_db: float | None = Field(27.0, ge=0, le=100, description="dB, or null for no limit")
-    max_vqm: float | None = Field(0.7, gt=0, le=1.5, description="0 to 1.5, or null for no limit")
+    max_vqm: float | None = Field(0.8, gt=0, le=1.5, description="0 to 1.5, or null for no limit")
 
 
 class CalibrationSettings(Section):

@@ -28,8 +28,9 @@ CUT = 8.0  # TI2
 SMEAR_S = 1.5  # a lost reference frame wrecks the whole picture, but not for longer
 CERTAIN_DAMAGE = 3.0  # summed over a spell's frames; less is only counted
 
-# An ordinary encode shows a faint grid on smooth pictures. A fault shows more, or costs more.
-ORDINARY_PSNR_DB = 33.0
+# An ordinary encode may show a faint grid. A fault shows more, costs more, or comes suddenly.
+ORDINARY_PSNR_DB = 30.0
+SUDDEN = 3.0  # times the MSE of the last few seconds
 PLAIN_BLOCKS = 2.0  # times the limit
 MENDED = 0.3  # of the blocky frames' MSE
 
@@ -40,7 +41,7 @@ class LinkBreakup(Tracker):
         self._fps, self._blocky_percent = fps, blocky_percent
         self._finder = DamageFinder()
         self._votes: Counter[EventType] = Counter()
-        self._strength = self._blocky_mse = 0.0
+        self._strength = self._blocky_mse = self._usual_mse = 0.0
 
     @property
     def leader(self) -> EventType | None:
@@ -50,6 +51,9 @@ class LinkBreakup(Tracker):
         """Whether this frame is wrong. Without a pairing, it is like nothing that was sent."""
         kind = self._classify(frame, pairing) if pairing else MISMATCH
         if kind is None:
+            if frame.mse and frame.symptoms.blank < 0.9:
+                step = 1 / (2 * self._fps) if self._usual_mse else 1
+                self._usual_mse += step * (max(frame.mse, 0.1) - self._usual_mse)
             if leader := self.leader:
                 gap_s = GAPS_S[leader]
                 if leader is MISMATCH and frame.symptoms.blank > 0.9:
@@ -115,7 +119,8 @@ class LinkBreakup(Tracker):
             return seen.blocky and is_worse
         if not seen.blocky:
             return False
-        is_poor = frame.mse is not None and psnr_db(frame.mse) < ORDINARY_PSNR_DB
+        mse = frame.mse or 0.0
+        is_poor = psnr_db(mse) < ORDINARY_PSNR_DB or mse > SUDDEN * self._usual_mse > 0
         share = 0.7 if is_poor and not sent.blocky else PLAIN_BLOCKS
         return seen.blockiness - sent.blockiness > share * self._blocky_percent
 
