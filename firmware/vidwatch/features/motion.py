@@ -29,9 +29,7 @@ def motion_features(picture: Picture, region: Region) -> NDArray[np.float64]:
     One that needs a frame which never came is NaN.
     """
     format, luma = picture.format, picture.luma
-    (height, width), stop, end = luma.shape, region.bottom + 1, region.right + 1
-    if not (0 <= region.top < region.bottom < height and 0 <= region.left < end <= width):
-        raise ValueError(f"{region} is not inside a picture of {format}")
+    stop, end = _ends(region, luma)
     last, fifth = picture.earlier(1), picture.earlier(TI10_LAG)
     fields = 2 if format.interlaced else 1
     features = []
@@ -50,6 +48,42 @@ def motion_features(picture: Picture, region: Region) -> NDArray[np.float64]:
         ti10 = math.nan if fifth is None else math.sqrt(far / pixels)
         features.append((ti2, ti10, level / pixels))
     return np.array(features)
+
+
+def mean_square_change(
+    luma: NDArray[np.uint8], earlier: NDArray[np.uint8], region: Region
+) -> float:
+    """Between two planes of one unpacker."""
+    stop, end = _ends(region, luma)
+    if (earlier.shape, earlier.strides) != (luma.shape, luma.strides):
+        raise ValueError(f"need two planes of one size: {luma.shape}, {earlier.shape}")
+    return _sum_change(luma, earlier, region.top, stop, region.left, end) / region.area
+
+
+def _ends(region: Region, luma: NDArray[np.uint8]) -> tuple[int, int]:
+    """The row and the column after a region, which must be inside the plane and two rows high."""
+    (height, width), stop, end = luma.shape, region.bottom + 1, region.right + 1
+    is_inside = 0 <= region.top < region.bottom < height and 0 <= region.left < end <= width
+    if not is_inside or luma.strides[1] != 1:
+        raise ValueError(f"{region} is not inside a plane of {width}x{height}")
+    return stop, end
+
+
+@kernel
+def _sum_change(
+    luma: NDArray[np.uint8], earlier: NDArray[np.uint8], top: int, stop: int, left: int, end: int
+) -> int:
+    squares, rest = 0, end - (end - left) % LANES
+    for y in range(top, stop):
+        in_row = pair_sums(zeros(np.int32))
+        for x in range(left, rest, LANES):
+            prefetch(earlier, (y + 2, x))
+            in_row += squared_gaps(load(luma, (y, x)), load(earlier, (y, x)))
+        squares += total(in_row)
+        for x in range(rest, end):
+            step = np.int32(luma[y, x]) - earlier[y, x]
+            squares += step * step
+    return squares
 
 
 @kernel

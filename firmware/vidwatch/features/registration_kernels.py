@@ -7,12 +7,10 @@ its neighbours is then the sample, plus a weighted difference from each neighbou
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from vidwatch.features.kernel import kernel
+from vidwatch.features.vectors import LANES, cast, load, prefetch, scaled, store
 from vidwatch.frame import Plane
 
 Ints = NDArray[np.int32]
@@ -23,7 +21,7 @@ WORKING_DEPTH = 14
 WEIGHT_ONE = 2**16  # a weight is less than a half, either way
 LEVELLED_DEPTH = 12
 FINE_DEPTH = 10
-CHUNK = 16  # pixels
+CHUNK = LANES  # pixels; no picture is narrower
 
 
 @kernel
@@ -47,7 +45,7 @@ def move_and_level(
     line = np.empty(luma.shape[1], even.dtype)
     for y in range(luma.shape[0]):
         _move_line((odd if y % 2 else even)[rows[y, 1]], first_column, line)
-        _level(line, levels[0], levels[1], levels[2], fine[y], luma[y])
+        _level(line, levels[0], levels[1], levels[2], y, fine, luma)
 
 
 @kernel
@@ -60,24 +58,35 @@ def resample(
     fine: Plane,
     luma: Luma,
 ) -> None:
-    """`along` holds each chunk's first column out and in, and weights with a chunk to spare."""
-    (rows, row_weights), (chunks, column_weights) = down, along
-    left_weights, right_weights = column_weights[0], column_weights[1]
+    """`along` holds each chunk's first column out and in, and weights with a chunk to spare.
+
+    Rescaling reads a row in runs of consecutive samples, and steps or repeats between runs. What a
+    chunk writes past the end of its run is overwritten by the next.
+    """
+    (rows, row_weights), (chunks, weights) = down, along
     width, unit = even.shape[1], levels[0]
-    padded, out = np.zeros(width + 2 + CHUNK, np.int16), np.empty(luma.shape[1] + CHUNK, np.int16)
-    line = padded[1:]
+    line, out = np.zeros(width + 2 + CHUNK, np.int16), np.empty(luma.shape[1] + CHUNK, np.int16)
     for y in range(luma.shape[0]):
         plane = odd if y % 2 else even
-        above, middle, below = plane[rows[y, 0]], plane[rows[y, 1]], plane[rows[y, 2]]
+        above, middle, below = rows[y, 0], rows[y, 1], rows[y, 2]
         upper_weight, lower_weight = row_weights[0, y], row_weights[1, y]
-        for x in range(width):
-            here = np.int16(middle[x] * unit)
-            up, under = np.int16(above[x] * unit - here), np.int16(below[x] * unit - here)
-            line[x] = here + _weighted(up, upper_weight) + _weighted(under, lower_weight)
-        padded[0], line[width] = line[0], line[width - 1]
+        for start in range(0, width, CHUNK):
+            x = min(start, width - CHUNK)
+            prefetch(plane, (below + 2, x))
+            here = cast(load(plane, (middle, x)), np.int16) * unit
+            up = cast(load(plane, (above, x)), np.int16) * unit - here
+            under = cast(load(plane, (below, x)), np.int16) * unit - here
+            store(line, x + 1, here + scaled(up, upper_weight) + scaled(under, lower_weight))
+        line[0], line[width + 1] = line[1], line[width]
         for n in range(chunks.shape[0]):
-            _blend_chunk(out, left_weights, right_weights, chunks[n, 0], padded, chunks[n, 1])
-        _level(out, np.int16(1), levels[1], levels[2], fine[y], luma[y])
+            x, at = chunks[n, 0], chunks[n, 1]
+            prefetch(fine, (y + 1, x))
+            prefetch(luma, (y + 1, x))
+            here = load(line, at + 1)
+            left = scaled(load(line, at) - here, load(weights, (0, x)))
+            right = scaled(load(line, at + 2) - here, load(weights, (1, x)))
+            store(out, x, here + left + right)
+        _level(out, np.int16(1), levels[1], levels[2], y, fine, luma)
 
 
 @kernel
@@ -95,48 +104,17 @@ def _move_line(line: Plane, first: int, out: Plane) -> None:
 
 @kernel
 def _level(
-    line: NDArray[Any], unit: np.int16, weight: np.int16, bias: np.int16, fine: Plane, luma: Luma
+    line: NDArray[Any],
+    unit: np.int16,
+    weight: np.int16,
+    bias: np.int16,
+    y: int,
+    fine: Plane,
+    luma: Luma,
 ) -> None:
     # The bias holds half of a step of `fine`, and 6 more make half of a step of `luma`.
-    for x in range(luma.size):
-        value = max(np.int16(_weighted(np.int16(line[x] * unit), weight) + bias), np.int16(0))
-        fine[x] = min(np.int16(value >> 2), np.int16(1023))
-        luma[x] = min(np.int16(np.int16(value + 6) >> 4), np.int16(255))
-
-
-@kernel
-def _weighted(value: np.int16, weight: np.int16) -> np.int16:
-    return np.int16(np.int32(np.int32(value) * np.int32(weight)) >> 16)
-
-
-def _typed_blend_chunk(
-    _: Any, out: Any, left_weights: Any, right_weights: Any, at: Any, padded: Any, start: Any
-) -> tuple[Any, Any]:
-    """out[at + n] = the parabola about padded[start + n + 1], for n up to CHUNK, as one vector.
-
-    Rescaling reads a row in runs of consecutive samples, and steps or repeats between runs. The
-    runs are too short for LLVM to vectorise a loop over them, so the vector is spelt out. What a
-    chunk writes past the end of its run is overwritten by the next.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        shorts, ints = (ir.VectorType(ir.IntType(bits), CHUNK) for bits in (16, 32))
-
-        def address(array: int, index: int, further: int = 0) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, values[array]).data
-            sample = builder.gep(builder.gep(data, [values[index]]), [ir.IntType(32)(further)])
-            return builder.bitcast(sample, shorts.as_pointer())
-
-        left, here, right = (builder.load(address(4, 5, n), align=2) for n in range(3))
-        total = here
-        for neighbour, weights in ((left, 1), (right, 2)):
-            difference = builder.sext(builder.sub(neighbour, here), ints)
-            weight = builder.sext(builder.load(address(weights, 3), align=2), ints)
-            high_half = builder.ashr(builder.mul(difference, weight), ints([16] * CHUNK))
-            total = builder.add(total, builder.trunc(high_half, shorts))
-        builder.store(total, address(0, 3), align=2)
-
-    return types.none(out, left_weights, right_weights, at, padded, start), generate
-
-
-_blend_chunk = intrinsic(_typed_blend_chunk)
+    for start in range(0, luma.shape[1], CHUNK):
+        x = min(start, luma.shape[1] - CHUNK)
+        value = max(scaled(cast(load(line, x), np.int16) * unit, weight) + bias, 0)
+        store(fine, (y, x), min(value >> 2, 1023))
+        store(luma, (y, x), min(value + 6 >> 4, 255))

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.features.kernel import flattened, kernel
 from vidwatch.features.picture import Picture
 from vidwatch.frame import Plane
 
@@ -17,18 +18,51 @@ def thumbnail(picture: Picture, width: int) -> NDArray[np.uint8]:
     format = picture.format
     width = min(width, format.width)
     height = max(1, round(format.height * width / format.width))
-
-    def shrunk(plane: Plane) -> NDArray[np.float32]:
-        rows = np.arange(height) * plane.shape[0] // height
-        columns = np.arange(width) * plane.shape[1] // width
-        return plane[rows].take(columns, axis=1).astype(np.float32)
-
+    samples = np.full((3, height, width), 128, np.uint8)
+    for plane, small in zip((picture.luma, picture.cb, picture.cr), samples, strict=True):
+        if plane is not None:
+            flat, down, across = flattened(plane)
+            rows = np.arange(height) * plane.shape[0] // height * down
+            columns = np.arange(width) * plane.shape[1] // width * across
+            _pick(flat, rows, columns, format.depth - 8 if plane.itemsize > 1 else 0, small)
     black, luma_gain, chroma_gain = (0, 1.0, 1.0) if format.full_range else (16, 1.164, 1.138)
-    rgb = np.empty((3, height, width), np.float32)
-    rgb[:] = (shrunk(picture.luma) - black) * luma_gain
-    if picture.cb is not None and picture.cr is not None:
-        matrix = (BT601 if format.height <= SD_LINES else BT709) * chroma_gain
-        for plane, weights in zip((picture.cb, picture.cr), matrix, strict=True):
-            scale = 2 ** (format.depth - 8) if plane.itemsize > 1 else 1
-            rgb += (shrunk(plane) / scale - 128) * weights[:, None, None]
-    return np.ascontiguousarray(rgb.clip(0, 255, out=rgb).astype(np.uint8).transpose(1, 2, 0))
+    matrix = (BT601 if format.height <= SD_LINES else BT709) * chroma_gain
+    rgb = np.empty((height, width, 3), np.uint8)
+    _colour(samples.reshape(3, -1), black, luma_gain, matrix, rgb.reshape(-1))
+    return rgb
+
+
+@kernel
+def _pick(
+    flat: Plane,
+    rows: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    extra_bits: int,
+    small: NDArray[np.uint8],
+) -> None:
+    for y in range(rows.size):
+        line = rows[y]
+        for x in range(columns.size):
+            small[y, x] = flat[np.uint64(line + columns[x])] >> (extra_bits & 7)
+
+
+@kernel
+def _colour(
+    samples: NDArray[np.uint8],
+    black: int,
+    gain: float,
+    matrix: NDArray[np.float32],
+    rgb: NDArray[np.uint8],
+) -> None:
+    red_cr, green_cb, green_cr, blue_cb = matrix[1, 0], matrix[0, 1], matrix[1, 1], matrix[0, 2]
+    for n in range(samples.shape[1]):
+        luma = (np.float32(samples[0, n]) - np.float32(black)) * np.float32(gain)
+        cb, cr = samples[1, n] - np.float32(128), samples[2, n] - np.float32(128)
+        rgb[3 * n] = _clipped(luma + red_cr * cr)
+        rgb[3 * n + 1] = _clipped(luma + green_cb * cb + green_cr * cr)
+        rgb[3 * n + 2] = _clipped(luma + blue_cb * cb)
+
+
+@kernel
+def _clipped(level: np.float32) -> np.int32:
+    return min(max(np.int32(level), np.int32(0)), np.int32(255))

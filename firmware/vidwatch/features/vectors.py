@@ -136,6 +136,18 @@ def squared_gaps(_: Any, a: Any, b: Any) -> _Lowering:
 
 
 @_intrinsic
+def scaled(_: Any, vector: Any, weight: Any) -> _Lowering:
+    """`vector * weight >> 16` of int16, with no overflow."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        factors = _operands(context, builder, signature, values)
+        product = builder.mul(*(_resized(builder, factor, 32, True) for factor in factors))
+        return _resized(builder, builder.ashr(product, product.type(16)), 16, True)
+
+    return vector(vector, weight), generate
+
+
+@_intrinsic
 def total(_: Any, vector: Any) -> _Lowering:
     """The sum of the lanes, which must fit their type."""
 
@@ -184,17 +196,23 @@ def _choose(builder: Any, test: str, signed: bool, a: Any, b: Any) -> Any:
     return builder.select(compare(test, a, b), a, b)
 
 
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+    """Two vectors, though the second may have been a number."""
+    (vector, other), (a, b) = signature.args, values
+    if other == vector:
+        return a, b
+    number = context.cast(builder, b, other, vector.kind)
+    first = builder.insert_element(vector.llvm(None), number, _I32(0))
+    return a, _picked(builder, first, [0] * vector.lanes)
+
+
 def _teach(function: Any, instruction: Callable[[Any, bool, Any, Any], Any]) -> None:
     def result(a: Any, b: Any) -> Any:
         return a if isinstance(a, _Type) and (b == a or isinstance(b, types.Integer)) else None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (vector, other), (a, b) = signature.args, values
-        if other != vector:
-            number = context.cast(builder, b, other, vector.kind)
-            b = builder.insert_element(vector.llvm(None), number, _I32(0))
-            b = _picked(builder, b, [0] * vector.lanes)
-        return instruction(builder, vector.kind.signed, a, b)
+        operands = _operands(context, builder, signature, values)
+        return instruction(builder, signature.return_type.kind.signed, *operands)
 
     type_callable(function)(lambda _: result)
     lower_builtin(function, _Type, types.Any)(generate)

@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.features.kernel import kernel
+from vidwatch.features.motion import mean_square_change
 from vidwatch.features.picture import Picture, Unpacker
 from vidwatch.features.registration import RegisteredPicture
+from vidwatch.features.vectors import LANES, cast, load, prefetch, store
 from vidwatch.features.vqm_chroma import ChromaMap, ChromaSums
 from vidwatch.features.vqm_edges import edge_features
 from vidwatch.features.vqm_grid import Grid, motion_lag, second_frames
@@ -22,6 +24,7 @@ from vidwatch.features.vqm_strips import UNSHIFTED
 from vidwatch.frame import Frame, VideoFormat
 
 BUFFERS = 3  # one being filled, and two seconds' grace for the thread that filters
+GROUP = 5  # frames added at once, which spares the sum four trips to memory and back
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +79,7 @@ class VqmExtractor:
         self._received = received
         self._frames, self._lag = second_frames(format.fps), motion_lag(format.fps)
         self._plain_chroma = ChromaMap.plain(format)
+        self._region = grid.region
         self._area = grid.region.inset(-grid.reach - 1, -grid.reach - 1)
         self._buffers = [_Sums((self._area.height, self._area.width)) for _ in range(BUFFERS)]
         self._filling: _Sums | None = None
@@ -97,19 +101,23 @@ class VqmExtractor:
         if self._filling and not self._add_chroma(self._filling, picture, first=position == 0):
             self._filling = None
         sums, earlier = self._filling, picture.earlier(self._lag)
-        squares = _add_luma(
-            picture.luma,
-            picture.luma if earlier is None else earlier,
-            (self._area.top, self._area.left, self._area.height, self._area.width),
-            self.grid.reach + 1,
-            sums.luma if sums else _NO_SUM,
-            position == 0,
-        )
-        ati = None if earlier is None else math.sqrt(squares / self.grid.region.area)
-        if sums is None or position < self._frames - 1:
+        ati = None
+        if earlier is not None:
+            ati = math.sqrt(mean_square_change(picture.luma, earlier, self._region))
+        is_last = position == self._frames - 1
+        if sums and (is_last or position % GROUP == GROUP - 1):
+            self._add_group(sums, picture, position)
+        if sums is None or not is_last:
             return ati, None
         self._filling = None
         return ati, PendingSecond(self.grid, self._frames, self._received, sums)
+
+    def _add_group(self, sums: _Sums, picture: Picture, position: int) -> None:
+        count = position % GROUP + 1
+        if len(picture.past) < count - 1:
+            raise ValueError("a second's pictures must all come from one unpacker")
+        lumas = (picture.luma, *picture.past, *[picture.luma] * GROUP)[:GROUP]
+        _add_lumas(lumas, count, self._area.top, self._area.left, position < GROUP, sums.luma)
 
     def _add_chroma(self, sums: _Sums, picture: Picture, *, first: bool) -> bool:
         """False if the chroma is not laid out as it was when the second began."""
@@ -129,35 +137,26 @@ class VqmExtractor:
         return True
 
 
-_NO_SUM = np.zeros((0, 0), np.uint16)
-
-
 @kernel
-def _add_luma(
-    luma: NDArray[np.uint8],
-    earlier: NDArray[np.uint8],
-    area: tuple[int, int, int, int],
-    margin: int,
+def _add_lumas(
+    lumas: tuple[NDArray[np.uint8], ...],
+    count: int,
+    top: int,
+    left: int,
+    is_first: bool,
     total: NDArray[np.uint16],
-    first: bool,
-) -> int:
-    """Add the area to `total`, unless that is empty; sum the squared change inside the margin."""
-    top, left, height, width = area
-    squares = 0
+) -> None:
+    height, width = total.shape
+    in_vectors = width - width % LANES
     for y in range(height):
-        if total.size:
-            line, sums = luma[top + y, left:], total[y]
-            keep = np.uint16(0 if first else 0xFFFF)
-            for x in range(width):
-                sums[x] = (sums[x] & keep) + line[x]
-        if margin <= y < height - margin:
-            now, before = luma[top + y, left + margin :], earlier[top + y, left + margin :]
-            in_row = np.int32(0)
-            for x in range(width - 2 * margin):
-                change = np.int32(np.int32(now[x]) - np.int32(before[x]))
-                in_row = np.int32(in_row + change * change)
-            squares += int(in_row)
-    return squares
+        for n in range(count):
+            luma, keep = lumas[n], 0 if is_first and n == 0 else 0xFFFF
+            for x in range(0, in_vectors, LANES):
+                prefetch(luma, (top + y + 1, left + x))
+                samples = cast(load(luma, (top + y, left + x)), np.uint16)
+                store(total, (y, x), (load(total, (y, x)) & keep) + samples)
+            for x in range(in_vectors, width):
+                total[y, x] = (total[y, x] & keep) + luma[top + y, left + x]
 
 
 def warm_up() -> None:

@@ -7,11 +7,11 @@ map says which sample lies under each luma pixel.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from vidwatch.features.kernel import kernel
-from vidwatch.features.vqm_grid import Grid
+from vidwatch.features.kernel import flattened, kernel
+from vidwatch.features.vectors import LANES, cast, load, load_every_other, prefetch, store
+from vidwatch.features.vqm_grid import BLOCK, Grid
 from vidwatch.features.vqm_strips import block_means, strip_starts
 from vidwatch.frame import Plane, VideoFormat
 
@@ -46,6 +46,7 @@ class ChromaSums:
         self._width = int(self._columns.max()) + 1 - self._first
         # Cb and Cr side by side, or alternating if that is how they come.
         self._sums = np.zeros((self._starts.size - 1, 2 * self._width), np.uint32)
+        self._narrow = np.zeros(2 * self._width, np.uint16)
         self._alternating = 0  # 1 if Cb comes first, -1 if Cr does
         self._empty = True
 
@@ -69,14 +70,10 @@ class ChromaSums:
 
     def _add(self, plane: Plane, planes: int, at: int) -> None:
         """With `planes` 2, the samples halfway between this plane's are summed too."""
-        size = plane.itemsize
-        if min(plane.strides) <= 0 or plane.strides[0] % size or plane.strides[1] % size:
-            plane = np.ascontiguousarray(plane)  # no device does this
-        pitch, step = plane.strides[0] // size, plane.strides[1] // size // planes
-        span = (plane.shape[0] - 1) * pitch + (plane.shape[1] * planes - 1) * step + 1
-        samples = as_strided(plane, (span,), (size,), writeable=False)
+        samples, pitch, step = flattened(plane, planes)
         offsets = self._rows * pitch + self._first * planes * step
-        _sum_strips(samples, offsets, step, self._width * planes, self._starts, self._sums, at)
+        narrow = self._narrow[: self._width * planes]
+        _sum_strips(samples, offsets, step, self._starts, narrow, self._sums, at)
 
     def means(self, frames: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Cb and Cr by (shift, row, column), on the 8-bit scale and about 0."""
@@ -112,27 +109,30 @@ def _sum_strips(
     samples: Plane,
     offsets: NDArray[np.int64],
     step: int,
-    width: int,
     starts: NDArray[np.int64],
+    narrow: NDArray[np.uint16],
     sums: NDArray[np.uint32],
     at: int,
 ) -> None:
-    narrow = np.zeros(width, np.uint16)
+    # The last sample is left to the plain loop, as a vector of every other one reads beyond it.
+    in_vectors = (narrow.size - 1) // LANES * LANES if step <= 2 else 0
+    most_lines = _NARROW_LINES if samples.itemsize > 1 else BLOCK
     for strip in range(starts.size - 1):
-        for first in range(starts[strip], starts[strip + 1], _NARROW_LINES):
-            for y in range(first, min(first + _NARROW_LINES, starts[strip + 1])):
-                line = samples[offsets[y] :]
-                # A step that is known when compiling lets the loop vectorise.
-                if step == 1:
-                    for x in range(width):
-                        narrow[x] += line[x]
-                elif step == 2:
-                    for x in range(width):
-                        narrow[x] += line[np.uint64(2 * x)]
-                else:
-                    for x in range(width):
-                        narrow[x] += line[step * x]
-            wide = sums[strip, at:]
-            for x in range(width):
-                wide[x] += narrow[x]
+        for first in range(starts[strip], starts[strip + 1], most_lines):
+            y, stop = first, min(first + most_lines, starts[strip + 1])
+            while y < stop:
+                times = 2 if y + 1 < stop and offsets[y + 1] == offsets[y] else 1  # as in 4:2:0
+                line, ahead = offsets[y], offsets[min(y + 2, offsets.size - 1)]
+                for x in range(0, in_vectors, LANES):
+                    prefetch(samples, ahead + step * x)
+                    if step == 1:
+                        values = load(samples, line + x)
+                    else:
+                        values = load_every_other(samples, line + 2 * x)
+                    store(narrow, x, load(narrow, x) + cast(values, np.uint16) * times)
+                for x in range(in_vectors, narrow.size):
+                    narrow[x] += samples[line + step * x] * times
+                y += times
+            for x in range(narrow.size):
+                sums[strip, np.uint64(at + x)] += narrow[x]
                 narrow[x] = 0
