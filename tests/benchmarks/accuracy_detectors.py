@@ -52,8 +52,9 @@ CODECS = [
 
 
 def report(clips):
-    ours, theirs = defaultdict(_no_counts), defaultdict(_no_counts)
-    print(f"{'Ong measure, %':<18}" + "".join(f"{type:>14}" for type in (*TYPES, "all")))
+    ours = defaultdict(_no_counts)
+    theirs = {type: defaultdict(lambda: defaultdict(_no_counts)) for type in TYPES}
+    print(f"{'Ong measure, %':<24}" + "".join(f"{type:>14}" for type in (*TYPES, "all")))
     for clip in clips:
         for frames, truth in trials(clip):
             found, rival = analyze(frames, DetectorSettings()).events, ffmpeg_events(frames)
@@ -61,16 +62,11 @@ def report(clips):
                 true = _only(type, truth)
                 ours[clip, type] += ong_counts(true, _only(type, found))
                 for setting, events in rival[type].items():
-                    theirs[type, setting] += ong_counts(true, _excusing(events, truth))
+                    theirs[type][setting][clip] += ong_counts(true, _excusing(events, truth))
         _print_row(clip.name, [ours[clip, type] for type in TYPES])
     _print_row("vidwatch", [sum(ours[clip, type] for clip in clips) for type in TYPES])
-    if theirs:
-        best = [
-            max((key for key in theirs if key[0] is type), key=lambda key: _measure(theirs[key]))
-            for type in TYPES
-        ]
-        _print_row("FFmpeg at its best", [theirs[key] for key in best])
-        print("FFmpeg's best settings:", "; ".join(f"{type} {setting}" for type, setting in best))
+    if any(theirs.values()):
+        _print_ffmpeg(theirs)
     print(f"Faulty frames: {sum(counts[0] for counts in ours.values())}\n")
     for clip in clips:
         _print_clean(clip)
@@ -124,6 +120,21 @@ def _excusing(events, truth):
     ]
 
 
+def _print_ffmpeg(counts):
+    """At the one best setting for all the clips, and at the best for each, chosen with hindsight."""
+    best, overall, each = [], [], []
+    for type in TYPES:
+        totals = {setting: sum(clips.values()) for setting, clips in counts[type].items()}
+        setting = max(totals, key=lambda setting: _measure(totals[setting]))
+        best.append(f"{type} {setting}")
+        overall.append(totals[setting])
+        by_clip = zip(*(clips.values() for clips in counts[type].values()), strict=True)
+        each.append(sum(max(choices, key=_measure) for choices in by_clip))
+    _print_row("FFmpeg, best setting", overall)
+    _print_row("FFmpeg, best for a clip", each)
+    print("FFmpeg's best settings:", "; ".join(best))
+
+
 def _print_clean(clip):
     with VideoFile(clip) as video:
         events = analyze(video, DetectorSettings()).events
@@ -152,4 +163,4 @@ def _print_row(label, counts):
     figures = (
         f"{_measure(each):14.1f}" if each[0] else f"{'-':>14}" for each in (*counts, sum(counts))
     )
-    print(f"{label:<18}{''.join(figures)}", flush=True)
+    print(f"{label:<24}{''.join(figures)}", flush=True)

@@ -8,10 +8,10 @@ import numpy as np
 from tests.support import pictures
 from vidwatch.events import Event, EventType, Origin
 
-FREEZE_NOISE = (0.00001, 0.0001, 0.0003, 0.001, 0.002, 0.004, 0.008, 0.016, 0.032)
+FREEZE_NOISE = (0.00001, 0.0001, 0.0003, 0.0006, 0.001, 0.002, 0.004, 0.008, 0.016, 0.032)
 BLACK_PIXEL = (0.02, 0.05, 0.1, 0.15)
 BLACK_PICTURE = (0.3, 0.45, 0.7, 0.98)
-BLOCK_LIMITS = (1.2, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 20, 40)
+BLOCK_LIMITS = [round(1.25**n, 1) for n in range(1, 32)]
 MAX_REPEATS = 5
 
 

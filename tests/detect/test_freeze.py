@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.support import pictures
 from tests.support.faults import Codec, Freeze, Injection, Loss, Noise, Wrong
 from tests.support.scenes import analysis, drawn, found, moving, symptoms
 from vidwatch.cli.analyze import analyze
@@ -49,8 +50,8 @@ def test_one_new_picture_parts_two_freezes():
 
 
 def test_a_cartoon_has_only_its_long_hold_and_its_black():
-    pictures = moving()[::3]
-    cartoon = [frame for n, frame in enumerate(pictures) for _ in range(38 if n == 5 else 3)]
+    drawings = moving()[::3]
+    cartoon = [frame for n, frame in enumerate(drawings) for _ in range(38 if n == 5 else 3)]
     end = len(cartoon)
     events = found(cartoon + cartoon[:1] * 150, Loss(end, end + 149))
     assert events == [("freeze", 16, 52), ("picture_loss", end, end + 149)]
@@ -62,6 +63,24 @@ def test_ten_seconds_of_one_picture_under_noise_of_one_level():
 
 def test_still_bars_after_motion_are_a_freeze():
     assert found(moving() * 5, Wrong(50, 299, "bars")) == [("freeze", 51, 299)]
+
+
+@pytest.mark.parametrize("codec", CODECS, ids=repr)
+def test_a_cut_to_a_coded_slate_is_a_freeze(codec):
+    assert found(moving(), Wrong(20, 49, "slate"), codec) == [("freeze", 21, 49)]
+
+
+def test_a_coarsely_coded_title_card_stays_one_freeze():
+    card = pictures.slate(moving()[0], "END", "black")
+    (event,) = found([*moving()[:20], *[card] * 260], Codec("h264", quality=32))
+    assert (event[:2], event[2] >= 270) == (("freeze", 21), True)
+
+
+def test_a_cut_from_action_to_a_quiet_shot_is_no_freeze():
+    quiet = [PICTURE[::-1].copy() for _ in range(30)]
+    for number, luma in enumerate(quiet):
+        luma[80:112, 144:176] += 3 * (number % 2)
+    assert found([*moving()[:20], *drawn(quiet)]) == []
 
 
 def with_a_dot(frames, top=20, left=260):

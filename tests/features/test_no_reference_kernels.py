@@ -76,6 +76,7 @@ def test_flatness(shape):
     assert (flat.mean, flat.variance) == pytest.approx(
         (means[watched].mean(), means[watched].var())
     )
+    assert flat.span == np.ptp(means[watched])
     blank = watched & (abs(means - flat.level) <= flat.tolerance) & (sigmas <= 2 + 2 * flat.sigma)
     assert np.array_equal(measurer.blank, blank)
     assert flat.share == blank.sum() / watched.sum()

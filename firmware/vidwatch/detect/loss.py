@@ -32,7 +32,7 @@ OVERLAID_SHARE = 0.9  # blank but for a logo or a clock
 
 class Loss(NamedTuple):
     blank: float
-    contrast: float  # the standard deviation of the cells' means
+    contrast: float  # from the darkest cell to the brightest
     empty: bool  # nothing but blank, lost or not
     lasted: int  # for how many frames the picture has been lost, this one included
     faded_in: bool  # the blank that has just ended was the start of a fade
@@ -87,7 +87,7 @@ class LossTracker:
         blank = 1.0 if empty else flat.share
         faded_in = self._since_empty == FADE_IN_FRAMES and self._is_fading_in()
         where = self._where if lost else ""
-        return Loss(blank, math.sqrt(flat.variance), empty, self._lasted, faded_in, where)
+        return Loss(blank, flat.span, empty, self._lasted, faded_in, where)
 
     def _is_empty(self, picture: Picture, flat: Flat) -> bool:
         if flat.variance > EMPTY_SPREAD**2 + (flat.sigma / 4) ** 2:

@@ -21,6 +21,7 @@ class Flat(NamedTuple):
     share: float  # of the watched cells that are blank
     mean: float  # of all the watched cells' means
     variance: float  # likewise
+    span: float  # from the darkest of them to the brightest
 
 
 class Flatness:
@@ -43,7 +44,7 @@ class Flatness:
         if cells.sums.shape != self.blank.shape:
             raise ValueError(f"need cells of {self.blank.shape}, not {cells.sums.shape}")
         sums, squares = cells.sums, cells.squares
-        level, sigma, peaked, mean, variance = _vote(
+        level, sigma, peaked, mean, variance, span = _vote(
             sums.reshape(-1), squares.reshape(-1), self._samples, self._max_power, self._votes
         )
         if peaked:
@@ -61,7 +62,7 @@ class Flatness:
             self.rows,
             self.columns,
         )
-        return Flat(level, sigma, tolerance, count / self._count, mean, variance)
+        return Flat(level, sigma, tolerance, count / self._count, mean, variance, span)
 
     def inked(self, cells: Cells, level: float, rms: float) -> int:
         """How many of the watched cells are further than `rms` from being flat at `level`."""
@@ -94,12 +95,14 @@ def _vote(
     samples: NDArray[np.intp],
     max_power: int,
     votes: NDArray[np.int64],
-) -> tuple[float, float, bool, float, float]:
+) -> tuple[float, float, bool, float, float, float]:
     votes[:] = 0
     counts, totals, sigmas = votes[0], votes[1], votes[2]
-    first = second = 0
+    first = second = brightest = 0
+    darkest = 255 * CELL_PIXELS
     for place in samples:
         total = int(sums[place])
+        darkest, brightest = min(darkest, total), max(brightest, total)
         first += total
         second += total * total
         power = CELL_PIXELS * int(squares[place]) - total * total
@@ -120,7 +123,7 @@ def _vote(
     pixels = max(1, samples.size) * CELL_PIXELS
     variance = (second * samples.size - first * first) / (pixels * pixels)
     flat_level, sigma = totals[low:high].sum() / scale, sigmas[low:high].sum() / scale
-    return flat_level, sigma, peaked, first / pixels, variance
+    return flat_level, sigma, peaked, first / pixels, variance, (brightest - darkest) / CELL_PIXELS
 
 
 @kernel
