@@ -16,7 +16,7 @@ from vidwatch_drivers.video.writer import VideoWriter
 @pytest.mark.parametrize(
     ("format", "played", "loop"),
     [
-        (VideoFormat(1280, 720, Fraction(50), depth=10), "scaled down to 640x360p25", 2),
+        (VideoFormat(1280, 720, Fraction(50), depth=10), "scaled down to 512x288p25", 2),
         (VideoFormat(65, 49, Fraction(24)), "played as 65x49p25", 4),
     ],
 )

@@ -15,8 +15,7 @@ from vidwatch_drivers.video.planes import chroma_as, chroma_shape
 from vidwatch_drivers.video.reader import VideoFile
 
 FPS = 25
-GENERATED = VideoFormat(640, 360, Fraction(FPS))
-LARGEST = (720, 576)  # anything larger is scaled down to about the generated programme's area
+GENERATED = VideoFormat(512, 288, Fraction(FPS))  # and larger files are scaled down to its area
 LOOP_S = 12  # the loop is kept in memory
 LOADING_LIMIT_S = 7  # of CPU time; a file that is slow to decode gives a shorter loop
 
@@ -40,7 +39,7 @@ def looped(video: VideoFile) -> Footage:
         frames.append(_converted(frame, format))
         if len(frames) == LOOP_S * FPS or (len(frames) > FPS and time.process_time() > deadline_s):
             break
-    how = "scaled down to" if format.width < original.width - 1 else "played as"
+    how = "scaled down to" if format.width < original.width else "played as"
     change = "" if format == original else f", {how} {format}"
     description = f"{video.name}, {original}{change}; a loop of {len(frames) / FPS:g} s"
     return Footage(format, itertools.cycle(frames), description)
@@ -48,9 +47,9 @@ def looped(video: VideoFile) -> Footage:
 
 def _playable(format: VideoFormat) -> VideoFormat:
     format = replace(format, rate=Fraction(FPS), depth=8)
-    if format.width <= LARGEST[0] and format.height <= LARGEST[1]:
+    scale = (GENERATED.width * GENERATED.height / (format.width * format.height)) ** 0.5
+    if scale >= 1:
         return format
-    scale = min(1.0, (GENERATED.width * GENERATED.height / (format.width * format.height)) ** 0.5)
     width, height = (max(16, 2 * round(scale * side / 2)) for side in (format.width, format.height))
     return replace(format, width=width, height=height, scan=Scan.PROGRESSIVE)
 

@@ -41,7 +41,7 @@ class Narrator:
         self._warnings: set[tuple[str, str, str]] = set()
         self._problems: set[str] = set()
         self._psnr: tuple[float, float] | None = None  # estimated, true
-        self._unmeasured_frames = 0  # judged before the estimate began
+        self._unmeasured_frames: int | None = None  # judged before the estimate began
         self._kbps: float | None = None
 
     def say(self, text: str = "", tone: str = "") -> None:
@@ -91,9 +91,10 @@ class Narrator:
             self._tell(now_s, "rx", problem, "warning")
         self._warnings, self._problems = warnings, set(box["problems"])
 
-        if (estimated := link["psnr_db"]) is None:
+        estimated = link["psnr_db"]
+        if estimated is not None and self._unmeasured_frames is None:
             self._unmeasured_frames = link["frames"]
-        true = true_psnr_db(max(1, link["frames"] - self._unmeasured_frames))
+        true = true_psnr_db(max(1, link["frames"] - (self._unmeasured_frames or 0)))
         self._psnr = None if estimated is None or true is None else (estimated, true)
         self._kbps = link["side_channel_kbps"]
         if self._colour:
