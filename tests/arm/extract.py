@@ -1,6 +1,6 @@
 """Runs on either processor: frames in, and out come their features and the hot kernels' code.
 
-    python -m tests.arm.extract CLIPS.pickle RESULTS.pickle
+python -m tests.arm.extract CLIPS.pickle RESULTS.pickle
 """
 
 import pickle
@@ -38,7 +38,10 @@ HOT_KERNELS = (
 def features(format, pictures):
     """A sender's packets, and a correcting receiver's unquantised features, from UYVY pictures."""
     detect, settings = DetectorSettings(), SideChannelSettings()
-    tap, sender = Tap(format, detect, Stopwatch(float)), Sender(format, settings, 0, InlineExecutor())
+    tap, sender = (
+        Tap(format, detect, Stopwatch(float)),
+        Sender(format, settings, 0, InlineExecutor()),
+    )
     plan = make_plan(format, settings, None)
     view, received = View(plan, format, detect, CORRECTION), []
     for n, packed in enumerate(pictures):
@@ -47,7 +50,9 @@ def features(format, pictures):
         seen, second = view.extract(take, plan, n)
         arrays = [seen.motion, seen.tiles, seen.probes, seen.coefficients]
         look = replace(seen.look, blockiness=None)
-        received.append((arrays, seen.ati, look, seen.look.blockiness, second and second.features()))
+        received.append(
+            (arrays, seen.ati, look, seen.look.blockiness, second and second.features())
+        )
     return sender.take_packets(), received
 
 

@@ -1,4 +1,4 @@
-"""The package's own arm64 Python, under user-mode QEMU, against this machine. See `make test-arm`."""
+"""`make test-arm`: the package's arm64 Python, under user-mode QEMU, against this machine."""
 
 import itertools
 import os

@@ -234,7 +234,7 @@ def report(clips, seconds):
     corrected, _, _ = time_link(clips, clips.distorted, seconds)
     found = corrected.status["links"]["main"]["calibration"]
     print(
-        f"  correcting {corrected.cpu_ms:.2f} ms: {corrected.cpu_ms / ours.cpu_ms:.2f} times as much"
+        f"  correcting {corrected.cpu_ms:.2f} ms: {corrected.cpu_ms / ours.cpu_ms:.2f} times that"
         f"\n    {corrected}\n    shift {found['shift_x']}, {found['shift_y']}, "
         f"scale {found['scale_x']:.3f}, {found['scale_y']:.3f}, gain {found['gain']:.2f}"
     )

@@ -8,6 +8,8 @@ from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.detect import symptoms
 from vidwatch.engine.replay import compare
 from vidwatch.features import registration, vqm
+from vidwatch.features.picture import Unpacker
+from vidwatch.features.thumbnail import thumbnail
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.measure import alignment, calibration, follower
 
@@ -19,7 +21,8 @@ def warm_up() -> None:
     for depth, kind in ((8, np.uint8), (10, np.uint16)):
         format = VideoFormat(32, 32, Fraction(1), depth)
         packed = np.random.default_rng(0).integers(0, 256, (32, 64)).astype(kind)
-        frames = [Frame(format, packed[:, ::2], None, None, 0, 0.0)]
+        frames = [Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], 0, 0.0)]
+        thumbnail(Unpacker(format).unpack(frames[0]), format.width)
         for block in (None, "8x8"):
             settings = SideChannelSettings(psnr_block=block)
             compare(frames.copy, frames.copy, calibrate=False, side_channel=settings)

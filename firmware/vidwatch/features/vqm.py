@@ -164,7 +164,10 @@ def warm_up() -> None:
     for depth, kind in ((8, np.uint8), (10, np.uint16)):
         format = VideoFormat(96, 96, Fraction(1), depth)
         plane = np.zeros((96, 96), kind)
-        picture = Unpacker(format).unpack(Frame(format, plane, plane, plane, 0, 0.0))
-        _, second = VqmExtractor(format, Grid(3, 3, 3, 3, 2), received=True).add(picture, 0)
+        unpacker = Unpacker(format)
+        extractor = VqmExtractor(format, Grid(3, 3, 3, 3, 2), received=True)
+        for number in range(2):
+            picture = unpacker.unpack(Frame(format, plane, plane, plane, number, 0.0))
+            _, second = extractor.add(picture, 0)
         assert second is not None
         second.features()

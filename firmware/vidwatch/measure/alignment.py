@@ -55,18 +55,26 @@ def correlate(
     source: NDArray[np.float64], received: NDArray[np.float64], min_pairs: int, threshold: float
 ) -> NDArray[np.float64]:
     """S(d) of equation 11, or inf where either series is too steady (equations 8 and 9)."""
-    source, received = np.ascontiguousarray(source), np.ascontiguousarray(received)
-    return _correlate(source, received, max(3, min_pairs), threshold)
+    known = ~np.isnan(source)
+    curve = np.full(max(0, source.size - received.size + 1), np.inf)
+    sums = np.zeros((6, curve.size))
+    series = np.where(known, source, 0.0), known.astype(float), np.array(received, float)
+    _correlate(*series, max(3, min_pairs), threshold, sums, curve)
+    return curve
 
 
 @kernel
 def _correlate(
-    source: NDArray[np.float64], received: NDArray[np.float64], min_pairs: int, threshold: float
-) -> NDArray[np.float64]:
-    offsets = max(0, source.size - received.size + 1)
-    pairs, sum_s, sum_r, sum_ss, sum_rr, sum_sr = np.zeros((6, offsets))
-    known = np.where(np.isnan(source), 0.0, 1.0)
-    values = np.where(np.isnan(source), 0.0, source)
+    values: NDArray[np.float64],
+    known: NDArray[np.float64],
+    received: NDArray[np.float64],
+    min_pairs: int,
+    threshold: float,
+    sums: NDArray[np.float64],
+    curve: NDArray[np.float64],
+) -> None:
+    offsets = curve.size
+    pairs, sum_s, sum_r, sum_ss, sum_rr, sum_sr = sums
     for t in range(received.size):
         r, weight, value = received[t], known[t:], values[t:]
         if not np.isnan(r):
@@ -77,7 +85,6 @@ def _correlate(
                 sum_ss[d] += value[d] * value[d]
                 sum_rr[d] += weight[d] * r * r
                 sum_sr[d] += value[d] * r
-    curve = np.full(offsets, np.inf)
     for d in range(offsets):
         n = pairs[d]
         if n >= min_pairs:
@@ -86,4 +93,3 @@ def _correlate(
                 # The deviation of a difference of two unit series follows from their correlation.
                 rho = (sum_sr[d] - sum_s[d] * sum_r[d] / n) / np.sqrt(spread_s * spread_r)
                 curve[d] = np.sqrt(max(0.0, 2 - 2 * rho))
-    return curve

@@ -1,0 +1,40 @@
+"""The vector operations against numpy, at the extremes of each type too."""
+
+import numba
+import numpy as np
+import pytest
+
+from vidwatch.features import vectors as v
+from vidwatch.features.kernel import flattened
+
+
+@numba.njit
+def _of_bytes(a, b, out):
+    one, two = v.load(a, 0), v.load_every_other(b, 1)
+    v.store(out, (0, 0), one - two)
+    v.store(out, (1, 0), max(one, two))
+    v.store(out, (2, 0), v.cast(one, np.int16) - 300 >> 2)
+    v.store(out, (3, 0), v.squared_gaps(one, two))
+    v.store(out, (3, 8), v.pair_sums(v.cast(one, np.int32)))
+    v.store(out, (4, 0), min(v.scaled(v.cast(one, np.int16) * -128, 32767), -100))
+    v.prefetch(a, 1 << 40)
+    return v.total(v.cast(one, np.int32) + v.zeros(np.int32))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_operations_equal_numpy(seed):
+    a, b = np.random.default_rng(seed).choice(np.uint8([0, 1, 127, 128, 200, 255]), (2, 33))
+    one, two, out = a[:16].astype(int), b[1::2].astype(int), np.zeros((5, 16), np.int32)
+    assert _of_bytes(a, b, out) == one.sum()
+    pairs = np.concatenate([(one - two) ** 2, one]).reshape(-1, 2).sum(axis=1)
+    expected = (one - two) % 256, np.maximum(one, two), (one - 300) // 4, pairs
+    assert np.array_equal(out, [*expected, np.minimum(one * -128 * 32767 >> 16, -100)])
+
+
+@pytest.mark.parametrize("view", [np.s_[:], np.s_[1:, 1::2], np.s_[::-1], np.s_[:, 2:9:3]])
+def test_a_flattened_plane_spans_its_samples_and_no_more(view):
+    plane = np.arange(60, dtype=np.uint16).reshape(6, 10)[view]
+    flat, down, across = flattened(plane)
+    rows, columns = np.indices(plane.shape)
+    assert np.array_equal(flat[rows * down + columns * across], plane)
+    assert flat[-1] == plane[-1, -1]
