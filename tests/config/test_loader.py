@@ -240,9 +240,10 @@ def test_state_dir_is_found_in_a_file_that_is_broken_elsewhere(file):
     assert find_state_dir(file) == file.parent / "here"
     file.write_text("name: [\n")
     assert find_state_dir(file) == DEFAULT_STATE_DIR
-    file.write_text("name: rx\nstate_dir: [\n")
-    with pytest.raises(InputError):
-        find_state_dir(file)
+    for text in ("name: rx\nstate_dir: [\n", "state-dir: here"):
+        file.write_text(text)
+        with pytest.raises(InputError):
+            find_state_dir(file)
 
 
 @given(st.data())

@@ -20,6 +20,7 @@ ALTERED = """
 import os, sys, time
 from vidwatch.cli.main import main
 from vidwatch.daemon import systemd
+from vidwatch.engine.pair_live import LivePair
 from vidwatch.engine.site_attendant import Attendant
 
 def process(self, frame, now_s, real=Attendant.process):
@@ -29,7 +30,12 @@ def process(self, frame, now_s, real=Attendant.process):
         raise RuntimeError("a bug")
     return real(self, frame, now_s)
 
-Attendant.process = process
+def push(self, *arguments, real=LivePair.push):
+    while os.path.exists(sys.argv[-1] + ".pair"):
+        time.sleep(0.05)
+    return real(self, *arguments)
+
+Attendant.process, LivePair.push = process, push
 systemd.Notifier._send = lambda self, message: print("told", message, file=sys.stderr)
 sys.exit(main())
 """
@@ -149,13 +155,15 @@ def test_a_disk_that_takes_nothing_is_a_warning_and_alarms_go_on(rig):
 
 
 @pytest.mark.slow
-def test_a_pair_added_by_a_reload_watches_its_legs(rig):
+def test_a_pair_added_by_a_reload_watches_its_legs_and_is_watched(rig):
     studio = rig.studio(main=0, reserve=5)
     box = rig.box("rx", inputs={tap: studio.input(tap) for tap in ("main", "reserve")})
-    rig.start()
-    box.wait_until_ok()
+    box.start(program=(sys.executable, "-c", ALTERED))
+    box.wait_until(lambda status: status["inputs"]["main"]["frames"], 200)
     box.settings["pairs"] = {"feed": {"a": "main", "b": "reserve"}}
     box.reload()
     box.wait_until(lambda status: status["pairs"] and status["pairs"]["feed"]["frames"] > 100, 200)
     studio.fault("reserve", "black")
     box.wait_for_alarms("feed/b leg_failure link")
+    box.file.with_suffix(".yaml.pair").touch()
+    box.wait_until(lambda status: "has hung" in "".join(status["problems"]))

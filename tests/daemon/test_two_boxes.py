@@ -123,7 +123,8 @@ def test_an_estimator_blames_the_first_link_where_a_fault_appears(rig):
     taps["mast"].calls(noc)
     rig.start()
     noc.wait_until_ok()
-    noc.wait_until(lambda status: all(link["psnr_db"] for link in status["links"].values()))
+    noc.wait_until(lambda status: all(link["vqm"] is not None for link in status["links"].values()))
+    assert [peer["bad_messages"] for peer in noc.status()["peers"].values()] == [0, 0, 0]
 
     studio.fault("hub", "freeze")
     noc.wait_for_alarms("first freeze link", "second freeze source")

@@ -2,6 +2,7 @@ import contextlib
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -47,6 +48,12 @@ JSON = st.recursive(
 def test_a_message_survives_the_wire(message):
     kind, body = unwrap(message.encode())
     assert (kind, type(message).decode(body)) == (message.kind, message)
+
+
+def test_measurements_go_out_as_plain_short_numbers():
+    status = LinkStatus(locked=np.True_, psnr_db=np.float32(38.2), vqm=np.nan, frames=np.int64(7))
+    body = unwrap(Verdict(link="main", now_s=1 / 3, status=status).encode())[1]
+    assert Verdict.decode(body).status == LinkStatus(locked=True, psnr_db=38.2, frames=7)
 
 
 def test_version_1_is_still_read():

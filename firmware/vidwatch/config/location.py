@@ -1,5 +1,6 @@
 """Where a box keeps its file and its state. Light, and forgiving of mistakes in other keys."""
 
+import difflib
 import re
 from pathlib import Path
 
@@ -30,6 +31,11 @@ def find_state_dir(file: Path) -> Path:
         root, _ = parse(file, "\n" * text.count("\n", 0, line.start()) + line[0])
     node, found = root.find(("state_dir",))
     if not found:
+        # A key made in the default folder would be lost once the spelling was put right.
+        for key, near in root.value.items() if isinstance(root.value, dict) else ():
+            if difflib.get_close_matches(key[:20].lower(), ["state_dir"], cutoff=0.75):
+                problem = Problem(near.line, (key,), "unknown key; did you mean state_dir?")
+                raise ConfigError(file, [problem])
         return DEFAULT_STATE_DIR
     if not isinstance(node.value, str) or not node.value:
         problem = Problem(node.line, found, f"expected a folder, such as {DEFAULT_STATE_DIR}")

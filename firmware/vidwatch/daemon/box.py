@@ -129,13 +129,14 @@ class Box:
         changes = recorder.pass_on(self.board.update(faults, now_s, wall), now_s)
         parts = (self._outputs, self._channel, recorder, self._services, self.crew)
         problems = tuple(problem for part in parts for problem in part.problems)
-        self._status = status = site.status(
-            recorder.shown(self.board.alarms), now_s, problems, pairs
-        )
-
         if not site.hung and self.crew.is_turning(now_s) and self._outputs.turning:
             self._sound_s = now_s
             self._notifier.feed_watchdog()
+        else:
+            problems += ("a thread of this box has hung, so its contacts fall to alarm",)
+        alarms = recorder.shown(self.board.alarms)
+        self._status = status = site.status(alarms, now_s, problems, pairs)
+
         if now_s - self._sound_s < LAST_WORD_S:
             self._outputs.show(status, faults, now_s, wall)
         for change in changes:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -24,8 +25,22 @@ if TYPE_CHECKING:
 # Only a little: a thread that is starved while it holds the GIL holds up the frames too.
 BACKGROUND_NICENESS = 5
 BACKGROUND_HUNG_S = 120.0
+PAIR_HUNG_FRAMES = 250  # both legs together: 5 s at 25 Hz
 ROLL_CALL_EVERY_S = 5.0
 CLOSE_WITHIN_S = 1.5
+
+
+@dataclass(slots=True)
+class _Pace:
+    """Counted in frames, so that a silent input or a stopped box is no hang."""
+
+    untaken: int = 0  # offered since one was last taken
+    _offered: int = 0
+    _taken: int = 0
+
+    def note(self, offered: int, taken: int) -> None:
+        self.untaken = self.untaken + offered - self._offered if taken == self._taken else 0
+        self._offered, self._taken = offered, taken
 
 
 class Crew:
@@ -34,6 +49,7 @@ class Crew:
     ) -> None:
         self.workers: dict[str, InputWorker] = {}
         self._pairs: dict[str, tuple[object, PairRunner]] = {}
+        self._paces: dict[PairRunner, _Pace] = {}
         self._background = ThreadPoolExecutor(1, "background", initializer=_give_way)
         self._around = Surroundings(self._background, wake, keep_picture)
         self._roll_call = self._background.submit(time.monotonic)
@@ -77,7 +93,11 @@ class Crew:
         """The pairs' threads and the background one. The site times the inputs' reports."""
         if self._roll_call.done() and now_s - self._called_s > ROLL_CALL_EVERY_S:
             self._roll_call, self._called_s = self._background.submit(time.monotonic), now_s
-        return now_s - self._called_s < BACKGROUND_HUNG_S
+        for runner, pace in self._paces.items():
+            pace.note(runner.offered, runner.taken)
+        return now_s - self._called_s < BACKGROUND_HUNG_S and not any(
+            pace.untaken > PAIR_HUNG_FRAMES for pace in self._paces.values()
+        )
 
     def pairs(self, now_s: float) -> tuple[dict[str, PairStatus], list[Fault]]:
         reports = {name: pair.report(now_s) for name, (_, pair) in self._pairs.items()}
@@ -110,6 +130,7 @@ class Crew:
                 runner.close()
         for name in wanted.keys() - self._pairs.keys():
             self._pairs[name] = wanted[name], PairRunner(name, *wanted[name])
+        self._paces = {runner: _Pace() for _, runner in self._pairs.values()}
 
 
 def _give_way() -> None:

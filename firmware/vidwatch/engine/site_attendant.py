@@ -65,6 +65,7 @@ class Attendant:
     def __init__(self, station: "Station") -> None:
         self.station = station
         self._plan = Plan()
+        station.set_subscribed(self._plan.subscribed)
         self._period_s = 0.0
         self._latest: tuple[int, float] | None = None  # frame number, and when it came
         self._lit_s: float | None = None

@@ -5,8 +5,10 @@ keys are passed over, which lets a later release add some.
 """
 
 import json
+import math
 from typing import Annotated, ClassVar, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
@@ -34,7 +36,7 @@ class Message(_Part):
     kind: ClassVar[Kind]
 
     def encode(self) -> bytes:
-        fields = json.loads(self.model_dump_json(exclude_defaults=True), parse_float=_rounded)
+        fields = _plain(self.model_dump(exclude_defaults=True, warnings=False))
         text = json.dumps(fields, separators=(",", ":"), ensure_ascii=False)
         return wrap(self.kind, text.encode())
 
@@ -103,8 +105,17 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text[:MAX_TEXT])
 
 
-def _rounded(number: str) -> float:
-    return round(float(number), 4)
+def _plain(value: object) -> object:
+    match value:
+        case np.generic():
+            return _plain(value.item())
+        case float():
+            return round(value, 4) if math.isfinite(value) else None
+        case tuple() | list():
+            return [_plain(item) for item in value]
+        case dict():
+            return {key: _plain(item) for key, item in value.items()}
+    return value
 
 
 def _tamed(value: object) -> object:
