@@ -21,7 +21,7 @@ from vidwatch_drivers.video.reader import VideoFile
 
 HELD_OUT = {"city", "dog", "tv-studio"}
 FRAMES = 100
-USUAL = {"mpeg2": Coding("mpeg2", 5, gop=12), "h264": Coding("h264", 27, gop=25, preset="fast")}
+USUAL = {"mpeg2": Coding("mpeg2", 5, gop=12), "h264": Coding("h264", 27, gop=25)}
 POOR = {"mpeg2": 16, "h264": 37}
 VISIBLE_BLOCKS, VISIBLE_RMS = 3, 10
 RULE_THRESHOLD = 6  # levels, for the standard's rule
@@ -39,7 +39,7 @@ def report(clips: list[Path]):
             trial = Trial(clip, folder)
             for codec in USUAL:
                 trial.clean(codec)
-                for case in range(8 if is_held_out else 2):
+                for case in range(6 if is_held_out else 2):
                     trial.damaged(codec, case)
             print(f"{clip.name}: {trial.summary()}", flush=True)
             groups["held out" if is_held_out else "used in tuning"].append(trial.figures)

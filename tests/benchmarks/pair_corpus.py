@@ -1,9 +1,14 @@
 """The varied excerpts and encodes that a pair's two networks are trained on."""
 
 import random
+from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 
 from tests.benchmarks.pair_legs import QUALITIES, Coding, excerpt, ffmpeg
+from tests.support.pairs import written
+from vidwatch.frame import VideoFormat
+from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.video.reader import VideoFile
 
 FRAMES = 64
@@ -21,13 +26,16 @@ TREATMENTS = (
     "framestep=2,setpts=N/25/TB,fps=25,scale=-2:432,rotate=n/150,crop='min(iw,512)':320,vflip,"
     "eq=gamma=0.75:saturation=1.6",
 )
+PATTERNS = 3
 GRAPHICS = ("testsrc2=s=640x360", "mandelbrot=s=640x360:end_pts=60:maxiter=200")
 
 
 def excerpts(clips: list[Path], folder: Path):
     """Yields each excerpt with the name of the clip that it came from."""
+    yield from _patterns(folder)
+    yield from _graphics(folder)
     for index, treatment in enumerate(TREATMENTS):
-        for clip in clips:
+        for clip in clips if index < 2 else clips[index % 2 :: 2]:
             with VideoFile(clip) as video:
                 spare_s = ((video.frame_count or 0) - 3 * FRAMES) / video.format.fps
                 if index and video.format.interlaced and "scale" in treatment:
@@ -38,12 +46,26 @@ def excerpts(clips: list[Path], folder: Path):
             target = folder / f"{clip.stem}-{index}.y4m"
             excerpt(clip, target, start_s=start_s, frames=FRAMES, filters=treatment_here)
             yield clip.stem, target
+
+
+def _graphics(folder):
     for index, graph in enumerate(GRAPHICS):
         options = ["-frames:v", FRAMES, "-pix_fmt", "yuv420p"]
         yield (
             "graphics",
             ffmpeg(folder / f"graphics-{index}.y4m", "-f", "lavfi", "-i", graph, *options),
         )
+
+
+def _patterns(folder):
+    for seed in range(PATTERNS):
+        target = folder / f"pattern-{seed}.y4m"
+        format = VideoFormat(320 + 96 * seed, 192 + 48 * seed, Fraction(25))
+        if not target.exists():
+            written(
+                target, list(islice(programme(format, seed + 10), 30 * seed, 30 * seed + FRAMES))
+            )
+        yield "pattern", target
 
 
 def codings(name: str) -> list[tuple[Coding, Coding]]:

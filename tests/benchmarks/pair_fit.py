@@ -65,7 +65,7 @@ def network_text(network: Network, made_by: str) -> str:
     return json.dumps(stored, separators=(",", ":")) + "\n"
 
 
-def fit_damage(examples, epochs=8) -> Network:
+def fit_damage(examples, epochs=10) -> Network:
     """Three outcomes for a block: sound, damaged in A, damaged in B."""
     damage, energy = examples["damage"], examples["energy"][:, None]
     # Damage far below the legs' difference did not cause it.

@@ -78,7 +78,19 @@ class Coding:
             window = f"crop=iw/2:ih/2:iw/2-{x}:ih/2-{y}"
             options += ["-vf", f"split[l][r];[l][r]hstack,split[t][b];[t][b]vstack,{window}"]
         name = "-".join(str(value) for value in vars(self).values())
-        return ffmpeg(source.with_name(f"{source.stem}-{name}.ts"), "-i", source, *options)
+        return ffmpeg(
+            source.with_name(f"{source.stem}-{name}.ts"),
+            "-r",
+            _coded_rate(format),
+            "-i",
+            source,
+            *options,
+        )
+
+
+def _coded_rate(format):
+    """MPEG-2 has few frame rates, and FFmpeg would repeat or drop frames to reach one."""
+    return format.rate if format.rate.denominator in (1, 1001) else 25
 
 
 def lose_packets(stream: bytes, chance: random.Random, start=0.15, end=0.85) -> bytes:
@@ -108,7 +120,9 @@ def decode(stream: bytes, source: list[Frame], *, concealment=None) -> list[Fram
             if picture.pts is None:
                 due = number + 1
             else:
-                due = round((picture.pts - video.start_time) * video.time_base * format.rate)
+                due = round(
+                    (picture.pts - video.start_time) * video.time_base * _coded_rate(format)
+                )
             if number < due < len(frames) and picture.height == format.height:
                 number = due
                 planes = [

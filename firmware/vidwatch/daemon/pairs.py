@@ -4,6 +4,7 @@ import contextlib
 import logging
 import queue
 import threading
+import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -21,6 +22,7 @@ from vidwatch.frame import Frame, VideoFormat
 from vidwatch.status import PairStatus
 
 INBOX_S = 0.5
+LATE_S, STRAIN_S = 0.1, 3.0  # after a frame so late, the box counts as strained for so long
 BOTH_SILENT_S = 1.5
 OVERLOAD_S = 10.0  # the warning lasts so long after frames were dropped
 LONGEST_TICK_S = 0.2  # a longer one was the box's own stall
@@ -38,7 +40,7 @@ def describe_pair(settings: PairSettings, format: VideoFormat | None) -> str:
     megabytes = shown.width * shown.height * (2 if shown.depth == 8 else 5) / 1e6
     queued = round((2 * INBOX_S + BACKLOG_S * bool(settings.output)) * shown.fps)
     least = timing.frames_held(0) - timing.wait
-    most = timing.frames_held(timing.reach) + queued + 3 * SPARE_BUFFERS
+    most = timing.frames_held(timing.longest_gap) + queued + 3 * SPARE_BUFFERS
     return (
         f"frame store of at most {most} frames, {most * megabytes:.0f} MB at {shown} "
         f"({least * megabytes:.0f} MB with no delay)"
@@ -53,13 +55,13 @@ class PairRunner:
         self._output = OutputThread(name, settings.output) if settings.output else None
         emit = self._output.send if self._output else None
         self._pair = LivePair(name, settings, detect, table, self._stores, emit)
-        self._inbox: queue.SimpleQueue[tuple[int, Frame] | None] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[tuple[int, Frame, bool] | None] = queue.SimpleQueue()
         self._latest = self._pair.report()
         self._crash: Exception | None = None
-        self._ready = False
-        self._offered = self._seen = 0
+        self.ready = False
+        self.offered = self.taken = self._seen = 0
         self._reported_s: float | None = None
-        self._quiet_s = 0.0
+        self._quiet_s = self._strained_until_s = 0.0
         self._quiet_since_s = 0.0
         self._overload: tuple[float, float] | None = None  # when it began, and the latest drop
         self._thread = threading.Thread(target=self._run, name=f"pair {name}", daemon=True)
@@ -71,13 +73,16 @@ class PairRunner:
 
     def offer(self, leg: str, frame: Frame) -> None:
         """Copies the frame, and never waits."""
-        if not self._ready:
+        if not self.ready:
             return
-        self._offered += 1
+        self.offered += 1
         if self._inbox.qsize() > 2 * INBOX_S * frame.format.fps:
             self._drop_backlog(frame.time_s)
         index = LEG_NAMES.index(leg)
-        self._inbox.put((index, self._stores[index].keep(frame)))
+        now_s = time.monotonic()
+        if now_s - frame.time_s > LATE_S + 2 / frame.format.fps:
+            self._strained_until_s = now_s + STRAIN_S
+        self._inbox.put((index, self._stores[index].keep(frame), now_s < self._strained_until_s))
 
     def report(self, now_s: float) -> tuple[PairStatus, tuple[Fault, ...]]:
         if self._crash:
@@ -112,8 +117,8 @@ class PairRunner:
             self._output.close()
 
     def _both_are_silent(self, now_s: float) -> bool:
-        if self._offered != self._seen or not self._offered or self._reported_s is None:
-            self._seen, self._quiet_s, self._quiet_since_s = self._offered, 0.0, now_s
+        if self.offered != self._seen or not self.offered or self._reported_s is None:
+            self._seen, self._quiet_s, self._quiet_since_s = self.offered, 0.0, now_s
         else:
             self._quiet_s += min(now_s - self._reported_s, LONGEST_TICK_S)
         self._reported_s = now_s
@@ -131,10 +136,11 @@ class PairRunner:
     def _run(self) -> None:
         try:
             compile_kernels("vidwatch.engine.pair")
-            self._ready = True
+            self.ready = True
             while item := self._inbox.get():
                 self._pair.push(*item)
                 self._latest = self._pair.report()
+                self.taken += 1
         except Exception as error:
             log.exception("pair %s", self._name)
             self._crash = error

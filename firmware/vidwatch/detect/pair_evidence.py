@@ -18,7 +18,12 @@ from vidwatch.measure.pair_network import Network
 BRIEF_FRAMES = 5  # a picture repeated or dropped for no longer is no event
 CERTAIN = 12.0
 AGREEMENT = -2.0
+SLIGHT = -0.5
 CLEAR_MOTION = 8.0  # levels; more than an I-frame changes a still picture by
+STEADY_MOTION = 4  # frames
+VISIBLE_ENERGY = 150
+LIKELY, SURE = 0.6, 0.85  # chances that a block is damaged
+FIRM_BLOCKS = 1.5
 UNRELATED_SHARE = 0.6
 
 
@@ -32,6 +37,7 @@ class Evidence:
     harm: float = 0.0  # how much worse A looks than B
     firm: bool = False  # enough for an alarm, and not merely to prefer the other leg
     cause: str = ""
+    fresh: bool = True  # something new has happened, so the blame may move
 
 
 def against(leg: int, score: float) -> float:
@@ -45,17 +51,25 @@ def damage_network() -> Network:
     )
 
 
-def block_evidence(scores: np.ndarray, energy: np.ndarray) -> Evidence:
-    """`scores` are the network's, for each leg and block; a sound block would score 0 in both."""
-    odds = np.exp(np.clip(scores, -30, 30).astype(np.float64))
+def block_evidence(difference: Difference, age: int) -> Evidence:
+    """Damage that has been carried on for `age` frames has left the grid, and often misleads."""
+    # The network scores each leg's block against a sound one, which would score 0.
+    odds = np.exp(np.clip(damage_network()(difference.clues), -30, 30).astype(np.float64))
     chances = odds / (1 + odds.sum(0))
-    damaged = chances.sum(0)
-    sure = float((np.clip(damaged - 0.6, 0, None) / 0.4 * np.minimum(energy / 150, 2) ** 0.5).sum())
-    damage = min(3 * sure + 0.25 * float(damaged.sum()) - 0.8, CERTAIN)
-    lean = chances[0] - chances[1]
-    side = float(lean.sum()) / math.sqrt(1 + float(damaged.sum()))
-    both = float((chances > 0.85).sum(1).min())
-    return Evidence(damage, side, both, float(lean @ energy), sure > 1.5, "damaged blocks")
+    damaged, lean = chances.sum(0), chances[0] - chances[1]
+    visibility = np.minimum(difference.energy / VISIBLE_ENERGY, 2) ** 0.5
+    sure = np.clip((damaged - LIKELY) / (1 - LIKELY), 0, None) * visibility
+    fresh = float(sure[difference.fresh].sum()) > FIRM_BLOCKS
+    trust = np.where(difference.fresh, 1, 0.35 / (1 + age / 4))
+    return Evidence(
+        damage=min(3 * float(sure.sum()) + 0.25 * float(damaged.sum()) - 0.8, CERTAIN),
+        side=float(lean @ trust) / math.sqrt(1 + float(damaged @ trust)),
+        both=float((chances > SURE).sum(1).min()),
+        harm=float(lean @ difference.energy),
+        firm=float(sure.sum()) > FIRM_BLOCKS,
+        cause="damaged blocks",
+        fresh=fresh,
+    )
 
 
 class Witness:
@@ -63,7 +77,10 @@ class Witness:
 
     def __init__(self) -> None:
         self._parted_for = 0
+        self._moving_for = 0  # frames in which both legs have moved
+        self._stopped_dead = [False, False]  # in a programme that does not repeat its pictures
         self._missed = [0, 0]  # moves of the other leg, while this one has stood still
+        self._age, self._energy = 0, 0.0
         self._absent_for = 0
         self._unrelated = False
 
@@ -75,20 +92,24 @@ class Witness:
             firm = self._absent_for > BRIEF_FRAMES
             return Evidence(CERTAIN, blame, harm=blame, firm=firm, cause="no picture")
         # If there is damage round it, it is in the leg that repeated or dropped a picture.
-        return Evidence(-0.3, against(leg if symptoms.still else 1 - leg, 1.0))
+        return Evidence(-0.3, against(leg if symptoms.still else 1 - leg, 1.0), fresh=False)
 
     def of_both(
         self, difference: Difference | None, legs: tuple[Symptoms, Symptoms], aligned: bool
     ) -> Evidence:
         self._absent_for = 0
-        for leg, (own, other) in enumerate((legs, legs[::-1])):
-            moved = difference is not None and other.motion > CLEAR_MOTION and not other.empty
-            self._missed[leg] = self._missed[leg] + moved if own.still else 0
+        evidence = Evidence(AGREEMENT)
+        if difference is not None:
+            evidence = block_evidence(difference, self._age)
+        energy = float(difference.energy.sum()) if difference else 0.0
+        if energy < self._energy / 4:  # a leg has healed, and what is left may be the other's
+            evidence = replace(evidence, fresh=True)
+        self._age = 0 if evidence.fresh or evidence.damage < 0 else self._age + 1
+        self._energy = energy
+        self._follow_motion(legs, apart=evidence.damage > SLIGHT)
         if difference is None:
-            self._parted_for, self._unrelated = 0, False
-            return Evidence(AGREEMENT)
-        evidence = block_evidence(damage_network()(difference.clues), difference.energy)
-        self._parted_for = self._parted_for + 1 if evidence.damage > 0 or any(self._missed) else 0
+            self._unrelated = False
+            return evidence
         # Between two different programmes, only the moment at which they part tells anything.
         was_unrelated, self._unrelated = self._unrelated, difference.unrelated > UNRELATED_SHARE
         if self._unrelated:
@@ -96,6 +117,16 @@ class Witness:
         if not aligned or (was_unrelated and self._unrelated):
             evidence = replace(evidence, side=0.0, both=0.0, harm=0.0, cause="the legs differ")
         return self._with_symptoms(evidence, legs)
+
+    def _follow_motion(self, legs: tuple[Symptoms, Symptoms], apart: bool) -> None:
+        self._parted_for = self._parted_for + 1 if apart else 0
+        for leg, (own, other) in enumerate((legs, legs[::-1])):
+            stands = own.still and apart
+            moved = other.motion > CLEAR_MOTION and not other.empty
+            stops = moved and self._moving_for >= STEADY_MOTION
+            self._missed[leg] = self._missed[leg] + moved if stands else 0
+            self._stopped_dead[leg] = stands and (stops or self._stopped_dead[leg])
+        self._moving_for = 0 if legs[0].still or legs[1].still else self._moving_for + 1
 
     def _with_symptoms(self, evidence: Evidence, legs: tuple[Symptoms, Symptoms]) -> Evidence:
         frozen = [self._is_frozen(leg, legs[leg]) for leg in (0, 1)]
@@ -111,14 +142,14 @@ class Witness:
                 cause = "blank" if blank[leg] else "frozen"
                 return Evidence(CERTAIN, blame, both, blame, firm, cause)
         blamed = legs[evidence.side < 0]
-        if 0 < blamed.still_for <= min(BRIEF_FRAMES, self._parted_for) and (
-            blamed.still_for >= self._parted_for
-        ):
+        if 0 < self._parted_for <= blamed.still_for <= BRIEF_FRAMES:
             return replace(evidence, firm=False, cause="frozen")
         return evidence
 
     def _is_frozen(self, leg: int, own: Symptoms) -> bool:
         """Damage to a still programme also leaves one leg still, while the other jumps."""
         missed = self._missed[leg]
+        if self._stopped_dead[leg] and own.still_for <= self._parted_for:
+            return True
         stopped_as_they_parted = 3 < own.still_for <= self._parted_for + 2
         return (missed >= 2 and stopped_as_they_parted) or missed >= max(8, self._parted_for / 4)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from vidwatch.detect.pair_judge import Failed, Verdict
 
 LEG_NAMES = ("a", "b")
+LEAST_UNTOLD = 3  # frames; a cut at a low bit rate makes both legs look equally bad for a moment
 BLAMED: dict[Failed, tuple[str | None, ...]] = {
     Failed.NEITHER: (),
     Failed.A: ("a",),
@@ -50,7 +51,8 @@ class FailureLog:
             failure = self._open.setdefault(leg, new)
             failure.last_frame, failure.end_s = max(frame, failure.last_frame), time_s
             failure.frames += 1
-            if verdict.firm and not failure.firm and (aligned or failure.frames > self._patience):
+            least = self._patience if not aligned else 1 if leg else LEAST_UNTOLD
+            if verdict.firm and not failure.firm and failure.frames >= least:
                 failure.firm, failure.cause = True, verdict.cause
         self._quiet = {leg: 0 if leg in blamed else self._quiet[leg] + 1 for leg in self._open}
         return self._close([leg for leg, quiet in self._quiet.items() if quiet > self._gap])

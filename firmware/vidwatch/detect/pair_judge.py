@@ -22,17 +22,20 @@ class Failed(enum.IntEnum):
     UNKNOWN = 4  # one of them
 
 
-OPEN, CLOSE, SWAP, JOIN = 3.0, 1.0, 7.0, 4.0
+OPEN, CLOSE, SWAP, JOIN, LEAVE = 3.0, 1.0, 11.0, 6.0, 4.5
 # From the row's verdict to the column's.
 CHANGE = np.array(
     [
         [0, SWAP, CLOSE, JOIN, SWAP],
         [SWAP, 0, CLOSE, JOIN, SWAP],
         [OPEN, OPEN, 0, OPEN + JOIN, OPEN - 0.3],
-        [1, 1, CLOSE, 0, SWAP],
-        [1, 1, CLOSE, JOIN, 0],
+        [LEAVE, LEAVE, CLOSE, 0, SWAP],
+        [JOIN, JOIN, CLOSE, JOIN, 0],
     ]
 )
+# With nothing new in the picture, the blame cannot move to a leg that has been good.
+UNPROMPTED = CHANGE.copy()
+UNPROMPTED[np.ix_([Failed.A, Failed.B], [Failed.A, Failed.B, Failed.BOTH])] *= 6
 HARM_MEMORY = 0.7
 
 
@@ -55,8 +58,8 @@ class Judge:
     def hear(self, evidence: Evidence) -> Verdict | None:
         """Returns the verdict on the frame `look_ahead` before this one."""
         side, both = evidence.side, evidence.both
-        own = np.array([-side, side, evidence.damage, 1 - abs(side) - 0.7 * both, 0])
-        totals = self._costs[:, None] + CHANGE
+        own = np.array([-side, side, evidence.damage, 1.5 - abs(side) - 0.6 * both, 0])
+        totals = self._costs[:, None] + (CHANGE if evidence.fresh else UNPROMPTED)
         self._routes = [[*self._routes[old], new] for new, old in enumerate(totals.argmin(0))]
         # Which leg it is says nothing of whether there is a failure at all.
         own[Failed.NEITHER] -= abs(side)

@@ -55,12 +55,12 @@ class Pair:
         self.layout = layout_of(like)
         self.frames = self.errored_frames = 0
         self.ended: list[Failure] = []  # for the caller to take
-        self.legs = Leg(timing.wait, stores[0].release), Leg(timing.wait, stores[1].release)
+        self.legs = Leg(timing, stores[0].release), Leg(timing, stores[1].release)
         self.failures = FailureLog(round(GAP_S * format.fps), timing.patience)
         self._like, self._stores, self._timing = frame_like(like), stores, timing
         self._on_reading, self._route, self._follow_a = on_reading, route, follow_a
         self._viewers = Viewer(format, detect), Viewer(format, detect)
-        spare = 2 * timing.wait + timing.lag + timing.look_ahead + 2
+        spare = timing.longest_gap + timing.lag + timing.look_ahead + 2
         self.tracker = DelayTracker(timing.reach, spare, self._viewers[0].thumb_size)
         watched = watched_blocks(self._viewers[0].watched, format)
         self._finder = DifferenceFinder(format.fps, settings.shift_b, watched)
@@ -73,13 +73,13 @@ class Pair:
     def aligned(self) -> bool:
         return self._route is not None or self.tracker.locked
 
-    def push(self, index: int, frame: Frame) -> None:
-        """Takes over a frame from this leg's store."""
+    def push(self, index: int, frame: Frame, strained: bool = False) -> None:
+        """Takes over a frame from this leg's store. `strained`: the box is running late."""
         if layout_of(frame) != self.layout:
             stored, frame = frame, conformed(frame, self._like)
             self._stores[index].release(stored)
         frame = replace(frame, format=self.format)
-        slot = self.legs[index].place(frame, self.legs[1 - index])
+        slot = self.legs[index].place(frame, self.legs[1 - index], strained)
         luma, seen, thumb = self._viewers[index].view(frame)
         luma = frame.luma.view(np.uint8) if self.format.depth == 8 else luma.copy()
         self.legs[index].add(Shot(slot, frame, luma, seen))
@@ -114,14 +114,17 @@ class Pair:
 
     def _hear(self, match: Match, time: int) -> None:
         a, b = match.shots
-        # At first, a longer delay than the one found may yet fit better.
-        sure = self._route is not None or (self.aligned and time >= self._timing.reach)
         evidence, reading = self._weigh(match)
-        if a and b and self._route is None and self.tracker.doubts(time):
+        if a and b and self._route is None and self._is_doubtful(match, time):
             evidence = replace(evidence, firm=False)
-        self._heard.append((match, reading, sure or self._follow_a))
+        self._heard.append((match, reading, self.aligned or self._follow_a))
         if verdict := self._judge.hear(evidence):
             self._pass_on(verdict)
+
+    def _is_doubtful(self, match: Match, time: int) -> bool:
+        """A slip that is not yet followed, or frames that the box lost, can pass for damage."""
+        places = zip(self.legs, match.slots, strict=True)
+        return self.tracker.doubts(time) or not all(leg.is_unbroken_at(at) for leg, at in places)
 
     def _weigh(self, match: Match) -> tuple[Evidence, Reading | None]:
         a, b = match.shots
@@ -136,11 +139,11 @@ class Pair:
         return evidence, reading_of(blocks, self._finder.watched, match.slots[0])
 
     def _pass_on(self, verdict: Verdict) -> None:
-        match, reading, sure = self._heard.popleft()
+        match, reading, aligned = self._heard.popleft()
         a, b = match.shots
         time_s = max(shot.frame.time_s for shot in match.shots if shot)
         if a or not self._follow_a:
-            self.ended += self.failures.add(verdict, match.slots[0], time_s, sure)
+            self.ended += self.failures.add(verdict, match.slots[0], time_s, aligned)
             self.frames += 1
             self.errored_frames += verdict.failed is not Failed.NEITHER and bool(self.failures.open)
         if a and b:
@@ -149,7 +152,7 @@ class Pair:
             self.switch.each_of_a(match, verdict)
         else:
             repeat = any(shot and shot.symptoms.still for shot in match.shots)
-            again = match.partner_passed and self.tracker.alike(*match.slots)
+            again = match.slipped and self.tracker.alike(*match.slots)
             self.switch.each_picture(match, verdict, repeat or again)
         if reading and verdict.failed is Failed.NEITHER:
             self._on_reading(reading)

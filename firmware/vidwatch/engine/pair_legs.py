@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.detect.symptoms import Examiner, Symptoms
-from vidwatch.engine.pair_store import PAST_FRAMES
+from vidwatch.engine.pair_store import PAST_FRAMES, STRAINED_WAITS, Timing
 from vidwatch.features.pair_blocks import Luma
 from vidwatch.features.pair_thumbs import Thumb, ThumbMaker
 from vidwatch.features.picture import Unpacker
 from vidwatch.frame import Frame, VideoFormat
 
 HELD_FRAMES = 2  # a picture may be repeated so often and still mark a moment
+DRIFT_S = 4.0
 CLOCK_SLACK = 2.5  # slots by which a leg's count may stray from its capture times
 
 
@@ -42,39 +43,47 @@ class Viewer:
 
 
 class Leg:
-    def __init__(self, wait: int, release: Callable[[Frame], None]) -> None:
+    def __init__(self, timing: Timing, release: Callable[[Frame], None]) -> None:
         self.newest = -1
         self.passed = -1  # the last slot that has been matched
-        self._wait, self._release = wait, release
+        self._timing, self._release = timing, release
         self._shots: dict[int, Shot] = {}
         self._last: tuple[int, float] | None = None  # the newest frame's number and time
-        self._unanswered = 0  # the other leg's frames since then
+        self._unanswered = 0.0  # the other leg's frames since then
+        self._behind_for = 0
         self._silences: deque[range] = deque(maxlen=64)
-
-    def __len__(self) -> int:
-        return len(self._shots)
 
     @property
     def silent(self) -> bool:
         """Counted in the other leg's frames, so a box that stalls as a whole blames neither."""
-        return self._unanswered > self._wait
+        return self._unanswered > self._timing.wait
 
     def was_silent(self, slot: int) -> bool:
         return (self.silent and slot > self.newest) or any(slot in gap for gap in self._silences)
 
-    def place(self, frame: Frame, other: "Leg") -> int:
-        """The frame's slot: by counting, unless the two legs' capture times disagree with that."""
-        slot = self.newest + (max(1, frame.number - self._last[0]) if self._last else 1)
-        if other._last and not other.silent:
-            due = other.newest + (frame.time_s - other._last[1]) * frame.format.fps
-            if abs(slot - due) > (CLOCK_SLACK if self._last and not self.silent else 0.5):
-                slot = max(self.newest + 1, round(due))
-        slot = min(slot, max(self.newest, other.newest) + self._wait)
+    def place(self, frame: Frame, other: "Leg", strained: bool) -> int:
+        """The frame's slot. A `strained` box waits longer before it calls the other leg silent."""
+        slot = self._count(frame, other)
         if self.silent:
             self._silences.append(range(self.newest + 1, slot))
-        self.newest, self._last, self._unanswered = slot, (frame.number, frame.time_s), 0
-        other._unanswered += 1
+        self.newest, self._last, self._unanswered = slot, (frame.number, frame.time_s), 0.0
+        other._unanswered += 1 / STRAINED_WAITS if strained else 1
         return slot
+
+    def _count(self, frame: Frame, other: "Leg") -> int:
+        """Counting keeps the delay steady. Capture times place a leg that has been away."""
+        fps, step, outage = frame.format.fps, 1, True
+        if self._last:
+            step = max(1, frame.number - self._last[0])
+            outage = self.silent and (frame.time_s - self._last[1]) * fps > step + CLOCK_SLACK
+        if other._last and not other.silent:
+            due = round(other.newest + (frame.time_s - other._last[1]) * fps) - self.newest
+            self._behind_for = self._behind_for + 1 if due > step + CLOCK_SLACK else 0
+            if outage:
+                step = max(1, due)
+            elif self._behind_for > DRIFT_S * fps:  # its clock is slower than the other's
+                step, self._behind_for = step + 1, 0
+        return min(self.newest + step, max(self.newest, other.newest) + self._timing.longest_gap)
 
     def add(self, shot: Shot) -> None:
         self._shots[shot.slot] = shot
@@ -88,6 +97,9 @@ class Leg:
         before, after = before or after or shot, after or before or shot
         return [each.luma for each in (self.get(shot.slot - 2) or shot, before, shot, after)]
 
+    def is_unbroken_at(self, slot: int) -> bool:
+        return all(near in self._shots for near in range(slot - PAST_FRAMES, slot + 2))
+
     def drop_before(self, slot: int) -> None:
         for old in [held for held in self._shots if held < slot - PAST_FRAMES]:
             self._release(self._shots.pop(old).frame)
@@ -98,9 +110,9 @@ class Match:
     """Each frame of either leg is in exactly one match, with or without a partner."""
 
     shots: tuple[Shot | None, Shot | None]
-    slots: tuple[int, int]  # where they are, or would be
+    slots: tuple[int, int]  # for a leg with no frame in it, the nearest
     other_is_silent: bool = False
-    partner_passed: bool = False  # it was in an earlier match, as the delay has grown
+    slipped: bool = False  # it is alone because the delay has changed
 
 
 def matches(legs: tuple[Leg, Leg], time: int, delay: int) -> Iterator[Match]:
@@ -110,7 +122,8 @@ def matches(legs: tuple[Leg, Leg], time: int, delay: int) -> Iterator[Match]:
         for slot in range(leg.passed + 1, min(slots[index], leg.newest + 1)):
             if shot := leg.get(slot):
                 shots = (None, shot) if index else (shot, None)
-                yield Match(shots, (slot - delay, slot) if index else (slot, slot + delay))
+                places = (slots[0], slot) if index else (slot, slots[1])
+                yield Match(shots, places, slipped=True)
     due = [slot > leg.passed for leg, slot in zip(legs, slots, strict=True)]
     a, b = (leg.get(slot) if new else None for leg, slot, new in zip(legs, slots, due, strict=True))
     for leg, slot in zip(legs, slots, strict=True):
@@ -121,7 +134,7 @@ def matches(legs: tuple[Leg, Leg], time: int, delay: int) -> Iterator[Match]:
     elif a or b:
         other = int(b is None)
         silent = legs[other].was_silent(slots[other])
-        yield replace(match, other_is_silent=silent, partner_passed=not due[other])
+        yield replace(match, other_is_silent=silent, slipped=not due[other])
 
 
 def same_raster(one: VideoFormat, other: VideoFormat) -> bool:

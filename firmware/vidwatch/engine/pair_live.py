@@ -41,7 +41,7 @@ class LivePair:
         self._ended: deque[Failure] = deque()
         self._frames = self._errored_frames = 0  # before the last change of format
 
-    def push(self, leg: int, frame: Frame) -> None:
+    def push(self, leg: int, frame: Frame, strained: bool = False) -> None:
         """Takes over a frame from this leg's store."""
         first_of_a = leg == 0 and self._last[0] is None
         self._now_s, self._last[leg] = frame.time_s, (frame.format, frame.time_s)
@@ -53,7 +53,7 @@ class LivePair:
             pair = None
         if pair is None or (first_of_a and not pair.frames and layout_of(frame) != pair.layout):
             pair = self._restart(frame)
-        pair.push(leg, frame)
+        pair.push(leg, frame, strained)
         self._ended += pair.ended
         pair.ended.clear()
         while self._ended and self._ended[0].end_s < self._now_s - ENDED_S:

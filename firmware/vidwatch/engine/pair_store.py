@@ -10,6 +10,7 @@ from vidwatch.features.pair_pixels import frame_like, layout_of, shift_into
 from vidwatch.frame import Frame
 
 SPARE_BUFFERS = 6
+STRAINED_WAITS = 4  # on a box that is running late, a silent leg may be only a stalled thread
 PAST_FRAMES = 2  # of each leg, for its motion
 
 
@@ -27,8 +28,8 @@ class Timing:
         return cls(
             reach=math.ceil(max_delay_s * fps) + 2,
             wait=max(3, round(0.25 * fps)),
-            lag=max(1, round(0.08 * fps)),
-            look_ahead=max(1, round(0.14 * fps)),
+            lag=max(1, round(0.12 * fps)),
+            look_ahead=max(1, round(0.12 * fps)),
         )
 
     @property
@@ -36,8 +37,13 @@ class Timing:
         """How long legs may differ before that cannot be their delay."""
         return self.reach + self.lag + self.look_ahead + BRIEF_FRAMES
 
+    @property
+    def longest_gap(self) -> int:
+        """Beyond this, how many frames were lost makes no difference."""
+        return self.reach + STRAINED_WAITS * self.wait
+
     def frames_held(self, delay: int) -> int:
-        return delay + self.wait + 2 * (self.lag + self.look_ahead + PAST_FRAMES + 1)
+        return delay + self.wait + 2 * (self.lag + self.look_ahead + PAST_FRAMES + 2)
 
 
 class FrameStore:

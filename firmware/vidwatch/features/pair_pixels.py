@@ -77,7 +77,8 @@ def average_into(a: Frame, b: Frame, weight_a: float, out: Frame) -> None:
     for one, two, target in zip(planes(a), planes(b), planes(out), strict=True):
         if not one.shape == two.shape == target.shape:
             raise ValueError(f"need planes of one size: {one.shape}, {two.shape}, {target.shape}")
-        _mix(one.reshape(-1), two.reshape(-1), share, target.reshape(-1))
+        narrow = np.uint16 if target.itemsize == 1 else np.uint32
+        _mix(one.reshape(-1), two.reshape(-1), np.array([share], narrow), target.reshape(-1))
 
 
 def _copy(plane: Plane, out: Plane, top: int, left: int) -> None:
@@ -104,10 +105,12 @@ def _unpack(packed: Plane, pitch: int, step: int, out: Plane, top: int, left: in
 
 
 @kernel
-def _mix(a: Plane, b: Plane, share: int, out: Plane) -> None:
-    mine, other = np.uint32(share), np.uint32(WHOLE - share)
+def _mix(a: Plane, b: Plane, share: Plane, out: Plane) -> None:
+    """`share` holds one number, in the narrowest type that the sums fit, which is fastest."""
+    narrow = share.dtype.type
+    mine, other = share[0], narrow(WHOLE - share[0])
     for n in range(out.size):
-        total = np.uint32(np.uint32(mine * a[n]) + np.uint32(other * b[n]))
+        total = narrow(narrow(mine * a[n]) + narrow(other * b[n]))
         # Halves go to the even value: always rounding up would brighten the picture.
-        even = np.uint32(np.uint32(total >> np.uint32(8)) & np.uint32(1))
-        out[n] = np.uint32(np.uint32(total + np.uint32(127) + even) >> np.uint32(8))
+        even = narrow(narrow(total >> narrow(8)) & narrow(1))
+        out[n] = narrow(narrow(total + narrow(127) + even) >> narrow(8))

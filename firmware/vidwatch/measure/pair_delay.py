@@ -5,6 +5,7 @@ leg is compared with the other's recent ones, which gives a cost for every delay
 route through those costs, with a charge for each change, is the delay's history (Viterbi).
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,13 +14,13 @@ from numpy.typing import NDArray
 
 from vidwatch.features.pair_thumbs import Thumb, distances
 
-CHANGE_COST = 7.0
+CHANGE_COST = 6.0
 LOCK_LEAD = 3.0
 STEADY_SLOTS = 4
-DOUBT = 0.7  # a rival that has gained this much may be about to win
+DOUBT = 0.7  # a rival that gains this much in a frame may be about to win
 FLOOR = 0.01  # distances are in squared levels; costs are their logarithms
-MATCH = 4.0
-UNRELATED = 8.0
+MATCH = 9.0
+UNRELATED = 14.0
 # Once locked, only a picture nearly as close as usual counts as a match. A damaged leg often looks
 # more like a neighbouring frame than like its own, and that is no change of delay.
 CEILING_TIMES, CEILING_LEAST = 8.0, 0.4
@@ -63,6 +64,7 @@ class DelayTracker:
         self._before = np.full(len(self._delays), None, object)
         self._usual = MATCH
         self._steady = 0
+        self._outdone: deque[int] = deque(maxlen=spare)
 
     def add(self, leg: int, slot: int, thumb: Thumb | None, timecode: str | None = None) -> None:
         """A still or blank picture has no thumb: it matches many frames, or none."""
@@ -83,6 +85,9 @@ class DelayTracker:
         if not self.locked and self._hint is not None:
             ranks = ranks - HINT_BONUS * (self._delays == self._hint)
         best = int(ranks.argmin())
+        if not self.locked and self._since[best] <= abs(best - self._reach) + STEADY_SLOTS:
+            # It could not have been checked sooner. What matched before was the late leg's lead-in.
+            self._since[best], self._before[best] = 0, None
         delay, since = best - self._reach, int(self._since[best])
         if (delay, since) != (self.route.delay, self.route.since):
             self.route, self._steady = Stretch(delay, since, self._before[best]), 0
@@ -90,9 +95,8 @@ class DelayTracker:
             self._settle(best, float(distance[best]), seen)
 
     def doubts(self, slot: int) -> bool:
-        """Whether another delay has fitted better since about this slot."""
-        rivals = (self._costs < CHANGE_COST - DOUBT) & (self._since <= slot + 1)
-        return self.locked and int(rivals.sum()) > 1
+        """Whether another delay fitted better at this recent slot."""
+        return self.locked and slot in self._outdone
 
     def alike(self, slot_a: int, slot_b: int) -> bool:
         """Whether two recent frames show the same picture, as far as is known."""
@@ -120,11 +124,15 @@ class DelayTracker:
         current = self.route.delay + self._reach
         ceiling = min(CEILING_TIMES * self._usual + CEILING_LEAST, UNRELATED)
         costs = np.log(np.minimum(distance, ceiling) + FLOOR)
-        costs[~seen] = (costs[current] if seen[current] else costs[seen].min()) + UNSEEN_COST
         if not seen[current]:
-            costs[current] -= 2 * UNSEEN_COST
+            # A frozen leg matches the other's past better and better, and must not win by that.
+            best = costs[seen].min()
+            costs[current] = (best if self.locked else max(best, np.log(MATCH))) - UNSEEN_COST
+        costs[np.isnan(costs)] = costs[current] + UNSEEN_COST
+        if costs[current] > costs.min() + DOUBT:
+            self._outdone.append(slot)
         limit = self._costs[current] + CHANGE_COST
-        beaten = self._costs > limit
+        beaten = self._costs > limit + UNSEEN_COST / 2  # in a tie, the change is the earlier one
         self._costs[beaten], self._since[beaten] = limit, slot
         self._before[beaten] = np.array([self.route, None], object)[:1]
         self._costs += costs

@@ -28,6 +28,7 @@ SURE_ENERGY = 600  # worth a look however poor the legs are
 OVER_USUAL = 2.5
 FLAT_WEIGHT = 6  # a wrong mean shows far more than noise of the same power, and coders keep means
 WORST, SPREAD = 10, 14  # blocks to look at: the worst of all, and the worst of as many tiles
+FADING, FRESH_TIMES = 0.7, 3
 TILES = 6  # down and across
 SMALL = np.float32(0.1)  # keeps logarithms finite
 NEIGHBOURS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
@@ -40,6 +41,7 @@ class Difference:
     unrelated: float  # the share of the blocks that show quite different things
     places: NDArray[np.int64]  # field, block row and block column
     energy: Floats  # of the difference in each
+    fresh: NDArray[np.bool_]  # whether that is new, and not carried on from earlier frames
     clues: Floats
 
 
@@ -48,6 +50,7 @@ class DifferenceFinder:
         """`watched` has a value for each block row and column."""
         self._shift_b = shift_b
         self.watched = watched
+        self._recent: Floats = np.zeros(watched.shape, np.float32)
         self._levels: deque[Floats] = deque(maxlen=round(MEMORY_S * fps))
 
     def find(self, blocks: Blocks, legs: Sequence[Sequence[Luma]]) -> Difference | None:
@@ -61,6 +64,8 @@ class DifferenceFinder:
         usual = np.sort(self._levels, 0)[len(self._levels) // 4] if self._levels else level
         corrupted = (energy > LEAST_ENERGY) & (excess > OVER_USUAL * usual[4])
         corrupted |= energy > max(SURE_ENERGY, 4 * float(blocks.error.min()))
+        before = np.broadcast_to(self._recent, energy.shape)
+        self._recent = np.maximum(energy, FADING * before)
         if not corrupted.any():
             return None
         places = _choose(np.where(corrupted, excess, 0))
@@ -87,7 +92,9 @@ class DifferenceFinder:
             ]
             clues.append(np.concatenate([*parts, common], -1, dtype=np.float32))
         unrelated = float((energy > SURE_ENERGY).mean())
-        return Difference(unrelated, places, energy[where], np.array(clues))
+        nearby = np.maximum(before[where], before[_around(places, excess.shape)].max(-1))
+        fresh = energy[where] > FRESH_TIMES * nearby
+        return Difference(unrelated, places, energy[where], fresh, np.array(clues))
 
     def _patches(
         self, places: NDArray[np.int64], legs: Sequence[Sequence[Luma]], fields: int

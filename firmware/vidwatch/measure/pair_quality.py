@@ -32,15 +32,17 @@ class Quality:
 
 def reading_of(blocks: Blocks, watched: NDArray[np.bool_], slot: int) -> Reading | None:
     """None if the legs are the same, which says nothing of their noise."""
-    features, error = blocks.features[..., watched], blocks.error[:, watched]
-    means, deviations = features[:, MEAN], features[:, DEVIATION]
+    features, error = blocks.features[:, : DEVIATION + 1], blocks.error
+    if not watched.all():
+        features, error = features[..., watched], error[:, watched]
+    means, deviations = (features[:, kind].reshape(2, -1) for kind in (MEAN, DEVIATION))
     apart = float(error.mean() - (means[0] - means[1]).mean() ** 2)
     # Coders that are given the same block often make the same of it, noise and all.
     detailed = deviations[0] > DETAILED
-    shared = float((detailed & (error == 0)).sum() / max(1, detailed.sum()))
+    shared = float((detailed & (error.ravel() == 0)).sum() / max(1, detailed.sum()))
     if apart <= 1e-4 or shared > MOST_SHARED:
         return None
-    variance = float((deviations**2).mean() + means.var((1, 2)).mean())
+    variance = float((deviations**2).mean() + means.var(1).mean())
     return Reading(slot, variance, apart / (1 - shared))
 
 

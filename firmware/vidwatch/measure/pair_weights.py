@@ -31,11 +31,9 @@ def weight_network() -> Network:
 
 def weight_clues(now: Floats, lately: Floats) -> Floats:
     """From `noise_energies` of this frame and their recent mean: a row from each leg's side."""
-    sides = [
-        np.concatenate([_clues(each[..., order, :][..., kinds]) for each in (now, lately)], -1)
-        for order, kinds in (([0, 1, 2], slice(None)), ([1, 0, 2], AS_B_SEES_IT))
-    ]
-    return np.stack(sides, -2).astype(np.float32)
+    both = np.stack([now, lately], -3)
+    clues = _clues(np.stack([both, both[..., [1, 0, 2], :][..., AS_B_SEES_IT]], -4))
+    return clues.reshape(*clues.shape[:-2], -1).astype(np.float32)
 
 
 def _clues(energies: Floats) -> Floats:
