@@ -105,7 +105,7 @@ def test_hdmi_is_followed_through_lost_signals_and_changed_modes(box):
     try:
         box.run("send_mode 640x480p59; use_input '{device: /dev/video0}'")
         box.wait("says 640x480p59.94 && healthy", 20)
-        for mode, cause in enumerate(["no signal", "unstable", "unsupported"], 1):
+        for mode, cause in enumerate(["no cable", "unstable", "unsupported"], 1):
             lose = f"vivid 0 dv_timings_signal_mode={mode}"
             box.wait(f"in_alarm && says '{cause}'", 10, after=lose)
         for sent, mode in [("720x576p50", "720x576p50"), ("720x576i25", "720x576i50")]:

@@ -65,9 +65,7 @@ class Guest:
         command = [word for name, value in devices.items() for word in (f"-{name}", value)]
         for file in (self.folder / "console", self.serial_file):
             command += ["-serial", f"file:{file}"]
-        self._qemu = subprocess.Popen(
-            ["nice", "-n", "10", "qemu-system-x86_64", *command], stdin=subprocess.DEVNULL
-        )
+        self._qemu = subprocess.Popen(["qemu-system-x86_64", *command], stdin=subprocess.DEVNULL)
         deadline_s = time.monotonic() + BOOT_LIMIT_S
         while subprocess.run([*self._ssh(), "true"], capture_output=True).returncode:
             booting = self._qemu.poll() is None and time.monotonic() < deadline_s
