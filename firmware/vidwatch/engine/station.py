@@ -62,7 +62,7 @@ class Station:
         self._signal: _Signal | None = None
         self._links: dict[str, LinkEnd] = {}
         self._log, self._numbering = FaultLog(name), Numbering()
-        self._subscribed = False
+        self._subscribed: bool | None = None
         self._crop: Region | None = None
         self._latest: Take | None = None
         self._frame_at_s = self._timed_at_s = -float("inf")
@@ -80,7 +80,7 @@ class Station:
         self._links.pop(name, None)
 
     def set_subscribed(self, subscribed: bool) -> None:
-        """An input that ends a link makes packets only while another link takes them."""
+        """Whether to make packets. Until it is told, an input does so unless it ends a link."""
         self._subscribed = subscribed
 
     def crop_to(self, regions: Iterable[Region]) -> None:
@@ -161,7 +161,8 @@ class Station:
             end.stop(now_s)
 
     def _send(self, signal: _Signal, take: Take) -> list[bytes]:
-        if self._links and not self._subscribed:
+        is_wanted = not self._links if self._subscribed is None else self._subscribed
+        if not is_wanted:
             signal.sender = None
             return []
         if signal.sender is None:
