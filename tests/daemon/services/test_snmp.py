@@ -168,5 +168,6 @@ def test_a_port_in_use_is_a_problem(services):
 def test_boots_count_on_from_the_stored_sample_and_survive_damage(tmp_path):
     shutil.copy(REPOSITORY / "tests/fixtures/snmp-v1.json", tmp_path / BOOTS_FILE)
     assert [count_boot(tmp_path), count_boot(tmp_path)] == [42, 43]
-    (tmp_path / BOOTS_FILE).write_text("[")
-    assert count_boot(tmp_path) == 1
+    for damaged in ("", "[]", "[" * 100_000, '{"boots": Infinity}'):
+        (tmp_path / BOOTS_FILE).write_text(damaged)
+        assert count_boot(tmp_path) == 1

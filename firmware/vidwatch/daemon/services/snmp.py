@@ -170,7 +170,7 @@ def count_boot(state_dir: Path) -> int:
     path = state_dir / BOOTS_FILE
     try:
         boots = int(json.loads(path.read_bytes())["boots"]) % (2**31 - 2) + 1
-    except (OSError, ValueError, TypeError, KeyError):
+    except (OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
         boots = 1
     with contextlib.suppress(OSError):  # a full disk is no reason to stop answering
         write_whole(path, json.dumps({"version": 1, "boots": boots}).encode())

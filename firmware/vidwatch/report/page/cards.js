@@ -32,7 +32,7 @@ export function stateBanner(box) {
     el("strong", `${alarm.subject}: ${faultName(alarm.type).toLowerCase()}`), " ",
     remarks(
       origin(alarm),
-      alarm.latched ? "over, waiting to be acknowledged" : `for ${span(secondsSince(alarm.since, box))}`,
+      alarm.latched ? "over, waiting to be acknowledged" : lasting(alarm, box),
       alarm.acknowledged && "acknowledged", alarm.shelved && "shelved", alarm.detail)));
   const blind = [
     ...Object.entries(box.inputs).filter(([, input]) => input.signal !== "ok")
@@ -146,6 +146,7 @@ function facts(values) {
   return el("dl", Object.entries(values).map(([name, text]) => el("div", el("dt", name), el("dd", text))));
 }
 
-function secondsSince(time, box) {
-  return (Date.parse(box.time) - Date.parse(time)) / 1000;
+function lasting(alarm, box) {
+  const seconds = (Date.parse(box.time) - Date.parse(alarm.since)) / 1000;
+  return seconds < 1 ? "just now" : `for ${span(seconds)}`;
 }
