@@ -26,6 +26,7 @@ LINK_FAULTS = [
     lambda *span: Wrong(*span, "slate"),
 ]
 SLOT = 45  # frames for each fault and the quiet after it
+BLANK = 4  # standard deviation, in code values
 LOST_SHARE = 0.1  # of one frame's packets
 
 
@@ -55,6 +56,8 @@ def fault_counts(clean, codec, chance, verbose):
     for start, kind in zip(range(20, len(clean) - SLOT, SLOT), kinds, strict=False):
         first = start + chance.randrange(5)
         span = first, first + chance.randrange(12, 25)
+        if any(frame.luma[::8, ::8].std() < BLANK for frame in clean[first - 1 : span[1] + 2]):
+            continue  # a fault on a picture that is blank anyway has no true answer
         if chance.random() < 0.2:
             sent.append(chance.choice([Freeze, Loss])(*span))
         else:

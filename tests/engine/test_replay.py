@@ -53,6 +53,12 @@ def test_psnr_is_right_from_30_to_50_db(content, sigma, block):
     assert result.psnr_db == pytest.approx(true_psnr(source, received), abs=0.09)
 
 
+def test_an_error_in_level_alone_is_measured_without_bias():
+    source = list(Injection(clip(25, replace(SMALL, width=1280, height=720)) * 4, []))
+    brighter = [replace(frame, luma=frame.luma + 3) for frame in source]
+    assert compared(source, brighter, calibrate=False).psnr_db == pytest.approx(38.59, abs=0.15)
+
+
 def test_psnr_takes_in_the_faulty_frames():
     received = list(Injection(clip(250), [Codec(), Loss(100, 120), Freeze(150, 190)]))
     result = compared(clip(250), received, calibrate=False)
@@ -81,13 +87,22 @@ def test_a_delay_is_reported_and_changes_no_score(delay):
         Wrong(130, 174, "bars"),
         Wrong(130, 174, "slate"),
         Wrong(0, 60),
+        Freeze(1, 249),
+        Loss(50, 249),
     ],
     ids=repr,
 )
 def test_one_link_fault_is_one_event_with_its_exact_span(fault):
-    delay = 12 if fault.first else 0
+    delay = 12 if fault.first == 130 else 0
     feed = Injection(clip(250), [Delay(delay), Codec("mpeg2"), fault])
     assert spans(compared(clip(250), feed).events) == spans(feed.events)
+
+
+@pytest.mark.parametrize("fault", [Freeze(130, 154), Loss(130, 154), Wrong(130, 174)], ids=repr)
+def test_the_low_rate_setting_still_finds_whole_picture_faults(fault):
+    feed = Injection(clip(250), [Delay(12), Codec("mpeg2"), fault])
+    result = compared(clip(250), feed, side_channel=SideChannelSettings(kbps=16))
+    assert spans(result.events) == spans(feed.events)
 
 
 @pytest.mark.parametrize("fault", [Freeze(130, 154), Loss(130, 154)], ids=repr)
@@ -118,6 +133,14 @@ def test_a_freeze_that_loses_no_frames_lengthens_the_delay():
     assert spans(compared(clip(250), feed).events) == spans(feed.events)
 
 
+def test_a_delayed_still_is_measured_though_its_delay_cannot_be_told():
+    still = list(Injection(clip(250)[:1] * 100, []))
+    result = compared(still, Injection(still, [Delay(12, black=True), Noise(2)]))
+    assert (result.calibration.delay_frames, result.calibration.gain) == (None, None)
+    assert result.psnr_db == pytest.approx(42, abs=0.2)
+    assert {event.origin for event in result.events} == {"source"}
+
+
 def test_half_the_frame_rate_is_no_event():
     halved = Injection([clip(250)[n - n % 2] for n in range(250)], [Delay(4), Codec()])
     result = compared(clip(250), halved)
@@ -145,6 +168,12 @@ def test_quality_is_an_event_only_under_an_ordinary_encodes_psnr(sigma, events):
     noisy = list(Injection(clip(250), [Noise(sigma)]))
     received = [*clip(250)[:100], *noisy[100:200], *clip(250)[200:]]
     assert spans(compared(clip(250), received).events) == events
+
+
+def test_blur_is_poor_quality_and_not_corruption():
+    soft = [pictures.resized(pictures.resized(frame, 32, 20), 320, 192) for frame in clip(250)]
+    received = [*clip(250)[:100], *soft[100:200], *clip(250)[200:]]
+    assert {event.type for event in compared(clip(250), received).events} == {"quality"}
 
 
 def test_a_large_shift_is_the_calibration_warning_and_nothing_else():

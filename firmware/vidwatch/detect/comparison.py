@@ -17,3 +17,4 @@ class Comparison:
     registered: bool = False  # both ends sample the same pixels, so the probes can be believed
     stranger: bool = False  # there is no lock, and no source frame resembles it
     mse: float | None = None
+    detail: float = 0.0  # the received picture's mean variance within a cell

@@ -28,10 +28,11 @@ SCRAMBLED = 9.0  # RMS probe error; unrelated pictures give about 12
 LEARNING = 0.23
 LEARNING_FAINT = 0.02  # so that a still, coarsely coded patch is not damage for ever
 FIRST_FRAMES = 2  # show what is usual on this link, be it a logo or a scaler
-DROWNING_MSE = 130.0  # 27 dB: coding as poor as this hides all but a scrambled picture
+DROWNING_MSE = 130.0  # 27 dB: coding as poor as this hides all but much worse damage
 
 SLICES_SHARE = 0.35  # of the rows
-BLUR_SHARE = 0.45  # of the MSE
+NOISE_SHARE = 0.16  # of the MSE
+BLURRED = 0.7  # of the last frame's detail
 WRONG, WILD, WILD_SHARE = 3.0, 16.0, 0.15  # of scrambled probes that are wrong, 0.38 are wild
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
 
@@ -42,7 +43,7 @@ class DamageFinder:
         self._before = np.zeros((0, 0), np.uint8)
         self._seen = self._since_skip = 0
         self._is_damaged = False
-        self._sound_mse = 0.0
+        self._sound_mse = self._detail = 0.0
 
     @property
     def where(self) -> str:
@@ -57,7 +58,7 @@ class DamageFinder:
         """Whether the damage keeps to a few rows, as that of lost packets does."""
         return bool((self._ratios > OUTLIER).any(axis=1).mean() <= SLICES_SHARE)
 
-    def find(self, pairing: Pairing, mse: float | None) -> float:
+    def find(self, pairing: Pairing, mse: float | None, detail: float) -> float:
         """0 for a sound frame, FAINT for what is left of damage, and from 1 up for plain damage."""
         grid = pairing.shown.plan.probe_grid
         powers, sent = pairing.errors.reshape(grid) ** 2, pairing.shown.probes.reshape(grid)
@@ -77,26 +78,29 @@ class DamageFinder:
         is_plain = excess > ENOUGH_EXCESS or pairing.error > SCRAMBLED
         learning = 0.0 if is_plain else LEARNING_FAINT if goes_on else LEARNING
         is_first = self._seen < FIRST_FRAMES and pairing.alike and pairing.error <= SCRAMBLED
-        is_drowned = self._sound_mse > DROWNING_MSE and pairing.error <= SCRAMBLED
-        if is_first or is_drowned or (is_plain and self._is_only_poorer(pairing, mse)):
+        is_drowned = self._sound_mse > DROWNING_MSE and (mse or 0) < 4 * self._sound_mse
+        is_drowned &= pairing.alike
+        if is_first or is_drowned or (is_plain and self._is_only_poorer(pairing, mse, detail)):
             is_plain, goes_on, learning = False, False, 1.0
             self._seen += pairing.source.look.blank < 0.9
-        self._is_damaged = is_plain or goes_on
+        self._is_damaged, self._detail = is_plain or goes_on, detail
         if mse is not None and not (self._is_damaged or has_skipped):
             self._sound_mse += LEARNING * (min(mse, 4 * DROWNING_MSE) - self._sound_mse)
         _learn(powers, self._ratios, self._is_damaged, learning, self._learnt, self._marks)
         return max(1.0, excess / ENOUGH_EXCESS) if is_plain else FAINT * goes_on
 
-    def _is_only_poorer(self, pairing: Pairing, mse: float | None) -> bool:
-        """Blur, noise and a starved codec begin everywhere at once, and misplace nothing.
+    def _is_only_poorer(self, pairing: Pairing, mse: float | None, detail: float) -> bool:
+        """Blur takes detail away. Noise and a starved codec are everywhere, and misplace nothing.
 
-        So does the loss of a whole coded frame, but that repeats or skips a picture first.
+        The loss of a whole coded frame may look the same, but repeats or skips a picture first.
         """
-        if self._is_damaged or self._since_skip < 3 or self.is_in_slices or not pairing.alike:
+        if self._is_damaged or self._since_skip < 3 or not pairing.alike:
             return False
         sizes = np.abs(pairing.errors)
-        is_mild = np.count_nonzero(sizes > WILD) < WILD_SHARE * np.count_nonzero(sizes > WRONG)
-        return bool(is_mild and (mse is None or pairing.error**2 < BLUR_SHARE * mse))
+        if np.count_nonzero(sizes > WILD) >= WILD_SHARE * np.count_nonzero(sizes > WRONG):
+            return False
+        is_noise = mse is not None and pairing.error**2 < NOISE_SHARE * mse
+        return detail < BLURRED * self._detail or (is_noise and not self.is_in_slices)
 
 
 @kernel

@@ -78,7 +78,7 @@ class LinkBreakup(Tracker):
             if not pairing.alike or (frame.stranger and pairing.error > GOOD_FIT):
                 return MISMATCH
             return BLOCKY if self._is_blocky(frame, pairing) else None
-        strength = self._finder.find(pairing, frame.mse)
+        strength = self._finder.find(pairing, frame.mse, frame.detail)
         self._strength += strength
         if self._is_mismatch(frame, pairing, is_damaged=strength > 0):
             return MISMATCH

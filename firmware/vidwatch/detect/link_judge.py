@@ -131,6 +131,7 @@ class LinkJudge:
     def _has_link_fault(self, frame: Comparison, pairing: Pairing) -> bool:
         # Bars stand still, and the wrong programme may fade to black. It is still one fault.
         is_mismatch = self._breakup.leader is EventType.MISMATCH
+        is_mismatch &= self._breakup.event is not None or not frame.symptoms.empty
         if is_mismatch and self._breakup.update(frame, pairing):
             return True
         if self._loss.update(frame, pairing):

@@ -6,6 +6,7 @@ from vidwatch.detect.comparison import Comparison
 from vidwatch.detect.spell import Tracker
 from vidwatch.events import EventType
 from vidwatch.measure.aligner import Pairing
+from vidwatch.measure.follower import probe_errors
 
 MORE_BLANK = 0.15  # of the picture
 TILE_DIFFERENCE = 6.0  # levels; a tile's own quantiser gives up to 2
@@ -46,10 +47,15 @@ class LinkLoss(Tracker):
             is_blank = seen.empty or (seen.lost and not sent.lost)
             return bool(is_blank and is_blanker and shows_something)
         if seen.empty:
-            if pairing.error < pairing.due_error and not self.spell and pairing.is_near:
+            is_nearby = (
+                pairing.is_near and pairing.shown.look.empty and pairing.error < INTACT_PROBE
+            )
+            if is_nearby and not (sent.empty or self.spell):
                 return False  # a cut to black, one repeated frame late
-            has_ink = not sent.empty and np.abs(pairing.errors).max() > PROBE_DIFFERENCE
-            return bool(difference > TILE_DIFFERENCE or has_ink or (self.spell and not sent.empty))
+            has_ink = np.abs(probe_errors(pairing.source, frame.received)).max() > PROBE_DIFFERENCE
+            return bool(
+                difference > TILE_DIFFERENCE or (not sent.empty and (has_ink or self.spell))
+            )
         if seen.lost:
             return bool(difference > TILE_DIFFERENCE and (is_blanker or self.spell))
         # A slate is mostly flat too, but none of it is the source's picture.

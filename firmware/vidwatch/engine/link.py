@@ -39,6 +39,7 @@ class _Waiting:
     symptoms: Symptoms
     features: FrameFeatures | None = None
     view: View | None = None
+    detail: float = 0.0
 
 
 class Link:
@@ -91,7 +92,8 @@ class Link:
         self._latest = (number, now_s) if self._live else None
         if upstream:
             features = upstream.extract(take, now_s)
-            self._queue.append(_Waiting(number, now_s, take.symptoms, features, upstream.view))
+            seen = features, upstream.view, take.picture.cells.detail()
+            self._queue.append(_Waiting(number, now_s, take.symptoms, *seen))
         else:
             self._queue.append(_Waiting(number, now_s, take.symptoms))
         ended = self.advance(now_s)
@@ -167,7 +169,9 @@ class Link:
         comparison, errors = Comparison(number, waiting.symptoms), ""
         if upstream and waiting.features and waiting.view:
             if self.is_hearing(now_s):
-                comparison = upstream.compare(waiting.features, waiting.symptoms, waiting.view)
+                comparison = upstream.compare(
+                    waiting.features, waiting.symptoms, waiting.view, waiting.detail
+                )
             upstream.advance(number, now_s)
             scored = upstream.vqm.scored
             self.judge.update_vqm(

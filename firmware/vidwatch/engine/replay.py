@@ -118,7 +118,7 @@ def _open_link(
     return link, chain([first], takes)
 
 
-def _survey(source: Video, received: Video, offset: int | None = None) -> _Survey:
+def _survey(source: Video, received: Video, known_offset: int | None = None) -> _Survey:
     sender = _Source(source, SideChannelSettings(), None)
     link, takes = _open_link(received, SURVEY)
     fps = link.format.fps
@@ -126,29 +126,34 @@ def _survey(source: Video, received: Video, offset: int | None = None) -> _Surve
     if (upstream := link.upstream) is None:
         return _Survey(locked=False)
     aligner, follower = upstream.aligner, upstream.aligner.follower
-    follower.adopt(offset, locked=offset is not None)
-    offsets: list[int] = []  # since the latest correction
-    view, fits, frames = upstream.view, 0, 0
+    follower.adopt(known_offset, locked=known_offset is not None)
+    view, fits = upstream.view, Counter[bool | None]()
+    guess: tuple[int, int] | None = None  # the first frame that matched any, and its offset
+    offsets: list[int] = []  # while locked, since the latest correction
     for take in takes:
         sender.run_to(take.picture.number + SURVEY_LEAD_S * fps, link)
         link.add(take, take.time_s)
+        fits[aligner.fits_well] += 1
         if upstream.view is not view:
             view, offsets = upstream.view, []
-        if follower.locked and follower.offset is not None:
-            offsets.append(follower.offset)
-        fits, frames = fits + aligner.fits_well, frames + 1
+        if follower.offset is not None:
+            guess = guess or (take.picture.number, follower.offset)
+            offsets += [follower.offset] * follower.locked
         if upstream.calibrator.is_settled and len(offsets) >= fps:
             break
     else:
         if correction := upstream.calibrator.conclude():
             upstream.correct(correction)
-    correction = upstream.view.correction
-    if follower.locked and correction is None and offset is None:
-        return _survey(source, received, follower.offset)  # a short clip: use all of it
-    is_registered = correction is not None or 2 * fits > frames
-    start = offsets[0] if offsets else follower.offset or 0
-    is_stranger = aligner.is_unlike and not follower.locked
-    return _Survey(start, follower.locked, correction, is_registered, is_stranger)
+            offsets = offsets if upstream.view is view else []
+    correction, is_matched = upstream.view.correction, fits[True] > fits[False]
+    if follower.locked and follower.offset is not None:
+        if correction is None and known_offset is None:
+            return _survey(source, received, follower.offset)  # a short clip: use all of it
+        offset = offsets[0] if offsets else follower.offset
+        return _Survey(offset, True, correction, is_matched or correction is not None)
+    # Whatever comes before a still may be there only because of the delay.
+    offset = 0 if guess is None else max(guess) if aligner.still else guess[1]
+    return _Survey(offset, False, correction, is_matched, stranger=aligner.is_unlike)
 
 
 def _replay(

@@ -91,7 +91,9 @@ class Upstream:
             self._realigned(number)
         return features
 
-    def compare(self, features: FrameFeatures, symptoms: Symptoms, view: View) -> Comparison:
+    def compare(
+        self, features: FrameFeatures, symptoms: Symptoms, view: View, detail: float
+    ) -> Comparison:
         aligner, follower = self.aligner, self.aligner.follower
         calibrated = view is self.view and (self.trusted or view.correction is not None)
         offset = follower.offset
@@ -103,13 +105,15 @@ class Upstream:
         if pairing:
             if registered and self._can_measure(pairing.source.plan):
                 mse = frame_mse(pairing.source, features)
-            self._unfit = self._unfit + 1 if pairing.alike and not aligner.fits_well else 0
+            self._unfit = self._unfit + 1 if aligner.fits_well is False else 0
             if self._unfit == round(UNFIT_S * self.plan.format.fps):
                 self.calibrator.request()
         self.psnr.add(features.number, mse)
         stranger = aligner.stranger and (aligner.fixed or not follower.locked)
         number, locked = features.number, follower.locked
-        return Comparison(number, symptoms, features, pairing, locked, registered, stranger, mse)
+        return Comparison(
+            number, symptoms, features, pairing, locked, registered, stranger, mse, detail
+        )
 
     def advance(self, number: int, now_s: float) -> None:
         """Collect whatever the background has finished."""

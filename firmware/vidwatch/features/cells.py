@@ -35,6 +35,11 @@ class Cells:
         self.squares: NDArray[np.int32] = self._all[1]
         self.change: NDArray[np.int32] = self._all[2]  # squared difference from the frame before
 
+    def detail(self) -> float:
+        """The mean variance within a cell, from every fourth row of them."""
+        sums, squares = self.sums[::4].astype(np.int64).reshape(-1), self.squares[::4]
+        return float(squares.sum() - sums @ sums / CELL_PIXELS) / (CELL_PIXELS * sums.size)
+
     def measure(self, luma: Luma, previous: Luma) -> None:
         self._check(luma, previous)
         _sum_bands(luma, previous, 0, len(self.sums), self._all)

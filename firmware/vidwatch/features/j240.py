@@ -20,10 +20,11 @@ from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, Plane
 from vidwatch.region import Region
 
 BAND = 8  # rows whose pixels in one column go to the same scattered block
-PHASES = 8192  # places where a row's sequence may start
+PHASES = 2 * MAX_WIDTH  # places where a row's sequence may start
 SEQUENCES = 65521  # a prime, so no loop or group of pictures keeps step with it
 SEQUENCE_STRIDE = 7919
-CHIPS = pseudo_noise.signs(1, PHASES + MAX_WIDTH).astype(np.int16)
+# Each run of chips is there with both signs, or an error in level would count for too much.
+CHIPS = np.outer([1, -1, 1], pseudo_noise.signs(1, PHASES // 2)).astype(np.int16).reshape(-1)
 DRAWS = pseudo_noise.words(2, SEQUENCES + MAX_HEIGHT + BAND)
 FIRST_SEED, SECOND_SEED = 3, 4
 

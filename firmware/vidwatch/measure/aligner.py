@@ -55,7 +55,7 @@ class Aligner:
         self.still = False
         self.stranger = False  # nothing in the whole delay range resembles what arrives
         self.field_delay: int | None = None  # -1, 0 or 1 fields more than the offset
-        self.fits_well = False
+        self.fits_well: bool | None = None  # of the latest frame; None if it is another picture
         self.fixed = False  # the delay is given, and is not to be followed
         self._received = History(window, probes)
         self._by_motion = self._calibrated = False
@@ -111,6 +111,7 @@ class Aligner:
         due = None if follower.offset is None else received.number - follower.offset
         source = self.source.get(due) if due is not None and due in candidates else None
         if source is None:
+            self.fits_well = None
             self._missing += 1
             if self._missing > UNLOCK_AFTER_S * self._fps and not self.fixed and due is not None:
                 self.unlock()
@@ -138,10 +139,11 @@ class Aligner:
         if not self.is_clean or fit.error > GOOD_FIT:
             is_clean = fit.error <= CLEAN_FIT and np.abs(errors).max() <= CLEAN_PEAK
             self._clean = self._clean + (not received.look.empty) if is_clean else 0
-        alike = self.fits_well = fit.error <= SURELY_ALIKE
+        alike = fits_well = fit.error <= SURELY_ALIKE
         if not alike:
             near = self.source.tiles(range(source.number - NEAR, source.number + NEAR + 1))
             alike = bool((unlikeness(near, received.tiles) <= 1).any())
+        self.fits_well = fits_well if alike and not received.look.lost else None
         return Pairing(source, shown, errors, fit.error, fit.due_error, alike)
 
     def _remember(self, received: FrameFeatures) -> None:
