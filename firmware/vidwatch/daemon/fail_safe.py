@@ -40,7 +40,7 @@ def remembered_outputs() -> list[OutputSettings] | None:
         saved = json.loads(path.read_text())
         if saved["version"] == VERSION:
             return [OutputSettings.model_validate(item) for item in saved["outputs"]]
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
         pass
     return None
 

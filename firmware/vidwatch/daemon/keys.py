@@ -46,7 +46,7 @@ def own_keys(state_dir: Path) -> KeyPair:
         return KeyPair(stored["public"], stored["secret"])
     except OSError as error:
         raise VidwatchError(f"cannot use the key file {file}: {error.strerror}") from None
-    except (ValueError, LookupError, TypeError, AttributeError, zmq.ZMQError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, zmq.ZMQError):
         raise VidwatchError(
             f"{file} is damaged; restore it, or delete it and give the peers a new key"
         ) from None

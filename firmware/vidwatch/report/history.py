@@ -24,9 +24,18 @@ from vidwatch.report.records import (
     to_ms,
 )
 
+_FIGURES = ("psnr_db", "worst_psnr_db", "vqm", "worst_vqm")
 # Worded so that SQLite searches its index once for each length of row.
 _IN_PERIOD = f"""span_s IN ({SECOND}, {MINUTE}, {HOUR})
     AND time_s > :since - {HOUR} AND time_s < :until AND time_s + span_s > :since"""
+
+# SQLite has no checksums, so a failing card can leave any value in any column.
+_MEASUREMENTS = f"""(SELECT * FROM measurements
+    WHERE typeof(subject) = 'text' AND kind IN ('link', 'pair', 'input')
+      AND time_s BETWEEN 0 AND 1e11
+      AND min(monitored, errored, severe, unavailable, brief) >= 0
+      AND max(monitored, errored, severe, unavailable, brief) < 1e9
+      AND {" AND ".join(f"ifnull({each}, 0) BETWEEN -1e3 AND 1e3" for each in _FIGURES)})"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,7 +123,7 @@ class History:
                        sum(psnr_db * span_s) / sum(span_s * (psnr_db NOT NULL)), min(worst_psnr_db),
                        sum(vqm * span_s) / sum(span_s * (vqm NOT NULL)), max(worst_vqm),
                        sum(monitored), sum(errored), sum(unavailable)
-                FROM measurements WHERE subject = :subject AND {_IN_PERIOD}
+                FROM {_MEASUREMENTS} WHERE subject = :subject AND {_IN_PERIOD}
                 GROUP BY slot ORDER BY slot""",
             {**period, "step": step_s, "subject": subject},
         )
@@ -132,7 +141,7 @@ class History:
         rows = self._query(
             f"""SELECT subject, kind, sum(monitored), sum(errored), sum(severe), sum(unavailable),
                        sum(brief), min(time_s), max(time_s + span_s)
-                FROM measurements WHERE {_IN_PERIOD} GROUP BY subject, kind
+                FROM {_MEASUREMENTS} WHERE {_IN_PERIOD} GROUP BY subject, kind
                 ORDER BY kind = 'input', kind, subject""",
             _period(since, until),
         )
@@ -141,7 +150,8 @@ class History:
     def began(self) -> datetime | None:
         """The time of the oldest measurement."""
         rows = self._query(
-            "SELECT min(time_s) FROM measurements WHERE span_s IN (:a, :b, :c) GROUP BY span_s",
+            """SELECT min(time_s) FROM measurements
+               WHERE span_s IN (:a, :b, :c) AND time_s BETWEEN 0 AND 1e11 GROUP BY span_s""",
             {"a": SECOND, "b": MINUTE, "c": HOUR},
         )
         return from_ms(min(rows)[0] * 1000) if rows else None
