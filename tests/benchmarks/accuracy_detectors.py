@@ -121,7 +121,7 @@ def _excusing(events, truth):
 
 
 def _print_ffmpeg(counts):
-    """At the one best setting for all the clips, and at the best for each, chosen with hindsight."""
+    """At the best setting for all the clips, and at the best for each, chosen with hindsight."""
     best, overall, each = [], [], []
     for type in TYPES:
         totals = {setting: sum(clips.values()) for setting, clips in counts[type].items()}

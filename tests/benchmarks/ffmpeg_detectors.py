@@ -27,7 +27,8 @@ def ffmpeg_events(frames):
         f"pix_th={pixel} pic_th={picture}": _blacks(video, f"d=0:pix_th={pixel}:pic_th={picture}")
         for pixel, picture in product(BLACK_PIXEL, BLACK_PICTURE)
     }
-    scores = [float(tags["lavfi.block"]) for tags in _tags(video, "blockdetect", "")]
+    # blockdetect's score takes in all earlier frames, so each frame gets a filter of its own.
+    scores = [float(next(_tags([each], "blockdetect", ""))["lavfi.block"]) for each in video]
     blocks = {f"over {limit}": [score > limit for score in scores] for limit in BLOCK_LIMITS}
     found = {EventType.FREEZE: freezes, EventType.PICTURE_LOSS: blacks, EventType.BLOCKY: blocks}
     return {

@@ -65,6 +65,17 @@ def test_a_drawn_pattern_is_not_blocky(pattern):
     assert symptoms(drawn([pattern]))[0].blockiness < 5
 
 
+def test_a_mosaic_of_windows_is_blocky_though_its_blocks_often_alternate():
+    y, x = np.mgrid[:192, :320]
+    across, down = (x + 0.08 * y) / 7.1, (y + 0.03 * x) / 8.5
+    lit = np.random.default_rng(0).random((50, 50))[down.astype(int), across.astype(int)] ** 2
+    town = drawn([25 + 90 * lit * (across % 1 < 0.6) * (down % 1 < 0.6)])
+    assert [symptoms(town, *steps)[0].blocky for steps in ([], [Mosaic(0, 0, size=16)])] == [
+        False,
+        True,
+    ]
+
+
 def test_blocks_under_a_mask_do_not_count():
     assert found(moving(), Mosaic(5, 14, part="top")) == [("blocky", 5, 14)]
     assert found(moving(), Mosaic(5, 14, part="top"), masks=[{"bottom": 0.5}]) == []

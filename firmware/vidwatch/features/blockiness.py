@@ -20,7 +20,7 @@ MAX_PERIOD = 66.0
 MIN_LINES = 5  # fewer are no grid
 FAINT = 0.025  # of the edges: not worth a second look
 FLAT_WEIGHT = 0.25  # of an edge where the picture is too flat for one to show
-PAIRED = 0.5  # of the steps: more than this are undone by the next only in a drawn pattern
+PAIRED = 0.7  # of the steps: more than this are undone by the next only in a drawn pattern
 PAIR_STEP = 5  # levels; smaller steps match by chance
 THIRDS = (("top", "middle", "bottom"), ("left", "centre", "right"))
 
