@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo fleet-demo test test-slow test-arm lint accuracy bench
+.PHONY: demo fleet-demo test test-slow test-arm lint accuracy bench soak soak-days soak-daemons fuzz
 
 demo: $(READY)
 	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
@@ -32,6 +32,19 @@ accuracy: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m tests.benchmarks.speed $(if $(FOOTAGE),--footage "$(FOOTAGE)") $(ONLY)
+
+soak: $(READY)
+	$(MAKE) --jobs=2 --keep-going --output-sync soak-days soak-daemons
+
+soak-days: $(READY)
+	$(BIN)/python -m tests.survival.soak_days $(DAYS)
+
+soak-daemons: $(READY)
+	$(BIN)/python -m tests.survival.soak_daemons $(MINUTES)
+
+fuzz: $(READY)
+	$(BIN)/pip install --quiet atheris
+	$(BIN)/python -m tests.fuzz.explore $(or $(FOR),60) $(ONLY)
 
 $(READY): pyproject.toml
 	python3 -m venv .venv
