@@ -29,15 +29,16 @@ FORMATS = (
 # What each kernel's inner loop must do on whole 128-bit registers.
 NEON = {
     "_unpack_bands": r"(ld2|uzp1)\s.*\.16b",
-    "_sum_bands": r"uabd\s.*\.16b",
-    "_sum_changes": r"uabd\s.*\.16b",
-    "_sum_change": r"uabd\s.*\.16b",
+    "_sum_bands": r"uadalp\s.*\.8h",
+    "_sum_changes": r"uadalp\s.*\.8h",
+    "_sum_change": r"uadalp\s.*\.8h",
     "_scatter": r"mla\s.*\.8h",
     "_add_lumas": r"uaddw2\s.*\.16b",
     "_sum_strips": r"(mla|umlal2?)\s.*\.8h",
     "_filter": r"fsqrt\s.*\.4s",
     "resample": r"smull2\s.*\.8h",
 }
+BYTE_BY_BYTE = r"mov\s+v\d+\.b\[\d+\], v\d+\.b\["
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +80,7 @@ def test_the_hot_kernels_use_neon(on_arm):
     assembly = on_arm["assembly"]
     assert assembly.keys() == NEON.keys()
     assert [name for name, wanted in NEON.items() if not re.search(wanted, assembly[name])] == []
+    assert [name for name, text in assembly.items() if re.search(BYTE_BY_BYTE, text)] == []
 
 
 def test_a_sender_on_arm_sends_the_same_bytes(clips, on_arm):

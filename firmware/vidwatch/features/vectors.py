@@ -1,4 +1,4 @@
-"""Vectors for kernels, in LLVM's portable instructions: AVX2 on x86-64, and NEON on ARM.
+"""Vectors for kernels, which LLVM turns into AVX2 on x86-64 and NEON on ARM.
 
 Left to itself, LLVM sizes a loop's vectors by its widest number, and gives up when many rows
 might overlap. The few loops that see every pixel therefore say what they want.
@@ -10,7 +10,7 @@ numba's cache does not notice a change in this file: touch the files that import
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -63,11 +63,13 @@ def load(_: Any, array: Any, index: Any) -> _Lowering:
 @_intrinsic
 def load_every_other(_: Any, array: Any, index: Any) -> _Lowering:
     """Likewise with a step of two. It reads one sample beyond the last that it keeps."""
-    both = _Type(array.dtype, 2 * LANES).llvm
+    bits = array.dtype.bitwidth
+    pairs = ir.VectorType(ir.IntType(2 * bits), LANES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, both)
-        return _every_other(builder, builder.load(address, align=1), 0)
+        # Both processors are little-endian. Spelt as a shuffle, this goes lane by lane on ARM.
+        address = _address(context, builder, signature, values, pairs)
+        return _resized(builder, builder.load(address, align=1), bits, False)
 
     return _Type(array.dtype)(array, index), generate
 
@@ -89,9 +91,7 @@ def prefetch(_: Any, array: Any, index: Any) -> _Lowering:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values, ir.IntType(8))
-        shape = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [address, _I32(0), _I32(2), _I32(1)])
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
 
     return types.none(array, index), generate
 
@@ -122,17 +122,20 @@ def squared_gaps(_: Any, a: Any, b: Any) -> _Lowering:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # The same sum, spelt as each processor's instructions have it.
-        if builder.module.triple.startswith(("aarch64", "arm")):  # UABD, UMULL and UADALP
+        if builder.module.triple.startswith(("aarch64", "arm64")):  # UABD, UMULL and UADALP
             most, least = (_choose(builder, test, False, *values) for test in "><")
             gap = _resized(builder, builder.sub(most, least), 16, False)
-            squares = builder.mul(gap, gap)
-            halves = (_every_other(builder, squares, first) for first in (0, 1))
-            return builder.add(*(_resized(builder, half, 32, False) for half in halves))
+            squares, name = builder.mul(gap, gap), "llvm.aarch64.neon.uaddlp.v4i32.v8i16"
+            low, high = (
+                _call(builder, name, ir.VectorType(_I32, 4), _picked(builder, squares, half))
+                for half in (range(8), range(8, 16))
+            )
+            return builder.shuffle_vector(low, high, _lanes(range(8)))
         gap = builder.sub(*(_resized(builder, value, 16, False) for value in values))  # PMADDWD
         gap = _resized(builder, gap, 32, True)
         return _pair_sums(builder, builder.mul(gap, gap))
 
-    return _Type(types.int32, a.lanes // 2)(a, b), generate
+    return _Type(types.int32, LANES // 2)(a, b), generate
 
 
 @_intrinsic
@@ -153,8 +156,7 @@ def total(_: Any, vector: Any) -> _Lowering:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         name = f"llvm.vector.reduce.add.v{vector.lanes}i{vector.kind.bitwidth}"
-        shape = ir.FunctionType(vector.llvm.element, [vector.llvm])
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
+        return _call(builder, name, vector.llvm.element, *values)
 
     return vector.kind(vector), generate
 
@@ -179,16 +181,22 @@ def _resized(builder: Any, value: Any, bits: int, signed: bool) -> Any:
     return (builder.sext if signed else builder.zext)(value, wanted)
 
 
-def _picked(builder: Any, value: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.VectorType(_I32, len(lanes))(lanes))
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    shape = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
 
-def _every_other(builder: Any, value: Any, first: int) -> Any:
-    return _picked(builder, value, list(range(first, value.type.count, 2)))
+def _lanes(numbers: Sequence[int]) -> Any:
+    return ir.VectorType(_I32, len(numbers))(list(numbers))
+
+
+def _picked(builder: Any, value: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(value, value, _lanes(lanes))
 
 
 def _pair_sums(builder: Any, value: Any) -> Any:
-    return builder.add(_every_other(builder, value, 0), _every_other(builder, value, 1))
+    halves = (_picked(builder, value, range(first, value.type.count, 2)) for first in (0, 1))
+    return builder.add(*halves)
 
 
 def _choose(builder: Any, test: str, signed: bool, a: Any, b: Any) -> Any:
