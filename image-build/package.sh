@@ -81,6 +81,11 @@ RECIPE=$(sed '/^\[project.scripts\]/q' "$SOURCE/pyproject.toml") \
     cached "$WORK/$ARCH/runtime" runtime "$WHEEL"
 
 cp -al "$WORK/$ARCH/runtime" "$STAGE$PREFIX"
+# Debian's build of this one module needs glibc 2.38. vidwatch notifies systemd without it.
+rm "$STAGE$PREFIX/$SITE"/systemd/{_daemon.*,daemon.py}
+GLIBC=$(newest_glibc "$STAGE$PREFIX")
+dpkg --compare-versions "$GLIBC" le "2.$GLIBC_MINOR" ||
+    fail "a library needs glibc $GLIBC, so the package would not install on older systems"
 tool -m zipfile --extract "$WHEEL" "$STAGE$PREFIX/$SITE"
 compile "$STAGE$PREFIX" "$SITE/vidwatch"
 compile "$STAGE$PREFIX" "$SITE/vidwatch_drivers"
@@ -99,7 +104,7 @@ cd "$OLDPWD"
 RELEASE=$(basename "$WHEEL" | cut -d - -f 2)
 COMMITTED=$(TZ=UTC git log -1 --format=%cd --date=format-local:%Y%m%d%H%M%S)
 sed -e "s/@VERSION@/$RELEASE-$COMMITTED/" -e "s/@ARCH@/$ARCH/" \
-    -e "s/@GLIBC@/$(newest_glibc "$STAGE$PREFIX")/" -e "s/@SIZE@/$(du -sk "$STAGE" | cut -f 1)/" \
+    -e "s/@GLIBC@/$GLIBC/" -e "s/@SIZE@/$(du -sk "$STAGE" | cut -f 1)/" \
     "$SOURCE/image-build/debian/control" > "$STAGE/DEBIAN/control"
 chmod -R go-w,a+rX "$STAGE"
 dpkg-deb --root-owner-group -Z zstd -z 3 --build "$STAGE" "$BUILD/vidwatch_$ARCH.deb"

@@ -2,6 +2,7 @@
 
 import configparser
 import logging
+import socket
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -30,11 +31,14 @@ def test_notifications_are_sparing_and_a_status_cannot_add_a_command(monkeypatch
     assert sent == ["READY=1", "STATUS=ok MAINPID=1", "WATCHDOG=1"]
 
 
-def test_without_systemd_python_the_reason_for_silence_is_logged(monkeypatch, caplog):
+def test_notifications_arrive_without_systemd_python(monkeypatch):
     monkeypatch.setattr(systemd, "daemon", None)
-    monkeypatch.setenv("NOTIFY_SOCKET", "unused")
-    systemd.Notifier().ready()
-    assert "[systemd] extra" in caplog.text
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind("")  # the kernel picks a free abstract name
+        manager.settimeout(60)
+        monkeypatch.setenv("NOTIFY_SOCKET", "@" + manager.getsockname()[1:].decode())
+        systemd.Notifier().ready()
+        assert manager.recv(100) == b"READY=1"
 
 
 def test_an_alarm_is_logged_with_fields(caplog):

@@ -1,16 +1,21 @@
-"""Talking to systemd and its journal. Without them, or without systemd-python, it does no harm."""
+"""Talking to systemd and its journal. Without systemd-python, only the log's fields are lost."""
 
 import logging
 import os
+import socket
 import sys
 import time
 
 from vidwatch.events import Alarm, Severity, utc_text
 
 try:
-    from systemd import daemon, journal
+    from systemd import journal
 except ImportError:
-    daemon = journal = None
+    journal = None
+try:
+    from systemd import daemon
+except ImportError:
+    daemon = None
 
 # `journalctl MESSAGE_ID=...` picks out the alarms by this.
 ALARM_MESSAGE_ID = "7c1f6e0b9a3d4c52b8e4d6a1f0935e27"
@@ -23,12 +28,10 @@ class Notifier:
     """The service's side of Type=notify."""
 
     def __init__(self) -> None:
-        self._supervised = "NOTIFY_SOCKET" in os.environ
+        self._address = os.environ.get("NOTIFY_SOCKET")
         self._feed_every_s = int(os.environ.get("WATCHDOG_USEC", 0)) / 1e6 / FEEDS_PER_TIMEOUT
         self._feed_due_s = 0.0
         self._status = ""
-        if self._supervised and daemon is None:
-            log.warning("systemd expects notifications; install vidwatch with its [systemd] extra")
 
     def ready(self) -> None:
         """Start-up, or a reload, is over."""
@@ -54,11 +57,15 @@ class Notifier:
             self._send("WATCHDOG=1")
 
     def _send(self, message: str) -> None:
-        if self._supervised and daemon is not None:
-            try:
+        if not self._address:
+            return
+        try:
+            if daemon is None:
+                _send_datagram(self._address, message)
+            else:
                 daemon.notify(message)
-            except OSError as error:
-                log.debug("systemd was not notified: %s", error)
+        except OSError as error:
+            log.debug("systemd was not notified: %s", error)
 
 
 def log_handler() -> logging.Handler:
@@ -89,6 +96,13 @@ def log_alarm(change: str, alarm: Alarm) -> None:
     }
     text = f"{alarm.severity} {change}: {alarm.subject} {alarm.type}, origin {alarm.origin}"
     log.log(level, "%s", f"{text} ({alarm.detail})" if alarm.detail else text, extra=fields)
+
+
+def _send_datagram(address: str, message: str) -> None:
+    """sd_notify(3) without the library: a Type=notify unit that hears nothing never starts."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+        channel.settimeout(1)
+        channel.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
 
 
 def _stderr_is_the_journal() -> bool:
