@@ -37,7 +37,7 @@ def visibly_damaged(frames, sound):
     return [n for n, (x, y) in pairs if (np.abs(x.luma - y.luma.astype(int)) > 20).sum() > 300]
 
 
-@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("live", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize(("codec", "leg"), [("mpeg2", "a"), ("h264", "b")])
 def test_lost_packets_are_blamed_on_their_leg_and_kept_off_the_output(codec, leg, live):
     good, sound = coded(source(), codec, gop=15), coded(source(), codec, gop=12)
@@ -117,7 +117,9 @@ def test_damage_to_a_still_picture_is_not_the_other_legs_freeze():
     assert play(spoilt(a, 45, 64, black), b).failures == [("a", 45, 64)]
 
 
-@pytest.mark.parametrize(("codec", "quality"), [("mpeg2", 24), ("h264", 40)])
+@pytest.mark.parametrize(
+    ("codec", "quality"), [("mpeg2", 24), pytest.param("h264", 40, marks=pytest.mark.slow)]
+)
 def test_what_was_sent_is_no_failure_even_at_a_low_bit_rate(codec, quality):
     def faded(frame, before):
         luma = 16 + (frame.luma - 16.0) * (69 - frame.number) / 10

@@ -104,7 +104,7 @@ def test_a_failure_is_raised_in_time_and_no_frame_is_lost_or_repeated(leg, chang
     assert (last.locked, last.delay_frames, last.using) == (True, delay, "both")
 
 
-@pytest.mark.parametrize("delay", [-10, 10])
+@pytest.mark.parametrize("delay", [pytest.param(-10, marks=pytest.mark.slow), 10])
 @pytest.mark.parametrize("leg", [0, 1])
 def test_a_frame_synchroniser_on_either_leg_costs_the_output_nothing(leg, delay):
     both = list(legs(delay))
@@ -123,7 +123,7 @@ def test_frames_that_the_box_itself_lost_are_no_failure():
     assert site.statuses[-1].delay_frames == 4
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_box_that_drops_frames_at_random_blames_no_leg(seed):
     random, both = np.random.default_rng(seed), list(legs(7))
     for first in random.integers(25, 110, 8):

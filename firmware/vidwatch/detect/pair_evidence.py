@@ -22,8 +22,8 @@ SLIGHT = -0.5
 CLEAR_MOTION = 8.0  # levels; more than an I-frame changes a still picture by
 STEADY_MOTION = 4  # frames
 VISIBLE_ENERGY = 150
-LIKELY, SURE = 0.6, 0.85  # chances that a block is damaged
-FIRM_BLOCKS = 1.5
+LIKELY, SURE, PLAIN = 0.6, 0.85, 0.95  # chances that a block is damaged
+SUDDEN_BLOCKS, PLAIN_BLOCKS = 3.2, 1.3
 UNRELATED_SHARE = 0.6
 
 
@@ -58,17 +58,20 @@ def block_evidence(difference: Difference, age: int) -> Evidence:
     chances = odds / (1 + odds.sum(0))
     damaged, lean = chances.sum(0), chances[0] - chances[1]
     visibility = np.minimum(difference.energy / VISIBLE_ENERGY, 2) ** 0.5
-    sure = np.clip((damaged - LIKELY) / (1 - LIKELY), 0, None) * visibility
-    fresh = float(sure[difference.fresh].sum()) > FIRM_BLOCKS
+    likely, plain = (
+        np.clip((damaged - least) / (1 - least), 0, None) * visibility for least in (LIKELY, PLAIN)
+    )
+    # A starved coder also leaves blocks that look damaged, but they creep in and are never plain.
+    sudden = float(likely[difference.fresh].sum())
     trust = np.where(difference.fresh, 1, 0.35 / (1 + age / 4))
     return Evidence(
-        damage=min(3 * float(sure.sum()) + 0.25 * float(damaged.sum()) - 0.8, CERTAIN),
+        damage=min(3 * float(likely.sum()) + 0.25 * float(damaged.sum()) - 0.8, CERTAIN),
         side=float(lean @ trust) / math.sqrt(1 + float(damaged @ trust)),
         both=float((chances > SURE).sum(1).min()),
         harm=float(lean @ difference.energy),
-        firm=float(sure.sum()) > FIRM_BLOCKS,
+        firm=sudden > SUDDEN_BLOCKS or float(plain.sum()) > PLAIN_BLOCKS,
         cause="damaged blocks",
-        fresh=fresh,
+        fresh=sudden > SUDDEN_BLOCKS / 2,
     )
 
 

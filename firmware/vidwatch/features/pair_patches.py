@@ -76,7 +76,7 @@ def _spatial(patches: Patches) -> Floats:
     kinds = [steps[..., first], steps[..., last], steps[..., first + 8]]
     kinds += [(steps[..., at - 1] + steps[..., at + 1]) / 2 for at in (first, last, first + 4)]
     kinds.append((steps[..., first + 4] + steps[..., last - 4]) / 2)
-    return np.stack(kinds, -1).reshape(3, count, -1)
+    return np.stack(kinds, -1, dtype=np.float32).reshape(3, count, -1)
 
 
 def _temporal(patches: Patches) -> Floats:

@@ -145,7 +145,8 @@ def _block_clues(
     """For each leg and block: the boundary rule in its field and round it, and the leg's motion."""
     around = _around(places, corrupted.shape)
     own = blocks.features[:, :, *places.T]
-    steps = np.abs(blocks.features[:, :, *around] - own[..., None])
+    field, row, column = around
+    steps = np.abs(blocks.features[:, :, field, row, column] - own[..., None])
     normal = 0.1 + ~corrupted[around]
     local = (steps * normal).sum(-1) / normal.sum(-1)
     boundary = boundary_steps(blocks.features, corrupted) + 1
