@@ -16,6 +16,7 @@ from zmq.utils import z85
 
 from vidwatch.config.address import Address
 from vidwatch.daemon.keys import KeyPair
+from vidwatch.daemon.latest_calls import LatestCalls
 from vidwatch.daemon.loop import Loop, Socket
 from vidwatch.wire.control import printable
 from vidwatch.wire.envelope import MAX_MESSAGE_BYTES, Kind, is_probe, wrap
@@ -149,6 +150,7 @@ class Listener(_End):
         self.admitted: dict[str, str] = {}  # to the peer's name
         self._take = take
         self._refusals = _RefusalLog()
+        self._calls = LatestCalls(address.port)
         self._monitor(_HANDSHAKE_BROKEN, self._notice)
         loop.watch(self._socket, self._receive)
         try:
@@ -192,6 +194,7 @@ class Listener(_End):
             # Answered here, so that `try-peer` does not displace its own box's connection.
             self.send(route, wrap(Kind.HELLO))
         else:
+            self._calls.note(self.admitted[claim], route, int(parts[-1].get(zmq.SRCFD)))
             self._take(self.admitted[claim], route, message)
 
     def _notice(self, event: int) -> None:
