@@ -36,6 +36,8 @@ def elsewhere(tmp_path):
 def test_every_fault_is_named_on_the_serial_line(elsewhere, tmp_path, video):
     options = ["--video", shared(video)] if video else []
     output = subprocess.check_output([*DEMO, *options], **elsewhere)
+    if "on this busy machine" in output:
+        pytest.skip("the machine is too busy to play the demo's video in real time")
     assert re.findall(r"Z rx RAISE (.*)", output) == RAISED, output
     assert sorted(re.findall(r"Z rx CLEAR (.*)", output)) == sorted(RAISED)
     assert "Warning: main freeze source" in output

@@ -26,9 +26,9 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
         file = resources.enter_context(VideoFile(video)) if video else None
         narrator.say("Two boxes watch one link, all on this machine.", "bold")
         narrator.say()
-        began_s = time.monotonic()
-        rig = Rig(DELAYS, resources, limit_s=(for_s or 0) + SCRIPT_LIMIT_S)
+        # Before the boxes start, or they would raise no_signal while a file is being read.
         programme = footage.looped(file) if file else footage.generated()
+        rig = Rig(DELAYS, resources, limit_s=(for_s or 0) + SCRIPT_LIMIT_S)
         player = Player(programme, rig.pipes, repeat=for_s is not None)
         resources.callback(player.close)
         for name, text in {
@@ -41,7 +41,7 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
             "pages": f"{rig.page('rx')} (rx) and {rig.page('tx')} (tx)",
         }.items():
             narrator.say(f"  {name:<7}{text}")
-        _wait_for_boxes(rig, player, narrator, began_s)
+        _wait_for_boxes(rig, player, narrator)
         _follow(rig, player, narrator, for_s)
         narrator.sum_up()
         if player.lost_s > 1:
@@ -49,7 +49,8 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
             narrator.say(f"{behind}, so the times above are too long.", "warning")
 
 
-def _wait_for_boxes(rig: Rig, player: Player, narrator: Narrator, began_s: float) -> None:
+def _wait_for_boxes(rig: Rig, player: Player, narrator: Narrator) -> None:
+    began_s = time.monotonic()
     news = "\nWaiting for the boxes. At their first start they spend a while compiling kernels."
     news_due_s = SLOW_START_S
     while not (_status(rig, player) and player.is_watched):
