@@ -1,0 +1,84 @@
+"""Whatever an admitted peer says, the box goes on, and is well again when the peer is."""
+
+import json
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.fuzz.damage import FEW, damaged_bytes, damaged_json
+from tests.fuzz.uses import publish, record
+from tests.support.fleet import HEALTHY
+from tests.support.sites import Network
+from vidwatch.config.monitoring import LinkSettings
+from vidwatch.events import EventType, Fault, Origin, State
+from vidwatch.region import Region
+from vidwatch.wire.control import Calibrate, Statement, Task, Want
+from vidwatch.wire.envelope import Kind, wrap, wrap_features
+
+STATEMENT = Statement(
+    feeds={"program": "ok"},
+    wants=(Want(feed="program", channel=7, crops=(Region(0, 0, 63, 63),)),),
+    tasks=(Task(link="back", feed="program", input="program", settings=LinkSettings()),),
+)
+VERDICT = {
+    "link": "main",
+    "now_s": 1002.0,
+    "status": asdict(HEALTHY.links["main"]) | {"vqm_parameters": {"si_loss": 0.1}},
+    "faults": [asdict(Fault("main", EventType.FREEZE, Origin.LINK, 1001.0, None, "all of it"))],
+}
+
+
+def bodies(kind, sound):
+    return damaged_json(sound.encode()).map(lambda body: wrap(kind, body))
+
+
+MESSAGES = (
+    bodies(Kind.VERDICT, json.dumps(VERDICT))
+    | bodies(Kind.STATEMENT, STATEMENT.model_dump_json())
+    | bodies(Kind.CALIBRATE, Calibrate(link="back").model_dump_json())
+    | damaged_bytes(wrap_features(0, b"a packet"))
+)
+
+
+def watched_from_afar():
+    """`near` names a link that `far` measures, so it takes every kind of message."""
+    network = Network()
+    near = network.box(
+        "near", peers=["far"], links={"main": {"from": "program", "to": "far/program"}}
+    )
+    network.box("far", peers=["near"])
+    network.run(1.5)
+    return network, near
+
+
+def live_through(messages):
+    network, near = watched_from_afar()
+    statuses = [near.status]
+    for message in messages:
+        near.site.receive("far", message, near.now_s)
+        near.step()
+        statuses.append(near.status)
+        publish(near.status, near.changes)
+    network.run(12)
+    assert near.status.state is State.OK
+    with tempfile.TemporaryDirectory() as folder:
+        assert record(Path(folder), [*statuses, near.status], near.changes) == ()
+
+
+@FEW
+@given(st.lists(MESSAGES, min_size=1, max_size=4))
+def test_no_message_harms_a_box(messages):
+    live_through(messages)
+
+
+@FEW
+@given(st.binary(max_size=40), st.sampled_from([Kind.STATEMENT, Kind.VERDICT, Kind.CALIBRATE]))
+def test_a_bad_message_is_counted_and_dropped(noise, kind):
+    _, near = watched_from_afar()
+    before = near.status
+    near.site.receive("far", wrap(kind, b"?" + noise), near.now_s)
+    assert near.status.peers["far"].bad_messages == 1
+    assert (near.status.state, near.status.links) == (State.OK, before.links)

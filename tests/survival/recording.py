@@ -1,0 +1,98 @@
+"""Video whose features were taken once, so that a month of it needs no work on pixels."""
+
+import contextlib
+import itertools
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from types import SimpleNamespace
+from unittest import mock
+
+from tests.survival.video import TINY, Video
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.config.monitoring import SideChannelSettings
+from vidwatch.engine.extraction import Extraction, Take
+from vidwatch.engine.frame_budget import Shed, Stopwatch
+from vidwatch.engine.planning import make_plan
+from vidwatch.engine.tap import Tap
+
+FORMAT = replace(TINY, height=64, width=128, rate=Fraction(1))
+LAP_FRAMES = 128
+FAULTY = range(60, 72)  # the frames of a lap in which its fault is on
+
+
+@dataclass(frozen=True, slots=True)
+class Still:
+    """Stands in for a frame and for its picture."""
+
+    format: object
+    luma: object
+    cells: object
+    symptoms: object
+    features: object
+    number: int = 0
+    time_s: float = 0.0
+
+    def __call__(self, number, time_s):
+        return replace(self, number=number, time_s=time_s)
+
+
+class RecordedVideo:
+    """Plays the clean lap over and over, or else `next_lap` once."""
+
+    fps = FORMAT.fps
+
+    def __init__(self, delay):
+        self.delay = delay
+        self.place = 0
+        self.next_lap = self._lap = self._clean = self.record()
+
+    def record(self, **fault):
+        video, stills = Video(self.delay, FORMAT, LAP_FRAMES), []
+        plan = make_plan(FORMAT, SideChannelSettings(), None)
+        taps = [Tap(FORMAT, DetectorSettings(), Stopwatch(float)) for _ in range(2)]
+        ends = list(zip(taps, (Extraction(plan, False), Extraction(plan, True)), strict=True))
+        for number in range(2 * LAP_FRAMES):
+            is_on = number - LAP_FRAMES in FAULTY
+            vars(video).update({where: how if is_on else None for where, how in fault.items()})
+            for end, picture in enumerate(video.advance()):
+                take = ends[end][0].take(picture(number, 0.0))
+                shown = (number - end * self.delay) % LAP_FRAMES
+                features, _ = ends[end][1].extract(take, take.picture, shown)
+                cells = SimpleNamespace(
+                    detail=itertools.repeat(take.picture.cells.detail()).__next__
+                )
+                stills.append(Still(FORMAT, take.picture.luma, cells, take.symptoms, features))
+        return list(zip(stills[::2], stills[1::2], strict=True))[LAP_FRAMES:]
+
+    def advance(self):
+        if self.place == 0:
+            self._lap, self.next_lap = self.next_lap, self._clean
+        pictures, self.place = self._lap[self.place], (self.place + 1) % LAP_FRAMES
+        return pictures
+
+    def fault(self, **fault):
+        """A trouble for an episode. It lasts len(FAULTY) seconds."""
+        lap = self.record(**fault)
+
+        def trouble(world):
+            self.next_lap = lap
+            world.run(-self.place % LAP_FRAMES + FAULTY.start)
+            return contextlib.nullcontext()
+
+        return trouble
+
+
+@contextlib.contextmanager
+def played_back():
+    """Within this, stations take their features from Stills."""
+
+    def take(tap, still, shed):
+        tap._stopwatch.start()
+        return Take(still, still.time_s, None, still.symptoms, Shed.CALIBRATION, tap._stopwatch)
+
+    def extract(extraction, take, still, source_number):
+        now = {"number": still.number, "sequence": source_number, "time_s": still.time_s}
+        return replace(still.features, plan=extraction.plan, **now), None
+
+    with mock.patch.object(Tap, "take", take), mock.patch.object(Extraction, "extract", extract):
+        yield
