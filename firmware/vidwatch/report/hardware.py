@@ -50,7 +50,7 @@ def _pi_flags() -> int | None:
     if program is None:
         return None
     try:
-        answer = subprocess.run([program, "get_throttled"], capture_output=True, timeout=1)
+        answer = subprocess.run([program, "get_throttled"], capture_output=True, timeout=3)
         return int(answer.stdout.partition(b"throttled=")[2], 16)
     except (OSError, ValueError, subprocess.TimeoutExpired):
         return None

@@ -1,6 +1,7 @@
 import contextlib
 import io
 import json
+import select
 import socket
 import subprocess
 import sys
@@ -64,7 +65,8 @@ def test_clients_past_the_limit_are_refused_at_once(http_port, monkeypatch):
             stack.enter_context(socket.create_connection(("127.0.0.1", http_port), timeout=30))
             for _ in range(4)
         ]
-        assert idle[-1].recv(100).startswith(b"HTTP/1.0 503")
+        refused = select.select(idle, [], [], 30)[0]
+        assert refused[0].recv(100).startswith(b"HTTP/1.0 503")
 
     def served():
         with contextlib.suppress(OSError):

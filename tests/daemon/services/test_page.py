@@ -48,7 +48,7 @@ def test_it_follows_the_box_and_loads_nothing_from_elsewhere(box, page, browser,
     wait_for(lambda: browser.execute_script("return document.images[1].naturalWidth") == 320)
     box.now = FROZEN
     wait_for(lambda: texts("h1") == ["Alarm"] and browser.title == "ALARM · rx")
-    assert texts(".banner li")[0].startswith("main: freeze on the link")
+    wait_for(lambda: texts(".banner li")[0].startswith("main: freeze on the link"))
     loaded = browser.execute_script(
         "return performance.getEntriesByType('resource').map((e) => e.name)"
     )
@@ -95,8 +95,8 @@ def test_stored_events_and_measurements_are_shown_with_their_gaps(box, page, bro
     )
     wait_for(lambda: "worst 33.3" in texts(".link .psnr_db .dim"))
     assert texts(".events .length") == ["2.5 s"]
-    line = browser.find_element("css selector", ".link .psnr_db .line").get_attribute("d")
-    assert line.count("M") >= 3  # two stored stretches, and the live one
+    line = "return document.querySelector('.link .psnr_db .line').getAttribute('d')"
+    wait_for(lambda: browser.execute_script(line).count("M") >= 3)  # two stored runs, one live
     assert len(texts(".link .psnr_db .band")) == 1
 
 
