@@ -1,7 +1,7 @@
 """The frame type that drivers hand to the engine."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -35,6 +35,7 @@ class VideoFormat:
     depth: int = 8
     full_range: bool = False
     scan: Scan = Scan.PROGRESSIVE
+    fps: float = field(init=False, repr=False, compare=False)  # read many times a frame
 
     def __post_init__(self) -> None:
         if not (MIN_SIDE <= self.width <= MAX_WIDTH and MIN_SIDE <= self.height <= MAX_HEIGHT):
@@ -49,10 +50,7 @@ class VideoFormat:
             )
         if not 8 <= self.depth <= 12:
             raise InputError(f"the video has {self.depth} bits a sample; the limits are 8 and 12")
-
-    @property
-    def fps(self) -> float:
-        return self.rate.numerator / self.rate.denominator
+        object.__setattr__(self, "fps", float(self.rate))
 
     @property
     def whole(self) -> Region:

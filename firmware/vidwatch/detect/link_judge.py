@@ -71,7 +71,7 @@ class LinkJudge:
         self, format: VideoFormat, detect: DetectorSettings, quality: QualitySettings
     ) -> None:
         self.frames = self.errored_frames = 0
-        self.last_fault = -1  # the newest frame with a link fault other than quality
+        self.last_fault = -1  # the newest frame that was unseen, or had a link fault but quality
         self._fps = format.fps
         self._loss = LinkLoss(format.fps)
         self._breakup = LinkBreakup(format.fps, detect.blocky.percent)
@@ -154,6 +154,7 @@ class LinkJudge:
         if frame.locked and self._blind <= BLIND_S * self._fps:
             return []
         self._stand_down()
+        self.last_fault = frame.number  # its features may yet come, and be scored as poor quality
         self._quality.update_vqm(None)
         return self._source.dismiss() + self._unknown.show(frame.number, frame.symptoms)
 

@@ -13,6 +13,7 @@ from vidwatch.detect.link_judge import LinkJudge
 from vidwatch.detect.spell import Tracker
 from vidwatch.detect.symptoms import Symptoms
 from vidwatch.engine.extraction import Take
+from vidwatch.engine.lateness import Lateness
 from vidwatch.engine.upstream import Upstream
 from vidwatch.engine.view import View
 from vidwatch.events import Event, EventType
@@ -62,10 +63,12 @@ class Link:
         self._detect, self._background, self._tally = detect, background, tally
         self._miscalibration = Tracker()
         self._wait_s = NETWORK_S - min(0, settings.min_delay_s)
+        self.lateness = Lateness(self._wait_s)
         self._queue: deque[_Waiting] = deque()
         self._stream: int | None = None
         self._past_streams: deque[int | None] = deque(maxlen=8)
         self._heard_s = -math.inf
+        self._stale_since_s = math.inf  # since when no packet that came has been news
         self._latest: tuple[int, float] | None = None  # received frame, and when
 
     @property
@@ -120,9 +123,12 @@ class Link:
     def _receive_frames(self, packet: Packet, now_s: float) -> None:
         frames = decode_frames(packet.body, packet.number)
         plan = frames[0].plan
-        if packet.stream in self._past_streams:
+        self._stale_since_s = min(self._stale_since_s, now_s)
+        # One stray packet can make all those after it look old.
+        is_astray = now_s - self._stale_since_s > self._wait_s and not self.is_hearing(now_s)
+        if packet.stream != self._stream and packet.stream in self._past_streams and not is_astray:
             return
-        if packet.stream != self._stream:
+        if packet.stream != self._stream or (is_astray and self.upstream):
             self._past_streams.append(self._stream)
             self._stream = packet.stream
             self._start_upstream(plan)
@@ -130,13 +136,15 @@ class Link:
             if (plan.format, plan.probe_grid) != (upstream.plan.format, upstream.plan.probe_grid):
                 raise WireError("the sender changed its format without starting a new stream")
             if frames[-1].number > upstream.aligner.source.newest:
-                self._heard_s = now_s
+                self._heard_s, self._stale_since_s = now_s, math.inf
+                self.lateness.add(frames[-1].time_s, now_s)
             latest = self._latest
             upstream.add_frames(
                 frames, latest and latest[0] + (now_s - latest[1]) * self.format.fps
             )
 
     def _start_upstream(self, plan: Plan) -> None:
+        self.lateness = Lateness(self._wait_s)
         if abs(plan.format.fps / self.format.fps - 1) <= RATE_TOLERANCE:
             ends = plan, self.format, self.settings, self._detect
             self.upstream, self.incomparable = Upstream(*ends, self._background, self._tally), ""
@@ -168,6 +176,8 @@ class Link:
         upstream, number = self.upstream, waiting.number
         comparison, errors = Comparison(number, waiting.symptoms), ""
         if upstream and waiting.features and waiting.view:
+            if self._live and self.lateness.is_queued(now_s):
+                upstream.aligner.excuse()
             if self.is_hearing(now_s):
                 comparison = upstream.compare(
                     waiting.features, waiting.symptoms, waiting.view, waiting.detail

@@ -6,6 +6,8 @@ from vidwatch.engine.link import Link
 from vidwatch.engine.upstream import Upstream
 from vidwatch.status import Calibration, LinkStatus
 
+TOO_SLOW = "features arrive late: the side channel is too slow; lower the sender's kbps"
+
 
 def link_status(link: Link, now_s: float) -> LinkStatus:
     judge, upstream = link.judge, link.upstream
@@ -27,7 +29,7 @@ def link_status(link: Link, now_s: float) -> LinkStatus:
         vqm_parameters=score.parameters if score and link.is_paired else None,
         delay_s=None if delay is None else delay / link.format.fps,
         calibration=calibration_status(upstream, delay),
-        note=_note(upstream, locked),
+        note=TOO_SLOW if link.lateness.is_late else _note(upstream, locked),
         slips=follower.slips,
     )
 

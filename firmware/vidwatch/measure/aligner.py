@@ -119,6 +119,10 @@ class Aligner:
         self._missing = 0
         return self._pair(received, source, candidates, errors, usable)
 
+    def excuse(self) -> None:
+        """The source frame may be still on its way, so a search that fails proves nothing."""
+        self.stranger, self._unlike = False, 0
+
     def unlock(self) -> None:
         self.follower.adopt(None, locked=False)
         self._by_motion = self.stranger = False

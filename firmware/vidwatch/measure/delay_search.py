@@ -12,6 +12,7 @@ from vidwatch.measure.likeness import unlikeness
 
 WINDOW_S = 5.0  # ATIS-0100017, clause 5
 LEAST_S = 2.0
+LEAST_FRAMES = 8  # fewer agree by chance, however slow the video
 LIKENESS_FRAMES = 8
 # Among hundreds of offsets, an unrelated series passes the standard's tests by chance.
 MAX_DEVIATION, MAX_EARLY_DEVIATION, EARLY_S = 0.8, 0.4, 3.5
@@ -40,7 +41,7 @@ def search(source: History, received: History, offsets: range, fps: float, prefe
     window = range(received.newest + 1 - round(WINDOW_S * fps), received.newest + 1)
     reach = range(window.start - offsets[-1], window.stop - offsets[0])
     series = _by_frame(source.motion(reach)), _by_frame(received.motion(window))
-    found = register(*series, round(LEAST_S * fps), round(fps))
+    found = register(*series, max(LEAST_FRAMES, round(LEAST_S * fps)), round(fps))
     alike = _alike(source.tiles(reach), received.tiles(window))
     if found.curve is None:
         return Delays(found.still, bool(alike.any()))
