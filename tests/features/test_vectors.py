@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from vidwatch.features import vectors as v
-from vidwatch.features.kernel import flattened
+from vidwatch.features.kernel import any_layout
 
 
 @numba.njit
@@ -31,10 +31,7 @@ def test_operations_equal_numpy(seed):
     assert np.array_equal(out, [*expected, np.minimum(one * -128 * 32767 >> 16, -100)])
 
 
-@pytest.mark.parametrize("view", [np.s_[:], np.s_[1:, 1::2], np.s_[::-1], np.s_[:, 2:9:3]])
-def test_a_flattened_plane_spans_its_samples_and_no_more(view):
-    plane = np.arange(60, dtype=np.uint16).reshape(6, 10)[view]
-    flat, down, across = flattened(plane)
-    rows, columns = np.indices(plane.shape)
-    assert np.array_equal(flat[rows * down + columns * across], plane)
-    assert flat[-1] == plane[-1, -1]
+def test_every_layout_is_one_type():
+    packed = np.zeros((6, 20), np.uint8)
+    planes = packed, packed[:, 1::2], packed[::-1], np.broadcast_to(packed[0], packed.shape)
+    assert len({numba.typeof(any_layout(plane)) for plane in planes}) == 1

@@ -22,7 +22,9 @@ def warm_up() -> None:
         format = VideoFormat(32, 32, Fraction(1), depth)
         packed = np.random.default_rng(0).integers(0, 256, (32, 64)).astype(kind)
         frames = [Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], 0, 0.0)]
-        thumbnail(Unpacker(format).unpack(frames[0]), format.width)
+        picture = Unpacker(format).unpack(frames[0])
+        thumbnail(picture, format.width)
+        picture.cells.detail()
         for block in (None, "8x8"):
             settings = SideChannelSettings(psnr_block=block)
             compare(frames.copy, frames.copy, calibrate=False, side_channel=settings)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.features.kernel import kernel
+from vidwatch.features.kernel import any_layout, kernel
 from vidwatch.features.vectors import (
     CACHE_LINE,
     LANES,
@@ -37,8 +37,7 @@ class Cells:
 
     def detail(self) -> float:
         """The mean variance within a cell, from every fourth row of them."""
-        sums, squares = self.sums[::4].astype(np.int64).reshape(-1), self.squares[::4]
-        return float(squares.sum() - sums @ sums / CELL_PIXELS) / (CELL_PIXELS * sums.size)
+        return _detail(self.sums, self.squares)
 
     def measure(self, luma: Luma, previous: Luma) -> None:
         self._check(luma, previous)
@@ -49,12 +48,22 @@ class Cells:
         self._check(luma, previous)
         if packed.shape != self._shape or packed.strides[1] != 2:
             raise ValueError(f"need every other byte of {self._shape}: {packed.shape}")
-        _unpack_bands(packed, luma, previous, self._all)
+        _unpack_bands(any_layout(packed), luma, previous, self._all)
 
     def _check(self, *planes: Luma) -> None:
         for plane in planes:
             if plane.shape != self._shape or plane.strides[1] != 1:
                 raise ValueError(f"need a plane of {self._shape}, not {plane.shape}")
+
+
+@kernel
+def _detail(sums: NDArray[np.int32], squares: NDArray[np.int32]) -> float:
+    power = count = 0
+    for y in range(0, sums.shape[0], 4):
+        for x in range(sums.shape[1]):
+            power += np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x])
+        count += sums.shape[1]
+    return power / (CELL_PIXELS**2 * count)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.features.cells import Cells
-from vidwatch.features.kernel import kernel, read_only
+from vidwatch.features.kernel import any_layout, kernel
 from vidwatch.features.vectors import LANES, load_every_other, store
 from vidwatch.frame import Frame, Plane, VideoFormat
 
@@ -52,10 +52,10 @@ class Unpacker:
         is_packed = frame.luma.strides[1] == 2 * fine.itemsize  # as in UYVY
         if is_packed and fine is luma:
             previous = self._advance(frame.number)
-            self._cells.unpack_and_measure(read_only(frame.luma), luma, previous)
+            self._cells.unpack_and_measure(frame.luma, luma, previous)
             return self._picture(frame.number, frame.cb, frame.cr)
         if is_packed:
-            _copy_every_other(read_only(frame.luma), fine)
+            _copy_every_other(any_layout(frame.luma), fine)
         else:
             np.copyto(fine, frame.luma)
         if fine is not luma:

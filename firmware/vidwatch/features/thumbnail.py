@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.features.kernel import flattened, kernel
+from vidwatch.features.kernel import any_layout, kernel
 from vidwatch.features.picture import Picture
 from vidwatch.frame import Plane
 
@@ -21,10 +21,8 @@ def thumbnail(picture: Picture, width: int) -> NDArray[np.uint8]:
     samples = np.full((3, height, width), 128, np.uint8)
     for plane, small in zip((picture.luma, picture.cb, picture.cr), samples, strict=True):
         if plane is not None:
-            flat, down, across = flattened(plane)
-            rows = np.arange(height) * plane.shape[0] // height * down
-            columns = np.arange(width) * plane.shape[1] // width * across
-            _pick(flat, rows, columns, format.depth - 8 if plane.itemsize > 1 else 0, small)
+            extra_bits = format.depth - 8 if plane.itemsize > 1 else 0
+            _pick(any_layout(plane), *plane.shape, extra_bits, small)
     black, luma_gain, chroma_gain = (0, 1.0, 1.0) if format.full_range else (16, 1.164, 1.138)
     matrix = (BT601 if format.height <= SD_LINES else BT709) * chroma_gain
     rgb = np.empty((height, width, 3), np.uint8)
@@ -33,17 +31,13 @@ def thumbnail(picture: Picture, width: int) -> NDArray[np.uint8]:
 
 
 @kernel
-def _pick(
-    flat: Plane,
-    rows: NDArray[np.int64],
-    columns: NDArray[np.int64],
-    extra_bits: int,
-    small: NDArray[np.uint8],
-) -> None:
-    for y in range(rows.size):
-        line = rows[y]
-        for x in range(columns.size):
-            small[y, x] = flat[np.uint64(line + columns[x])] >> (extra_bits & 7)
+def _pick(plane: Plane, rows: int, columns: int, extra_bits: int, small: NDArray[np.uint8]) -> None:
+    height, width = small.shape
+    step = (columns << 16) // width
+    for y in range(height):
+        row = y * rows // height
+        for x in range(width):
+            small[y, x] = plane[row, np.uint64(x * step >> 16)] >> (extra_bits & 7)
 
 
 @kernel

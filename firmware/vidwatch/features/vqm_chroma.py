@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.features.kernel import flattened, kernel
-from vidwatch.features.vectors import LANES, cast, load, load_every_other, prefetch, store
+from vidwatch.features.kernel import any_layout, kernel
+from vidwatch.features.vectors import LANES, cast, load, load_every_other, prefetch, store, zeros
 from vidwatch.features.vqm_grid import BLOCK, Grid
 from vidwatch.features.vqm_strips import block_means, strip_starts
 from vidwatch.frame import Plane, VideoFormat
@@ -57,23 +57,16 @@ class ChromaSums:
     def add(self, cb: Plane, cr: Plane) -> None:
         if not cb.shape == cr.shape == self.shape:
             raise ValueError(f"need chroma of {self.shape}: {cb.shape}, {cr.shape}")
-        alternating = _alternation(cb, cr)
         if self._empty:
-            self._alternating, self._empty = alternating, False
-        if alternating and alternating == self._alternating:
-            self._add(cb if alternating > 0 else cr, 2, 0)
-        elif self._alternating:  # the layout has changed in mid second
-            self._add(np.stack((cb, cr)[:: self._alternating], axis=2)[:, :, 0], 2, 0)
+            self._alternating, self._empty = _alternation(cb, cr), False
+        cb, cr = any_layout(cb), any_layout(cr)
+        where, width = (self._rows, self._starts, self._first), self._width
+        if self._alternating:
+            one, other = (cb, cr)[:: self._alternating]
+            _sum_strips(one, other, 2, *where, self._narrow, self._sums, 0)
         else:
-            self._add(cb, 1, 0)
-            self._add(cr, 1, self._width)
-
-    def _add(self, plane: Plane, planes: int, at: int) -> None:
-        """With `planes` 2, the samples halfway between this plane's are summed too."""
-        samples, pitch, step = flattened(plane, planes)
-        offsets = self._rows * pitch + self._first * planes * step
-        narrow = self._narrow[: self._width * planes]
-        _sum_strips(samples, offsets, step, self._starts, narrow, self._sums, at)
+            _sum_strips(cb, cb, 1, *where, self._narrow[:width], self._sums, 0)
+            _sum_strips(cr, cr, 1, *where, self._narrow[:width], self._sums, width)
 
     def means(self, frames: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Cb and Cr by (shift, row, column), on the 8-bit scale and about 0."""
@@ -97,42 +90,48 @@ def _subsampled(indices: NDArray[np.int64], luma_size: int, size: int) -> NDArra
 
 def _alternation(cb: Plane, cr: Plane) -> int:
     """1 if each Cr sample lies halfway to the next Cb, as in UYVY or NV12; -1 if the reverse."""
-    pitch, step = cb.strides
-    if cb.strides != cr.strides or min(pitch, step) <= 0 or (pitch | step // 2) % cb.itemsize:
-        return 0
+    step = cb.strides[1]
     apart = 2 * (cr.ctypes.data - cb.ctypes.data)
     return (apart == step) - (apart == -step)
 
 
 @kernel
 def _sum_strips(
-    samples: Plane,
-    offsets: NDArray[np.int64],
-    step: int,
+    one: Plane,
+    other: Plane,
+    planes: int,
+    rows: NDArray[np.int64],
     starts: NDArray[np.int64],
+    left: int,
     narrow: NDArray[np.uint16],
     sums: NDArray[np.uint32],
     at: int,
 ) -> None:
-    # The last sample is left to the plain loop, as a vector of every other one reads beyond it.
-    in_vectors = (narrow.size - 1) // LANES * LANES if step <= 2 else 0
-    most_lines = _NARROW_LINES if samples.itemsize > 1 else BLOCK
+    """With `planes` 2, the sums alternate between one plane and the other."""
+    step = one.strides[1] // planes
+    # Vectors need the samples evenly spaced in memory. Any other layout goes sample by sample.
+    apart = np.int64(other.ctypes.data - one.ctypes.data)
+    is_even = one.strides == other.strides and apart == step * (planes - 1)
+    is_dense, is_packed = step == one.itemsize, step == 2 * one.itemsize
+    # The last sample is left out, as a vector of every other one reads beyond it.
+    in_vectors = (narrow.size - 1) // LANES * LANES if is_even and (is_dense or is_packed) else 0
+    most_lines, shift = _NARROW_LINES if one.itemsize > 1 else BLOCK, planes - 1
     for strip in range(starts.size - 1):
         for first in range(starts[strip], starts[strip + 1], most_lines):
             y, stop = first, min(first + most_lines, starts[strip + 1])
             while y < stop:
-                times = 2 if y + 1 < stop and offsets[y + 1] == offsets[y] else 1  # as in 4:2:0
-                line, ahead = offsets[y], offsets[min(y + 2, offsets.size - 1)]
+                row, ahead, column = rows[y], rows[min(y + 2, rows.size - 1)], left
+                times = 2 if y + 1 < stop and rows[y + 1] == row else 1  # as in 4:2:0
                 for x in range(0, in_vectors, LANES):
-                    prefetch(samples, ahead + step * x)
-                    if step == 1:
-                        values = load(samples, line + x)
-                    else:
-                        values = load_every_other(samples, line + 2 * x)
+                    prefetch(one, (ahead, column))
+                    place, column = (row, column), column + (LANES >> shift)
+                    values = load(one, place) if is_dense else load_every_other(one, place)
                     store(narrow, x, load(narrow, x) + cast(values, np.uint16) * times)
                 for x in range(in_vectors, narrow.size):
-                    narrow[x] += samples[line + step * x] * times
+                    place = row, left + (x >> shift)
+                    sums[strip, at + x] += (other[place] if x & shift else one[place]) * times
                 y += times
-            for x in range(narrow.size):
-                sums[strip, np.uint64(at + x)] += narrow[x]
-                narrow[x] = 0
+            for x in range(0, in_vectors, LANES):
+                wide = load(sums, (strip, at + x)) + cast(load(narrow, x), np.uint32)
+                store(sums, (strip, at + x), wide)
+                store(narrow, x, zeros(np.uint16))
