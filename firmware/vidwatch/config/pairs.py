@@ -22,7 +22,7 @@ def pair_subjects(name: str) -> tuple[str, str, str]:
 class ProtectedOutput(Section):
     """Where the protected programme goes. A file or a pipe is given Y4M."""
 
-    file: Path | None = Field(None, description="a file to write, such as /srv/protected.y4m")
+    file: Path | None = Field(None, description="a file, such as /var/lib/vidwatch/out.y4m")
     pipe: Path | None = Field(None, description="a named pipe, which is made if it is missing")
     device: Path | None = Field(None, description="a V4L2 output device, such as /dev/video10")
 

@@ -23,7 +23,8 @@ CLEAR_MOTION = 8.0  # levels; more than an I-frame changes a still picture by
 STEADY_MOTION = 4  # frames
 VISIBLE_ENERGY = 150
 LIKELY, SURE, PLAIN = 0.6, 0.85, 0.95  # chances that a block is damaged
-SUDDEN_BLOCKS, PLAIN_BLOCKS = 3.2, 1.3
+SUDDEN_BLOCKS, PLAIN_BLOCKS = 1.7, 1.3
+UNREST_FADING = 0.97
 UNRELATED_SHARE = 0.6
 
 
@@ -51,8 +52,11 @@ def damage_network() -> Network:
     )
 
 
-def block_evidence(difference: Difference, age: int) -> Evidence:
-    """Damage that has been carried on for `age` frames has left the grid, and often misleads."""
+def block_evidence(difference: Difference, age: int, unrest: float) -> Evidence:
+    """Damage that has been carried on for `age` frames has left the grid, and often misleads.
+
+    `unrest`, from 0 to 1, is how damaged the legs have looked lately.
+    """
     # The network scores each leg's block against a sound one, which would score 0.
     odds = np.exp(np.clip(damage_network()(difference.clues), -30, 30).astype(np.float64))
     chances = odds / (1 + odds.sum(0))
@@ -69,9 +73,9 @@ def block_evidence(difference: Difference, age: int) -> Evidence:
         side=float(lean @ trust) / math.sqrt(1 + float(damaged @ trust)),
         both=float((chances > SURE).sum(1).min()),
         harm=float(lean @ difference.energy),
-        firm=sudden > SUDDEN_BLOCKS or float(plain.sum()) > PLAIN_BLOCKS,
+        firm=sudden > SUDDEN_BLOCKS * (1 + unrest) or float(plain.sum()) > PLAIN_BLOCKS,
         cause="damaged blocks",
-        fresh=sudden > SUDDEN_BLOCKS / 2,
+        fresh=sudden > SUDDEN_BLOCKS,
     )
 
 
@@ -83,7 +87,7 @@ class Witness:
         self._moving_for = 0  # frames in which both legs have moved
         self._stopped_dead = [False, False]  # in a programme that does not repeat its pictures
         self._missed = [0, 0]  # moves of the other leg, while this one has stood still
-        self._age, self._energy = 0, 0.0
+        self._age, self._energy, self._unrest = 0, 0.0, 0.0
         self._absent_for = 0
         self._unrelated = False
 
@@ -103,7 +107,8 @@ class Witness:
         self._absent_for = 0
         evidence = Evidence(AGREEMENT)
         if difference is not None:
-            evidence = block_evidence(difference, self._age)
+            evidence = block_evidence(difference, self._age, self._unrest)
+        self._unrest = max(UNREST_FADING * self._unrest, min(evidence.damage / 4, 1))
         energy = float(difference.energy.sum()) if difference else 0.0
         if energy < self._energy / 4:  # a leg has healed, and what is left may be the other's
             evidence = replace(evidence, fresh=True)
