@@ -59,10 +59,11 @@ def test_a_box_with_no_inputs_reloads_refuses_a_rival_and_stops(rig):
     box.process.send_signal(signal.SIGHUP)
     eventually(lambda: "lnks: unknown key; did you mean links?" in box.log)
     assert list(json.loads(box.command("status", "--json").stdout)["links"]) == ["one"]
+    box.wait_until(lambda status: "reload was refused" in "".join(status["problems"]))
 
     box.settings |= {"links": {"two": link}, "http": port}
     box.reload()
-    box.wait_until(lambda status: list(status["links"]) == ["two"])
+    box.wait_until(lambda status: list(status["links"]) == ["two"] and not status["problems"])
     box.wait_for_alarms("a peer_lost unknown")
     eventually(lambda: listening(port))
     assert json.loads(fetch(port, "/status.json")[2])["state"] == "alarm"

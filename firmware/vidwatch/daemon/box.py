@@ -10,6 +10,7 @@ import logging
 import math
 import secrets
 import time
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -41,6 +42,7 @@ log = logging.getLogger(__name__)
 
 TICK_S = 0.1
 LAST_WORD_S = 1.0  # for the alarm about a hung worker to go out, before the outputs are let fall
+REFUSED = "the last reload was refused, so the old settings are in force; the log says why"
 
 
 class Box:
@@ -51,7 +53,7 @@ class Box:
         self._file = file
         self._notifier = Notifier()
         self._logbook = Logbook()
-        self._stopping = self._reloading = False
+        self._stopping = self._reloading = self._refused = False
 
         resources.enter_context(claimed(settings.state_dir))
         others = resources.enter_context(contextlib.ExitStack())
@@ -135,7 +137,10 @@ class Box:
         else:
             problems += ("a thread of this box has hung, so its contacts fall to alarm",)
         alarms = recorder.shown(self.board.alarms)
-        self._status = status = site.status(alarms, now_s, problems, pairs)
+        status = site.status(alarms, now_s, problems, pairs)
+        if self._refused:  # the box watches as before, so this does not change its state
+            status = replace(status, problems=(*problems, REFUSED))
+        self._status = status
 
         if now_s - self._sound_s < LAST_WORD_S:
             self._outputs.show(status, faults, now_s, wall)
@@ -168,8 +173,9 @@ class Box:
             restarted = self.crew.configure(settings)
         except Exception as error:  # nothing in a file may end a box that is working
             log.error("reload refused; the box carries on as it was: %s", error)
+            self._refused = True
         else:
-            self.settings = settings
+            self.settings, self._refused = settings, False
             self.site.reconfigure(settings, time.monotonic(), restarted)
             self._channel.configure(settings)
             self.board.reconfigure(settings.alarms)
