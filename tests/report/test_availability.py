@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 from tests.support.alarms import NOON, fault
 from tests.support.history import RecordingRig, seconds_after
-from vidwatch.events import Origin, State
+from vidwatch.events import Alarm, EventType, Origin, Severity, State
 from vidwatch.report.availability import Availability, Outages
 from vidwatch.report.history import History
 from vidwatch.report.records import Second
-from vidwatch.status import BoxStatus, InputStatus, LinkStatus
+from vidwatch.status import BoxStatus, InputStatus, LinkStatus, PairStatus
 
 
 def plain_unavailable(severe):
@@ -90,6 +90,16 @@ def test_a_late_report_from_the_measuring_peer_leaves_no_hole(locked, monitored)
         links = {"main": LinkStatus(locked=locked, frames=frames)}
         seconds += availability.add(BoxStatus("noc", State.OK, links=links), NOON, {})
     assert sum(second.monitored for second in seconds) == monitored
+
+
+@pytest.mark.parametrize(("dark", "unavailable"), [(["main", "reserve"], 12), (["main"], 0)])
+def test_a_pair_with_both_signals_lost_is_unavailable(dark, unavailable):
+    lost = (EventType.NO_SIGNAL, Origin.UNKNOWN, Severity.ALARM, NOON)
+    alarms = tuple(Alarm(name, *lost) for name in dark)
+    pairs = {"feed": PairStatus("main", "reserve", frames=100)}
+    status, availability = BoxStatus("rx", State.ALARM, pairs=pairs, alarms=alarms), Availability()
+    seconds = [second for _ in range(13) for second in availability.add(status, NOON, {})]
+    assert sum(second.unavailable for second in seconds + availability.flush()) == unavailable
 
 
 def test_counters_that_restart_are_not_a_fault():

@@ -143,6 +143,9 @@ def _plain(value: float | None) -> float | None:
 
 def _is_cut_off(name: str, kind: Kind, status: BoxStatus) -> bool:
     """Whether no frame was judged because the programme did not arrive, and not for want of us."""
+    if kind == "pair":
+        pair = status.pairs[name]
+        return all(_is_cut_off(leg, "input", status) for leg in (pair.a, pair.b))
     names = {name}
     if kind == "input":  # its faults are raised on the links that it ends
         names |= {link for link, each in status.links.items() if each.downstream == name}
