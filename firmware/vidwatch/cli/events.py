@@ -14,6 +14,7 @@ from vidwatch.events import EventType, Origin, Severity, utc_text
 from vidwatch.report.history import History
 from vidwatch.report.records import EVENT_FIELDS, StoredEvent
 from vidwatch.report.wording import event_notes, length_text
+from vidwatch.text import printable
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -76,7 +77,7 @@ def _print_table(events: Sequence[StoredEvent]) -> None:
     rows = [("START", "LASTED", "SEVERITY", "SUBJECT", "TYPE", "ORIGIN", "")]
     for event in events:
         lasted = "open" if event.duration_s is None else length_text(event.duration_s)
-        notes = "".join(each if each.isprintable() else " " for each in event_notes(event))
+        notes = printable(event_notes(event))
         what = (event.severity, event.subject, event.type, event.origin)
         rows.append((utc_text(event.start), lasted, *what, notes))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -16,6 +16,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from vidwatch.errors import InputError
+from vidwatch.text import printable
 
 MAX_BYTES = 128 * 1024
 MAX_LISTED = 100
@@ -46,7 +47,7 @@ class Problem:
     def at(self, file: Path) -> str:
         key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)
         text = f"{key.removeprefix('.')[:200]}: {self.text}" if key else self.text
-        return f"{file}:{self.line}: " + "".join(c if c.isprintable() else "?" for c in text)
+        return f"{file}:{self.line}: {printable(text)}"
 
 
 class ConfigError(InputError):

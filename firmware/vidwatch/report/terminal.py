@@ -1,8 +1,10 @@
-"""The status page's twin for a terminal. It imports only the standard library, to start fast."""
+"""The status page's twin for a terminal. Its imports are light, to start fast."""
 
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
+
+from vidwatch.text import printable
 
 Json = dict[str, Any]
 Row = tuple[str, Sequence[str]]  # a tone, and the cells
@@ -25,7 +27,7 @@ def render(status: Json, *, colour: bool = False) -> str:
     """Lay out what `status_json` made. There is no line end after the last line."""
     alarms = status["alarms"]
     state = paint(status["state"].upper(), status["state"], colour)
-    name = paint(_printable(status["name"]), "bold", colour)
+    name = paint(printable(status["name"]), "bold", colour)
     sections: list[tuple[Sequence[str], Iterable[Row]]] = [
         (("ALARM", "SUBJECT", "TYPE", "WHERE", "SINCE", ""), map(_alarm, alarms)),
         (("PROBLEM",), (("warning", [problem]) for problem in status["problems"])),
@@ -143,17 +145,12 @@ def _tone(subject: str, alarms: list[Json], working: bool) -> str:
 def _table(headings: Sequence[str], rows: list[Row], colour: bool) -> str:
     if not rows:
         return ""
-    lines = [(tone, list(map(_printable, cells))) for tone, cells in [("dim", headings), *rows]]
+    lines = [(tone, list(map(printable, cells))) for tone, cells in [("dim", headings), *rows]]
     widths = [max(len(cells[column]) for _, cells in lines) for column in range(len(headings))]
     return "\n".join(
         paint("  ".join(map(str.ljust, cells, widths)).rstrip(), tone, colour)
         for tone, cells in lines
     )
-
-
-def _printable(text: str) -> str:
-    """Notes can come from a peer or a device, and must not be able to steer the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def _figure(value: float | None, pattern: str) -> str:
