@@ -13,19 +13,19 @@ from vidwatch.features.signature import PROBE_UNIT
 from vidwatch.measure.aligner import Pairing
 
 # Powers are in luma levels squared.
-LOCAL_WEIGHT, FRAME_WEIGHT, CHANGE_POWER = 1.25, 0.7, 4.0
-HALF_CHANGE = 60.0  # the power of a probe's change that earns half of CHANGE_POWER
-FLOOR, FOLLOWING_FLOOR = 1.6, 0.2
+LOCAL_WEIGHT, FRAME_WEIGHT, CHANGE_POWER = 2.5, 0.5, 6.7
+HALF_CHANGE = 88.0  # the power of a probe's change that earns half of CHANGE_POWER
+FLOOR, FOLLOWING_FLOOR = 1.1, 0.25
 USUAL_SHARE = 0.68  # of the probes lie within one deviation
-CODING_SHARE = 0.18  # of the MSE, at most, reaches the probes; of misplaced picture, most does
+CODING_SHARE = 0.29  # of the MSE: the most of coding's noise that reaches the probes
 LEAST_CAP, USUAL_CAP, MOST_CAP = 2.0, 12.0, 49.0
 
 # Squared errors over the allowance.
-OUTLIER, ENOUGH_EXCESS, STILL_DAMAGED = 8.0, 15.0, 2.4
+OUTLIER, ENOUGH_EXCESS, STILL_DAMAGED = 8.0, 10.0, 1.6
 FAINT = 0.1
 SCRAMBLED = 9.0  # RMS probe error; unrelated pictures give about 12
 
-LEARNING = 0.23
+LEARNING = 0.19
 LEARNING_FAINT = 0.02  # so that a still, coarsely coded patch is not damage for ever
 FIRST_FRAMES = 2  # show what is usual on this link, be it a logo or a scaler
 DROWNING_MSE = 130.0  # 27 dB: coding as poor as this hides all but much worse damage
