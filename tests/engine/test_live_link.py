@@ -11,6 +11,7 @@ import pytest
 from tests.support import pictures
 from tests.support.faults import Codec, Delay, Freeze, Injection, Loss, Noise, Slip, Wrong
 from tests.support.links import SMALL, LiveLink, clip, station
+from vidwatch.engine.lateness import Lateness
 
 FPS = 25
 
@@ -104,6 +105,32 @@ def test_a_link_that_can_never_lock_is_a_mismatch_once_the_range_is_searched(pic
     link = live([Wrong(0, 999, picture)], frames=520)
     assert 15 * FPS < link.raised()["mismatch", "link"] < 21 * FPS
     assert [fault.type for fault in link.reports[-1].faults if not fault.end_s] == ["mismatch"]
+
+
+def lasting(link):
+    return [(f.type, f.origin, f.start_s) for f in link.reports[-1].faults if not f.end_s]
+
+
+def test_a_guessed_delay_hides_no_freeze():
+    link = LiveLink().run(clip(250)[:100] * 2, [clip(250)[20]] * 200)
+    assert [fault[0] for fault in lasting(link)] == ["freeze"]
+
+
+@pytest.mark.parametrize("origin", ["unknown", "source"])
+def test_black_after_a_slate_that_could_not_lock_is_one_fault(origin):
+    slate = [clip(250)[0]] * 200
+    black = list(Injection(slate, [Loss(30, 199)]))
+    link = LiveLink().run(black if origin == "source" else slate, black)
+    assert lasting(link) == [("picture_loss", origin, pytest.approx(31 / FPS))]
+
+
+@pytest.mark.parametrize("drift", [-1e-4, 0, 1e-4])
+def test_jitter_and_drift_never_pass_for_a_queue_which_would_clear_a_mismatch(drift):
+    lateness, chance = Lateness(2.5), random.Random(0)
+    for made_s in np.arange(0, 3600, 0.12):
+        now_s = made_s * (1 + drift) + chance.uniform(0, 0.04)
+        lateness.add(made_s, now_s)
+        assert not lateness.is_queued(now_s)
 
 
 def test_a_moved_and_relevelled_link_locks_calibrates_and_raises_nothing():

@@ -66,6 +66,13 @@ class _Witness:
         return [replace(event, origin=self._origin) for event in events]
 
 
+def _is_explained(frame: Comparison, guess: Pairing) -> bool:
+    """Whether a guessed source frame accounts for what arrives. If not, it must hide no fault."""
+    seen, sent = frame.symptoms, guess.source.look
+    is_frozen = seen.still and not (sent.still or sent.calm)
+    return guess.alike and not (frame.stranger or is_frozen or (seen.lost and not sent.lost))
+
+
 class LinkJudge:
     def __init__(
         self, format: VideoFormat, detect: DetectorSettings, quality: QualitySettings
@@ -94,7 +101,7 @@ class LinkJudge:
 
     def update(self, frame: Comparison) -> list[Event]:
         """Take the next frame; return the events that have just ended."""
-        if frame.pairing is not None:
+        if frame.pairing is not None and (frame.locked or _is_explained(frame, frame.pairing)):
             self._blind = 0
             ended = self._unknown.dismiss() + self._with_source(frame, frame.pairing)
         elif frame.stranger and not (frame.symptoms.lost or frame.symptoms.empty):

@@ -22,6 +22,8 @@ class Lateness:
         if self._latest:
             elapsed_s = now_s - self._latest[1]
             self._late_s += elapsed_s - math.remainder(made_s - self._latest[0], CLOCK_WRAPS_S)
+            # The allowance for drift is won back little by little, which is no queue.
+            self._gained_s = max(0.0, self._gained_s - 2 * CLOCK_DRIFT * elapsed_s)
             if self._late_s < 0:
                 self._gained_s, self._late_s = self._gained_s - self._late_s, 0.0
             elif self._late_s <= self._allowed_s:

@@ -165,10 +165,9 @@ class Link:
         if now_s - waiting.since_s >= self._wait_s or not self.is_hearing(now_s):
             return True
         aligner = upstream.aligner
-        if not aligner.follower.locked and (waiting.symptoms.lost or waiting.symptoms.empty):
-            return True
-        # Until the delay is known, the source frame may be the last that the range allows.
-        return aligner.follower.locked and not aligner.wants_later_frames(
+        if not (aligner.follower.locked or waiting.symptoms.lost or waiting.symptoms.empty):
+            return False  # the source frame may be the last that the range allows
+        return aligner.follower.offset is None or not aligner.wants_later_frames(
             waiting.features, waiting.view.usable
         )
 
