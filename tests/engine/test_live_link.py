@@ -11,6 +11,7 @@ import pytest
 from tests.support import pictures
 from tests.support.faults import Codec, Delay, Freeze, Injection, Loss, Noise, Slip, Wrong
 from tests.support.links import SMALL, LiveLink, clip, station
+from vidwatch.config.monitoring import LinkSettings
 from vidwatch.engine.lateness import Lateness
 
 FPS = 25
@@ -144,6 +145,33 @@ def test_a_moved_and_relevelled_link_locks_calibrates_and_raises_nothing():
     assert (found.gain, found.offset) == (pytest.approx(0.92, abs=0.02), pytest.approx(6, abs=2))
     assert link.status.psnr_db > 45
     assert link.raised() == {}
+
+
+def test_a_link_that_begins_to_move_a_panning_picture_is_calibrated_again():
+    scene = np.hstack([clip(1, seed=seed)[0].luma for seed in range(4)])
+
+    def panned(frame):
+        luma = scene[:, 2 * frame.number :][:, : SMALL.width].copy()
+        luma[:48] = frame.luma[72:120]  # on a bare pan, a shift and a slip are the same thing
+        return replace(frame, luma=luma)
+
+    pan = [panned(frame) for frame in clip(450)]
+    moved = [replace(frame, luma=np.roll(frame.luma, 2, axis=1)) for frame in pan[220:]]
+    link = LiveLink().run(pan, pan[:220] + moved)
+    assert (delay_of(link.status), link.status.calibration.shift_x) == (0, 2)
+    assert lasting(link) == []
+
+
+def test_video_that_comes_long_before_its_features_is_calibrated():
+    sent = clip(500) * 2
+    link = LiveLink(settings=LinkSettings(min_delay_s=-7, max_delay_s=1)).run(sent, sent[150:650])
+    assert (delay_of(link.status), link.status.calibration.shift_x) == (-150, 0)
+
+
+@pytest.mark.parametrize(("end", "words"), [("sender", "the sender"), ("receiver", "this box")])
+def test_the_note_names_the_end_that_has_no_time_to_calibrate(end, words):
+    slow = station(end, clock=itertools.count().__next__)
+    assert f"{words} is short of time" in live([], **{end: slow}).status.note
 
 
 def test_late_repeated_and_reordered_packets_change_nothing():

@@ -95,6 +95,11 @@ class LinkJudge:
         return self._loss.brief + self._freeze.brief + self._breakup.brief
 
     @property
+    def is_impaired(self) -> bool:
+        """Whether the picture is the right one, but damaged or poor."""
+        return self._breakup.leader is EventType.CORRUPTION or self._quality.event is not None
+
+    @property
     def open(self) -> list[Event]:
         own = [event for tracker in self._trackers if (event := tracker.event)]
         return own + self._source.open + self._unknown.open

@@ -44,6 +44,10 @@ class Calibrator:
     def is_settled(self) -> bool:
         return bool(self._results)
 
+    @property
+    def newest_sample(self) -> int:
+        return max(self._samples, default=-1)
+
     def request(self) -> None:
         """Calibrate now, and forget the scenes so far: the link may have been changed."""
         self._due_s, self._results, self._has_answered = -np.inf, [], False
@@ -69,6 +73,8 @@ class Calibrator:
         middle = source_number - self._neighbours
         if now_s < self._due_s or self._job or not is_sampled(plan, middle) or middle in self._kept:
             return
+        if len(self._kept) > ENOUGH and max(self._kept) > self.newest_sample:
+            return  # video that comes before its features must wait for their samples
         lumas = [picture.earlier(2), picture.earlier(1), picture.luma][2 - 2 * self._neighbours :]
         self._release(keep=ENOUGH)
         if self._free and all(luma is not None for luma in lumas):

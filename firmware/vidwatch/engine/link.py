@@ -182,6 +182,7 @@ class Link:
                     waiting.features, waiting.symptoms, waiting.view, waiting.detail
                 )
             upstream.advance(number, now_s)
+            upstream.suspect(self._live and self.judge.is_impaired)
             scored = upstream.vqm.scored
             self.judge.update_vqm(
                 upstream.vqm.score, scored[0] - round(self.format.fps) if scored else 0

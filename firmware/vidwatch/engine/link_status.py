@@ -61,6 +61,10 @@ def _note(upstream: Upstream, locked: bool) -> str:
             else "finding the delay"
         )
     if upstream.view.correction is None and not upstream.trusted:
+        unsampled = upstream.aligner.source.newest - upstream.calibrator.newest_sample
+        if upstream.is_short_of_time or unsampled > 3 * upstream.plan.sample_every:
+            end = "this box" if upstream.is_short_of_time else "the sender"
+            return f"calibration cannot tell yet: {end} is short of time and has shed it"
         return "calibration cannot tell yet"
     if upstream.plan.blocks is None:
         return "the source's side channel has no room for PSNR"

@@ -24,6 +24,7 @@ from vidwatch.measure.vqm import WINDOW_SECONDS, Second
 MARGIN_S = 0.75  # on the delay range, for batching and the network
 ARRIVALS = 30  # packets, of which the quickest tells the side channel's own delay
 UNFIT_S = 1.5  # after so long, a wrong picture may be a link that has been moved or re-levelled
+DOUBT_S = 3.0, 15.0  # of lasting damage, between which the correction is checked
 
 
 class Upstream:
@@ -52,9 +53,10 @@ class Upstream:
         self.view = View(plan, received, detect, None)
         self.trusted = not settings.calibration.enabled  # to be registered, though not calibrated
         self.miscalibration = ""  # what the link does to the picture beyond the limits
+        self.is_short_of_time = False  # so that this end takes no pictures for calibration
         self._received, self._detect, self._limits = received, detect, settings.calibration
         self._arrivals: deque[float] = deque(maxlen=ARRIVALS)
-        self._unfit = 0
+        self._unfit = self._impaired = 0
 
     @property
     def simultaneous(self) -> int:
@@ -82,7 +84,8 @@ class Upstream:
                 number, due, features.ati, second if self._can_measure(plan) else None
             )
             take.stopwatch.lap("vqm")
-            if follower.locked and take.shed < Shed.CALIBRATION:
+            self.is_short_of_time = take.shed >= Shed.CALIBRATION
+            if follower.locked and not self.is_short_of_time:
                 early = self.view.correction is not None and self.view.correction.delay_step
                 self.calibrator.offer(take.picture, due + early, plan, now_s)
             take.stopwatch.lap("calibration")
@@ -115,6 +118,16 @@ class Upstream:
             number, symptoms, features, pairing, locked, registered, stranger, mse, detail
         )
 
+    def suspect(self, is_impaired: bool) -> None:
+        """A picture that has been moved a little passes for a damaged one; on a pan, a late one."""
+        self._impaired = self._impaired + 1 if is_impaired and self._limits.enabled else 0
+        first, last = (round(seconds * self.plan.format.fps) for seconds in DOUBT_S)
+        if self._impaired == first:
+            self.aligner.doubting = True
+            self.calibrator.request()
+        elif not first < self._impaired < last:
+            self.aligner.doubting = False
+
     def advance(self, number: int, now_s: float) -> None:
         """Collect whatever the background has finished."""
         self.vqm.advance(number)
@@ -123,6 +136,7 @@ class Upstream:
 
     def correct(self, correction: Correction) -> None:
         old, follower = self.view.correction, self.aligner.follower
+        self.aligner.doubting = False
         if old and old.close_to(correction):
             self.view.correction = replace(old, valid_region=correction.valid_region)
             return

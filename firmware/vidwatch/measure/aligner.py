@@ -57,6 +57,7 @@ class Aligner:
         self.field_delay: int | None = None  # -1, 0 or 1 fields more than the offset
         self.fits_well: bool | None = None  # of the latest frame; None if it is another picture
         self.fixed = False  # the delay is given, and is not to be followed
+        self.doubting = False  # the correction may no longer hold, so the probes may mislead
         self._received = History(window, probes)
         self._by_motion = self._calibrated = False
         self._unlike = 0
@@ -89,7 +90,8 @@ class Aligner:
         self._remember(received)
         self._frames += 1
         is_fit = self._calibrated and self._unfit < SEARCH_AFTER_S * self._fps
-        if not (is_fit and self.follower.locked) and self._frames % self._search_every == 0:
+        is_sure = is_fit and self.follower.locked and not self.doubting
+        if not is_sure and self._frames % self._search_every == 0:
             self._search(received.number, simultaneous)
 
     def align(
@@ -105,7 +107,7 @@ class Aligner:
         errors = follower.fit(received, candidates, usable)
         self._by_motion &= not (calibrated or self.is_clean)
         self._calibrated = calibrated
-        if not (self.fixed or self._by_motion):
+        if not (self.fixed or self._by_motion or self.doubting):
             follower.follow(received, candidates, errors, simultaneous)
 
         due = None if follower.offset is None else received.number - follower.offset
@@ -176,7 +178,7 @@ class Aligner:
         lead = np.inf if offset is None else found.deviation(offset) - found.deviation(found.best)
         has_just_slipped = number - follower.slipped_at < self._received.capacity
         if follower.locked:
-            is_overruled = lead > OVERRULE and not has_just_slipped
+            is_overruled = lead > OVERRULE and (self.doubting or not has_just_slipped)
         else:
             is_overruled = lead > OVERRULE or not self.is_clean
         if offset == found.best:
