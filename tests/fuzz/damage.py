@@ -55,9 +55,17 @@ def damaged_json(sound):
     )
 
 
+def each_value_spoilt(sound):
+    """Every awkward value in every place, one at a time."""
+    fields = json.loads(sound)
+    for place in _paths(fields):
+        for value in (*EDGES, *AWKWARD_TEXT, None, 1e300, []):
+            yield _replaced(fields, [(place, value)])
+
+
 def _paths(node, path=()):
     if isinstance(node, dict | list):
-        for key in node if isinstance(node, dict) else range(len(node)):
+        for key in node if isinstance(node, dict) else range(min(len(node), 2)):
             yield (*path, key)
             yield from _paths(node[key], (*path, key))
 

@@ -7,13 +7,14 @@ from fractions import Fraction
 from unittest import mock
 
 import numpy as np
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from tests.fuzz.damage import FEW, damaged_bytes, edited, edits
 from tests.fuzz.uses import publish
 from tests.support.links import LiveLink, clip, station
-from vidwatch.config.monitoring import BLOCK_SIDES, LinkSettings
+from vidwatch.config.monitoring import BLOCK_SIDES, LinkSettings, SideChannelSettings
+from vidwatch.engine.planning import make_plan
 from vidwatch.events import State
 from vidwatch.features.calibration import Layout, take_sample
 from vidwatch.features.frame_features import Plan
@@ -25,7 +26,13 @@ from vidwatch.status import BoxStatus
 from vidwatch.wire.calibration import decode_sample, encode_sample
 from vidwatch.wire.errors import WireError
 from vidwatch.wire.packet import Kind, Packet
-from vidwatch.wire.plan import MAX_PROBES, MAX_SCATTERED
+from vidwatch.wire.plan import (
+    MAX_PROBES,
+    MAX_PROBES_A_SIDE,
+    MAX_SCATTERED,
+    decode_plan,
+    encode_plan,
+)
 
 FORMAT = VideoFormat(160, 104, Fraction(5))
 FRAMES = 40  # long enough to lock, calibrate and score the VQM
@@ -103,10 +110,26 @@ def plans(draw):
         | st.builds(Blocks, region, st.just(0), sides, sides, st.sampled_from([2, 4]))
         | st.none()
     )
-    rows = draw(st.integers(1, format.height // 8))
-    grid = rows, draw(st.integers(1, min(format.width // 8, MAX_PROBES // rows)))
+    rows = draw(st.integers(1, min(format.height // 8, MAX_PROBES_A_SIDE)))
+    grid = rows, draw(st.integers(1, min(format.width // 8, MAX_PROBES // rows, MAX_PROBES_A_SIDE)))
     bits, vqm_blocks = draw(st.integers(6, 15)), draw(st.sampled_from([65535, 0, 9, 10]))
     return Plan(format, crop, blocks, bits, grid, vqm_blocks, draw(st.sampled_from([5, 6, 65535])))
+
+
+@given(
+    st.builds(
+        VideoFormat,
+        st.integers(MIN_SIDE, MAX_WIDTH),
+        st.integers(MIN_SIDE, MAX_HEIGHT),
+        st.fractions(1, 120, max_denominator=1001),
+        scan=st.sampled_from(Scan),
+    ),
+    st.none() | st.integers(16, 4000),
+)
+@example(VideoFormat(MAX_WIDTH, MIN_SIDE, Fraction(25)), 4000)
+def test_any_format_and_budget_give_a_plan_that_the_wire_carries(format, kbps):
+    plan = make_plan(format, SideChannelSettings(kbps=kbps), None)
+    assert decode_plan(encode_plan(plan)) == plan
 
 
 def rescaled(frame, format):

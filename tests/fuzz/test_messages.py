@@ -5,10 +5,11 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from hypothesis import given
+import pytest
+from hypothesis import example, given
 from hypothesis import strategies as st
 
-from tests.fuzz.damage import FEW, damaged_bytes, damaged_json
+from tests.fuzz.damage import FEW, damaged_bytes, damaged_json, each_value_spoilt
 from tests.fuzz.uses import publish, record
 from tests.support.fleet import HEALTHY
 from tests.support.sites import Network
@@ -29,6 +30,11 @@ VERDICT = {
     "status": asdict(HEALTHY.links["main"]) | {"vqm_parameters": {"si_loss": 0.1}},
     "faults": [asdict(Fault("main", EventType.FREEZE, Origin.LINK, 1001.0, None, "all of it"))],
 }
+
+
+def verdict_with(**status):
+    fields = VERDICT | {"status": VERDICT["status"] | status}
+    return wrap(Kind.VERDICT, json.dumps(fields).encode())
 
 
 def bodies(kind, sound):
@@ -70,8 +76,22 @@ def live_through(messages):
 
 @FEW
 @given(st.lists(MESSAGES, min_size=1, max_size=4))
+@example([verdict_with(frames=-1, errored_frames=-5, brief_faults=-1, slips=-1)])
+@example([verdict_with(frames=10**14, brief_faults=10**14, psnr_db=-1e14, vqm=1e14)])
 def test_no_message_harms_a_box(messages):
     live_through(messages)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "sound"),
+    [(Kind.VERDICT, json.dumps(VERDICT)), (Kind.STATEMENT, STATEMENT.model_dump_json())],
+    ids=["verdict", "statement"],
+)
+def test_no_single_value_harms_a_box(kind, sound):
+    messages = [wrap(kind, body) for body in each_value_spoilt(sound)]
+    for first in range(0, len(messages), 20):
+        live_through(messages[first : first + 20])
 
 
 @FEW

@@ -10,10 +10,11 @@ from datetime import timedelta
 from pathlib import Path
 from unittest import mock
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.fuzz.damage import FEW, damaged_bytes, damaged_json
+from tests.fuzz.damage import FEW, damaged_bytes, damaged_json, each_value_spoilt
 from tests.fuzz.uses import publish, record
 from tests.support.fleet import FROZEN, change
 from tests.support.sites import EPOCH
@@ -99,6 +100,20 @@ def test_the_list_of_outputs_is_read_or_passed_over(content):
 def test_a_report_is_made_whatever_the_evidence_says(content):
     with state_with(EVIDENCE.relative_to(STATE), content) as state_dir:
         assert "freeze" in period_page("rx", state_dir, *DAY).lower()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "test"),
+    [
+        (STATE / "handling.json", test_a_box_starts_whatever_its_latches_and_shelves_say),
+        (EVIDENCE, test_a_report_is_made_whatever_the_evidence_says),
+    ],
+    ids=["handling", "evidence"],
+)
+def test_no_single_value_in_a_file_stops_anything(file, test):
+    for content in each_value_spoilt(file.read_bytes()):
+        test.hypothesis.inner_test(content)
 
 
 def use_history(state_dir):

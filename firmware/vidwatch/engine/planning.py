@@ -13,7 +13,7 @@ from vidwatch.region import Region
 from vidwatch.wire import frames, packet
 from vidwatch.wire.calibration import default_bytes
 from vidwatch.wire.envelope import FEATURE_OVERHEAD_BYTES
-from vidwatch.wire.plan import MAX_PROBES, MAX_SCATTERED
+from vidwatch.wire.plan import MAX_PROBES, MAX_PROBES_A_SIDE, MAX_SCATTERED
 
 SD_LINES = 576
 SD_KBPS, HD_KBPS = 128, 256
@@ -52,6 +52,8 @@ def make_plan(format: VideoFormat, settings: SideChannelSettings, crop: Region |
     left -= scattered * settings.psnr_bits * fps
     probes = min(MAX_PROBES, LEAST_PROBES + int(left / fps / frames.PROBE_BITS))
 
+    rows, columns = probe_grid(format.width, format.height, probes)
+
     blocks = Blocks(crop or whole, scattered) if scattered else None
     if settings.psnr_block:
         blocks = Blocks(crop or whole, 0, *block_size(settings.psnr_block), settings.psnr_equation)
@@ -60,7 +62,7 @@ def make_plan(format: VideoFormat, settings: SideChannelSettings, crop: Region |
         crop=crop,
         blocks=blocks,
         coefficient_bits=settings.psnr_bits,
-        probe_grid=probe_grid(format.width, format.height, probes),
+        probe_grid=(rows, min(columns, MAX_PROBES_A_SIDE)),
         vqm_blocks=vqm_blocks,
         sample_every=sample_every_s * second_frames(fps),
     )

@@ -9,7 +9,7 @@ import math
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
 from vidwatch.config.monitoring import LinkSettings
@@ -92,6 +92,13 @@ class Verdict(Message):
     now_s: float
     status: LinkStatus
     faults: Annotated[tuple[Fault, ...], Field(max_length=MAX_FAULTS)] = ()
+
+    @field_validator("status")
+    @classmethod
+    def _counts_are_counts(cls, status: LinkStatus) -> LinkStatus:
+        if min(status.frames, status.errored_frames, status.brief_faults, status.slips) < 0:
+            raise ValueError("a count below zero")
+        return status
 
 
 class Calibrate(Message):

@@ -16,6 +16,7 @@ from vidwatch.wire.errors import WireError
 LAYOUT = struct.Struct(">HHIHB4HHBBBBBHH")
 MAX_SCATTERED = 4096
 MAX_PROBES = 2048
+MAX_PROBES_A_SIDE = 255
 NO_CROP = (0, 0, 0, 0)
 
 
