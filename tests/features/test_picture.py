@@ -78,7 +78,8 @@ def test_probes_are_signed_sums_of_cell_means(size):
     spread = sums / 64 * pseudo_noise.signs(signature.SEED, sums.size).reshape(sums.shape)
     down, across = (np.arange(n + 1) * side // n for n, side in zip(grid, sums.shape, strict=True))
     patches = [
-        spread[down[y] : down[y + 1], across[x] : across[x + 1]] for y, x in np.ndindex(rows, columns)
+        spread[down[y] : down[y + 1], across[x] : across[x + 1]]
+        for y, x in np.ndindex(rows, columns)
     ]
     plain = np.array([patch.sum() / np.sqrt(patch.size) for patch in patches])
     errors = signature.Signer(*size, grid).probes(sums) - plain / signature.PROBE_UNIT

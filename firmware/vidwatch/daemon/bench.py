@@ -117,6 +117,7 @@ def as_uyvy(frames: Iterator[Frame], coarser: bool = False) -> Iterator[Frame]:
     """8-bit 4:2:0 frames as a capture device would give them. `coarser` drops luma's last bit."""
     packed = None
     for frame in frames:
+        assert frame.cb is not None and frame.cr is not None
         if packed is None:
             packed = np.empty((frame.format.height, 2 * frame.format.width), np.uint8)
         packed[:, 1::2] = frame.luma & 0xFE if coarser else frame.luma

@@ -10,7 +10,7 @@ from vidwatch.engine.replay import compare
 from vidwatch.features import registration, vqm
 from vidwatch.features.picture import Unpacker
 from vidwatch.features.thumbnail import thumbnail
-from vidwatch.frame import Frame, VideoFormat
+from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.measure import alignment, calibration, follower
 
 
@@ -20,7 +20,7 @@ def warm_up() -> None:
     alignment.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
     for depth, kind in ((8, np.uint8), (10, np.uint16)):
         format = VideoFormat(32, 32, Fraction(1), depth)
-        packed = np.random.default_rng(0).integers(0, 256, (32, 64)).astype(kind)
+        packed: Plane = np.random.default_rng(0).integers(0, 256, (32, 64)).astype(kind)
         frames = [Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], 0, 0.0)]
         picture = Unpacker(format).unpack(frames[0])
         thumbnail(picture, format.width)

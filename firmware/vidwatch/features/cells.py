@@ -61,7 +61,7 @@ def _detail(sums: NDArray[np.int32], squares: NDArray[np.int32]) -> float:
     power = count = 0
     for y in range(0, sums.shape[0], 4):
         for x in range(sums.shape[1]):
-            power += np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x])
+            power += int(np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x]))
         count += sums.shape[1]
     return power / (CELL_PIXELS**2 * count)
 

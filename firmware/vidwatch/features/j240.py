@@ -84,7 +84,8 @@ class ScatteredExtractor:
         grey = 1 << (depth - 1)
         sums = np.zeros(count)
         _scatter(rows, region.left, region.width, grey, CHIPS, draws, self._columns, sums)
-        return sums * scale
+        sums *= scale
+        return sums
 
 
 class RectangleExtractor:
@@ -108,7 +109,7 @@ class RectangleExtractor:
         sums, columns = np.zeros(blocks.grid, np.int64), np.zeros(region.width, np.int64)
         rows = luma[region.top : region.bottom + 1]
         _weigh(rows, region.left, 1 << (depth - 1), self._weights, columns, sums)
-        return sums.reshape(-1) * (self._scale / 2.0 ** (depth - 8))
+        return np.asarray(sums.reshape(-1) * (self._scale / 2.0 ** (depth - 8)), np.float64)
 
 
 def _check(luma: Plane, region: Region) -> None:

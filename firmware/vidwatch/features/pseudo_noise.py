@@ -13,7 +13,7 @@ def words(seed: int, count: int) -> NDArray[np.uint32]:
     state += np.uint64(seed)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((state ^ (state >> np.uint64(31))) >> np.uint64(32)).astype(np.uint32)
+    return np.asarray((state ^ (state >> np.uint64(31))) >> np.uint64(32), np.uint32)
 
 
 def signs(seed: int, count: int) -> NDArray[np.int8]:

@@ -51,7 +51,7 @@ class Signer:
         return np.rint(totals * self._probe_scale).astype(np.int64).astype(np.uint8)
 
     def tiles(self, sums: NDArray[np.int32]) -> NDArray[np.float64]:
-        return self._add(sums, self._ones, self._tiles) * self._tile_scale
+        return np.asarray(self._add(sums, self._ones, self._tiles) * self._tile_scale)
 
     def wholly_within(self, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which patches hold only cells that are true."""

@@ -22,7 +22,8 @@ def thumbnail(picture: Picture, width: int) -> NDArray[np.uint8]:
     for plane, small in zip((picture.luma, picture.cb, picture.cr), samples, strict=True):
         if plane is not None:
             extra_bits = format.depth - 8 if plane.itemsize > 1 else 0
-            _pick(any_layout(plane), *plane.shape, extra_bits, small)
+            rows, columns = plane.shape
+            _pick(any_layout(plane), rows, columns, extra_bits, small)
     black, luma_gain, chroma_gain = (0, 1.0, 1.0) if format.full_range else (16, 1.164, 1.138)
     matrix = (BT601 if format.height <= SD_LINES else BT709) * chroma_gain
     rgb = np.empty((height, width, 3), np.uint8)
