@@ -4,7 +4,7 @@ import argparse
 import importlib
 from pathlib import Path
 
-PARTS = ("psnr", "alignment", "detectors", "links", "calibration", "vqm", "pair")
+PARTS = ("budget", "psnr", "alignment", "detectors", "links", "calibration", "vqm", "pair")
 VIDEO_SUFFIXES = {".mkv", ".mov", ".mp4", ".mpg", ".nut", ".ts", ".y4m"}
 
 

@@ -20,6 +20,7 @@ import numpy as np
 
 from tests.support.boxes import Rig
 from vidwatch.config.sources import video_mode
+from vidwatch.engine.warm_up import warm_up
 from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.video.writer import VideoWriter
 
@@ -65,6 +66,9 @@ class Clips:
         if not (path := self._folder / f"{name}.nut").exists():
             make(unfinished := self._folder / f"unfinished-{name}.nut")
             unfinished.rename(path)
+        with path.open("rb") as file:  # into the page cache, so that nobody is timed on the disk
+            while file.read(1 << 24):
+                pass
         return path
 
     def _make_source(self, path):
@@ -186,12 +190,10 @@ def time_link(clips, received, seconds):
     """The receiver's figures, then its seconds to the first frame and for `status`."""
     with scratch_rig() as rig:
         tx = rig.box("tx", inputs={"program": clips.input(clips.sent)})
-        rig.start()
-        tx.wait_until(lambda status: status["inputs"]["program"]["frames"])
-        tx.stop()
         rx = rig.box("rx", inputs={"program": clips.input(received)})
         rx.settings["links"] = {"main": {"from": "tx/program", "to": "program"}}
         rx.calls(tx)
+        warm_up()  # fills the kernels' cache
         tx.start()
         tx.wait_until(lambda status: status["inputs"]["program"]["frames"])
         started_s = time.monotonic()
