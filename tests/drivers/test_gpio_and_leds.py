@@ -41,14 +41,23 @@ def test_no_other_line_is_driven_in_place_of_a_missing_one(tmp_path, monkeypatch
     assert levels == {}
 
 
-@pytest.mark.parametrize(("persists", "warns"), [("Y\n", True), ("N\n", False)])
+@pytest.mark.parametrize(
+    ("label", "strict", "warns"),
+    [
+        ("pinctrl-rp1", None, True),
+        ("pinctrl-rp1", "pinctrl_rp1", False),
+        ("pinctrl-bcm2711", "pinctrl_rp1", True),
+        ("pinctrl-bcm2711", "pinctrl_bcm2835", False),
+    ],
+)
 def test_outputs_that_outlive_a_crash_earn_a_warning(
-    tmp_path, monkeypatch, caplog, persists, warns
+    tmp_path, monkeypatch, caplog, label, strict, warns
 ):
-    fake_gpio_chips(monkeypatch, tmp_path, {0: "pinctrl-rp1"})
-    flag = tmp_path / "pinctrl_rp1/parameters/persist_gpio_outputs"
-    flag.parent.mkdir(parents=True)
-    flag.write_text(persists)
+    fake_gpio_chips(monkeypatch, tmp_path, {0: label})
+    for driver in ("pinctrl_rp1", "pinctrl_bcm2835"):
+        flag = tmp_path / driver / "parameters/persist_gpio_outputs"
+        flag.parent.mkdir(parents=True)
+        flag.write_text("N\n" if driver == strict else "Y\n")
     GpioLine(17).set(False)
     assert ("strict_gpiod" in caplog.text) == warns
 

@@ -10,8 +10,13 @@ if TYPE_CHECKING:
 
 DEVICES = Path("/dev")
 MODULES = Path("/sys/module")
-# The 40-pin header of a Pi 5, a Pi 4 and the earlier ones. Chip numbers change between kernels.
-HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
+# The 40-pin header of a Pi 5, a Pi 4 and the earlier ones: each chip's label, and its driver.
+# Chip numbers change between kernels.
+HEADERS = {
+    "pinctrl-rp1": "pinctrl_rp1",
+    "pinctrl-bcm2711": "pinctrl_bcm2835",
+    "pinctrl-bcm2835": "pinctrl_bcm2835",
+}
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +24,7 @@ log = logging.getLogger(__name__)
 class GpioLine:
     def __init__(self, line: int, chip: str | None = None, *, active_low: bool = False) -> None:
         self._line = line
-        self._labels = (chip,) if chip else HEADER_LABELS
+        self._labels = (chip,) if chip else tuple(HEADERS)
         self._active_low = active_low
         self._request: gpiod.LineRequest | None = None
 
@@ -50,11 +55,11 @@ class GpioLine:
             direction=Direction.OUTPUT, active_low=self._active_low, output_value=Value.INACTIVE
         )
         with gpiod.Chip(_find_chip(self._labels)) as chip:
-            lines = chip.get_info().num_lines
-            if self._line >= lines:
-                raise OSError(f"the chip has only lines 0 to {lines - 1}")
+            info = chip.get_info()
+            if self._line >= info.num_lines:
+                raise OSError(f"the chip has only lines 0 to {info.num_lines - 1}")
             request = chip.request_lines({self._line: settings}, consumer="vidwatch")
-        if _outputs_persist():
+        if _outputs_persist(info.label):
             log.warning(
                 "GPIO %d keeps its level if vidwatch dies; add dtparam=strict_gpiod to config.txt",
                 self._line,
@@ -80,7 +85,12 @@ def _find_chip(labels: tuple[str, ...]) -> str:
     raise OSError(f"no GPIO chip is labelled {' or '.join(labels)}; found {found}{hint}")
 
 
-def _outputs_persist() -> bool:
-    """Raspberry Pi's kernels leave a released output as it was, unless told otherwise."""
-    flags = MODULES.glob("pinctrl_*/parameters/persist_gpio_outputs")
-    return any(flag.read_text().strip() == "Y" for flag in flags)
+def _outputs_persist(label: str) -> bool:
+    """Raspberry Pi's kernels leave a released output as it was, unless told otherwise.
+
+    They have both drivers built in, and `strict_gpiod` tells only the one that the board uses.
+    """
+    if label not in HEADERS:
+        return False
+    flag = MODULES / HEADERS[label] / "parameters/persist_gpio_outputs"
+    return flag.exists() and flag.read_text().strip() == "Y"
