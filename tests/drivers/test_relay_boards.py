@@ -1,3 +1,4 @@
+import struct
 from contextlib import ExitStack, closing
 
 import pytest
@@ -5,7 +6,7 @@ import pytest
 from tests.support.outputs import FarEnd, panel
 from vidwatch_drivers.outputs import serial_port
 from vidwatch_drivers.outputs.lcus import LcusRelay
-from vidwatch_drivers.outputs.modbus import ModbusRelay
+from vidwatch_drivers.outputs.modbus import ModbusRelay, crc
 from vidwatch_drivers.outputs.numato import NumatoRelay
 from vidwatch_drivers.outputs.serial_port import SerialPort
 from vidwatch_drivers.outputs.switch import Contact
@@ -78,15 +79,40 @@ def test_modbus_failures_are_told_apart(plug, reply, cause):
         ModbusRelay(port, 1, 0, None).set(True)
 
 
+class Waveshare:
+    """It notes each timed command, and ignores plain writes while a countdown runs."""
+
+    def __init__(self, coil):
+        self.coil, self.on, self.timers = coil, False, []
+
+    def __call__(self, request):
+        _, function, address, value = struct.unpack(">BBHH", request[:6])
+        if function == 1:
+            assert (address % 8, value) == (0, 8)
+            others = 0xFF ^ (not self.on) << self.coil - address
+            return (reply := bytes([1, 1, 1, others])) + crc(reply)
+        if address == 0x200 + self.coil:
+            self.timers.append(value)
+            self.on = value > 1  # the shortest is over before anyone looks
+        return request
+
+
 def test_the_dead_man_is_fed_each_second_and_cut_short_by_an_alarm(plug):
-    board, port = plug(lambda data: data)
-    contact = Contact(ModbusRelay(port, 1, 3, 600))
+    board, port = plug(relay := Waveshare(11))
+    contact = Contact(ModbusRelay(port, 1, 11, 600))
     with board:
         contact.show(panel(proven=False), 0)
         for now_s in (1, 1.5, 2):
             contact.show(panel(), now_s)
         contact.show(panel(proven=False), 2.1)
         contact.show(panel(proven=False), 3.2)
-    writes = [board.received[at + 2 : at + 6].hex() for at in range(0, len(board.received), 8)]
-    off, for_600_s, for_100_ms = "00030000", "02031770", "02030001"
-    assert writes == [off, for_600_s, for_600_s, for_100_ms, off, off]
+    assert relay.timers == [6000, 6000, 1]
+
+
+def test_a_dead_daemons_countdown_is_cut_short_by_its_successor(plug):
+    board, port = plug(relay := Waveshare(0))
+    with board:
+        ModbusRelay(port, 1, 0, 600).set(True)
+        ModbusRelay(port, 1, 0, 600).set(False)
+    assert not relay.on
+    assert bytes.fromhex("0101000000083DCC") in board.received
