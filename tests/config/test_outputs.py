@@ -39,6 +39,7 @@ def test_good_outputs(items):
         ([{"led": "ACT", "types": []}], "at least 1"),
         ([{"gpio": 17}, {"gpio": 17, "use": "led"}], "GPIO 17 is listed 2 times"),
         ([PORT, on_port("lcus")], "cannot carry both"),
+        ([on_port("modbus"), on_port("dtr")], "cannot carry both a relay board and dtr"),
         ([on_port("lcus"), on_port("lcus", channel=2, baud=19200)], "cannot carry both"),
     ],
 )

@@ -1,3 +1,4 @@
+import fcntl
 import itertools
 import termios
 import threading
@@ -17,6 +18,7 @@ from vidwatch.events import State
 from vidwatch.status import BoxStatus, InputStatus
 from vidwatch_drivers.outputs.lcus import LcusRelay
 
+TIOCGEXCL = 0x80045440
 LCUS_OFF = [bytes.fromhex("A00100A1"), bytes.fromhex("A00200A2")]
 LCUS_ON = [bytes.fromhex("A00101A2"), bytes.fromhex("A00201A3")]
 
@@ -44,6 +46,10 @@ def start(monkeypatch):
         yield lambda *items: stack.enter_context(closing(Box(*items)))
 
 
+def bars_other_programs(terminal):
+    return any(fcntl.ioctl(terminal, TIOCGEXCL, bytes(4)))
+
+
 def test_one_open_through_ten_alarms_a_reload_and_a_check(tmp_path, monkeypatch, start):
     port = record_modem_lines(monkeypatch)
     with FarEnd(tmp_path / "port") as reader:
@@ -66,7 +72,9 @@ def test_one_open_through_ten_alarms_a_reload_and_a_check(tmp_path, monkeypatch,
 
         assert (port.opens, port.dtr, port.rts) == (1, [False, True] * 11, [False])
         assert termios.tcgetattr(reader.terminal)[2] & termios.HUPCL
+        assert bars_other_programs(reader.terminal)
         box.close()
+        assert not bars_other_programs(reader.terminal)
     assert port.dtr[-1] is False
     verbs = [line.split()[2] for line in reader.lines if "freeze" in line]
     assert verbs == ["RAISE", "CLEAR"] * 10

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import fcntl
 import os
 import termios
 import time
@@ -57,6 +58,8 @@ class SerialPort:
         with self._opened() as port:
             try:
                 setattr(port, line, on)
+                # Any other program's open would raise the line, whatever pyserial's lock says.
+                fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
                 return
             except OSError as error:
                 if error.errno not in (errno.ENOTTY, errno.EINVAL):
@@ -67,6 +70,8 @@ class SerialPort:
     def close(self) -> None:
         port, self._serial = self._serial, None
         if port is not None:
+            with contextlib.suppress(OSError):
+                fcntl.ioctl(port.fileno(), termios.TIOCNXCL)
             with contextlib.suppress(OSError):
                 port.close()
 

@@ -120,6 +120,13 @@ def _fit_together(outputs: tuple[OutputSettings, ...]) -> tuple[OutputSettings, 
     for port, protocols in talkers.items():
         if len(protocols) > 1:
             mistakes.append(f"{port} cannot carry both {' and '.join(sorted(protocols))}")
+    # fail-safe could not release such a relay: opening the port would raise its contacts.
+    boards = {output.serial for output in outputs if output.kind in CHANNELS}
+    mistakes += [
+        f"{output.serial} cannot carry both a relay board and {output.kind}; use another port"
+        for output in outputs
+        if output.kind in MODEM_LINES and output.serial in boards
+    ]
     if mistakes:
         raise ValueError("; ".join(mistakes))
     return outputs
