@@ -18,12 +18,12 @@ ALARMS = (
 )
 
 
-def box(*alarms, signal="ok", locked=True):
+def box(*alarms, signal="ok", locked=True, connected=True):
     return BoxStatus(
         "rx",
         State.OK,
         inputs={"program": InputStatus(signal=signal), "spare": InputStatus(signal="ok")},
-        peers={"tx": PeerStatus(connected=True)},
+        peers={"tx": PeerStatus(connected=connected)},
         links={"main": LinkStatus("tx/program", "program", locked)},
         pairs={"both": PairStatus("program", "spare", locked=True)},
         alarms=alarms,
@@ -65,6 +65,19 @@ def test_a_lost_lock_shows_as_unknown_but_wakes_nobody():
     proven_at(maker, box())
     shown = maker.panel(box(locked=False), [], 2, NOON)
     assert (shown.state, shown.proven, shown.alarms) == (State.UNKNOWN, True, ())
+
+
+def test_a_contact_tied_to_a_peer_waits_for_it():
+    maker = contact(subjects=["tx"])
+    assert not any(maker.panel(box(connected=False), [], now, NOON).proven for now in range(5))
+    assert proven_at(maker, box(), start_s=5) == 6
+
+
+def test_a_serial_line_waits_only_until_the_inputs_are_first_watched():
+    maker = PanelMaker(OutputSettings(serial="/dev/ttyS0"))
+    signals = ("starting", "no cable", "starting")
+    shown = [maker.panel(box(signal=signal), [], 0, NOON).proven for signal in signals]
+    assert shown == [False, True, True]
 
 
 def test_a_contact_does_not_wait_for_video_that_it_is_not_tied_to():

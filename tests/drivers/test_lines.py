@@ -47,6 +47,15 @@ def test_alive_neither_drifts_nor_bursts_after_a_pause(link, port):
     assert [int(line[17:19]) for line in reader.lines] == [0, 5, 10, 15, 20, 50, 55]
 
 
+def test_a_box_that_is_not_watching_yet_gives_no_all_clear(link, port):
+    lines = Lines(port)
+    with FarEnd(link) as reader:
+        lines.show(panel(proven=False), 0)
+        lines.show(panel(alarm(), proven=False), 6)
+        lines.show(panel(alarm()), 7)
+    assert [line[28:] for line in reader.lines] == ["RAISE main freeze link", "ALIVE 1"]
+
+
 def test_a_name_cannot_add_a_field_or_a_line(link, port):
     with FarEnd(link) as reader:
         Lines(port).show(panel(alarm("a b\r\nx"), box="Zürich+1"), 0)

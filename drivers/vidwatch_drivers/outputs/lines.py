@@ -47,7 +47,7 @@ class Lines:
                 self._send(time, panel.box, "RAISE", *key)
                 self._unsent.remove(key)
                 self._told.add(key)
-        if now_s >= self._alive_due_s:
+        if panel.proven and now_s >= self._alive_due_s:
             self._send(panel.time, panel.box, "ALIVE", str(len(self._active)))
             on_time = now_s - self._alive_due_s < 1
             self._alive_due_s = (self._alive_due_s if on_time else now_s) + ALIVE_EVERY_S

@@ -30,9 +30,13 @@ class PanelMaker:
     ) -> Panel:
         subjects = _watched_subjects(self.output, status)
         alarms = tuple(alarm for alarm in status.alarms if self._is_tied_to(alarm, subjects))
-        if not self._proven:
+        if self.output.role == "lines":
+            # ALIVE says that the box is watching, which it is not while it compiles.
+            self._proven |= all(each.signal != "starting" for each in status.inputs.values())
+        elif not self._proven:
             quiet = _has_signal(status, subjects) and not _any_alarm(alarms)
-            self._weigh(quiet, quiet and not _in_doubt(status, faults, subjects), now_s)
+            doubt = _in_doubt(status, faults, subjects) or _awaits_peer(self.output, status)
+            self._weigh(quiet, quiet and not doubt, now_s)
 
         if alarms:
             state = State.ALARM if _any_alarm(alarms) else State.WARNING
@@ -113,3 +117,8 @@ def _in_doubt(status: BoxStatus, faults: Sequence[Fault], subjects: set[str]) ->
         for fault in faults
     )
     return pending or bool(_unlocked(status, subjects) - {subject for subject, _ in judged})
+
+
+def _awaits_peer(output: OutputSettings, status: BoxStatus) -> bool:
+    named = output.subjects or ()
+    return any(not peer.connected for name, peer in status.peers.items() if name in named)
