@@ -180,6 +180,15 @@ def test_alternate_fields_are_woven_and_a_lost_field_loses_its_frame():
         assert list(frame.luma[:, 0]) == list(frame.cb[:, 0]) == [2 * number, 2 * number + 1] * 24
 
 
+def test_alternate_fields_may_come_bottom_first_as_from_525_line_sdi():
+    def swap(buffer):
+        buffer.field = api.FIELD_TOP + api.FIELD_BOTTOM - buffer.field
+
+    video = Video(hdmi=Hdmi((64, 48, 30, True), progressive_only=False), alter=swap)
+    frame = plugged(video)[1].read(1)
+    assert (frame.format.scan, list(frame.luma[:, 0])) == (Scan.BOTTOM_FIRST, [3, 2] * 24)
+
+
 @pytest.mark.parametrize(
     ("field", "scan", "rows"),
     [

@@ -95,8 +95,8 @@ class V4l2Feed:
             return None
         number = self._counter.count(sequence, stamp_s, self._format.fps)
         self._meter.add(number, stamp_s)
-        if self._meter.rate != self._format.rate:
-            self._format = replace(self._format, rate=self._meter.rate)
+        if (self._meter.rate, self._weaver.scan) != (self._format.rate, self._format.scan):
+            self._format = replace(self._format, rate=self._meter.rate, scan=self._weaver.scan)
         return Frame(self._format, *planes, number, stamp_s, timecode)
 
     def _stamp(self, buffer: v4l2_buffer) -> float:

@@ -21,11 +21,17 @@ def scan_of(field: int, *, analogue_525: bool) -> Scan:
 
 
 class Weaver:
+    """`scan` starts as claimed. Alternating fields then show their own order."""
+
     def __init__(self, field: int, scan: Scan) -> None:
-        self._field = field
-        self._first_row = int(scan is Scan.BOTTOM_FIRST)
+        self._field, self.scan = field, scan
         self._woven: list[Plane] = []
-        self._half_done: int | None = None  # the sequence number of a first field that waits
+        self._sequence: int | None = None
+        self._half_done: int | None = None  # the top row of a first field that waits
+
+    @property
+    def _first_row(self) -> int:
+        return int(self.scan is Scan.BOTTOM_FIRST)
 
     def add(self, planes: Planes, field: int, sequence: int) -> Planes | None:
         """Takes one buffer's planes; returns the frame once it is whole."""
@@ -43,10 +49,17 @@ class Weaver:
             row = int(field == api.FIELD_BOTTOM)
             for woven, part in zip(self._woven, parts, strict=True):
                 woven[row::2] = part
-            # Both fields of a frame bear one sequence number.
-            whole = row != self._first_row and self._half_done == sequence
-            self._half_done = sequence if row == self._first_row else None
-            if not whole:
+            if not self._completes(row, sequence):
                 return None
         luma, *chroma = self._woven
         return (luma, chroma[0], chroma[1]) if chroma else (luma, None, None)
+
+    def _completes(self, row: int, sequence: int) -> bool:
+        """Both fields of a frame bear one sequence number."""
+        is_new = self._sequence not in (None, sequence)
+        self._sequence = sequence
+        if not is_new and self._half_done == 1 - row:
+            self.scan, self._half_done = Scan.TOP_FIRST if row else Scan.BOTTOM_FIRST, None
+            return True
+        self._half_done = row if is_new or row == self._first_row else None
+        return False
