@@ -38,7 +38,12 @@ class Region:
         )
 
     def contains(self, other: "Region") -> bool:
-        return self & other == other
+        return (
+            self.top <= other.top
+            and self.left <= other.left
+            and other.bottom <= self.bottom
+            and other.right <= self.right
+        )
 
     def __and__(self, other: "Region") -> "Region":
         """The overlap; its area is 0 if there is none."""

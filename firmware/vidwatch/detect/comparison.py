@@ -7,7 +7,7 @@ from vidwatch.features.frame_features import FrameFeatures
 from vidwatch.measure.aligner import Pairing
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Comparison:
     number: int
     symptoms: Symptoms

@@ -13,7 +13,7 @@ from vidwatch.features.vqm import PendingSecond, VqmExtractor
 from vidwatch.features.vqm_grid import default_region, second_frames, vqm_grid
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Take:
     """A frame as its input has prepared it, once for all its uses."""
 

@@ -28,10 +28,11 @@ from vidwatch.wire.vqm import decode_second
 
 NETWORK_S = 0.5  # allowed for features to arrive
 RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
-CATCH_UP_FRAMES = 4  # judged with one new frame, so that a queue never makes it late
+BATCH_S = 0.1  # each frame's pixels flush the judge's code from the cache, so it takes several
+CATCH_UP_FRAMES = 3  # judged beyond a batch, so that a queue never makes a new frame late
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Waiting:
     """A received frame whose source frame may not have come yet."""
 
@@ -65,6 +66,7 @@ class Link:
         self._wait_s = NETWORK_S - min(0, settings.min_delay_s)
         self.lateness = Lateness(self._wait_s)
         self._queue: deque[_Waiting] = deque()
+        self._batch = max(1, int(BATCH_S * format.fps)) if live else 1
         self._stream: int | None = None
         self._past_streams: deque[int | None] = deque(maxlen=8)
         self._heard_s = -math.inf
@@ -99,13 +101,13 @@ class Link:
             self._queue.append(_Waiting(number, now_s, take.symptoms, *seen))
         else:
             self._queue.append(_Waiting(number, now_s, take.symptoms))
-        ended = self.advance(now_s)
+        ended = self.advance(now_s) if len(self._queue) >= self._batch else []
         take.stopwatch.lap("comparison")
         return ended
 
     def advance(self, now_s: float) -> list[Event]:
         ended = []
-        for _ in range(CATCH_UP_FRAMES):
+        for _ in range(self._batch + CATCH_UP_FRAMES):
             if not (self._queue and self._is_ready(self._queue[0], now_s)):
                 break
             ended += self._judge(self._queue.popleft(), now_s)

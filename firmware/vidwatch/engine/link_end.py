@@ -2,7 +2,6 @@
 
 from collections import deque
 from concurrent.futures import Executor
-from dataclasses import replace
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
@@ -93,12 +92,13 @@ class LinkEnd:
         return self._log.faults(self._link.open if self._link else (), now_s)
 
     def status(self, now_s: float) -> LinkStatus:
-        status = link_status(self._link, now_s) if self._link else LinkStatus(note="no video yet")
+        if self._link is None:
+            return LinkStatus(note="no video yet", side_channel_kbps=self._kbps(now_s))
+        return link_status(self._link, self._kbps(now_s), now_s)
+
+    def _kbps(self, now_s: float) -> float | None:
         span_s = min(RATE_WINDOW_S, now_s - self._steady_from_s)
-        if (
-            span_s < RATE_SETTLES_S
-            or not self._sizes
-            or now_s - self._sizes[-1][0] > RESUMES_AFTER_S
-        ):
-            return status
-        return replace(status, side_channel_kbps=self._counted_bytes * 8 / 1000 / span_s)
+        is_arriving = self._sizes and now_s - self._sizes[-1][0] <= RESUMES_AFTER_S
+        if span_s < RATE_SETTLES_S or not is_arriving:
+            return None
+        return self._counted_bytes * 8 / 1000 / span_s

@@ -1,6 +1,6 @@
 """A link's state in the terms of `status`."""
 
-from dataclasses import replace
+import functools
 
 from vidwatch.engine.link import Link
 from vidwatch.engine.upstream import Upstream
@@ -9,20 +9,23 @@ from vidwatch.status import Calibration, LinkStatus
 TOO_SLOW = "features arrive late: the side channel is too slow; lower the sender's kbps"
 
 
-def link_status(link: Link, now_s: float) -> LinkStatus:
+def link_status(link: Link, kbps: float | None, now_s: float) -> LinkStatus:
     judge, upstream = link.judge, link.upstream
-    status = LinkStatus(
-        frames=judge.frames, errored_frames=judge.errored_frames, brief_faults=judge.brief
+    status = functools.partial(
+        LinkStatus,
+        frames=judge.frames,
+        errored_frames=judge.errored_frames,
+        brief_faults=judge.brief,
+        side_channel_kbps=kbps,
     )
     if upstream is None or not link.is_hearing(now_s):
-        return replace(status, note=link.incomparable or "no features are arriving from the source")
+        return status(note=link.incomparable or "no features are arriving from the source")
     follower, score = upstream.aligner.follower, upstream.vqm.score
     locked = follower.locked and link.is_paired
     delay = (
         follower.offset - upstream.simultaneous if locked and follower.offset is not None else None
     )
-    return replace(
-        status,
+    return status(
         locked=locked,
         psnr_db=upstream.psnr.recent_db if link.is_paired else None,
         vqm=score.vqm if score and link.is_paired else None,

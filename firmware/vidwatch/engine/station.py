@@ -4,7 +4,7 @@ import functools
 import operator
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
@@ -176,18 +176,19 @@ class Station:
 
     def _status(self, now_s: float) -> InputStatus:
         signal, latest = self._signal, self._latest
-        counts = InputStatus(
-            frames=self._frames, dropped=self._dropped, errored_frames=self._errored
-        )
         if signal is None or latest is None:
-            return counts
+            return InputStatus(
+                frames=self._frames, dropped=self._dropped, errored_frames=self._errored
+            )
         budget = signal.budget
         if now_s - self._timed_at_s >= TIMINGS_EVERY_S:
             stages = self._stopwatch.take_means_ms()
             self._timed_at_s = now_s
             self._timings = InputStatus(slowest_frame_ms=1000 * budget.slowest_s(), stage_ms=stages)
-        return replace(
-            counts,
+        return InputStatus(
+            frames=self._frames,
+            dropped=self._dropped,
+            errored_frames=self._errored,
             format=str(signal.tap.format),
             signal="ok",
             shed=budget.shed.names,

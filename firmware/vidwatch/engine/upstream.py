@@ -55,13 +55,9 @@ class Upstream:
         self.miscalibration = ""  # what the link does to the picture beyond the limits
         self.is_short_of_time = False  # so that this end takes no pictures for calibration
         self._received, self._detect, self._limits = received, detect, settings.calibration
+        self.simultaneous = 0  # the offset if video and features came together
         self._arrivals: deque[float] = deque(maxlen=ARRIVALS)
         self._unfit = self._impaired = 0
-
-    @property
-    def simultaneous(self) -> int:
-        """The offset that the frames would have if video and features came together."""
-        return round(min(self._arrivals, default=0))
 
     def add_frames(self, frames: list[FrameFeatures], received_number: float | None) -> None:
         """`received_number` is where the received video has got to now."""
@@ -69,6 +65,7 @@ class Upstream:
             self.plan = frames[-1].plan
             if received_number is not None:
                 self._arrivals.append(received_number - frames[-1].number)
+                self.simultaneous = round(min(self._arrivals))
         for frame in frames:
             self.aligner.follower.add_source(frame)
 
@@ -81,7 +78,7 @@ class Upstream:
         features, second = self.view.extract(take, plan, due)
         if due is not None:
             self.vqm.add_received(
-                number, due, features.ati, second if self._can_measure(plan) else None
+                number, due, features.ati, second if second and self._can_measure(plan) else None
             )
             take.stopwatch.lap("vqm")
             self.is_short_of_time = take.shed >= Shed.CALIBRATION
@@ -150,6 +147,7 @@ class Upstream:
         """Frame numbers no longer tell the delay, though the correction probably holds."""
         self.aligner.unlock()
         self._arrivals.clear()
+        self.simultaneous = 0
         self.psnr.forget_since(0)
         self.calibrator.request()
 

@@ -40,7 +40,7 @@ class View:
     def extract(
         self, take: Take, plan: Plan, source_number: int | None
     ) -> tuple[FrameFeatures, PendingSecond | None]:
-        if plan != self._extraction.plan:
+        if plan is not self._extraction.plan and plan != self._extraction.plan:
             self._extraction = Extraction(plan, received=True)
         picture = self._registrar.register(take.picture)
         take.stopwatch.lap("correction")

@@ -27,8 +27,6 @@ class Cells:
     """int32 arrays with a value for each whole cell; a partial last row or column has none."""
 
     def __init__(self, width: int, height: int) -> None:
-        if width < LANES:
-            raise ValueError(f"need at least {LANES} columns, not {width}")
         self._shape = (height, width)
         self._all = np.zeros((3, height // CELL, width // CELL), np.int32)
         self.sums: NDArray[np.int32] = self._all[0]
@@ -82,15 +80,14 @@ def _unpack_bands(packed: Luma, luma: Luma, previous: Luma, cells: NDArray[np.in
 
 @kernel
 def _sum_bands(luma: Luma, previous: Luma, first: int, stop: int, cells: NDArray[np.int32]) -> None:
-    last = cells.shape[2] * CELL - LANES
+    in_vectors = cells.shape[2] * CELL // LANES * LANES
     for band in range(first, stop):
         top = band * CELL
-        for start in range(0, last + LANES, LANES):
+        for x in range(0, in_vectors, LANES):
             # A band is one run of memory, which is fetched in order during the band before.
-            for ahead in range(CELL * start, CELL * (start + LANES), CACHE_LINE):
+            for ahead in range(CELL * x, CELL * (x + LANES), CACHE_LINE):
                 prefetch(luma, (top + CELL, ahead))
                 prefetch(previous, (top + CELL, ahead))
-            x = min(start, last)
             sums = zeros(np.int16)
             squares = change = pair_sums(zeros(np.int32))
             for y in range(CELL):
@@ -101,3 +98,12 @@ def _sum_bands(luma: Luma, previous: Luma, first: int, stop: int, cells: NDArray
             store(cells, (0, band, x // CELL), pair_sums(pair_sums(pair_sums(sums))))
             store(cells, (1, band, x // CELL), pair_sums(pair_sums(squares)))
             store(cells, (2, band, x // CELL), pair_sums(pair_sums(change)))
+        for cell in range(in_vectors // CELL, cells.shape[2]):
+            level = power = moved = 0
+            for y in range(top, top + CELL):
+                for x in range(cell * CELL, (cell + 1) * CELL):
+                    value = np.int32(luma[y, x])
+                    step = value - previous[y, x]
+                    level, power = level + int(value), power + int(value * value)
+                    moved += int(step * step)
+            cells[0, band, cell], cells[1, band, cell], cells[2, band, cell] = level, power, moved

@@ -27,7 +27,7 @@ class Plan:
         return self.probe_grid[0] * self.probe_grid[1]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Look:
     """What the no-reference detectors made of a frame: enough to tell a fault's origin."""
 
@@ -43,7 +43,7 @@ class Look:
     blockiness: float | None  # BLK in per cent; None while it is shed
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FrameFeatures:
     plan: Plan
     number: int

@@ -14,7 +14,7 @@ from vidwatch.frame import Frame, Plane, VideoFormat
 TI10_LAG = 5  # ATIS-0100017 5.2.2
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Picture:
     """An unpacked frame, valid until its unpacker is given the next one."""
 

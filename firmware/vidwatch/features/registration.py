@@ -31,7 +31,7 @@ from vidwatch.region import Region
 _FULL_CHROMA_GAIN = 255 / 224
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RegisteredPicture(Picture):
     """`cb` and `cr` are still the received picture's, and `chroma` says how to read them."""
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.features.kernel import kernel
-from vidwatch.features.vectors import LANES, cast, load, prefetch, scaled, store
+from vidwatch.features.vectors import SHORT_LANES, cast, load_short, prefetch, scaled, store
 from vidwatch.frame import Plane
 
 Ints = NDArray[np.int32]
@@ -21,7 +21,7 @@ WORKING_DEPTH = 14
 WEIGHT_ONE = 2**16  # a weight is less than a half, either way
 LEVELLED_DEPTH = 12
 FINE_DEPTH = 10
-CHUNK = LANES  # pixels; no picture is narrower
+CHUNK = SHORT_LANES  # pixels; no picture is narrower
 
 
 @kernel
@@ -73,18 +73,18 @@ def resample(
         for start in range(0, width, CHUNK):
             x = min(start, width - CHUNK)
             prefetch(plane, (below + 2, x))
-            here = cast(load(plane, (middle, x)), np.int16) * unit
-            up = cast(load(plane, (above, x)), np.int16) * unit - here
-            under = cast(load(plane, (below, x)), np.int16) * unit - here
+            here = cast(load_short(plane, (middle, x)), np.int16) * unit
+            up = cast(load_short(plane, (above, x)), np.int16) * unit - here
+            under = cast(load_short(plane, (below, x)), np.int16) * unit - here
             store(line, x + 1, here + scaled(up, upper_weight) + scaled(under, lower_weight))
         line[0], line[width + 1] = line[1], line[width]
         for n in range(chunks.shape[0]):
             x, at = chunks[n, 0], chunks[n, 1]
             prefetch(fine, (y + 1, x))
             prefetch(luma, (y + 1, x))
-            here = load(line, at + 1)
-            left = scaled(load(line, at) - here, load(weights, (0, x)))
-            right = scaled(load(line, at + 2) - here, load(weights, (1, x)))
+            here = load_short(line, at + 1)
+            left = scaled(load_short(line, at) - here, load_short(weights, (0, x)))
+            right = scaled(load_short(line, at + 2) - here, load_short(weights, (1, x)))
             store(out, x, here + left + right)
         _level(out, np.int16(1), levels[1], levels[2], y, fine, luma)
 
@@ -115,6 +115,6 @@ def _level(
     # The bias holds half of a step of `fine`, and 6 more make half of a step of `luma`.
     for start in range(0, luma.shape[1], CHUNK):
         x = min(start, luma.shape[1] - CHUNK)
-        value = max(scaled(cast(load(line, x), np.int16) * unit, weight) + bias, 0)
+        value = max(scaled(cast(load_short(line, x), np.int16) * unit, weight) + bias, 0)
         store(fine, (y, x), min(value >> 2, 1023))
         store(luma, (y, x), min(value + 6 >> 4, 255))

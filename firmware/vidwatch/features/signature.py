@@ -47,8 +47,7 @@ class Signer:
         self._tile_scale = 1 / (CELL_PIXELS * np.maximum(_areas(*self._tiles), 1))
 
     def probes(self, sums: NDArray[np.int32]) -> NDArray[np.uint8]:
-        totals = self._add(sums, self._signs, self._patches)
-        return np.rint(totals * self._probe_scale).astype(np.int64).astype(np.uint8)
+        return _wrapped(self._add(sums, self._signs, self._patches), self._probe_scale)
 
     def tiles(self, sums: NDArray[np.int32]) -> NDArray[np.float64]:
         return np.asarray(self._add(sums, self._ones, self._tiles) * self._tile_scale)
@@ -83,6 +82,14 @@ def _edges(cells: int, parts: int) -> NDArray[np.int64]:
 
 def _areas(rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.outer(np.diff(rows), np.diff(columns)).reshape(-1)
+
+
+@kernel
+def _wrapped(totals: NDArray[np.int64], scales: NDArray[np.float64]) -> NDArray[np.uint8]:
+    probes = np.empty(totals.size, np.uint8)
+    for n in range(totals.size):
+        probes[n] = int(np.rint(totals[n] * scales[n])) & 0xFF
+    return probes
 
 
 @kernel

@@ -10,6 +10,7 @@ numba's cache does not notice a change in this file: touch the files that import
 """
 
 import operator
+import platform
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,7 +19,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16
+IS_ARM = platform.machine() in ("aarch64", "arm64")
+LANES = 16 if IS_ARM else 32  # one register of bytes; no result depends on it
+SHORT_LANES = 16
 CACHE_LINE = 64  # bytes
 
 Vector = Any  # a value that exists only inside a kernel
@@ -52,12 +55,13 @@ def zeros(_: Any, kind: Any) -> _Lowering:
 @_intrinsic
 def load(_: Any, array: Any, index: Any) -> _Lowering:
     """The samples that lie in memory from `array[index]` on."""
-    vector = _Type(array.dtype)
+    return _Type(array.dtype)(array, index), _load
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, vector.llvm), align=1)
 
-    return vector(array, index), generate
+@_intrinsic
+def load_short(_: Any, array: Any, index: Any) -> _Lowering:
+    """Likewise with SHORT_LANES, on any processor."""
+    return _Type(array.dtype, SHORT_LANES)(array, index), _load
 
 
 @_intrinsic
@@ -122,7 +126,7 @@ def squared_gaps(_: Any, a: Any, b: Any) -> _Lowering:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # The same sum, spelt as each processor's instructions have it.
-        if builder.module.triple.startswith(("aarch64", "arm64")):  # UABD, UMULL and UADALP
+        if IS_ARM:  # UABD, UMULL and UADALP
             most, least = (_choose(builder, test, False, *values) for test in "><")
             gap = _resized(builder, builder.sub(most, least), 16, False)
             squares, name = builder.mul(gap, gap), "llvm.aarch64.neon.uaddlp.v4i32.v8i16"
@@ -159,6 +163,11 @@ def total(_: Any, vector: Any) -> _Lowering:
         return _call(builder, name, vector.llvm.element, *values)
 
     return vector.kind(vector), generate
+
+
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _address(context, builder, signature, values, signature.return_type.llvm)
+    return builder.load(address, align=1)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:

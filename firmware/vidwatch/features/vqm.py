@@ -148,15 +148,21 @@ def _add_lumas(
 ) -> None:
     height, width = total.shape
     in_vectors = width - width % LANES
+    keep = 0 if is_first else 0xFFFF
     for y in range(height):
+        for x in range(0, in_vectors, LANES):
+            sums = load(total, (y, x)) & keep
+            for n in range(GROUP):  # a constant, so that the loop is unrolled
+                if n < count:
+                    prefetch(lumas[n], (top + y + 1, left + x))
+                    sums += cast(load(lumas[n], (top + y, left + x)), np.uint16)
+            store(total, (y, x), sums)
+        for x in range(in_vectors, width):
+            total[y, x] &= keep
         for n in range(count):
-            luma, keep = lumas[n], 0 if is_first and n == 0 else 0xFFFF
-            for x in range(0, in_vectors, LANES):
-                prefetch(luma, (top + y + 1, left + x))
-                samples = cast(load(luma, (top + y, left + x)), np.uint16)
-                store(total, (y, x), (load(total, (y, x)) & keep) + samples)
+            luma = lumas[n]
             for x in range(in_vectors, width):
-                total[y, x] = (total[y, x] & keep) + luma[top + y, left + x]
+                total[y, x] += luma[top + y, left + x]
 
 
 def warm_up() -> None:

@@ -27,7 +27,7 @@ SURELY_ALIKE = 3.5
 STRANGER_SEARCHES, COMMON_S = 4, 3.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Pairing:
     source: FrameFeatures  # the frame that is due
     shown: FrameFeatures  # the one that the received frame is most like

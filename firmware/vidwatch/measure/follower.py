@@ -27,7 +27,7 @@ NEAR = 6  # frames: as far as a synchroniser repeats or drops
 BLANK = 0.95
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Fit:
     shown: int  # the source frame that the received one is most like
     error: float  # the RMS probe error against that frame

@@ -4,8 +4,10 @@ import math
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidwatch.features.frame_features import FrameFeatures
+from vidwatch.features.kernel import kernel
 from vidwatch.wire.frames import coefficient_step
 
 MAX_PSNR_DB = 100.0
@@ -25,11 +27,25 @@ def frame_mse(source: FrameFeatures, received: FrameFeatures) -> float | None:
     if plan.blocks.scattered and received.sequence != source.sequence:
         return None
     step, levels = coefficient_step(plan.coefficient_bits), 2**plan.coefficient_bits
-    errors = (received.coefficients - source.coefficients) / step
-    errors -= levels * np.rint(errors / levels)
-    if np.abs(errors).max() <= 0.5:  # both ends would have sent the same bits
+    if source.coefficients.shape != received.coefficients.shape:
+        raise ValueError("the two ends have different numbers of coefficients")
+    power, peak = _wrapped_errors(source.coefficients, received.coefficients, step, levels)
+    if peak <= 0.5:  # both ends would have sent the same bits
         return 0.0
-    return (float(errors @ errors) / errors.size - 1 / 12) * step**2 * plan.blocks.padding_gain
+    return (power - 1 / 12) * step**2 * plan.blocks.padding_gain
+
+
+@kernel
+def _wrapped_errors(
+    source: NDArray[np.float64], received: NDArray[np.float64], step: float, levels: int
+) -> tuple[float, float]:
+    """Their mean square and the largest, in steps."""
+    power = peak = 0.0
+    for n in range(source.size):
+        error = (received[n] - source[n]) / step
+        error -= levels * np.rint(error / levels)
+        power, peak = power + error * error, max(peak, abs(error))
+    return power / source.size, peak
 
 
 def psnr_db(mse: float) -> float:

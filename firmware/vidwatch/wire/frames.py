@@ -29,7 +29,7 @@ UNKNOWN_MOTION, UNKNOWN_BLOCKINESS = 2**MOTION_BITS - 1, 63
 MOTION_STEPS = np.array([210, 210, 255]) / (UNKNOWN_MOTION - 1)  # NTIA's ranges
 TILE_STEP = 255 / (2**TILE_BITS - 1)
 PROBE_SHIFT = 8 - PROBE_BITS
-DITHER_STRIDE = 157
+DITHER_STRIDE, DITHER_PERIOD = 157, 256
 
 
 def coefficient_step(coefficient_bits: int) -> float:
@@ -119,7 +119,12 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
 
 def _dither(number: int, count: int) -> NDArray[np.float64]:
     """Added before rounding and taken off after, so that flat pictures get the usual noise."""
-    return (np.arange(count) + number % 256) * DITHER_STRIDE % 256 / 256
+    return _dither_cycles(count)[number % DITHER_PERIOD :][:count]
+
+
+@functools.lru_cache(maxsize=8)
+def _dither_cycles(count: int) -> NDArray[np.float64]:
+    return np.arange(count + DITHER_PERIOD) * DITHER_STRIDE % DITHER_PERIOD / DITHER_PERIOD
 
 
 @functools.lru_cache(maxsize=64)
