@@ -3,8 +3,8 @@
 import argparse
 
 from vidwatch.alarms.handling import MAX_SHELVE_S
-from vidwatch.cli.ack import add_scope_arguments
 from vidwatch.cli.period import UNIT_S, length_s
+from vidwatch.cli.scope import add_scope_arguments, subjects_meant
 from vidwatch.config.location import find_state_dir
 from vidwatch.daemon.control_client import ask
 from vidwatch.errors import InputError
@@ -25,7 +25,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--for: expected more than 0s and at most {MAX_SHELVE_S // UNIT_S['d']}d")
     for_s = 0 if args.cancel else args.for_s
     state_dir = find_state_dir(args.config)
-    shelves = ask(state_dir, "shelve", subject=args.subject, type=args.type, for_s=for_s)["shelves"]
+    shelves = []  # each reply lists them all
+    for subject in subjects_meant(state_dir, args.subject):
+        shelves = ask(state_dir, "shelve", subject=subject, type=args.type, for_s=for_s)["shelves"]
     for shelf in shelves:
         what = f"{shelf['type'] or 'every alarm'} on {shelf['subject'] or 'the whole box'}"
         print(f"Shelved until {shelf['until']}: {what}.")

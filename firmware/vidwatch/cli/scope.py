@@ -1,0 +1,29 @@
+"""Which alarms `ack` and `shelve` are about."""
+
+import argparse
+from pathlib import Path
+
+from vidwatch.cli.options import add_config_option
+from vidwatch.daemon.control_client import ask
+from vidwatch.events import EventType
+
+
+def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+    parser.add_argument(
+        "subject", nargs="?", metavar="SUBJECT", help="an input, link, pair or peer (default: all)"
+    )
+    parser.add_argument(
+        "--type", choices=[each.value for each in EventType], metavar="TYPE", help="such as freeze"
+    )
+
+
+def subjects_meant(state_dir: Path, name: str | None) -> list[str | None]:
+    """An input's faults are raised on the links that it ends. None is the whole box."""
+    if name is None:
+        return [None]
+    box = ask(state_dir, "status")
+    is_a_part = any(name in box[parts] for parts in ("inputs", "links", "pairs", "peers"))
+    if name == box["name"] and not is_a_part:
+        return [None]
+    return [name, *(link for link, each in box["links"].items() if each["downstream"] == name)]
