@@ -83,6 +83,15 @@ def test_expected_black_does_not_count_against_an_input():
     assert not grade(*inputs, expected={"cam"}).errored
 
 
+def test_nor_against_one_whose_faults_are_raised_on_a_link():
+    availability, links = Availability(), {"main": LinkStatus("tx/cam", "cam")}
+    for frames in (0, 25):
+        inputs = {"cam": InputStatus(frames=frames, errored_frames=frames)}
+        status = BoxStatus("rx", State.OK, inputs, links=links)
+        seconds = availability.add(status, NOON, {}, expected={"main"}) + availability.flush()
+    assert [second.errored for second in seconds if second.kind == "input"] == [False]
+
+
 @pytest.mark.parametrize(("locked", "monitored"), [(True, 3), (False, 2)])
 def test_a_late_report_from_the_measuring_peer_leaves_no_hole(locked, monitored):
     availability, seconds = Availability(), []

@@ -108,7 +108,7 @@ class Availability:
                 self._meters[kind, name] = _Meter(counts)
                 continue
             frames, errored, own, brief = meter.advance(counts)
-            if kind == "input" and name in expected:
+            if kind == "input" and not _subjects(name, status).isdisjoint(expected):
                 errored = own = 0
             second = Second(name, kind, round(wall.timestamp()) - 1, frames > 0, brief=brief)
             if frames:
@@ -141,14 +141,18 @@ def _plain(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
+def _subjects(input_name: str, status: BoxStatus) -> set[str]:
+    """An input's faults are raised on the links that it ends."""
+    links = (name for name, link in status.links.items() if link.downstream == input_name)
+    return {input_name, *links}
+
+
 def _is_cut_off(name: str, kind: Kind, status: BoxStatus) -> bool:
     """Whether no frame was judged because the programme did not arrive, and not for want of us."""
     if kind == "pair":
         pair = status.pairs[name]
         return all(_is_cut_off(leg, "input", status) for leg in (pair.a, pair.b))
-    names = {name}
-    if kind == "input":  # its faults are raised on the links that it ends
-        names |= {link for link, each in status.links.items() if each.downstream == name}
+    names = _subjects(name, status) if kind == "input" else {name}
     return any(alarm.subject in names and _cuts_off(alarm, kind) for alarm in status.alarms)
 
 
