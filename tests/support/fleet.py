@@ -56,10 +56,13 @@ class StandInBox:
         self.state_dir = state_dir
         self.now = HEALTHY
         self.hung = False
+        self._uptime_s = time.monotonic()
         self.picture = np.full((180, 320, 3), (200, 30, 30), np.uint8)
 
     def status(self):
-        return self.now if self.hung else replace(self.now, uptime_s=time.monotonic())
+        if not self.hung:
+            self._uptime_s = time.monotonic()
+        return replace(self.now, uptime_s=self._uptime_s)
 
     def thumbnail(self, name):
         return self.picture

@@ -11,7 +11,7 @@ from PIL import Image
 
 from tests.support.fleet import FROZEN, fetch, free_port, listening, wait_for
 from vidwatch.config.address import listen_address
-from vidwatch.daemon.services import http
+from vidwatch.daemon.services import freshness, http
 
 
 def test_status_and_metrics_follow_the_box(box, http_port):
@@ -19,6 +19,17 @@ def test_status_and_metrics_follow_the_box(box, http_port):
     box.now = FROZEN
     assert json.loads(fetch(http_port, "/status.json")[2])["alarms"][0]["type"] == "freeze"
     assert b'vidwatch_state{box="rx",state="alarm"} 1.0' in fetch(http_port, "/metrics")[2]
+
+
+def test_a_hung_box_is_unknown_and_gives_no_old_figures(box, http_port, monkeypatch):
+    box.hung = True
+    assert b"link_psnr_decibels" in fetch(http_port, "/metrics")[2]
+    monkeypatch.setattr(freshness, "STALE_S", 0.01)
+    wait_for(lambda: b'state="unknown"} 1.0' in fetch(http_port, "/metrics")[2], within_s=5)
+    assert b"link_psnr_decibels" not in fetch(http_port, "/metrics")[2]
+    box.now = FROZEN
+    status = json.loads(fetch(http_port, "/status.json")[2])
+    assert (status["state"], status["problems"]) == ("alarm", [freshness.HUNG])
 
 
 def test_the_page_may_load_only_from_the_box(http_port):

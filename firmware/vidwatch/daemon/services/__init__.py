@@ -5,6 +5,7 @@ import time
 from vidwatch.alarms.change import AlarmChange
 from vidwatch.config.address import Address
 from vidwatch.config.fleet import MqttSettings, SnmpSettings
+from vidwatch.daemon.services.freshness import FreshView
 from vidwatch.daemon.services.http import HttpService
 from vidwatch.daemon.services.mqtt import MqttService
 from vidwatch.daemon.services.service import BoxView, Service
@@ -16,7 +17,7 @@ CLOSE_WITHIN_S = 1.5
 
 class Services:
     def __init__(self, view: BoxView) -> None:
-        self._view = view
+        self._view = FreshView(view)
         self._running: list[tuple[Settings, Service]] = []
 
     def configure(
