@@ -1,7 +1,7 @@
 from dataclasses import replace
 
-from tests.support.fleet import FROZEN
-from vidwatch.events import State
+from tests.support.fleet import FREEZE, FROZEN
+from vidwatch.events import EventType, Origin, Severity, State
 from vidwatch.report.status_json import status_json
 from vidwatch.report.terminal import render
 from vidwatch.status import BoxStatus, InputStatus, LinkStatus
@@ -19,6 +19,18 @@ def test_the_state_and_the_alarms_come_first():
     assert "main +2, -1 1.000 x 1.000 0.980 +1.5" in lines
 
 
+def test_what_needs_a_hand_is_listed_before_what_does_not():
+    alarms = (
+        replace(FREEZE, subject="shelved", shelved=True),
+        replace(FREEZE, subject="warning", severity=Severity.WARNING),
+        replace(FREEZE, subject="over", latched=True),
+        replace(FREEZE, subject="tx", type=EventType.PEER_LOST, origin=Origin.UNKNOWN),
+    )
+    lines = words(replace(FROZEN, alarms=alarms))[3:7]
+    assert [line.split()[1] for line in lines] == ["tx", "over", "warning", "shelved"]
+    assert "origin" not in lines[0]
+
+
 def test_what_is_unknown_is_a_dash_with_its_reason():
     starting = BoxStatus(
         "rx",
@@ -27,7 +39,7 @@ def test_what_is_unknown_is_a_dash_with_its_reason():
         links={"main": LinkStatus("a", "b", note="still")},
     )
     assert "main a -> b no lock - - - - still" in words(starting)
-    assert "program - 0 0 - of - starting" in words(starting)
+    assert "program - 0 0 - starting" in words(starting)
 
 
 def test_only_our_own_colours_steer_the_terminal():

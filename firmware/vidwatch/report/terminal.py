@@ -12,6 +12,7 @@ Row = tuple[str, Sequence[str]]  # a tone, and the cells
 UNKNOWN = "-"
 _TONES = {"ok": "32", "warning": "33", "alarm": "1;31", "unknown": "35", "dim": "2", "bold": "1"}
 _ORIGINS = {"link": "on the link", "source": "at the source", "unknown": "origin unknown"}
+_WITHOUT_ORIGIN = ("peer_lost", "overload")
 
 
 def wants_colour(stream: TextIO) -> bool:
@@ -25,7 +26,7 @@ def paint(text: str, tone: str, colour: bool) -> str:
 
 def render(status: Json, *, colour: bool = False) -> str:
     """Lay out what `status_json` made. There is no line end after the last line."""
-    alarms = status["alarms"]
+    alarms = sorted(status["alarms"], key=_calmness)
     state = paint(status["state"].upper(), status["state"], colour)
     name = paint(printable(status["name"]), "bold", colour)
     sections: list[tuple[Sequence[str], Iterable[Row]]] = [
@@ -60,13 +61,17 @@ def render(status: Json, *, colour: bool = False) -> str:
     return "\n\n".join(filter(None, [f"{name}: {state}, up {_span(status['uptime_s'])}", *tables]))
 
 
+def _calmness(alarm: Json) -> tuple[bool, ...]:
+    return alarm["shelved"], alarm["severity"] != "alarm", alarm["latched"]
+
+
 def _alarm(alarm: Json) -> Row:
     marks = [mark for mark in ("acknowledged", "latched", "shelved") if alarm[mark]]
     return "dim" if alarm["shelved"] else alarm["severity"], [
         alarm["severity"],
         alarm["subject"],
         alarm["type"],
-        _ORIGINS[alarm["origin"]],
+        "" if alarm["type"] in _WITHOUT_ORIGIN else _ORIGINS[alarm["origin"]],
         alarm["since"],
         _remarks(*marks, alarm["detail"]),
     ]
@@ -109,12 +114,13 @@ def _pair(name: str, pair: Json, alarms: list[Json]) -> Row:
 
 def _input(name: str, source: Json, alarms: list[Json]) -> Row:
     has_signal = source["signal"] == "ok"
+    budget = _figure(source["budget_ms"], "{:.1f} ms")
     return _tone(name, alarms, has_signal), [
         name,
         source["format"] or UNKNOWN,
         str(source["frames"]),
         str(source["dropped"]),
-        f"{_figure(source['frame_ms'], '{:.1f}')} of {_figure(source['budget_ms'], '{:.1f} ms')}",
+        _figure(source["frame_ms"], "{:.1f} of " + budget),
         _remarks(
             "" if has_signal else source["signal"],
             f"shed {', '.join(source['shed'])}" if source["shed"] else "",

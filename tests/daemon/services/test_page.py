@@ -70,6 +70,20 @@ def test_only_the_link_where_a_fault_begins_is_marked(box, page):
     assert texts(".hop:not(.ok) strong") == ["middle"]
 
 
+@pytest.mark.slow
+def test_a_latched_alarm_comes_after_live_ones_and_hides_nothing(box, page):
+    dark = replace(FREEZE, subject="other", type=EventType.NO_SIGNAL, origin=Origin.SOURCE)
+    links = {"main": LinkStatus("a/tap", "b/tap"), "other": LinkStatus("c/tap", "d/tap")}
+    alarms = (replace(FREEZE, latched=True), dark)
+    box.now = BoxStatus("centre", State.ALARM, links=links, alarms=alarms)
+    texts = page()
+    first, second, third = texts(".banner li")
+    assert first.startswith("other: no signal at the source")
+    assert "over, waiting to be acknowledged" in second
+    assert third == "main: no lock"
+    assert texts(".hop.alarm") == []
+
+
 def test_stored_events_and_measurements_are_shown_with_their_gaps(box, page, browser):
     now = datetime.now(UTC)
     start = now - timedelta(seconds=300)

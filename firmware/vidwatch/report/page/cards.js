@@ -3,7 +3,7 @@
 import { chart, PSNR, VQM } from "./chart.js";
 import { el } from "./dom.js";
 import {
-  alarmsOn, clock, count, faultName, figure, origin, remarks, signed, span, tone, UNKNOWN,
+  alarmsOn, byUrgency, clock, count, faultName, figure, origin, remarks, signed, span, tone, UNKNOWN,
 } from "./words.js";
 
 const HEADLINES = { ok: "All clear", warning: "Warning", alarm: "Alarm", unknown: "Unknown" };
@@ -28,7 +28,7 @@ export function staleBanner(box, silentS) {
 }
 
 export function stateBanner(box) {
-  const alarms = box.alarms.map((alarm) => el(`li.${alarm.shelved ? "dim" : alarm.severity}`,
+  const alarms = byUrgency(box.alarms).map((alarm) => el(`li.${alarm.shelved ? "dim" : alarm.severity}`,
     el("strong", `${alarm.subject}: ${faultName(alarm.type).toLowerCase()}`), " ",
     remarks(
       origin(alarm),
@@ -39,7 +39,7 @@ export function stateBanner(box) {
       .map(([name, input]) => [name, input.signal]),
     ...Object.entries({ ...box.links, ...box.pairs }).filter(([, link]) => !link.locked)
       .map(([name, link]) => [name, remarks("no lock", link.note)]),
-  ].filter(([name]) => !alarmsOn(box, name).length)
+  ].filter(([name, why]) => !alarmsOn(box, name).length && !box.alarms.some((alarm) => alarm.detail === why))
     .map(([name, why]) => el("li.unknown", el("strong", `${name}:`), ` ${why}`));
   const problems = box.problems.map((text) => el("li.warning", el("strong", "This box:"), ` ${text}`));
   const lines = [...alarms, ...blind, ...problems];
@@ -59,7 +59,7 @@ export function inputCard(box, name, input) {
       : el("p", input.signal)),
     el("div.budget",
       el("span.label", "Frame budget"),
-      el("span", `${figure(input.frame_ms, 1)} of ${figure(input.budget_ms, 1, "ms")}`),
+      el("span", input.frame_ms == null ? UNKNOWN : `${figure(input.frame_ms, 1)} of ${figure(input.budget_ms, 1, "ms")}`),
       el(`svg.${input.shed.length || used > 0.9 ? "warning" : "ok"}`, { "aria-hidden": true },
         el("rect", { width: `${100 * used}%`, height: "100%" }))),
     input.shed.length > 0 && el("p.note.warning", `Left out to keep up: ${input.shed.join(", ")}`),
@@ -97,7 +97,7 @@ export function linkCard(box, name, link, period) {
 
 export function pairCard(box, name, pair, period) {
   const leg = (side) => {
-    const failed = box.alarms.filter((alarm) => alarm.subject === `${name}/${side}`);
+    const failed = box.alarms.filter((alarm) => alarm.subject === `${name}/${side}` && !alarm.latched);
     const inUse = [side, "both"].includes(pair.using);
     return el(`div.tap.${tone(failed, pair.using != null)}`,
       el("strong", `Leg ${side}`), el("span", pair[side]),

@@ -3,7 +3,7 @@
 export const UNKNOWN = "–";
 
 const ORIGINS = { link: "on the link", source: "at the source", unknown: "origin unknown" };
-const WITHOUT_ORIGIN = new Set(["peer_lost", "overload", "no_signal"]);
+const WITHOUT_ORIGIN = new Set(["peer_lost", "overload"]);
 
 export function faultName(type) {
   return type[0].toUpperCase() + type.slice(1).replaceAll("_", " ");
@@ -48,8 +48,15 @@ export function isAbout(fault, subject) {
   return fault.subject.split("/")[0] === subject;
 }
 
+/** Those that need a hand come first. */
+export function byUrgency(alarms) {
+  const calmness = (alarm) => 4 * alarm.shelved + 2 * (alarm.severity !== "alarm") + alarm.latched;
+  return [...alarms].sort((one, other) => calmness(one) - calmness(other));
+}
+
+/** What is wrong with it now. A latched alarm's fault is over, and shows in the banner alone. */
 export function alarmsOn(box, subject) {
-  return box.alarms.filter((alarm) => !alarm.shelved && isAbout(alarm, subject));
+  return byUrgency(box.alarms).filter((alarm) => !alarm.shelved && !alarm.latched && isAbout(alarm, subject));
 }
 
 export function tone(alarms, working = true) {
