@@ -13,6 +13,7 @@ from tests.support.history import RecordingRig, seconds_after
 from vidwatch.cli.main import main
 from vidwatch.cli.period import length_s
 from vidwatch.report import period_page as page_module
+from vidwatch.report import plots
 from vidwatch.report.history import Totals
 
 LAST_YEARS = NOON.replace(year=2024)
@@ -159,6 +160,15 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(vidwatch):
         assert Image.open(io.BytesIO(jpeg)).size == (32, 18)
     assert "<script" not in page and "&lt;/script&gt; $box" in page
     assert "PSNR in dB" in page and "VQM (0" in page
+
+
+def test_an_incidents_plot_shades_the_faults_own_span(vidwatch):
+    card = vidwatch("report", *PERIOD, "-o", "-").rpartition("<article>")[2]
+    left, width = map(float, re.search(r'"fault" x="(.*?)".*?width="(.*?)"', card).groups())
+    first_s, *_, last_s = map(int, re.findall(r">([+-]\d+) s<", card))
+    seconds_a_pixel = (last_s - first_s) / (plots.WIDTH - plots.LEFT - plots.RIGHT)
+    assert first_s + (left - plots.LEFT) * seconds_a_pixel == pytest.approx(0, abs=0.1)
+    assert width * seconds_a_pixel == pytest.approx(15, abs=0.1)
 
 
 def test_a_crowded_report_shows_the_longest_alarms_and_says_so(box, monkeypatch):

@@ -128,7 +128,10 @@ def _card(event: StoredEvent, evidence: Evidence, folder: Path) -> str:
     if psnr:
         offsets = range(min(psnr), min(psnr) + 4 * math.ceil((max(psnr) - min(psnr) + 1) / 4))
         labels = [f"{offsets.start + len(offsets) * quarter // 4:+} s" for quarter in range(5)]
-        plot = line_chart("PSNR in dB around its start", labels, [psnr.get(at) for at in offsets])
+        end_s = offsets.stop if event.duration_s is None else event.duration_s
+        fault = -offsets.start / len(offsets), (end_s - offsets.start) / len(offsets)
+        caption = "PSNR in dB over the last 10 s, with the fault shaded"
+        plot = line_chart(caption, labels, [psnr.get(at) for at in offsets], shaded=fault)
     if not rows and not plot:
         return ""
     title = f"{event.type} on {event.subject}, origin {event.origin}"
@@ -147,7 +150,7 @@ def _still(evidence: Evidence, folder: Path, name: str, moment: str) -> str:
             except OSError:
                 break  # the quota has just taken it
             picture = f'<img alt="{caption}" src="data:image/jpeg;base64,{jpeg}">'
-            caption += f" ({still.offset_s:+.1f} s)"
+            caption += f" ({still.offset_s:+.1f}&nbsp;s)"
     return f"<figure>{picture}<figcaption>{caption}</figcaption></figure>"
 
 

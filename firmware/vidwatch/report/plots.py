@@ -13,8 +13,17 @@ STRIP_HEIGHT = 22
 Values = Sequence[float | None]
 
 
-def line_chart(title: str, labels: Sequence[str], values: Values, worst: Values = ()) -> str:
-    """Evenly spaced values, with a break where one is unknown. Empty if all are."""
+def line_chart(
+    title: str,
+    labels: Sequence[str],
+    values: Values,
+    worst: Values = (),
+    shaded: tuple[float, float] | None = None,
+) -> str:
+    """Evenly spaced values, with a break where one is unknown. Empty if all are.
+
+    `shaded` is from where to where, as shares of the width.
+    """
     known = [value for value in (*values, *worst) if value is not None]
     if not known:
         return ""
@@ -39,7 +48,13 @@ def line_chart(title: str, labels: Sequence[str], values: Values, worst: Values 
         f'<text x="{LEFT - 6}" y="{y(tick) + 4:.1f}" text-anchor="end">{tick:g}</text>'
         for tick in ticks
     )
-    body = grid + line(worst, "worst") + line(values, "mean") + _axis(labels, HEIGHT - 4)
+    body = (
+        (_band(*shaded) if shaded else "")
+        + grid
+        + line(worst, "worst")
+        + line(values, "mean")
+        + _axis(labels, HEIGHT - 4)
+    )
     return _figure(title, HEIGHT, body)
 
 
@@ -56,6 +71,12 @@ def state_strip(title: str, labels: Sequence[str], points: Sequence[Point]) -> s
         index += count
     height = STRIP_HEIGHT + 22
     return _figure(title, height, "".join(bars) + _axis(labels, height - 4))
+
+
+def _band(first: float, last: float) -> str:
+    left, right = (LEFT + min(max(at, 0), 1) * (WIDTH - LEFT - RIGHT) for at in (first, last))
+    size = f'width="{max(1, right - left):.1f}" height="{BOTTOM - TOP}"'
+    return f'<rect class="fault" x="{left:.1f}" y="{TOP}" {size}/>'
 
 
 def _state(point: Point) -> str:
@@ -90,6 +111,7 @@ def _axis(labels: Sequence[str], y: int) -> str:
 def _figure(title: str, height: int, body: str) -> str:
     return (
         f"<figure><figcaption>{escape(title)}</figcaption>"
-        f'<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{escape(title)}">{body}</svg>'
-        "</figure>"
+        '<div class="wide">'
+        f'<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{escape(title)}">'
+        f"{body}</svg></div></figure>"
     )
