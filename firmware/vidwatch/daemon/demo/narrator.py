@@ -165,7 +165,8 @@ class Narrator:
         """True when a lock is gained. Its loss is told here."""
         was, self._locked[name] = self._locked[name], part["locked"]
         if was and not part["locked"]:
-            self._tell(now_s, "rx", f"The lock on {name} is lost. {part['note']}", "warning")
+            why = f": {part['note']}" if part["note"] else ""
+            self._tell(now_s, "rx", f"The lock on {name} is lost{why}.", "warning")
         return bool(part["locked"] and not was)
 
     def _note(self, about: tuple[str, ...], now_s: float, *, is_alarm: bool) -> None:

@@ -46,7 +46,7 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
         narrator.sum_up()
         if player.lost_s > 1:
             behind = f"The video fell {player.lost_s:.0f} s behind on this busy machine"
-            narrator.say(f"{behind}, so the times above are too long.", "warning")
+            narrator.say(f"{behind}. Its stalls lengthen times, and can spoil a scene.", "warning")
 
 
 def _wait_for_boxes(rig: Rig, player: Player, narrator: Narrator) -> None:
