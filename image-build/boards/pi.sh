@@ -1,7 +1,10 @@
 # shellcheck shell=bash disable=SC2034
 # Raspberry Pi 4 and 5, on Raspberry Pi's own kernels: Debian's has no driver for the HDMI bridge.
 ARCH=arm64
-BOARD_PACKAGES=(linux-image-rpi-v8 linux-image-rpi-2712 raspi-firmware raspberrypi-archive-keyring)
+BOARD_PACKAGES=(
+    linux-image-rpi-v8 linux-image-rpi-2712 raspi-firmware raspberrypi-archive-keyring
+    raspi-utils-core # vcgencmd, for the status page's throttling and under-voltage
+)
 BOARD_OPTIONS=('--setup-hook=mkdir -p "$1/boot/firmware"')
 
 # Raspberry Pi's archive and its key are taken from the machine that builds.
