@@ -66,7 +66,7 @@ def on_arm(request, clips, tmp_path_factory):
         "NUMBA_CPU_NAME": cpu,
         "NUMBA_CPU_FEATURES": "",
     }
-    emulator = ("qemu-aarch64", "-cpu", cpu, "-L", WORK / "libc")
+    emulator = ("qemu-aarch64", "-cpu", cpu, "-L", WORK / "system")
     script = ("-m", "tests.arm.extract", folder / "clips", folder / "results")
     subprocess.run([*emulator, PYTHON, *script], env=environment, check=True)
     results = pickle.loads((folder / "results").read_bytes())

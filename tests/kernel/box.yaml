@@ -5,6 +5,7 @@ inputs:
 outputs:
   - {serial: /dev/ttyS1, protocol: lines}
   - {serial: /dev/ttyS1, protocol: dtr}
+  - {serial: /dev/ttyS1, protocol: rts}
   - {gpio: 3, chip: "AMDF030:00"}
   - {led: "input0::scrolllock"}
 http: 127.0.0.1:7241

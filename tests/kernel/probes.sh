@@ -4,9 +4,9 @@
 # Every level that the GPIO line has been given, in order.
 gpio_levels() { awk '/gpio_value.* set / { print $NF }' /sys/kernel/tracing/trace | uniq; }
 gpio_on() { [ "$(gpio_levels | tail -1)" = 1 ]; }
-dtr_on() { grep -q '^1:.*DTR' /proc/tty/driver/serial; }
-healthy() { gpio_on && dtr_on; }
-in_alarm() { ! gpio_on && ! dtr_on; }
+asserted() { grep -qE "^1:.*($1)" /proc/tty/driver/serial; }
+healthy() { gpio_on && asserted DTR && asserted RTS; }
+in_alarm() { ! gpio_on && ! asserted 'DTR|RTS'; }
 
 # The LED's brightness, twenty times a second for one 2 s pattern.
 led_samples() {
@@ -41,4 +41,13 @@ send_mode() {
 use_input() {
     sed -i "s|^  program: .*|  program: $1|" /etc/vidwatch/box.yaml
     kill -HUP "$(unit MainPID)"
+}
+
+# A package of our name whose command only fails.
+make_broken_package() {
+    mkdir -p /tmp/broken/{DEBIAN,usr/bin}
+    ln -s false /tmp/broken/usr/bin/vidwatch
+    printf '%s\n' 'Package: vidwatch' 'Version: 9' 'Architecture: amd64' 'Maintainer: nobody' \
+        'Description: broken' > /tmp/broken/DEBIAN/control
+    dpkg-deb --build /tmp/broken "$1" > /dev/null
 }

@@ -11,6 +11,8 @@ from tests.support.guest import CARD_BYTES, IMAGE, PARTS, Guest
 pytestmark = pytest.mark.kernel
 
 BOX_FILE = Path(__file__).with_name("box.yaml").read_bytes()
+FIXED_ADDRESS = b"[Match]\r\nType=ether\r\n[Network]\r\nAddress=10.0.2.15/24\r\n"  # QEMU's guest
+KEPT = "cat /etc/machine-id /etc/vidwatch/box.yaml; vidwatch keygen"
 START_S = 180
 
 
@@ -63,6 +65,11 @@ def test_first_boot_takes_the_boot_partitions_files_and_fills_the_card(guest):
     assert guest.run("systemctl --failed --no-legend") == ""
 
 
+def test_the_box_announces_its_name(guest):
+    links = guest.run("resolvectl mdns").splitlines()
+    assert len(links) > 1 and all(line.endswith(": yes") for line in links)
+
+
 def test_the_root_is_read_only_and_the_hardware_watchdog_runs(guest):
     assert guest.run("findmnt -no OPTIONS /").startswith("ro,")
     assert guest.run("cd /sys/class/watchdog/watchdog0; cat state timeout") == "active\n14"
@@ -87,6 +94,7 @@ def test_a_freeze_moves_the_gpio_line_dtr_the_led_and_the_serial_line(box):
     assert flashes(box) <= 2
     box.wait("in_alarm", 20, after="hold_picture")
     assert flashes(box) >= 4
+    assert "busy" in box.run("runuser -u engineer -- stty -F /dev/ttyS1 2>&1 || true")
     box.wait("healthy", 20, after="move_picture")
     assert flashes(box) <= 2
     assert [line for line in serial_lines(box) if "freeze" in line] == [
@@ -127,6 +135,11 @@ def test_a_reload_applies_a_good_file_refuses_a_bad_one_and_moves_no_contact(box
     assert box.run("gpio_levels; unit MainPID") == before
 
 
+def test_root_can_ask_the_running_box_for_its_status_and_a_still(box):
+    assert json.loads(box.run("vidwatch status --json || true"))["name"] == "renamed"
+    assert "320x180" in box.run("vidwatch still -o /tmp/in.png")
+
+
 @pytest.mark.parametrize(("signal", "within_s"), [("KILL", 10), ("STOP", 30)])
 def test_a_killed_or_stopped_daemon_falls_to_alarm_and_is_restarted(box, signal, within_s):
     restarts = int(box.run("unit NRestarts"))
@@ -140,6 +153,8 @@ def test_a_killed_or_stopped_daemon_falls_to_alarm_and_is_restarted(box, signal,
 def test_a_stopped_service_leaves_alarm_and_the_commissioning_commands_work(box):
     box.run("systemctl stop vidwatch; in_alarm")
     assert "720x576i50" in box.run("vidwatch devices")
+    first_file = box.run("vidwatch init -c /tmp/box.yaml; vidwatch check -c /tmp/box.yaml")
+    assert first_file.count(": device /dev/") == 2
     before = box.run("gpio_levels")
     box.run("vidwatch try-outputs --hold 0.1; in_alarm")
     assert box.run("gpio_levels") == before + "\n1\n0"
@@ -155,12 +170,24 @@ def test_every_pixel_layout_of_a_multi_planar_device_gives_the_same_bars(guest):
         assert levels == pytest.approx(bars["UYVY"], abs=2), code
 
 
-def test_a_power_cut_and_an_upgrade_keep_configuration_keys_and_history(guest):
-    kept = "cat /etc/machine-id /etc/vidwatch/box.yaml; vidwatch keygen"
-    before = guest.run(f"systemctl stop vidwatch; {kept}; sync")
+def test_after_a_power_cut_it_takes_a_fixed_address_and_keeps_what_it_had(guest):
+    before = guest.run(f"{KEPT}; sync")
     guest.cut_power()
+    guest.put_on_card({"site.network": FIXED_ADDRESS})
     guest.power_on()
-    guest.run("cp /data/packages/current.deb /data/next.deb; vidwatch-upgrade /data/next.deb")
-    assert guest.run("unit ActiveState; findmnt -no OPTIONS /").startswith("active\nro,")
-    assert guest.run(f"systemctl stop vidwatch; {kept}") == before
+    assert "dynamic" not in guest.run("ip -4 address")
+    assert guest.run(KEPT) == before
+
+
+def test_upgrades_and_rollbacks_keep_configuration_keys_and_history(guest):
+    before = guest.run(KEPT)
+    guest.run("make_broken_package /data/broken.deb; cp /data/packages/current.deb /data/next.deb")
+    for argument, outcome in [
+        ("/data/broken.deb", "the one before is back"),
+        ("/data/next.deb", "Now running"),
+        ("--back", "Now running"),
+    ]:
+        assert outcome in guest.run(f"vidwatch-upgrade {argument} 2>&1 || true")
+        assert guest.run("unit ActiveState; findmnt -no OPTIONS /").startswith("active\nro,")
+    assert guest.run(KEPT) == before
     assert "freeze" in {event["type"] for event in json.loads(guest.run("vidwatch events --json"))}

@@ -42,10 +42,12 @@ class Guest:
         call("cp", "--sparse=always", IMAGE, self.card)
         call("truncate", f"--size={CARD_BYTES}", self.card)
         call("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", self._key)
-        files = {"authorized_keys": self._key.with_suffix(".pub").read_bytes(), **files}
+        self.put_on_card({"authorized_keys": self._key.with_suffix(".pub").read_bytes(), **files})
+        call("iasl", "-p", self.folder / "gpio", TOP / "tests/kernel/gpio.asl")
+
+    def put_on_card(self, files):
         for name, content in files.items():
             call("mcopy", "-i", f"{self.card}{BOOT_PARTITION}", "-", f"::{name}", input=content)
-        call("iasl", "-p", self.folder / "gpio", TOP / "tests/kernel/gpio.asl")
 
     def power_on(self):
         options = [
