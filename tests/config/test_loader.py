@@ -52,12 +52,17 @@ def mistakes(file, content):
     return [line.removeprefix(f"{file}:") for line in lines[1:] or lines]
 
 
-@pytest.mark.parametrize("name", ["sender", "receiver", "lone", "estimator"])
-def test_the_examples_are_valid_and_check_opens_no_socket(name, monkeypatch, capsys):
+@pytest.mark.parametrize("example", sorted(ROOT.glob("config/*.yaml")), ids=lambda file: file.stem)
+def test_the_examples_are_valid_and_check_opens_no_socket(example, monkeypatch, capsys):
     monkeypatch.setattr(socket.socket, "__init__", None)
     monkeypatch.setattr("zmq.Context.__init__", None)
-    assert main(["check", "-c", str(ROOT / "config" / f"{name}.yaml")]) == 0
+    assert main(["check", "-c", str(example)]) == 0
     assert "is valid" in capsys.readouterr().out
+
+
+def test_a_version_1_file_with_every_key_is_still_read():
+    settings = load(ROOT / "tests" / "fixtures" / "box-v1.yaml")
+    assert (settings.links["main"].max_delay_s, len(settings.outputs)) == (30, 4)
 
 
 def test_every_top_level_key_is_documented():
@@ -214,8 +219,10 @@ def test_no_secret_is_repeated_in_an_error(file, text):
         "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(99)),
         "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9)),
         "peers:\n" + "".join(f"  p{n}: {{}}\n" for n in range(129)),
+        "peers: {a: {address: localhost}}\nlinks:\n"
+        + "".join(f"  to{n}: {{from: program, to: a/in{n}}}\n" for n in range(20)),
     ],
-    ids=["size", "nesting", "nested aliases", "multiplying aliases", "peers"],
+    ids=["size", "nesting", "nested aliases", "multiplying aliases", "peers", "links on a peer"],
 )
 def test_past_a_limit_comes_one_refusal(file, text):
     (message,) = mistakes(file, LONE + text)
@@ -240,7 +247,7 @@ def test_state_dir_is_found_in_a_file_that_is_broken_elsewhere(file):
     assert find_state_dir(file) == file.parent / "here"
     file.write_text("name: [\n")
     assert find_state_dir(file) == DEFAULT_STATE_DIR
-    for text in ("name: rx\nstate_dir: [\n", "state-dir: here"):
+    for text in ("name: rx\nstate_dir: [\n", "state-dir: here", "state_dir: ~"):
         file.write_text(text)
         with pytest.raises(InputError):
             find_state_dir(file)

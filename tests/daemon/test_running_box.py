@@ -15,13 +15,19 @@ from tests.support.fleet import fetch, free_port, listening
 from vidwatch.daemon.control_client import ask
 
 RELAY_ON, RELAY_OFF = bytes.fromhex("A00101A2"), bytes.fromhex("A00100A1")
-# `vidwatch`, with a worker that hangs or dies when a file says so, and a stand-in for systemd.
+# `vidwatch`, with a thread that hangs or dies when a file says so, and a stand-in for systemd.
 ALTERED = """
 import os, sys, time
 from vidwatch.cli.main import main
 from vidwatch.daemon import systemd
 from vidwatch.engine.pair_live import LivePair
+from vidwatch.engine.site import Site
 from vidwatch.engine.site_attendant import Attendant
+
+def tick(self, now_s, real=Site.tick):
+    while os.path.exists(sys.argv[-1] + ".main"):
+        time.sleep(0.05)
+    real(self, now_s)
 
 def process(self, frame, now_s, real=Attendant.process):
     while os.path.exists(sys.argv[-1] + ".hang"):
@@ -35,7 +41,7 @@ def push(self, *arguments, real=LivePair.push):
         time.sleep(0.05)
     return real(self, *arguments)
 
-Attendant.process, LivePair.push = process, push
+Site.tick, Attendant.process, LivePair.push = tick, process, push
 systemd.Notifier._send = lambda self, message: print("told", message, file=sys.stderr)
 sys.exit(main())
 """
@@ -133,6 +139,12 @@ def test_a_worker_that_hangs_or_dies_takes_the_contacts_to_alarm(rig):
     assert box.log.count("WATCHDOG=1") == feeds
     hang.unlink()
     eventually(lambda: relay.bytes.endswith(RELAY_ON) and box.log.count("WATCHDOG=1") > feeds)
+
+    (hang := box.file.with_suffix(".yaml.main")).touch()
+    eventually(lambda: relay.bytes.endswith(RELAY_OFF))
+    assert box.command("status").returncode == 3
+    hang.unlink()
+    eventually(lambda: relay.bytes.endswith(RELAY_ON))
 
     box.file.with_suffix(".yaml.die").touch()
     assert box.process.wait(60) == 1

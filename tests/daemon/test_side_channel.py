@@ -1,9 +1,11 @@
 """Side channels on loopback, several to a loop, with no site behind them."""
 
 import contextlib
+import errno
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import pytest
 import zmq
@@ -14,7 +16,7 @@ from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.keys import own_keys
 from vidwatch.daemon.loop import Loop
 from vidwatch.daemon.probe import probe
-from vidwatch.daemon.side_channel import SideChannel
+from vidwatch.daemon.side_channel import GREETING_S, REDIAL_EVERY_S, SideChannel
 from vidwatch.errors import VidwatchError
 from vidwatch.wire.envelope import MAX_MESSAGE_BYTES
 
@@ -26,6 +28,10 @@ class Bench(contextlib.ExitStack):
         super().__init__()
         self.folder, self.loop, self.address = folder, Loop(), f"127.0.0.1:{free_port()}"
         self.channels = []
+        self.skipped_s = 0.0
+
+    def clock(self):
+        return time.monotonic() + self.skipped_s
 
     def key(self, name):
         return own_keys(self.folder / name).public
@@ -36,7 +42,7 @@ class Bench(contextlib.ExitStack):
     def channel(self, name, **rest):
         heard = []
         take = lambda *message: heard.append(message)  # noqa: E731
-        channel = SideChannel(self.settings(name, **rest), self.loop, time.monotonic, take)
+        channel = SideChannel(self.settings(name, **rest), self.loop, self.clock, take)
         channel.heard = heard
         self.channels.append(self.enter_context(contextlib.closing(channel)))
         return channel
@@ -148,6 +154,45 @@ def test_two_boxes_that_call_each_other_get_each_message_once(bench):
     bench.until(lambda: ("one", b"once") in hub.heard)
     bench.call(one, hub, b"then this")
     assert hub.heard.count(("one", b"once")) == 1
+
+
+def test_the_reason_for_silence_is_not_forgotten_at_each_new_call(bench):
+    """Or the log would get a line for each change, for as long as the peer is away."""
+    one = bench.caller("one")
+    bench.until(lambda: "cannot connect" in dict(one.troubles())["hub"])
+    bench.skipped_s += REDIAL_EVERY_S
+    one.maintain()
+    assert "cannot connect" in dict(one.troubles())["hub"]
+
+
+def test_a_slow_greeting_is_given_time_but_not_for_ever(bench):
+    with socket.create_server(("127.0.0.1", int(bench.address.rpartition(":")[2]))) as slow:
+        bench.caller("one")
+        call, _ = slow.accept()
+    with call:
+        assert call.recv(100)
+        bench.loop.wait(1)  # for word of the connection
+        bench.skipped_s += REDIAL_EVERY_S
+        bench.until(lambda: True)
+        call.settimeout(0.1)
+        with pytest.raises(TimeoutError):
+            call.recv(100)
+        bench.skipped_s += GREETING_S - REDIAL_EVERY_S
+        bench.until(lambda: True)
+        call.settimeout(10)
+        assert call.recv(100) == b""
+
+
+def test_a_want_of_descriptors_is_a_problem_that_passes(bench):
+    one = bench.caller("one")
+    bench.skipped_s += GREETING_S
+    with mock.patch.object(zmq.Context, "socket", side_effect=zmq.ZMQError(errno.EMFILE)):
+        one.maintain()
+        one.send("hub", HELLO)
+    assert one.problems == ("cannot call hub: Too many open files",)
+    bench.skipped_s += 1
+    assert bench.call(one, bench.hub("one")) == "one"
+    assert one.problems == ()
 
 
 def test_a_taken_port_is_named_at_the_start(bench):

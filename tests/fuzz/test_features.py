@@ -10,7 +10,7 @@ import numpy as np
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
-from tests.fuzz.damage import FEW, damaged_bytes, edited, edits
+from tests.fuzz.damage import EDGES, FEW, damaged_bytes, edited, edits
 from tests.fuzz.uses import publish
 from tests.support.links import LiveLink, clip, station
 from vidwatch.config.monitoring import BLOCK_SIDES, LinkSettings, SideChannelSettings
@@ -151,6 +151,27 @@ def test_any_plan_can_be_followed_on_any_picture(plan, arriving):
     with mock.patch("vidwatch.engine.sender.make_plan", return_value=plan):
         link = LiveLink().run(*([rescaled(f, end) for f in clip(FRAMES, FORMAT)] for end in ends))
     assert link.reports[-1].input.frames == FRAMES
+    publish(BoxStatus("rx", State.OK, links=link.reports[-1].links))
+
+
+@FEW
+@given(
+    st.lists(st.builds(Region, *[st.integers(-5, 170) | st.sampled_from(EDGES)] * 4), max_size=2)
+)
+@example([Region(0, 0, MIN_SIDE - 1, MIN_SIDE - 1)])
+def test_any_crop_that_a_peer_asks_for_leaves_the_link_locked(crops):
+    sender = station("tx")
+    sender.crop_to(crops)
+    with mock.patch.object(sender, "crop_to"):
+        assert LiveLink(sender=sender).run(*[clip(FRAMES, FORMAT)] * 2).status.locked
+
+
+@FEW
+@given(st.floats(-18, 18), st.floats(0, 1e-3) | st.floats(0, 78))
+def test_any_range_of_delays_that_a_peer_sets_can_be_searched(least_s, span_s):
+    assume(least_s < least_s + span_s <= 60)
+    settings = LinkSettings(min_delay_s=least_s, max_delay_s=least_s + span_s)
+    link = LiveLink(settings=settings).run(*[clip(FRAMES, FORMAT)] * 2)
     publish(BoxStatus("rx", State.OK, links=link.reports[-1].links))
 
 

@@ -69,6 +69,17 @@ def thin(share):
     return trouble
 
 
+def starved(name):
+    """It runs in bursts, and loses the frames between them. No gap is long enough to be a stop."""
+
+    def turns(world):
+        while True:
+            for runs, longest_s in ((False, 1.7), (True, 0.6)):
+                yield from [runs] * world.chance.randint(1, round(longest_s * world.video.fps))
+
+    return lambda world: changed(getattr(world, name), gets_a_turn=turns(world))
+
+
 def killed(name):
     @contextlib.contextmanager
     def trouble(world):
@@ -120,6 +131,8 @@ EPISODES = {
     "sender restarted": Episode(killed("tx"), (0, 2)),
     "receiver restarted": Episode(killed("rx"), (0, 30)),
     "sender stopped": Episode(box("tx", is_running=False), (7, 30), {PEER_LOST}, blinds=True),
+    "sender starved": Episode(starved("tx"), (10, 30)),
+    "receiver starved": Episode(starved("rx"), (10, 30), may={"program overload unknown"}),
     "receiver stopped": Episode(
         box("rx", is_running=False), (3, 30), {"rx overload unknown"}, {"program overload unknown"}
     ),

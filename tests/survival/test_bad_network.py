@@ -61,12 +61,27 @@ def sites(running_sites):
     return running_sites
 
 
-def test_loss_and_delay_blame_no_link(sites):
+@pytest.mark.parametrize("kbps", [16, None])
+def test_loss_and_delay_blame_no_link(sites, kbps):
+    sites.tx.settings["side_channel"] = {"kbps": kbps}
+    sites.tx.reload()
+    link = sites.watch(20)[-1]["links"]["main"]
+    print(f"features take {link['side_channel_kbps']} kb/s")
     with sites.hosts.losing(10), sites.hosts.delayed(500, 100):
         statuses = sites.watch(60)
     print(f"locked in {sum(s['links']['main']['locked'] for s in statuses)} of {len(statuses)}")
     sites.recover()
     assert set(sites.line.changes) <= set(PEER_LOST)
+
+
+def test_a_call_gets_through_however_slow_its_greeting(sites):
+    with sites.hosts.delayed(1200, 0):
+        with sites.hosts.losing(100):
+            sites.line.wait_for(PEER_LOST[0])
+            time.sleep(3)
+        sites.line.wait_for(PEER_LOST[1])
+    sites.recover()
+    assert set(sites.line.changes) == set(PEER_LOST)
 
 
 def test_delay_alone_hides_no_fault(sites):

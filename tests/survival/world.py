@@ -3,6 +3,7 @@
 All that is real in the engine runs here: stations, sites, wire messages and alarm boards.
 """
 
+import itertools
 import math
 from collections import deque
 from datetime import timedelta
@@ -62,6 +63,7 @@ class SimulatedBox:
     def __init__(self, name, peer, *, clock_s=0.0, number=0, seed=0, **settings):
         self.name, self.peer = name, peer
         self.is_running = self.has_cable = True
+        self.gets_a_turn = itertools.repeat(True)
         self.changes = []
         self.settings = BoxSettings(
             name=name, inputs={INPUT: {"pattern": "64x64p10"}}, peers={peer: {}}, **settings
@@ -86,7 +88,7 @@ class SimulatedBox:
         """`picture` makes a frame of a number and a time. Returns the messages for the peer."""
         self.now_s += period_s
         self._number += self.has_cable  # a device counts the frames that it saw
-        if not self.is_running:
+        if not (self.is_running and next(self.gets_a_turn)):
             return []
         site, attendant, now_s = self.site, self.attendant, self.now_s
         for message in incoming:

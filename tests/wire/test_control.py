@@ -72,6 +72,11 @@ def test_a_feature_packet_gains_four_bytes():
 
 def test_a_later_release_may_add_keys():
     assert Calibrate.decode(b'{"link": "main", "urgent": true}') == Calibrate(link="main")
+    settings = {"max_delay_s": 3, "quality": {"max_vqm": None}}
+    later = {"max_delay_s": 3, "audio": {}, "quality": {"max_vqm": None, "min_ssim": 0.9}}
+    task = {"link": "main", "feed": "sent", "input": "in"}
+    (read,) = Statement.decode(json.dumps({"tasks": [task | {"settings": later}]}).encode()).tasks
+    assert read == Task(**task, settings=settings)
 
 
 def test_a_peers_words_cannot_steer_a_terminal():

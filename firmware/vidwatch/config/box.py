@@ -22,6 +22,7 @@ from vidwatch.config.sources import SourceSettings
 MAX_INPUTS = 16
 MAX_PEERS = 128
 MAX_LINKS = 128
+MAX_LINKS_ON_A_PEER = 16  # that it measures for this box
 LIMITS = {"inputs": MAX_INPUTS, "peers": MAX_PEERS, "links": MAX_LINKS, "pairs": 8, "outputs": 64}
 
 

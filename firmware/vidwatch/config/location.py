@@ -4,7 +4,7 @@ import difflib
 import re
 from pathlib import Path
 
-from vidwatch.config.document import ConfigError, Problem, parse, read_text
+from vidwatch.config.document import NOTHING, ConfigError, Problem, parse, read_text
 
 DEFAULT_FILE = Path("/etc/vidwatch/box.yaml")
 DEFAULT_STATE_DIR = Path("/var/lib/vidwatch")
@@ -37,7 +37,7 @@ def find_state_dir(file: Path) -> Path:
                 problem = Problem(near.line, (key,), "unknown key; did you mean state_dir?")
                 raise ConfigError(file, [problem])
         return DEFAULT_STATE_DIR
-    if not isinstance(node.value, str) or not node.value:
+    if not isinstance(node.value, str) or node.value in NOTHING:
         problem = Problem(node.line, found, f"expected a folder, such as {DEFAULT_STATE_DIR}")
         raise ConfigError(file, [problem])
     return beside(file, node.value)

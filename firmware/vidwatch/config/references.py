@@ -1,10 +1,12 @@
 """Checks across sections. They read the tree, so they run beside any other mistake."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from vidwatch.config.address import Address, listen_address
+from vidwatch.config.box import MAX_LINKS_ON_A_PEER
 from vidwatch.config.document import NOTHING, KeyPath, Node, Problem
 from vidwatch.config.names import End, suggestion, valid_end
 from vidwatch.config.pairs import pair_subjects
@@ -15,7 +17,7 @@ Findings = Iterator[tuple[KeyPath, str]]
 
 
 def broken_references(root: Node) -> Iterator[Problem]:
-    for check in (_links, _pairs, _addresses, _keys, _subjects):
+    for check in (_links, _measurers, _pairs, _addresses, _keys, _subjects):
         for path, text in check(root):
             yield Problem(root.find(path)[0].line, path, text)
 
@@ -43,6 +45,16 @@ def _links(root: Node) -> Findings:
                 yield path, f"no peer is named {end.peer}; {suggestion(end.peer, peers)}"
         if len(ends) == 2 and ends["from"] == ends["to"]:
             yield ("links", link, "to"), "the same input as from; a link joins two inputs"
+
+
+def _measurers(root: Node) -> Findings:
+    ended: Counter[str] = Counter()
+    for link in _names(root, "links"):
+        end = _parsed(root, path := ("links", link, "to"), valid_end)
+        if end and end.peer:
+            ended[end.peer] += 1
+            if ended[end.peer] == MAX_LINKS_ON_A_PEER + 1:
+                yield path, f"past the limit of {MAX_LINKS_ON_A_PEER} links that end on one peer"
 
 
 def _pairs(root: Node) -> Findings:

@@ -18,7 +18,7 @@ from vidwatch.config.address import Address
 from vidwatch.daemon.keys import KeyPair
 from vidwatch.daemon.latest_calls import LatestCalls
 from vidwatch.daemon.loop import Loop, Socket
-from vidwatch.wire.control import printable
+from vidwatch.text import printable
 from vidwatch.wire.envelope import MAX_MESSAGE_BYTES, Kind, is_probe, wrap
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ _OPTIONS = {
     zmq.SNDHWM: QUEUED_MESSAGES,
     zmq.RCVHWM: QUEUED_MESSAGES,
     zmq.MAXMSGSIZE: MAX_MESSAGE_BYTES + 64,  # CURVE's own bytes count
-    zmq.HANDSHAKE_IVL: 10_000,
+    zmq.HANDSHAKE_IVL: 20_000,
     zmq.RECONNECT_IVL: 250,
     zmq.RECONNECT_IVL_MAX: 1000,
     zmq.TCP_KEEPALIVE: 1,
@@ -81,7 +81,10 @@ class _End:
 
 
 class Dialer(_End):
-    """Calls one peer. With no keys, the connection bears this box's name."""
+    """Calls one peer. With no keys, the connection bears this box's name.
+
+    `progress` is called at each step towards a connection.
+    """
 
     def __init__(
         self,
@@ -93,9 +96,11 @@ class Dialer(_End):
         keys: KeyPair | None,
         peer_key: str | None,
         take: Callable[[bytes], None],
+        progress: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__(context, loop, zmq.DEALER, address)
-        self.trouble = f"no answer from {address}; check the address, the network and any firewall"
+        self.finding: str | None = None  # why the call fails, once anything has come of it
+        self._take, self._progress = take, progress
         self._has_key = keys is not None and peer_key is not None
         self._name = name
         self._socket.set(zmq.IMMEDIATE, True)
@@ -108,29 +113,40 @@ class Dialer(_End):
         self._accepted = False
         events = zmq.EVENT_CONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED
         self._monitor(events | zmq.EVENT_HANDSHAKE_FAILED_AUTH | _HANDSHAKE_BROKEN, self._notice)
-        loop.watch(self._socket, lambda parts: take(parts[-1].bytes))
+        loop.watch(self._socket, self._receive)
         self._socket.connect(f"tcp://{address}")
+
+    @property
+    def trouble(self) -> str:
+        advice = "check the address, the network and any firewall"
+        return self.finding or f"no answer from {self.address}; {advice}"
 
     def send(self, message: bytes) -> None:
         self._send(message)
 
+    def _receive(self, parts: list[zmq.Frame]) -> None:
+        self.finding = "it has fallen silent"
+        self._take(parts[-1].bytes)
+
     def _notice(self, event: int) -> None:
         if event == zmq.EVENT_CONNECTED:
             self._accepted = True
+            self._progress()
         elif event == zmq.EVENT_CONNECT_RETRIED:
             if not self._accepted:
-                self.trouble = (
+                self.finding = (
                     f"cannot connect to {self.address}; is that box running, with listen?"
                 )
             self._accepted = False
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            self.trouble = "it does not list this box's key, which `vidwatch keygen` prints"
+            self.finding = "it does not list this box's key, which `vidwatch keygen` prints"
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             unlisted = "" if self._has_key else f"; does it list a peer named {self._name}?"
-            self.trouble = f"{self.address} took the connection, but says nothing{unlisted}"
+            self.finding = f"{self.address} took the connection, but says nothing{unlisted}"
+            self._progress()
         else:
             doubt = "the key given for it is not its own" if self._has_key else "it needs keys"
-            self.trouble = f"{self.address} broke off the greeting: {doubt}, or it is no such box"
+            self.finding = f"{self.address} broke off the greeting: {doubt}, or it is no such box"
 
 
 class Listener(_End):

@@ -7,6 +7,7 @@ from functools import partial
 
 import zmq
 
+from vidwatch.config.address import Address
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.peers import PeerSettings
 from vidwatch.daemon.channel_sockets import Dialer, Listener, make_context
@@ -16,9 +17,9 @@ from vidwatch.errors import VidwatchError
 
 log = logging.getLogger(__name__)
 
-# A connection can die without closing. A new one needs time for its greeting on a slow line.
-REDIAL_AFTER_SILENCE_S = 4.5
+REDIAL_AFTER_SILENCE_S = 4.5  # a connection can die without closing
 REDIAL_EVERY_S = 8.0
+GREETING_S = 15.0  # it takes four round trips, and more if packets are lost
 RETRY_EVERY_S = 1.0
 PORT_FREED_IN_S = 0.2  # ZeroMQ closes on a thread of its own
 SAME_WAY_FOR_S = 2.0
@@ -34,6 +35,7 @@ class _Line:
     called_us: bool = False  # which way it was last heard
     heard_s: float = -float("inf")
     redial_s: float = -float("inf")
+    trouble: str | None = None  # of the call before, which stands until this one knows better
 
 
 class SideChannel:
@@ -118,9 +120,13 @@ class SideChannel:
         """Why each silent peer is silent, as far as this end can tell."""
         silent_since_s = self._clock() - SAME_WAY_FOR_S
         for name, line in self._lines.items():
-            if line.heard_s < silent_since_s:
+            if line.heard_s >= silent_since_s:
+                continue
+            if dialer := line.dialer:
+                yield name, dialer.finding or line.trouble or dialer.trouble
+            else:
                 waiting = f"it has not called {self._settings.listen}, or was refused; see the log"
-                yield name, line.dialer.trouble if line.dialer else self._problem or waiting
+                yield name, self._problem or waiting
 
     def close(self) -> None:
         for end in (self._listener, *(line.dialer for line in self._lines.values())):
@@ -135,23 +141,35 @@ class SideChannel:
             log.info("this box's public key is %s", self._keys.public)
         for name, line in self._lines.items():
             if line.settings.address is not None and now_s >= line.redial_s:
+                self._dial(name, line, line.settings.address)
                 line.redial_s = now_s + REDIAL_EVERY_S
-                if line.dialer:
-                    line.dialer.close()
-                line.dialer = Dialer(
-                    self._context,
-                    self._loop,
-                    line.settings.address,
-                    name=settings.name,
-                    keys=self._keys,
-                    peer_key=line.settings.key,
-                    take=partial(self._hear, name, None),
-                )
         if settings.listen is not None and self._listener is None:
             self._listener = Listener(
                 self._context, self._loop, settings.listen, keys=self._keys, take=self._hear
             )
             self._admit()
+
+    def _dial(self, name: str, line: _Line, address: Address) -> None:
+        if line.dialer:
+            line.dialer.close()
+            line.trouble, line.dialer = line.dialer.trouble, None
+
+        def give_time() -> None:
+            line.redial_s = self._clock() + GREETING_S
+
+        try:
+            line.dialer = Dialer(
+                self._context,
+                self._loop,
+                address,
+                name=self._settings.name,
+                keys=self._keys,
+                peer_key=line.settings.key,
+                take=partial(self._hear, name, None),
+                progress=give_time,
+            )
+        except zmq.ZMQError as error:  # out of descriptors or memory, perhaps not for long
+            raise VidwatchError(f"cannot call {name}: {error.strerror}") from None
 
     def _admit(self) -> None:
         if self._listener:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import astuple
 from typing import TypeVar
 
-from vidwatch.config.box import BoxSettings
+from vidwatch.config.box import MAX_LINKS_ON_A_PEER, BoxSettings
 from vidwatch.config.names import End
 from vidwatch.engine.site_attendant import Delivery, Errand, Plan
 from vidwatch.engine.site_feeds import Feed, Taker, ToLink, ToPeer
@@ -18,8 +18,6 @@ from vidwatch.engine.site_peer import Peer
 from vidwatch.region import Region
 from vidwatch.wire.control import MAX_CROPS, Statement, Task, Want
 from vidwatch.wire.envelope import CHANNELS, wrap_features
-
-MAX_TASKS_OF_A_PEER = 16
 
 AnyLink = TypeVar("AnyLink", MeasuredLink, DelegatedLink)
 
@@ -85,7 +83,7 @@ class Routes:
             else:
                 delegated[name] = DelegatedLink(name, source, end, how, self._peers[end.peer])
         for peer in self._peers.values():
-            for task in peer.theirs.tasks[:MAX_TASKS_OF_A_PEER] if peer.theirs else ():
+            for task in peer.theirs.tasks[:MAX_LINKS_ON_A_PEER] if peer.theirs else ():
                 if at := self._inputs.get(task.input):
                     source = End(peer.name, task.feed)
                     hosted = MeasuredLink(task.link, source, at, task.settings, peer)

@@ -17,6 +17,7 @@ from vidwatch.config.names import Name
 from vidwatch.events import Fault
 from vidwatch.region import Region
 from vidwatch.status import LinkStatus
+from vidwatch.text import printable
 from vidwatch.wire.envelope import CHANNELS, Kind, wrap
 from vidwatch.wire.errors import WireError
 
@@ -71,6 +72,12 @@ class Task(_Part):
     input: Name
     settings: LinkSettings = LinkSettings()
 
+    @field_validator("settings", mode="before")
+    @classmethod
+    def _without_later_keys(cls, settings: object) -> object:
+        """Unlike in a file, an unknown key is no mistake."""
+        return _known(LinkSettings, settings)
+
 
 class Statement(Message):
     """All that one box has for another, and all that it asks of it."""
@@ -107,9 +114,15 @@ class Calibrate(Message):
     link: Name
 
 
-def printable(text: str) -> str:
-    """A peer's words go on to logs, terminals and traps."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text[:MAX_TEXT])
+def _known(model: type[BaseModel], value: object) -> object:
+    if not isinstance(value, dict):
+        return value
+    known = {}
+    for key in value.keys() & model.model_fields.keys():
+        kind = model.model_fields[key].annotation
+        is_section = isinstance(kind, type) and issubclass(kind, BaseModel)
+        known[key] = _known(kind, value[key]) if kind and is_section else value[key]
+    return known
 
 
 def _plain(value: object) -> object:
@@ -126,13 +139,14 @@ def _plain(value: object) -> object:
 
 
 def _tamed(value: object) -> object:
+    """A peer's words go on to logs, terminals and traps, and its numbers into sums."""
     match value:
         case str():
-            return printable(value)
+            return printable(value[:MAX_TEXT])
         case int() | float() if not abs(value) < _LARGEST_NUMBER:
             raise ValueError("a number out of range")
         case list():
             return [_tamed(item) for item in value]
         case dict():
-            return {printable(key): _tamed(item) for key, item in value.items()}
+            return {_tamed(key): _tamed(item) for key, item in value.items()}
     return value
