@@ -203,3 +203,19 @@ def test_a_change_of_format_names_the_frame():
     wider = replace(clip(1, replace(SMALL, width=640))[0], number=9)
     with pytest.raises(InputError, match=r"received video changes from 320x192p25 .* at frame 9"):
         compared(clip(250)[:20], [*clip(250)[:9], wider])
+
+
+@pytest.mark.parametrize("shift", [0, 4])
+def test_a_delay_that_grows_before_calibration_ends_hides_none_of_the_start(shift):
+    feed = Injection(clip(250), [Slip(60, 100)])
+    result = compared(clip(250), (pictures.rolled(frame, shift) for frame in feed))
+    assert spans(result.events) == spans(feed.events)
+
+
+def test_a_short_source_is_aligned_though_the_recording_runs_on():
+    source = clip(250)[:110]
+    black = [pictures.flat(source[0], 16)]
+    moved = [pictures.rolled(frame, 4) for frame in source]
+    result = compared(source, Injection(black * 7 + moved + black * 50, []))
+    assert (result.calibration.delay_frames, result.calibration.shift_x) == (7, 4)
+    assert (result.psnr_db, result.events) == (100, [])

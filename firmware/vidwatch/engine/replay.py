@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import CalibrationSettings, LinkSettings, SideChannelSettings
@@ -33,6 +33,7 @@ Video = Callable[[], Iterable[Frame]]  # from the start, each time that it is ca
 # The source runs so far ahead that delays of 15 s either way are found.
 SURVEY_LEAD_S, SURVEY = 16, LinkSettings(min_delay_s=0, max_delay_s=31)
 LEAD_S = 3  # and so far ahead of the frame that is due, in the replay
+GIVEN = CalibrationSettings(enabled=False)  # the correction is known already
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,30 +131,55 @@ def _survey(source: Video, received: Video, known_offset: int | None = None) -> 
     view, fits = upstream.view, Counter[bool | None]()
     guess: tuple[int, int] | None = None  # the first frame that matched any, and its offset
     offsets: list[int] = []  # while locked, since the latest correction
+    opening: int | None = None  # the offset before any slip
     for take in takes:
-        sender.run_to(take.picture.number + SURVEY_LEAD_S * fps, link)
+        number, before, slipped_at = take.picture.number, follower.offset, follower.slipped_at
+        sender.run_to(number + SURVEY_LEAD_S * fps, link)
         link.add(take, take.time_s)
         fits[aligner.fits_well] += 1
         if upstream.view is not view:
             view, offsets = upstream.view, []
         if follower.offset is not None:
-            guess = guess or (take.picture.number, follower.offset)
-            offsets += [follower.offset] * follower.locked
-        if upstream.calibrator.is_settled and len(offsets) >= fps:
+            guess = guess or (number, follower.offset)
+        if not follower.locked or follower.offset is None:
+            continue
+        offsets.append(follower.offset)
+        if opening is None or (follower.offset != before and follower.slipped_at == slipped_at):
+            opening = follower.offset
+        is_source_used_up = sender.has_ended and number - follower.offset >= sender.frames
+        if is_source_used_up or (upstream.calibrator.is_settled and len(offsets) >= fps):
             break
-    else:
-        if correction := upstream.calibrator.conclude():
-            upstream.correct(correction)
-            offsets = offsets if upstream.view is view else []
+    if correction := upstream.calibrator.conclude():
+        upstream.correct(correction)
+        offsets = offsets if upstream.view is view else []
     correction, is_matched = upstream.view.correction, fits[True] > fits[False]
     if follower.locked and follower.offset is not None:
         if correction is None and known_offset is None:
-            return _survey(source, received, follower.offset)  # a short clip: use all of it
+            return _survey(source, received, opening)  # a short clip: use all of it
         offset = offsets[0] if offsets else follower.offset
+        if correction and offset > (fps if offset == opening else 0):
+            offset = _opening_offset(source, received, correction, offset)
         return _Survey(offset, True, correction, is_matched or correction is not None)
     # Whatever comes before a still may be there only because of the delay.
     offset = 0 if guess is None else max(guess) if aligner.still else guess[1]
     return _Survey(offset, False, correction, is_matched, stranger=aligner.is_unlike)
+
+
+def _opening_offset(source: Video, received: Video, correction: Correction, offset: int) -> int:
+    """The frames that `offset` leaves with no partner may have one: the delay grew after them."""
+    sender = _Source(source, SideChannelSettings(), None)
+    link, takes = _open_link(received, SURVEY.model_copy(update={"calibration": GIVEN}))
+    fps = link.format.fps
+    sender.run_to(SURVEY_LEAD_S * fps, link)
+    assert link.upstream is not None
+    link.upstream.correct(correction)
+    follower = link.upstream.aligner.follower
+    for take in islice(takes, offset + round(fps)):
+        sender.run_to(take.picture.number + SURVEY_LEAD_S * fps, link)
+        link.add(take, take.time_s)
+        if follower.locked and follower.offset is not None:
+            return follower.offset
+    return offset
 
 
 def _replay(
@@ -166,8 +192,7 @@ def _replay(
     correction = survey.correction
     sender = _Source(source, side_channel, correction.valid_region if correction else None)
     scorer = ClipScorer(sender.format.fps)
-    settings = LinkSettings(calibration=CalibrationSettings(enabled=False))
-    link, takes = _open_link(received, settings, scorer.take)
+    link, takes = _open_link(received, LinkSettings(calibration=GIVEN), scorer.take)
     fps = link.format.fps
     sender.run_to(fps, link)
     if upstream := link.upstream:
