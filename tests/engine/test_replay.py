@@ -219,3 +219,41 @@ def test_a_short_source_is_aligned_though_the_recording_runs_on():
     result = compared(source, Injection(black * 7 + moved + black * 50, []))
     assert (result.calibration.delay_frames, result.calibration.shift_x) == (7, 4)
     assert (result.psnr_db, result.events) == (100, [])
+
+
+def test_a_field_that_was_sent_before_the_recording_began_is_no_error():
+    format = replace(SMALL, scan=Scan.TOP_FIRST)
+    source = list(Injection(clip(150, format), []))
+    received = [replace(frame, luma=frame.luma.copy()) for frame in source[:-1]]
+    for frame, following in zip(received, source[1:], strict=True):
+        frame.luma[::2] = following.luma[::2]
+    result = compared(source, received)
+    assert (result.calibration.reframed, result.psnr_db) == (True, 100)
+
+
+def test_without_calibration_another_size_is_reported_as_the_scale_that_was_assumed():
+    halved = [pictures.resized(frame, 160, 96) for frame in clip(250)[:10]]
+    found = compared(clip(250)[:10], halved, calibrate=False).calibration
+    assert (found.scale_x, found.scale_y) == (0.5, 0.5)
+
+
+def test_the_note_says_why_the_low_rate_setting_has_no_psnr():
+    source = clip(150, replace(SMALL, width=640, height=400))
+    result = compared(source, source, calibrate=False, side_channel=SideChannelSettings(kbps=16))
+    assert result.psnr_db is None
+    assert "no room for PSNR" in result.note
+
+
+@pytest.mark.parametrize(
+    ("source", "received", "words"),
+    [
+        (lambda: clip(250)[:1] * 100, lambda f: pictures.rolled(f, 4), "cannot tell yet"),
+        (lambda: clip(250)[:20], lambda f: pictures.rolled(f, 4), "cannot tell yet"),
+        (lambda: clip(250), lambda f: clip(250, seed=5)[f.number], "within 15 s"),
+    ],
+    ids=["still", "short", "another programme"],
+)
+def test_the_note_says_why_nothing_is_measured(source, received, words):
+    result = compared(Injection(source(), []), Injection(list(map(received, source())), []))
+    assert result.psnr_db is None
+    assert words in result.note

@@ -214,6 +214,8 @@ def _replay(
         if upstream is None or 0 <= due < sender.frames:
             events += link.add(take, take.time_s)
             offsets[offset] += 1
+        if upstream and frames == 1 and correction and correction.reframed:
+            upstream.psnr.forget_since(0)  # one of its fields came before the file begins
     events += link.finish(0)
     sender.run_to(math.inf, None)
 
@@ -223,7 +225,9 @@ def _replay(
     elif follow:
         calibration = calibration_status(upstream, delay)
     else:
-        calibration = Calibration(0, 0, 0, 1.0, 1.0, 1.0, 0.0, sender.format.whole, False)
+        assumed = Correction.nominal(sender.format, link.format)
+        scales = assumed.scale_x, assumed.scale_y
+        calibration = Calibration(0, 0, 0, *scales, 1.0, 0.0, sender.format.whole, False)
     result = Result(
         frames=frames,
         fps=fps,
@@ -233,14 +237,20 @@ def _replay(
         events=sorted(events, key=lambda event: event.first_frame),
         calibration=calibration,
     )
-    return replace(result, note=link.incomparable or _note(result, survey, follow))
+    has_psnr = upstream is not None and upstream.plan.blocks is not None
+    return replace(result, note=link.incomparable or _note(result, survey, follow, has_psnr))
 
 
-def _note(result: Result, survey: _Survey, calibrate: bool) -> str:
+def _note(result: Result, survey: _Survey, calibrate: bool, has_psnr: bool) -> str:
     if not survey.registered:
-        return "the two could not be matched pixel for pixel, so PSNR and VQM are not measured"
+        unmatched = "the two could not be matched pixel for pixel, so PSNR and VQM are not measured"
+        if survey.stranger:
+            return f"{unmatched}; nothing sent within 15 s resembles what arrives"
+        return f"{unmatched}; calibration cannot tell yet, as with still, blank or short video"
     if not survey.locked:
         return "cannot tell the delay yet: the video is too still or too short"
     if calibrate and survey.correction is None:
         return "calibration cannot tell yet: the video is too still, too dark or too short"
-    return "" if result.vqm else "the VQM needs 4 s of video, at least 96 pixels each way"
+    if result.vqm is None:
+        return "the VQM needs 4 s of video, at least 96 pixels each way"
+    return "" if has_psnr else "the side channel has no room for PSNR"
