@@ -75,3 +75,8 @@ def test_a_missing_file_is_named_before_any_work(videos, capsys):
     assert main(["compare", videos[0], "nowhere.mp4"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert "nowhere.mp4" in line
+
+
+def test_standard_input_cannot_be_both_videos(capsys):
+    assert main(["compare", "-", "-", "--no-calibration"]) == 2
+    assert "only one of the two" in capsys.readouterr().err

@@ -25,6 +25,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     side_channel = _side_channel(args)
     calibrate = not args.no_calibration
+    if args.source == args.received == "-":
+        raise InputError("standard input can bring only one of the two videos")
     videos = [_video(path, again=calibrate) for path in (args.source, args.received)]
     result = compare(*videos, calibrate=calibrate, side_channel=side_channel)
     if args.json:
