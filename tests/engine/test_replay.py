@@ -128,6 +128,28 @@ def test_a_link_that_stays_frozen_when_a_sent_still_ends_is_blamed_from_then():
     assert spans(result.events) == [("freeze", "source", 130, 159), ("freeze", "link", 160, 199)]
 
 
+def test_a_frozen_picture_with_a_bare_wall_is_no_loss_when_the_source_moves_on():
+    source = list(clip(250))
+    source[100:135] = [
+        pictures.overlaid(frame, pictures.flat(frame, 200), "left", 0.4)
+        for frame in source[100:135]
+    ]
+    result = compared(source, Injection(source, [Codec(), Freeze(130, 170)]))
+    assert [span for span in spans(result.events) if "link" in span] == [
+        ("freeze", "link", 130, 170)
+    ]
+
+
+def test_half_a_picture_lost_through_a_fade_to_black_is_one_event():
+    source = list(clip(250))
+    for n in range(135, 156):
+        faded = 16 + (source[n].luma - 16.0) * (max(0, abs(n - 145) - 2) / 9) ** 2
+        source[n] = replace(source[n], luma=faded.round().astype(np.uint8))
+    feed = Injection(source, [Codec(), Loss(120, 175, part="right")])
+    found = spans(compared(source, feed).events)
+    assert [span for span in found if "link" in span] == spans(feed.events)
+
+
 def test_a_freeze_that_loses_no_frames_lengthens_the_delay():
     feed = Injection(clip(250), [Slip(150, 30), Codec()])
     assert spans(compared(clip(250), feed).events) == spans(feed.events)

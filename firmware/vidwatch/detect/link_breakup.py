@@ -22,7 +22,6 @@ GAPS_S = {MISMATCH: 0.4, CORRUPTION: SURE_GAP_S, BLOCKY: 0.6}
 LEAST_FRAMES = {MISMATCH: 6, CORRUPTION: 1, BLOCKY: 5}  # for an event
 DARK_GAP_S = 3.0  # two programmes cannot be told apart while both are black
 
-
 OTHER_TILES = 4.0  # levels, on average
 CUT = 8.0  # TI2
 SMEAR_S = 1.5  # a lost reference frame wrecks the whole picture, but not for longer

@@ -154,7 +154,8 @@ class LinkJudge:
             if self._freeze.event:
                 self._breakup.close()
             return True
-        return not is_mismatch and self._breakup.update(frame, pairing)
+        # While a dark source hides whether a loss has ended, what little shows is no new fault.
+        return not (is_mismatch or self._loss.event) and self._breakup.update(frame, pairing)
 
     def _stand_down(self) -> bool:
         for tracker in self._trackers:

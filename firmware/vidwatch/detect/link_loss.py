@@ -8,7 +8,7 @@ from vidwatch.events import EventType
 from vidwatch.measure.aligner import Pairing
 from vidwatch.measure.follower import probe_errors
 
-MORE_BLANK = 0.15  # of the picture
+MORE_BLANK, SAME_BLANK = 0.15, 0.03  # of the picture
 TILE_DIFFERENCE = 6.0  # levels; a tile's own quantiser gives up to 2
 RELEVELLED_DIFFERENCE = 40.0
 PROBE_DIFFERENCE = 12.0
@@ -21,16 +21,19 @@ class LinkLoss(Tracker):
     def __init__(self, fps: float) -> None:
         super().__init__()
         self._bridge = round(BRIDGE_S * fps)
+        self._least_blank = 1.0  # of the spell's frames
 
     def update(self, frame: Comparison, pairing: Pairing) -> bool:
         """Whether this frame is lost."""
+        seen = frame.symptoms
         if not self._is_lost(frame, pairing):
-            is_hidden = frame.symptoms.empty or frame.symptoms.lost
+            is_hidden = seen.empty or seen.lost or seen.blank >= self._least_blank - SAME_BLANK
             self.close_after(self._bridge if is_hidden else 0, frame.number)
             return False
+        self._least_blank = min(seen.blank, self._least_blank if self.spell else 1.0)
         spell = self.extend(frame.number)
         if frame.registered or spell.length >= UNREGISTERED_FRAMES:
-            spell.type, spell.detail = EventType.PICTURE_LOSS, spell.detail or frame.symptoms.where
+            spell.type, spell.detail = EventType.PICTURE_LOSS, spell.detail or seen.where
         return True
 
     def _is_lost(self, frame: Comparison, pairing: Pairing) -> bool:
@@ -39,6 +42,8 @@ class LinkLoss(Tracker):
         is_blanker = seen.blank - sent.blank >= MORE_BLANK
         if not (seen.empty or seen.lost or is_blanker):
             return False
+        if seen.still and not (seen.empty or self.spell):
+            return False  # a frozen picture may be blanker than a source that has moved on
         difference = np.abs(frame.received.tiles - pairing.source.tiles).max()
         if not frame.registered:
             if seen.empty and difference > RELEVELLED_DIFFERENCE:
@@ -58,6 +63,9 @@ class LinkLoss(Tracker):
             )
         if seen.lost:
             return bool(difference > TILE_DIFFERENCE and (is_blanker or self.spell))
+        if self.spell:
+            return bool(difference > TILE_DIFFERENCE)
+        is_altered = np.abs(frame.received.tiles - pairing.shown.tiles).max() > 2 * TILE_DIFFERENCE
         # A slate is mostly flat too, but none of it is the source's picture.
         is_partly_intact = np.mean(np.abs(pairing.errors) < INTACT_PROBE) > INTACT_SHARE
-        return bool(difference > 2 * TILE_DIFFERENCE and (is_partly_intact or self.spell))
+        return bool(is_altered and is_partly_intact)
