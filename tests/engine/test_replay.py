@@ -23,6 +23,7 @@ from tests.support.links import SMALL, clip, compared
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.errors import InputError
 from vidwatch.frame import Scan, VideoFormat
+from vidwatch.measure.psnr import psnr_db
 
 
 def spans(events):
@@ -148,6 +149,24 @@ def test_half_a_picture_lost_through_a_fade_to_black_is_one_event():
     feed = Injection(source, [Codec(), Loss(120, 175, part="right")])
     found = spans(compared(source, feed).events)
     assert [span for span in found if "link" in span] == spans(feed.events)
+
+
+def test_the_delay_holds_through_a_freeze_that_begins_on_a_still():
+    source = list(Injection(clip(250), [Freeze(100, 129)]))
+    received = list(Injection(source, [Freeze(120, 249), Codec("mpeg2")]))
+    errors = [
+        np.mean((a.luma - b.luma.astype(float)) ** 2) for a, b in zip(source, received, strict=True)
+    ]
+    assert compared(source, received).psnr_db == pytest.approx(psnr_db(np.mean(errors)), abs=0.5)
+
+
+@pytest.mark.parametrize("depths", [(8, 10), (10, 8)])
+def test_the_vqm_is_the_same_whatever_each_ends_depth(depths):
+    ends = clip(150), list(Injection(clip(150), [Codec("mpeg2")]))
+    deeper = (
+        [pictures.at_depth(f, depth) for f in end] for end, depth in zip(ends, depths, strict=True)
+    )
+    assert compared(*deeper).vqm.vqm == pytest.approx(compared(*ends).vqm.vqm, abs=0.005)
 
 
 def test_a_freeze_that_loses_no_frames_lengthens_the_delay():

@@ -125,6 +125,8 @@ class VqmExtractor:
             if first:
                 sums.chroma = None
             return sums.chroma is None
+        if self._plain_chroma.format.depth != picture.format.depth:  # the ends' may differ
+            self._plain_chroma = ChromaMap.plain(picture.format)
         where = picture.chroma if isinstance(picture, RegisteredPicture) else self._plain_chroma
         chroma = sums.chroma
         if chroma is None or chroma.where is not where or chroma.shape != picture.cb.shape:

@@ -169,8 +169,10 @@ def _weigh(
         slot = (number - first - candidate) % size
         gain = -1.0 if errors[candidate] > GOOD_FIT else _advantage(errors[due], errors[candidate])
         # A picture that the link itself repeated is no evidence for the offset that it fits.
-        better = first + (candidate if gain > 0 else due)
-        if abs(gain) <= CLEARLY or (is_repeat and not repeats[better % size]):
+        was_sent = repeats[(first + due) % size] and (
+            gain < 0 or repeats[(first + candidate) % size]
+        )
+        if abs(gain) <= CLEARLY or (is_repeat and not was_sent):
             gain = -FADE
         if evidence[slot] == 0:
             since[slot] = number

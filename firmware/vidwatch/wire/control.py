@@ -120,8 +120,10 @@ def _known(model: type[BaseModel], value: object) -> object:
     known = {}
     for key in value.keys() & model.model_fields.keys():
         kind = model.model_fields[key].annotation
-        is_section = isinstance(kind, type) and issubclass(kind, BaseModel)
-        known[key] = _known(kind, value[key]) if kind and is_section else value[key]
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            known[key] = _known(kind, value[key])
+        else:
+            known[key] = value[key]
     return known
 
 
