@@ -1,5 +1,7 @@
 """Shedding, on a clock that says each stage takes as long as the test likes."""
 
+import itertools
+
 import pytest
 
 from tests.support.faults import Delay, Freeze, Injection, Noise
@@ -37,6 +39,13 @@ def test_one_stall_sheds_nothing_and_a_short_spell_is_no_overload():
     assert spend(budget, 0, 5, lambda shed: 0.002) == []
     assert spend(budget, 5, 3, lambda shed: 0.03)
     assert budget.overloaded_since() is None
+
+
+def test_a_board_that_needs_most_of_its_budget_gets_all_its_work_back_after_a_bad_second():
+    budget, frames = FrameBudget(BudgetSettings(ms=10), 50), itertools.count()
+    assert spend(budget, 0, 1, lambda shed: 0.03)
+    spend(budget, 1, 60, lambda shed: 0.007 if next(frames) % 50 else 0.02)
+    assert budget.shed is Shed.NOTHING
 
 
 def test_work_that_does_not_fit_is_tried_less_and_less_often():

@@ -9,9 +9,9 @@ from vidwatch.config.monitoring import BudgetSettings
 
 SETTLE_S = 0.5  # between one shedding and the next
 RESTORE_S, LONGEST_RESTORE_S = 10.0, 320.0
-RESTORE_BELOW = 0.6  # of the budget
+RESTORE_BELOW = 0.85  # of the budget
 OVERLOAD_AFTER_S = 10.0
-SMOOTHING = 0.1
+SMOOTHING, SLOW_SMOOTHING = 0.05, 0.01  # the means by which work is shed, and restored
 REMEMBERED_FRAMES = 10_000
 VQM_TURN_S = 5  # on for so long, then off; a score needs 4 s
 
@@ -69,7 +69,7 @@ class FrameBudget:
     def __init__(self, settings: BudgetSettings, fps: float) -> None:
         self.budget_s = settings.ms / 1000 if settings.ms else settings.share / fps
         self.shed = Shed.NOTHING
-        self.mean_s = 0.0
+        self.mean_s = self._slow_mean_s = 0.0
         self._times_s = np.zeros(REMEMBERED_FRAMES, np.float32)
         self._frames = 0
         self._changed_s = self._strained_s = self._restored_s = -np.inf
@@ -81,10 +81,13 @@ class FrameBudget:
         self._times_s[self._frames % REMEMBERED_FRAMES] = frame_s
         self._frames += 1
         # One stall, however long, is no reason to shed.
-        self.mean_s += SMOOTHING * (min(frame_s, 3 * self.budget_s) - self.mean_s)
-        if dropped or self.mean_s > RESTORE_BELOW * self.budget_s:
+        counted_s = min(frame_s, 3 * self.budget_s)
+        self.mean_s += SMOOTHING * (counted_s - self.mean_s)
+        self._slow_mean_s += SLOW_SMOOTHING * (counted_s - self._slow_mean_s)
+        is_over = dropped or self.mean_s > self.budget_s
+        if is_over or self._slow_mean_s > RESTORE_BELOW * self.budget_s:
             self._strained_s = now_s
-        if dropped or self.mean_s > self.budget_s:
+        if is_over:
             self._shed_more(now_s)
         elif self.shed and now_s - max(self._strained_s, self._changed_s) >= self._restore_after_s:
             self.shed, self._changed_s, self._restored_s = Shed(self.shed - 1), now_s, now_s
