@@ -23,9 +23,9 @@ from vidwatch.frame import Frame
 
 CORRECTION = Correction(shift_x=3, shift_y=-2, scale_x=1.03, scale_y=0.98, gain=0.9, offset=5)
 HOT_KERNELS = (
-    cells._unpack_bands,
-    cells._sum_bands,
-    motion._sum_changes,
+    cells._sweep,
+    cells._sum_band,
+    cells._sum_row,
     motion._sum_change,
     j240._scatter,
     vqm._add_lumas,

@@ -28,9 +28,9 @@ FORMATS = (
 )
 # What each kernel's inner loop must do on whole 128-bit registers.
 NEON = {
-    "_unpack_bands": r"(ld2|uzp1)\s.*\.16b",
-    "_sum_bands": r"uadalp\s.*\.8h",
-    "_sum_changes": r"uadalp\s.*\.8h",
+    "_sweep": r"(ld2|uzp1)\s.*\.16b",
+    "_sum_band": r"uadalp\s.*\.8h",
+    "_sum_row": r"uadalp\s.*\.8h",
     "_sum_change": r"uadalp\s.*\.8h",
     "_scatter": r"mla\s.*\.8h",
     "_add_lumas": r"uaddw2\s.*\.16b",

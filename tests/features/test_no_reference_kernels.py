@@ -30,7 +30,7 @@ def some_cells(shape):
 
 def cells_of(luma, previous):
     cells = Cells(luma.shape[1], luma.shape[0])
-    cells.measure(luma, previous)
+    cells.measure(luma, luma, previous, previous)
     return cells
 
 

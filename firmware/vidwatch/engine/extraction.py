@@ -10,7 +10,7 @@ from vidwatch.features.motion import motion_features
 from vidwatch.features.picture import Picture
 from vidwatch.features.signature import Signer
 from vidwatch.features.vqm import PendingSecond, VqmExtractor
-from vidwatch.features.vqm_grid import default_region, second_frames, vqm_grid
+from vidwatch.features.vqm_grid import second_frames, vqm_grid
 
 
 @dataclass(slots=True)
@@ -46,7 +46,6 @@ class Extraction:
         format = plan.format
         self.plan = plan
         self.signer = Signer(format.width, format.height, plan.probe_grid)
-        self._region = default_region(format)
         self._second = second_frames(format.fps)
         self._j240 = j240.make_extractor(plan.blocks) if plan.blocks else None
         grid = vqm_grid(format, plan.crop, plan.vqm_blocks)
@@ -56,7 +55,7 @@ class Extraction:
         self, take: Take, picture: Picture, source_number: int | None
     ) -> tuple[FrameFeatures, PendingSecond | None]:
         """`picture` is the take's, in the source's geometry; it shows that source frame."""
-        motion = motion_features(picture, self._region)
+        motion = motion_features(picture)
         sums = picture.cells.sums
         tiles, probes = self.signer.tiles(sums), self.signer.probes(sums)
         take.stopwatch.lap("alignment")

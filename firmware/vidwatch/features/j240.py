@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from vidwatch.features import pseudo_noise
 from vidwatch.features.kernel import kernel
-from vidwatch.features.vectors import LANES, cast, load, store, zeros
+from vidwatch.features.vectors import CACHE_LINE, LANES, cast, load, prefetch, store, zeros
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, Plane
 from vidwatch.region import Region
 
@@ -146,6 +146,8 @@ def _scatter(
         place, stop = (draws[top] >> 16) % sums.size, min(top + BAND, rows.shape[0])
         in_vectors = width - width % LANES if stop == top + BAND else 0
         for x in range(0, in_vectors, LANES):
+            for ahead in range(BAND * x, BAND * (x + LANES), CACHE_LINE // rows.itemsize):
+                prefetch(rows, (stop, ahead))  # the next band, in the order that it lies
             total = zeros(np.int16)  # eight samples of 12 bits fit
             for line in range(BAND):
                 samples = cast(load(rows, (top + line, left + x)), np.int16) - grey

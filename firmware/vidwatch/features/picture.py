@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.features.cells import Cells
+from vidwatch.features.cells import Cells, Luma
 from vidwatch.features.kernel import any_layout, kernel
 from vidwatch.features.vectors import LANES, load_every_other, store
 from vidwatch.frame import Frame, Plane, VideoFormat
+from vidwatch.region import Region
 
 TI10_LAG = 5  # ATIS-0100017 5.2.2
 
@@ -34,14 +35,15 @@ class Picture:
 class Unpacker:
     """Keeps as many frames as TI10 and the VQM's motion feature look back."""
 
-    def __init__(self, format: VideoFormat) -> None:
+    def __init__(self, format: VideoFormat, motion_in: Region | None = None) -> None:
+        """Only with `motion_in` do its pictures have motion features."""
         self.format = format
         shape = (format.height, format.width)
         self._reach = max(TI10_LAG, math.ceil(format.rate / 5))
         # Filled now, so that the frame path takes no page faults. One block can have huge pages.
         self._ring = list(np.full((self._reach + 1, *shape), 0, np.uint8))
         self._deep = np.full(shape, 0, np.uint16) if format.depth > 8 else None
-        self._cells = Cells(format.width, format.height)
+        self._cells = Cells(format.width, format.height, motion_in)
         self._known = 0
         self._next_number: int | None = None
 
@@ -49,12 +51,10 @@ class Unpacker:
         luma, fine = self.claim()
         if frame.luma.shape != fine.shape or frame.luma.dtype != fine.dtype:
             raise ValueError(f"luma of {frame.luma.shape} {frame.luma.dtype} is not {self.format}")
-        is_packed = frame.luma.strides[1] == 2 * fine.itemsize  # as in UYVY
-        if is_packed and fine is luma:
-            previous = self._advance(frame.number)
-            self._cells.unpack_and_measure(frame.luma, luma, previous)
-            return self._picture(frame.number, frame.cb, frame.cr)
-        if is_packed:
+        step = frame.luma.strides[1] / fine.itemsize  # 2 in UYVY
+        if fine is luma and step in (1, 2):
+            return self._measure(frame.luma.view(np.uint8), frame.number, frame.cb, frame.cr)
+        if step == 2:
             _copy_every_other(any_layout(frame.luma), fine)
         else:
             np.copyto(fine, frame.luma)
@@ -68,20 +68,18 @@ class Unpacker:
         return luma, luma if self._deep is None else self._deep
 
     def finish(self, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
-        previous = self._advance(number)
-        self._cells.measure(self._ring[0], previous)
-        return self._picture(number, cb, cr)
+        return self._measure(self._ring[-1], number, cb, cr)
 
-    def _advance(self, number: int) -> NDArray[np.uint8]:
-        """Make the claimed plane the newest. Returns the one before, or after a gap itself."""
-        self._known = min(self._known + 1, self._reach) if number == self._next_number else 0
-        self._next_number = number + 1
-        self._ring.insert(0, self._ring.pop())
-        return self._ring[1 if self._known else 0]
-
-    def _picture(self, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
-        luma, past = self._ring[0], tuple(self._ring[1 : self._known + 1])
+    def _measure(self, source: Luma, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
+        """The claimed plane becomes the newest. It stands in for any that a gap has taken."""
+        known = min(self._known + 1, self._reach) if number == self._next_number else 0
+        self._known, self._next_number = known, number + 1
+        ring = self._ring
+        ring.insert(0, luma := ring.pop())
+        previous, fifth = ring[1 if known else 0], ring[TI10_LAG if known >= TI10_LAG else 0]
+        self._cells.measure(source, luma, previous, fifth)
         fine = luma if self._deep is None else self._deep
+        past = tuple(ring[1 : known + 1])
         return Picture(self.format, number, luma, fine, cb, cr, self._cells, past)
 
 

@@ -25,6 +25,7 @@ from vidwatch.features.registration_kernels import (
     resample,
 )
 from vidwatch.features.vqm_chroma import ChromaMap
+from vidwatch.features.vqm_grid import default_region
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.region import Region
 
@@ -73,7 +74,7 @@ class Registrar:
         self._levels = _levels(correction, depth)
         chroma_gain = _FULL_CHROMA_GAIN ** (source.full_range - received.full_range)
         self._chroma = ChromaMap(received, _rounded(rows), _rounded(columns), chroma_gain)
-        self._unpacker = None if self.is_identity else Unpacker(self.format)
+        self._unpacker = None if self.is_identity else Unpacker(self.format, default_region(source))
 
     def register(self, picture: Picture) -> Picture:
         if picture.luma.shape != self._shape:
