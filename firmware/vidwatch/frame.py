@@ -82,3 +82,7 @@ class Frame:
     number: int  # only rises; a gap is frames that this box lost
     time_s: float  # capture time on the monotonic clock, or position in a file read offline
     timecode: str | None = None  # HH:MM:SS:FF, with ; before FF for drop-frame
+
+    def relabelled(self, format: VideoFormat, number: int, time_s: float) -> "Frame":
+        """The same pixels. It is several times quicker than `dataclasses.replace`."""
+        return Frame(format, self.luma, self.cb, self.cr, number, time_s, self.timecode)

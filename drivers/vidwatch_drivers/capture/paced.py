@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Generator
-from dataclasses import replace
 from pathlib import Path
 
 from vidwatch.errors import InputError
@@ -51,7 +50,7 @@ class PacedFeed:
         due_s = self._clock.monotonic() if self._due_s is None else self._due_s
         self._due_s = due_s + 1 / frame.format.fps
         self._number += 1
-        return replace(frame, number=self._number - 1, time_s=due_s)
+        return frame.relabelled(frame.format, self._number - 1, due_s)
 
     def _catch_up(self, late: Frame) -> Frame:
         started_s, frame = self._clock.monotonic(), late
@@ -61,6 +60,6 @@ class PacedFeed:
                     break
                 # Decoding is itself too slow, so skipping would never end: let the file run late.
                 self._due_s = now_s + 1 / frame.format.fps
-                return replace(frame, time_s=now_s)
+                return frame.relabelled(frame.format, frame.number, now_s)
             frame = self._next()
         return frame

@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 from vidwatch.errors import VidwatchError
@@ -93,7 +92,7 @@ class ReopeningSource:
         if self._formats is None or self._formats[0] != frame.format:
             self._formats = frame.format, self._correct(frame.format)
         self._next_number = self._first_number + frame.number + 1
-        return replace(frame, format=self._formats[1], number=self._next_number - 1)
+        return frame.relabelled(self._formats[1], self._next_number - 1, frame.time_s)
 
     def _fail(self, error: VidwatchError) -> None:
         self.close()

@@ -1,7 +1,5 @@
 """Frame numbers that keep pace with time, so that a link's delay outlasts a stalled capture."""
 
-from dataclasses import replace
-
 from vidwatch.frame import Frame
 
 STALL_S = 0.25  # longer than any jitter in capture times
@@ -23,6 +21,6 @@ class Numbering:
             if (stall_s := elapsed_s - step / frame.format.fps) > STALL_S:
                 self._missed += round(stall_s * frame.format.fps)
         self._last = frame.number, frame.time_s
-        return replace(
-            frame, number=frame.number + self._missed
-        ) if self._missed else frame, dropped
+        if self._missed:
+            frame = frame.relabelled(frame.format, frame.number + self._missed, frame.time_s)
+        return frame, dropped

@@ -11,13 +11,14 @@ from vidwatch.features import registration, vqm
 from vidwatch.features.picture import Unpacker
 from vidwatch.features.thumbnail import thumbnail
 from vidwatch.frame import Frame, Plane, VideoFormat
-from vidwatch.measure import alignment, calibration, follower
+from vidwatch.measure import alignment, calibration, follower, likeness
 
 
 def warm_up() -> None:
     for room in (symptoms, vqm, registration, calibration, follower):
         room.warm_up()
     alignment.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
+    likeness.unlikeness(np.zeros((1, 2)), np.zeros(2))
     for depth, kind in ((8, np.uint8), (10, np.uint16)):
         format = VideoFormat(32, 32, Fraction(1), depth)
         packed: Plane = np.random.default_rng(0).integers(0, 256, (32, 64)).astype(kind)

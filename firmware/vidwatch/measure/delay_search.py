@@ -82,9 +82,9 @@ def _by_frame(fields: NDArray[np.float64]) -> NDArray[np.float64]:
 def _alike(source: NDArray[np.float64], received: NDArray[np.float64]) -> NDArray[np.bool_]:
     """For each offset, whether most of a few received frames resemble their source frames."""
     known = np.flatnonzero(~np.isnan(received[:, 0]))
-    shifts = np.arange(len(source) - len(received) + 1)
+    shifts = len(source) - len(received) + 1
     if not known.size:
-        return np.zeros(shifts.size, bool)
+        return np.zeros(shifts, bool)
     picked = known[np.linspace(0, known.size - 1, LIKENESS_FRAMES).astype(int)]
-    distances = unlikeness(source[shifts[:, None] + picked], received[picked])
-    return np.asarray((distances <= 1).sum(axis=1) > 2 * (distances > 1).sum(axis=1))
+    distances = np.array([unlikeness(source[n : n + shifts], received[n]) for n in picked])
+    return np.asarray((distances <= 1).sum(axis=0) > 2 * (distances > 1).sum(axis=0))
