@@ -5,6 +5,8 @@ plus what the whole frame shows, plus more where the source has just changed. No
 from a damaged frame, and damage that has been found is followed at a lower threshold.
 """
 
+from collections import deque
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,25 +27,35 @@ OUTLIER, ENOUGH_EXCESS, STILL_DAMAGED = 8.0, 10.0, 1.6
 FAINT = 0.1
 SCRAMBLED = 9.0  # RMS probe error; unrelated pictures give about 12
 
+# Damage that is well concealed shows only as a run of doubtful probes, with a jump in the MSE.
+DOUBTFUL, ENOUGH_RUN = 1.5, 6.0
+JUMP, JUMP_FRAMES, LEAST_MSE = 2.0, 12, 0.3
+STILL_HIGH, HEALED = 1.8, 0.5  # of the sound MSE, and of the last frame's
+LONGEST_GOP_S = 2.5  # faint damage is believed for so long after it was plain
+
 LEARNING = 0.19
 LEARNING_FAINT = 0.02  # so that a still, coarsely coded patch is not damage for ever
 FIRST_FRAMES = 2  # show what is usual on this link, be it a logo or a scaler
+EMPTY = 0.97  # so blank a source teaches nothing of the pictures that follow it
 DROWNING_MSE = 130.0  # 27 dB: coding as poor as this hides all but much worse damage
 
 SLICES_SHARE = 0.35  # of the rows
 NOISE_SHARE = 0.16  # of the MSE
-BLURRED = 0.7  # of the last frame's detail
+BLURRED, BLUR_SHARE = 0.7, 0.3  # of the last frame's detail, and of the MSE
+STALE = 1.2  # by so much a picture that was concealed or skipped fits another frame better
 WRONG, WILD, WILD_SHARE = 3.0, 16.0, 0.15  # of scrambled probes that are wrong, 0.38 are wild
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
 
 
 class DamageFinder:
-    def __init__(self) -> None:
+    def __init__(self, fps: float) -> None:
+        self._longest_gop = LONGEST_GOP_S * fps
         self._learnt = self._marks = self._ratios = np.zeros((0, 0))
         self._before = np.zeros((0, 0), np.uint8)
-        self._seen = self._since_skip = 0
+        self._seen = self._since_skip = self._since_plain = 0
         self._is_damaged = False
         self._sound_mse = self._detail = 0.0
+        self._mses: deque[float] = deque(maxlen=JUMP_FRAMES)
 
     @property
     def where(self) -> str:
@@ -72,22 +84,37 @@ class DamageFinder:
             powers, sent, self._before, usual, cap, self._learnt, self._marks, self._ratios
         )
         self._before = sent
-        has_skipped = pairing.due_error > 1.5 * pairing.error
+        has_skipped = pairing.due_error > STALE * pairing.error
         self._since_skip = 0 if has_skipped else self._since_skip + 1
 
-        is_plain = excess > ENOUGH_EXCESS or pairing.error > SCRAMBLED
-        learning = 0.0 if is_plain else LEARNING_FAINT if goes_on else LEARNING
+        run, is_high = (0.0, False) if mse is None else self._follow_mse(mse)
+        strength = max(excess / ENOUGH_EXCESS, run / ENOUGH_RUN)
+        is_plain = strength > 1 or pairing.error > SCRAMBLED
+        self._since_plain = 0 if is_plain else self._since_plain + 1
+        is_recent = self._since_plain < self._longest_gop
+        goes_on |= self._is_damaged and is_recent and is_high
+        learning = LEARNING_FAINT * (not is_recent) if is_plain or goes_on else LEARNING
         is_first = self._seen < FIRST_FRAMES and pairing.alike and pairing.error <= SCRAMBLED
         is_drowned = self._sound_mse > DROWNING_MSE and (mse or 0) < 4 * self._sound_mse
         is_drowned &= pairing.alike
         if is_first or is_drowned or (is_plain and self._is_only_poorer(pairing, mse, detail)):
             is_plain, goes_on, learning = False, False, 1.0
             self._seen += pairing.source.look.blank < 0.9
+        if pairing.source.look.blank > EMPTY and not is_plain:
+            self._seen = 0
         self._is_damaged, self._detail = is_plain or goes_on, detail
         if mse is not None and not (self._is_damaged or has_skipped):
             self._sound_mse += LEARNING * (min(mse, 4 * DROWNING_MSE) - self._sound_mse)
         _learn(powers, self._ratios, self._is_damaged, learning, self._learnt, self._marks)
-        return max(1.0, excess / ENOUGH_EXCESS) if is_plain else FAINT * goes_on
+        return max(1.0, strength) if is_plain else FAINT * goes_on
+
+    def _follow_mse(self, mse: float) -> tuple[float, bool]:
+        """The run of doubtful probes if the MSE has jumped, else 0; and whether it stays high."""
+        highest, last = (max(self._mses), self._mses[-1]) if self._mses else (mse, mse)
+        self._mses.append(mse)
+        has_jumped = mse + LEAST_MSE > JUMP * (highest + LEAST_MSE)
+        is_high = mse > max(STILL_HIGH * (self._sound_mse + LEAST_MSE), HEALED * last)
+        return _longest_run(self._ratios) if has_jumped else 0.0, is_high
 
     def _is_only_poorer(self, pairing: Pairing, mse: float | None, detail: float) -> bool:
         """Blur takes detail away. Noise and a starved codec are everywhere, and misplace nothing.
@@ -100,7 +127,8 @@ class DamageFinder:
         if np.count_nonzero(sizes > WILD) >= WILD_SHARE * np.count_nonzero(sizes > WRONG):
             return False
         is_noise = mse is not None and pairing.error**2 < NOISE_SHARE * mse
-        return detail < BLURRED * self._detail or (is_noise and not self.is_in_slices)
+        is_fine = mse is None or pairing.error**2 < BLUR_SHARE * mse
+        return (is_fine and detail < BLURRED * self._detail) or (is_noise and not self.is_in_slices)
 
 
 @kernel
@@ -147,6 +175,16 @@ def _weigh(
 
 
 @kernel
+def _longest_run(ratios: NDArray[np.float64]) -> float:
+    """The most by which probes that follow each other, as a slice's blocks do, are doubtful."""
+    most = run = 0.0
+    for ratio in ratios.flat:
+        run = max(0.0, run + min(ratio, OUTLIER) - DOUBTFUL)
+        most = max(most, run)
+    return most
+
+
+@kernel
 def _learn(
     powers: NDArray[np.float64],
     ratios: NDArray[np.float64],
@@ -162,3 +200,7 @@ def _learn(
                 marks[y, x] = 1.0 if ratios[y, x] > OUTLIER else 0.95 * marks[y, x]
             else:
                 marks[y, x] = 0.5 * marks[y, x] if marks[y, x] > 0.01 else 0.0
+
+
+def warm_up() -> None:
+    _longest_run(np.zeros((1, 1)))

@@ -29,7 +29,7 @@ CERTAIN_DAMAGE = 3.0  # summed over a spell's frames; less is only counted
 
 # An ordinary encode may show a faint grid. A fault shows more, costs more, or comes suddenly.
 ORDINARY_PSNR_DB = 30.0
-SUDDEN = 3.0  # times the MSE of the last few seconds
+SUDDEN, GOOD_PSNR_DB = 3.0, 36.0  # times the MSE of the last second, unless it is still good
 PLAIN_BLOCKS = 2.0  # times the limit
 MENDED = 0.3  # of the blocky frames' MSE
 
@@ -38,7 +38,7 @@ class LinkBreakup(Tracker):
     def __init__(self, fps: float, blocky_percent: float) -> None:
         super().__init__()
         self._fps, self._blocky_percent = fps, blocky_percent
-        self._finder = DamageFinder()
+        self._finder = DamageFinder(fps)
         self._votes: Counter[EventType] = Counter()
         self._strength = self._blocky_mse = self._usual_mse = 0.0
 
@@ -51,7 +51,7 @@ class LinkBreakup(Tracker):
         kind = self._classify(frame, pairing) if pairing else MISMATCH
         if kind is None:
             if frame.mse and frame.symptoms.blank < 0.9:
-                step = 1 / (2 * self._fps) if self._usual_mse else 1
+                step = 1 / self._fps if self._usual_mse else 1
                 self._usual_mse += step * (max(frame.mse, 0.1) - self._usual_mse)
             if leader := self.leader:
                 gap_s = GAPS_S[leader]
@@ -119,7 +119,8 @@ class LinkBreakup(Tracker):
         if not seen.blocky:
             return False
         mse = frame.mse or 0.0
-        is_poor = psnr_db(mse) < ORDINARY_PSNR_DB or mse > SUDDEN * self._usual_mse > 0
+        is_sudden = mse > SUDDEN * self._usual_mse > 0
+        is_poor = psnr_db(mse) < (GOOD_PSNR_DB if is_sudden else ORDINARY_PSNR_DB)
         share = 0.7 if is_poor and not sent.blocky else PLAIN_BLOCKS
         return seen.blockiness - sent.blockiness > share * self._blocky_percent
 

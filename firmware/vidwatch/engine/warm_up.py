@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from vidwatch.config.monitoring import SideChannelSettings
-from vidwatch.detect import symptoms
+from vidwatch.detect import damage, symptoms
 from vidwatch.engine.replay import compare
 from vidwatch.features import registration, vqm
 from vidwatch.features.picture import Unpacker
@@ -15,7 +15,7 @@ from vidwatch.measure import alignment, calibration, follower, likeness
 
 
 def warm_up() -> None:
-    for room in (symptoms, vqm, registration, calibration, follower):
+    for room in (symptoms, damage, vqm, registration, calibration, follower):
         room.warm_up()
     alignment.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
     likeness.unlikeness(np.zeros((1, 2)), np.zeros(2))
