@@ -27,22 +27,24 @@ LINK_FAULTS = [
 ]
 SLOT = 45  # frames for each fault and the quiet after it
 BLANK = 4  # standard deviation, in code values
-LOST_SHARE = 0.1  # of one frame's packets
+LOSSES = ({"share": 0.1}, {"burst": 1}, {"burst": 7})  # of one frame's packets; 7 fill a datagram
 
 
 def report(clips, parts=("faults", "packets", "clean"), verbose=False):
-    print("clip         faults: frames  measure   packets: damaged found false   clean: alarms")
-    totals = {"tuning": np.zeros(7, int), "held out (*)": np.zeros(7, int)}
+    print("Packets: damaged frames, found, false; for a tenth of a frame's, then 1 and 7 in a row")
+    print(f"clip         faults: frames  measure{'tenth':>17}{'1':>17}{'7':>17}   clean: alarms")
+    totals = {"tuning": np.zeros(13, int), "held out (*)": np.zeros(13, int)}
     for clip in clips:
-        source, counts = excerpt(clip, seconds=30), np.zeros(7, int)
+        source, counts = excerpt(clip, seconds=30), np.zeros(13, int)
         for seed, codec in enumerate(CODECS):
             chance = random.Random(f"{clip.stem}{seed}")
             if "faults" in parts:
                 counts[:3] += fault_counts(source, codec, chance, verbose)
             if "packets" in parts:
-                counts[3:6] += packet_counts(source, codec, chance, verbose)
+                each = [packet_counts(source, codec, loss, chance, verbose) for loss in LOSSES]
+                counts[3:12] += np.ravel(each)
             if "clean" in parts:
-                counts[6] += false_alarms(clip, codec, verbose)
+                counts[12] += false_alarms(clip, codec, verbose)
         totals["held out (*)" if clip.stem in HELD_OUT else "tuning"] += counts
         _print_row(label(clip), counts)
     for name, counts in {**totals, "all": sum(totals.values())}.items():
@@ -77,9 +79,9 @@ def fault_counts(clean, codec, chance, verbose):
     return len(true), len(flagged & true), len(flagged - true)
 
 
-def packet_counts(source, codec, chance, verbose):
+def packet_counts(source, codec, loss, chance, verbose):
     lose = {start + chance.randrange(20) for start in range(30, len(source) - 20, 50)}
-    lossy = Codec(codec, lose=lose, share=LOST_SHARE, **CODECS[codec])
+    lossy = Codec(codec, lose=lose, **loss, **CODECS[codec])
     found = _link_events(compared(source, Injection(source, [lossy])))
     flagged = {number for _, _, number in faults.frames_of(found)}
     if verbose:
@@ -115,9 +117,10 @@ def _later(frames):
 
 
 def _print_row(name, counts):
-    frames, right, wrong, damaged, found, false, alarms = counts
-    measure, recall = 100 * (right - wrong) / max(1, frames), 100 * found / max(1, damaged)
-    print(
-        f"{name}{frames:>15}{measure:>7.1f} %{damaged:>19}{recall:>4.0f} %{false:>6}{alarms:>16}",
-        flush=True,
+    frames, right, wrong = counts[:3]
+    packets = "".join(
+        f"{damaged:>7}{100 * found / max(1, damaged):>4.0f} %{false:>4}"
+        for damaged, found, false in counts[3:12].reshape(3, 3)
     )
+    measure = 100 * (right - wrong) / max(1, frames)
+    print(f"{name}{frames:>15}{measure:>7.1f} %{packets}{counts[12]:>16}", flush=True)

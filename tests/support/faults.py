@@ -8,6 +8,7 @@ Steps apply in order, so a fault stands before or after a codec. Spans include b
 in the frames that reach the step: put `Delay` and `Slip` first.
 """
 
+import functools
 import itertools
 from dataclasses import KW_ONLY, dataclass, field, replace
 
@@ -223,6 +224,7 @@ class Slip(_Step):
 class Codec(_Step):
     """A real round trip, which loses `share` of the transport packets of the frames in `lose`.
 
+    With `burst`, each of those frames loses so many packets in a row instead.
     `damage` then maps each frame that differs at all from the undamaged decode to its number of
     visibly damaged 16x16 blocks; `visible` lists the frames with at least three.
     """
@@ -235,6 +237,7 @@ class Codec(_Step):
     b_frames: int = 0
     lose: object = ()
     share: float = 0.05
+    burst: int = 0
     damage: dict = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -255,11 +258,19 @@ class Codec(_Step):
         self.damage.clear()
         frames, spare = itertools.tee(frames)
         damage = lose_packets(self.lose, self.share, int(random.integers(1 << 30)))
+        if self.burst:
+            damage = functools.partial(self._lose_burst, random)
         received = through_codec(frames, self.name, damage=damage, **settings)
         for frame, whole in zip(received, through_codec(spare, self.name, **settings), strict=True):
             if not np.array_equal(frame.luma, whole.luma):
                 self.damage[frame.number] = _damaged_blocks(frame.luma, whole.luma)
             yield frame
+
+    def _lose_burst(self, random, number, packets):
+        if number not in self.lose:
+            return packets
+        first = int(random.integers(len(packets)))
+        return packets[:first] + packets[first + self.burst :]
 
 
 def _damaged_blocks(luma, whole):

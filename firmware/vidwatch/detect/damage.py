@@ -33,7 +33,7 @@ JUMP, JUMP_FRAMES, LEAST_MSE = 2.0, 12, 0.3
 STILL_HIGH, HEALED = 1.8, 0.5  # of the sound MSE, and of the last frame's
 LONGEST_GOP_S = 2.5  # faint damage is believed for so long after it was plain
 
-LEARNING = 0.19
+LEARNING = 0.14
 LEARNING_FAINT = 0.02  # so that a still, coarsely coded patch is not damage for ever
 FIRST_FRAMES = 2  # show what is usual on this link, be it a logo or a scaler
 EMPTY = 0.97  # so blank a source teaches nothing of the pictures that follow it
@@ -87,12 +87,13 @@ class DamageFinder:
         has_skipped = pairing.due_error > STALE * pairing.error
         self._since_skip = 0 if has_skipped else self._since_skip + 1
 
-        run, is_high = (0.0, False) if mse is None else self._follow_mse(mse)
+        has_jumped, is_high, has_healed = self._follow_mse(mse)
+        run = _longest_run(self._ratios) if has_jumped else 0.0
         strength = max(excess / ENOUGH_EXCESS, run / ENOUGH_RUN)
         is_plain = strength > 1 or pairing.error > SCRAMBLED
         self._since_plain = 0 if is_plain else self._since_plain + 1
         is_recent = self._since_plain < self._longest_gop
-        goes_on |= self._is_damaged and is_recent and is_high
+        goes_on = (goes_on or (self._is_damaged and is_recent and is_high)) and not has_healed
         learning = LEARNING_FAINT * (not is_recent) if is_plain or goes_on else LEARNING
         is_first = self._seen < FIRST_FRAMES and pairing.alike and pairing.error <= SCRAMBLED
         is_drowned = self._sound_mse > DROWNING_MSE and (mse or 0) < 4 * self._sound_mse
@@ -108,13 +109,17 @@ class DamageFinder:
         _learn(powers, self._ratios, self._is_damaged, learning, self._learnt, self._marks)
         return max(1.0, strength) if is_plain else FAINT * goes_on
 
-    def _follow_mse(self, mse: float) -> tuple[float, bool]:
-        """The run of doubtful probes if the MSE has jumped, else 0; and whether it stays high."""
+    def _follow_mse(self, mse: float | None) -> tuple[bool, bool, bool]:
+        """Whether it has jumped, is well above that of sound frames, and has fallen away."""
+        if mse is None:
+            return False, False, False
         highest, last = (max(self._mses), self._mses[-1]) if self._mses else (mse, mse)
         self._mses.append(mse)
-        has_jumped = mse + LEAST_MSE > JUMP * (highest + LEAST_MSE)
-        is_high = mse > max(STILL_HIGH * (self._sound_mse + LEAST_MSE), HEALED * last)
-        return _longest_run(self._ratios) if has_jumped else 0.0, is_high
+        return (
+            mse + LEAST_MSE > JUMP * (highest + LEAST_MSE),
+            mse > STILL_HIGH * (self._sound_mse + LEAST_MSE),
+            mse + LEAST_MSE < HEALED * last,
+        )
 
     def _is_only_poorer(self, pairing: Pairing, mse: float | None, detail: float) -> bool:
         """Blur takes detail away. Noise and a starved codec are everywhere, and misplace nothing.

@@ -41,9 +41,7 @@ class BlockFeatures:
 
 class _Sums:
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.luma = np.full(
-            shape, 0, np.uint16
-        )  # holds 257 frames; touched before it is used
+        self.luma = np.full(shape, 0, np.uint16)  # holds 257 frames; touched before it is used
         self.chroma: ChromaSums | None = None
         self.borrower: weakref.ref[PendingSecond] | None = None
 
