@@ -14,6 +14,7 @@ import numpy as np
 from vidwatch.detect.symptoms import Symptoms
 from vidwatch.measure.pair_difference import Difference
 from vidwatch.measure.pair_network import Network
+from vidwatch.measure.pair_parting import Stray
 
 BRIEF_FRAMES = 5  # a picture repeated or dropped for no longer is no event
 CERTAIN = 12.0
@@ -26,6 +27,7 @@ LIKELY, SURE, PLAIN = 0.6, 0.85, 0.95  # chances that a block is damaged
 SUDDEN_BLOCKS, PLAIN_BLOCKS = 1.7, 1.3
 UNREST_FADING = 0.97
 UNRELATED_SHARE = 0.6
+STRAY_LEAN, SUSPECT_LEAN = 2.5, 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +81,15 @@ def block_evidence(difference: Difference, age: int, unrest: float) -> Evidence:
     )
 
 
+def stray_evidence(stray: Stray, new: bool, blocks: Evidence) -> Evidence:
+    """It only leans after the first frame, so that damage to the other leg can outweigh it."""
+    if stray.sure:
+        side = against(stray.leg, CERTAIN if new else STRAY_LEAN) + blocks.side
+    else:
+        side = against(stray.leg, SUSPECT_LEAN)
+    return Evidence(CERTAIN, side, 0.0, side, True, "changed picture", new or blocks.fresh)
+
+
 class Witness:
     """Takes the frames of a pair in order."""
 
@@ -90,10 +101,14 @@ class Witness:
         self._age, self._energy, self._unrest = 0, 0.0, 0.0
         self._absent_for = 0
         self._unrelated = False
+        self._stray: Stray | None = None
+        self._strayed_for = self._in_step_for = 0
+        self._excused: int | None = None
 
     def of_one(self, leg: int, symptoms: Symptoms, other_is_silent: bool) -> Evidence:
         """A frame with no partner: the other leg is away, or the delay has changed."""
         self._absent_for = self._absent_for + 1 if other_is_silent else 0
+        self._in_step_for = 0
         if other_is_silent:
             blame = against(1 - leg, CERTAIN)
             firm = self._absent_for > BRIEF_FRAMES
@@ -102,7 +117,11 @@ class Witness:
         return Evidence(-0.3, against(leg if symptoms.still else 1 - leg, 1.0), fresh=False)
 
     def of_both(
-        self, difference: Difference | None, legs: tuple[Symptoms, Symptoms], aligned: bool
+        self,
+        difference: Difference | None,
+        legs: tuple[Symptoms, Symptoms],
+        aligned: bool,
+        stray: Stray | None,
     ) -> Evidence:
         self._absent_for = 0
         evidence = Evidence(AGREEMENT)
@@ -115,6 +134,7 @@ class Witness:
         self._age = 0 if evidence.fresh or evidence.damage < 0 else self._age + 1
         self._energy = energy
         self._follow_motion(legs, apart=evidence.damage > SLIGHT)
+        stray, new_stray = self._follow_stray(stray)
         if difference is None:
             self._unrelated = False
             return evidence
@@ -124,7 +144,25 @@ class Witness:
             evidence = replace(evidence, damage=CERTAIN, firm=True, both=0.0)
         if not aligned or (was_unrelated and self._unrelated):
             evidence = replace(evidence, side=0.0, both=0.0, harm=0.0, cause="the legs differ")
+        if stray:
+            still_for = legs[1 - stray.leg].still_for
+            if still_for < self._strayed_for - 1 and self._unrelated:
+                # The other leg has moved since, and another picture cannot show that it is frozen.
+                self._missed[1 - stray.leg], self._stopped_dead[1 - stray.leg] = 0, False
+            if still_for < max(STEADY_MOTION, self._strayed_for - 1):
+                evidence = stray_evidence(stray, new_stray, evidence)
         return self._with_symptoms(evidence, legs)
+
+    def _follow_stray(self, stray: Stray | None) -> tuple[Stray | None, bool]:
+        """The stray to go by, and whether it is new."""
+        new, self._stray = stray != self._stray, stray
+        self._strayed_for = self._strayed_for + 1 if stray else 0
+        self._in_step_for = 0 if any(self._stopped_dead) else self._in_step_for + 1
+        if stray and self._strayed_for == 1:
+            # After lost frames it is most likely a cut, and the legs may be out of step to show it.
+            lost_frames = self._in_step_for <= STEADY_MOTION
+            self._excused = stray.leg if lost_frames and not stray.sure else None
+        return None if stray and stray.leg == self._excused else stray, new
 
     def _follow_motion(self, legs: tuple[Symptoms, Symptoms], apart: bool) -> None:
         self._parted_for = self._parted_for + 1 if apart else 0

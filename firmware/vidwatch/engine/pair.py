@@ -25,6 +25,7 @@ from vidwatch.features.pair_pixels import conformed, frame_like, layout_of
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.measure.pair_delay import DelayTracker, Stretch
 from vidwatch.measure.pair_difference import DifferenceFinder
+from vidwatch.measure.pair_parting import PartingFollower
 from vidwatch.measure.pair_quality import Reading, reading_of
 
 GAP_S = 0.3  # a failure goes on across good frames for so long
@@ -64,6 +65,7 @@ class Pair:
         self.tracker = DelayTracker(timing.reach, spare, self._viewers[0].thumb_size)
         watched = watched_blocks(self._viewers[0].watched, format)
         self._finder = DifferenceFinder(format.fps, settings.shift_b, watched)
+        self._partings = PartingFollower(watched)
         self._witness, self._judge = Witness(), Judge(timing.look_ahead)
         self.switch = Switch(self.legs, like, settings, emit)
         self._heard: deque[tuple[Match, Reading | None, bool]] = deque()
@@ -135,7 +137,9 @@ class Pair:
         blocks = compare_blocks(a.frame, b.frame, a.luma, b.luma)
         pictures = self.legs[0].round_about(a), self.legs[1].round_about(b)
         difference = self._finder.find(blocks, pictures)
-        evidence = self._witness.of_both(difference, (a.symptoms, b.symptoms), self.aligned)
+        # Until the delay is known, every cut reaches one leg first.
+        stray = self._partings.stray(blocks, pictures) if self.aligned else None
+        evidence = self._witness.of_both(difference, (a.symptoms, b.symptoms), self.aligned, stray)
         return evidence, reading_of(blocks, self._finder.watched, match.slots[0])
 
     def _pass_on(self, verdict: Verdict) -> None:
