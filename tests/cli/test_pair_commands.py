@@ -68,6 +68,13 @@ def test_pair_undoes_what_shift_does(capsys):
     assert all(map(same, read("out.y4m"), source(12)))
 
 
+def test_legs_that_never_match_get_a_hint_and_no_clean_bill(capsys):
+    assert main(["pair", written("a.y4m", source(12)), written("b.y4m", source()[60:72])]) == 0
+    printed = capsys.readouterr().out
+    assert "check --max-delay and --shift-b" in printed
+    assert "No failures." not in printed
+
+
 def test_a_table_trained_on_a_sites_legs_measures_them(capsys):
     random = np.random.default_rng(0)
     a, b = ([noisy(frame, 3, random) for frame in source(30)] for _ in range(2))

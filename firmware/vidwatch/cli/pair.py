@@ -87,6 +87,7 @@ def _print(outcome: Outcome, quality: Quality | None, fps: float) -> None:
     print(f"Frames   {outcome.frames}")
     if not outcome.delays:
         print("Delay    unknown: the legs never match on moving pictures")
+        print("         If they should, check --max-delay and --shift-b.")
     for delay in outcome.delays:
         frames = delay.delay_frames
         words = (
@@ -105,4 +106,6 @@ def _print(outcome: Outcome, quality: Quality | None, fps: float) -> None:
     if outcome.a_ended_early:
         print("Leg A ends before leg B does. The rest of B was not compared.")
     elif not outcome.failures:
-        print("No failures.")
+        print(
+            "No failures." if outcome.delays else "No failures found, but the legs never matched."
+        )
