@@ -17,6 +17,8 @@ from tests.support.pairs import (
     spoilt,
 )
 from tests.support.pictures import overlaid, rolled
+from vidwatch.detect.pair_evidence import Witness
+from vidwatch.detect.symptoms import Symptoms
 from vidwatch.frame import Scan
 from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.video.codec import lose_packets
@@ -94,6 +96,16 @@ def test_it_cannot_tell_between_two_programmes():
     played = play(source(40), list(islice(programme(SMALL, seed=8), 40)))
     assert played.failures == [(None, 0, 39)]
     assert played.delays == []
+
+
+@pytest.mark.parametrize("still", [False, True])
+def test_a_slip_speaks_against_a_leg_only_once_the_delay_is_known(still):
+    locked, guessed = (
+        Witness().of_one(0, Symptoms(still=still), other_is_silent=False, aligned=aligned)
+        for aligned in (True, False)
+    )
+    assert locked.side != 0
+    assert guessed.side == 0
 
 
 def test_a_leg_that_ends_early_has_failed():

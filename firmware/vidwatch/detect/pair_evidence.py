@@ -105,7 +105,9 @@ class Witness:
         self._strayed_for = self._in_step_for = 0
         self._excused: int | None = None
 
-    def of_one(self, leg: int, symptoms: Symptoms, other_is_silent: bool) -> Evidence:
+    def of_one(
+        self, leg: int, symptoms: Symptoms, other_is_silent: bool, aligned: bool
+    ) -> Evidence:
         """A frame with no partner: the other leg is away, or the delay has changed."""
         self._absent_for = self._absent_for + 1 if other_is_silent else 0
         self._in_step_for = 0
@@ -113,6 +115,8 @@ class Witness:
             blame = against(1 - leg, CERTAIN)
             firm = self._absent_for > BRIEF_FRAMES
             return Evidence(CERTAIN, blame, harm=blame, firm=firm, cause="no picture")
+        if not aligned:  # only the guess at the delay has changed
+            return Evidence(0.0, fresh=False)
         # If there is damage round it, it is in the leg that repeated or dropped a picture.
         return Evidence(-0.3, against(leg if symptoms.still else 1 - leg, 1.0), fresh=False)
 

@@ -133,7 +133,8 @@ class Pair:
         if a is None or b is None:
             alone = a or b
             assert alone is not None
-            return self._witness.of_one(int(a is None), alone.symptoms, match.other_is_silent), None
+            leg, silent = int(a is None), match.other_is_silent
+            return self._witness.of_one(leg, alone.symptoms, silent, self.aligned), None
         blocks = compare_blocks(a.frame, b.frame, a.luma, b.luma)
         pictures = self.legs[0].round_about(a), self.legs[1].round_about(b)
         difference = self._finder.find(blocks, pictures)
