@@ -17,6 +17,7 @@ from vidwatch.features.pair_patches import NEXT, NOW
 
 CLEARLY = 3  # times
 LEAST_GAP = 4.0  # levels, summed over a look
+ALTERED = 12.0  # likewise; a starved coder's pulse changes the same picture's look by less
 DETAIL_WEIGHT = 3  # a little less deviation is a much softer picture
 DETAILED = 2.0  # a block's deviation; flat blocks agree by chance
 JUMP = 12.0  # levels of a block's mean
@@ -97,7 +98,7 @@ def _jumped(before: Floats, now: Floats, error: Floats) -> Stray | None:
     if a @ b > SAME_SHAPES * math.sqrt(float(a @ a) * float(b @ b)):
         # Damage to a part has a boundary, and may be to something that only that part showed.
         partial = (error > DIFFERING).mean() > FEW and _agreeing(now, error).mean() > MOST
-        return None if partial else Stray(leg)
+        return None if partial or jumps[leg] < ALTERED else Stray(leg)
     return Stray(leg, sure=False) if _agreeing(now, error).mean() < SOME else None
 
 
