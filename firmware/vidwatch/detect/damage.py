@@ -28,7 +28,7 @@ FAINT = 0.1
 SCRAMBLED = 9.0  # RMS probe error; unrelated pictures give about 12
 
 # Damage that is well concealed shows only as a run of doubtful probes, with a jump in the MSE.
-DOUBTFUL, ENOUGH_RUN = 1.5, 6.0
+DOUBTFUL, ENOUGH_RUN, LOCAL = 1.5, 6.0, 0.2
 JUMP, JUMP_FRAMES, LEAST_MSE = 2.0, 12, 0.3
 STILL_HIGH, HEALED = 1.8, 0.5  # of the sound MSE, and of the last frame's
 LONGEST_GOP_S = 2.5  # faint damage is believed for so long after it was plain
@@ -88,7 +88,8 @@ class DamageFinder:
         self._since_skip = 0 if has_skipped else self._since_skip + 1
 
         has_jumped, is_high, has_healed = self._follow_mse(mse)
-        run = _longest_run(self._ratios) if has_jumped else 0.0
+        is_local = has_jumped and np.median(self._ratios) < LOCAL  # noise and blur are everywhere
+        run = _longest_run(self._ratios) if is_local else 0.0
         strength = max(excess / ENOUGH_EXCESS, run / ENOUGH_RUN)
         is_plain = strength > 1 or pairing.error > SCRAMBLED
         self._since_plain = 0 if is_plain else self._since_plain + 1
