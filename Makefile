@@ -11,7 +11,7 @@ fleet-demo: $(READY)
 	$(BIN)/python -m tests.fleet.stack $(or $(FOR),55)
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow

@@ -116,7 +116,7 @@ def test_hdmi_is_followed_through_lost_signals_and_changed_modes(box):
         for mode, cause in enumerate(["no cable", "unstable", "unsupported"], 1):
             lose = f"vivid 0 dv_timings_signal_mode={mode}"
             box.wait(f"in_alarm && says '{cause}'", 10, after=lose)
-        for sent, mode in [("720x576p50", "720x576p50"), ("720x576i25", "720x576i50")]:
+        for sent, mode in [("720x576p50", "720x576p50"), ("1920x1080i25", "1920x1080i50")]:
             box.wait(f"says {mode} && healthy", 30, after=f"send_mode {sent}")
             readings = box.run("status; echo; sleep 1; status").splitlines()
             first, last = (json.loads(each)["inputs"]["program"]["frames"] for each in readings)
@@ -152,7 +152,7 @@ def test_a_killed_or_stopped_daemon_falls_to_alarm_and_is_restarted(box, signal,
 
 def test_a_stopped_service_leaves_alarm_and_the_commissioning_commands_work(box):
     box.run("systemctl stop vidwatch; in_alarm")
-    assert "720x576i50" in box.run("vidwatch devices")
+    assert "1920x1080i50" in box.run("vidwatch devices")
     first_file = box.run("vidwatch init -c /tmp/box.yaml; vidwatch check -c /tmp/box.yaml")
     assert first_file.count(": device /dev/") == 2
     before = box.run("gpio_levels")

@@ -151,5 +151,5 @@ def _unsupported(timings: Timings) -> str:
     if not timings.width:  # on an error, the kernel may hand back nothing
         return "unsupported mode: it is interlaced, or outside this receiver's range"
     if timings.interlaced:
-        return f"unsupported mode: {timings}; this receiver takes no interlaced input"
+        return f"unsupported mode: {timings}; this receiver takes no such interlaced input"
     return f"unsupported mode: {timings} is outside this receiver's range"
