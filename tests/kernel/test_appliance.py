@@ -163,11 +163,13 @@ def test_a_stopped_service_leaves_alarm_and_the_commissioning_commands_work(box)
 def test_every_pixel_layout_of_a_multi_planar_device_gives_the_same_bars(guest):
     script = Path(__file__).with_name("read_bars.py").read_bytes()
     bars = json.loads(guest.run("/opt/vidwatch/bin/python3 -I -B -", input=script))
-    print(*bars)
+    print(bars)
     assert {"UYVY", "NV12", "NM12", "YU12", "RGB3", "Y10"} <= bars.keys()
     assert bars["UYVY"] == sorted(set(bars["UYVY"]), reverse=True)  # from white down to black
     for code, levels in bars.items():
-        assert levels == pytest.approx(bars["UYVY"], abs=2), code
+        # vivid makes grey by BT.709's weights, so only white and black are the same there.
+        step = 7 if code in ("GREY", "Y10", "Y12") else 1
+        assert levels[::step] == pytest.approx(bars["UYVY"][::step], abs=2), code
 
 
 def test_after_a_power_cut_it_takes_a_fixed_address_and_keeps_what_it_had(guest):

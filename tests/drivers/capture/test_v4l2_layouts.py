@@ -71,7 +71,7 @@ def test_every_sample_comes_out_as_it_went_in(code):
     (down, across), depth, store, strides = LAYOUTS[code]
     planes = [noise(32, 48, depth), *(noise(32 // down, 48 // across, depth) for _ in "uv")]
     frame = captured(code, (48, 32), store(*planes), strides, apart=code[1] == "M")
-    assert (frame.format.depth, frame.format.full_range) == (depth, False)
+    assert (frame.format.depth, frame.format.full_range) == (depth, frame.cb is None)
     np.testing.assert_equal([frame.luma, frame.cb, frame.cr], planes)
 
 

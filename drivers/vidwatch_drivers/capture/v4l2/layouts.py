@@ -146,6 +146,7 @@ def _jpeg(memory: Memory) -> Unpack:
 
 
 _RGB_ORDERS = {"RGB3": "RGB", "BGR3": "BGR", "XR24": "BGRX", "AR24": "BGRX", "BGR4": "BGRX"}
+_GREY_DEPTHS = {"GREY": 8, "Y10": 10, "Y12": 12}
 _RGB_ORDERS |= {"XB24": "RGBX", "AB24": "RGBX", "BX24": "XRGB", "BA24": "XRGB", "RGB4": "XRGB"}
 JPEG_CODES = ("MJPG", "JPEG")
 
@@ -169,9 +170,7 @@ LAYOUTS: dict[str, Layout] = {
     "P010": _semi_planar((2, 2), depth=10),
     **{code: _rgb(order) for code, order in _RGB_ORDERS.items()},
     **dict.fromkeys(JPEG_CODES, Layout(8, _jpeg)),
-    "GREY": Layout(8, partial(_grey, 8)),
-    "Y10": Layout(10, partial(_grey, 10)),
-    "Y12": Layout(12, partial(_grey, 12)),
+    **{code: Layout(depth, partial(_grey, depth)) for code, depth in _GREY_DEPTHS.items()},
 }
 
 
@@ -180,4 +179,6 @@ def is_full_range(format: BufferFormat) -> bool:
         return False  # it is converted to limited range
     if format.quantization:
         return format.quantization == api.QUANTIZATION_FULL_RANGE
+    if format.code in _GREY_DEPTHS:
+        return True  # as the kernel's own pattern generator has it
     return format.code in JPEG_CODES or format.colorspace == api.COLORSPACE_JPEG
