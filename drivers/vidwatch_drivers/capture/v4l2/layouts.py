@@ -146,8 +146,8 @@ def _jpeg(memory: Memory) -> Unpack:
 
 
 _RGB_ORDERS = {"RGB3": "RGB", "BGR3": "BGR", "XR24": "BGRX", "AR24": "BGRX", "BGR4": "BGRX"}
-_GREY_DEPTHS = {"GREY": 8, "Y10": 10, "Y12": 12}
 _RGB_ORDERS |= {"XB24": "RGBX", "AB24": "RGBX", "BX24": "XRGB", "BA24": "XRGB", "RGB4": "XRGB"}
+_GREY_DEPTHS = {"GREY": 8, "Y10": 10, "Y12": 12}
 JPEG_CODES = ("MJPG", "JPEG")
 
 # By V4L2 code, best first: the cheapest of those that leave luma as it was sent.
