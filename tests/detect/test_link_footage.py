@@ -1,4 +1,4 @@
-"""Links that carry a film trailer, whose cuts and fades make an honest coder's error leap."""
+"""Links that carry real programmes, on which an honest coder's error can look like a fault."""
 
 import itertools
 
@@ -39,3 +39,8 @@ def test_damage_that_the_decoder_conceals_is_followed_to_the_next_i_frame():
     flagged = {number for *_, number in frames_of(link_events(source, lossy))}
     assert len(flagged & set(lossy.visible)) >= 0.9 * len(lossy.visible) > 30
     assert len(flagged - lossy.damage.keys()) <= 2
+
+
+def test_a_coder_that_lags_a_quiet_source_is_not_held_to_an_older_frame():
+    source = excerpt("room.mp4", 845)
+    assert link_events(source, Codec("mpeg2", quality=6, b_frames=2)) == []

@@ -43,6 +43,7 @@ class Follower:
         self.slips = 0
         self.slipped_at = -(2**62)  # the first received frame of the last slip
         self._source = source
+        self._standing = 0  # received frames in a row that were still
         self._evidence = np.zeros(source.capacity)  # for each offset, modulo the capacity
         self._since = np.zeros(source.capacity, np.int64)  # the frame at which it began to grow
         self._repeats = np.zeros(source.capacity, np.bool_)
@@ -77,6 +78,9 @@ class Follower:
         simultaneous: int,
     ) -> None:
         """Weigh one frame's fits, and change the offset or lock if they call for it."""
+        self._standing = self._standing + 1 if received.look.still else 0
+        if self.locked and self._standing > NEAR:
+            return  # a freeze fits ever longer delays, if the source stood still before it
         if received.look.lost or received.look.blank > BLANK or errors.min() > GOOD_FIT:
             return
         first_offset = received.number - candidates.start
@@ -103,7 +107,7 @@ class Follower:
         due = shown = received.number - self.offset - candidates.start
         first = max(0, due - NEAR)
         for rival in (first + int(errors[first : due + NEAR + 1].argmin()), int(errors.argmin())):
-            margin = CLEARLY / 3 if abs(rival - due) <= NEAR else 4 * CLEARLY
+            margin = CLEARLY if abs(rival - due) <= NEAR else 4 * CLEARLY
             is_plausible = abs(rival - due) <= NEAR or errors[rival] <= GOOD_FIT
             if is_plausible and _advantage(errors[shown], errors[rival]) > margin:
                 shown = rival
@@ -169,10 +173,8 @@ def _weigh(
         slot = (number - first - candidate) % size
         gain = -1.0 if errors[candidate] > GOOD_FIT else _advantage(errors[due], errors[candidate])
         # A picture that the link itself repeated is no evidence for the offset that it fits.
-        was_sent = repeats[(first + due) % size] and (
-            gain < 0 or repeats[(first + candidate) % size]
-        )
-        if abs(gain) <= CLEARLY or (is_repeat and not was_sent):
+        better = first + (candidate if gain > 0 else due)
+        if abs(gain) <= CLEARLY or (is_repeat and not repeats[better % size]):
             gain = -FADE
         if evidence[slot] == 0:
             since[slot] = number
