@@ -73,8 +73,9 @@ def check_vector_bounds():
     from llvmlite import ir
     from numba.core import cgutils
 
-    from vidwatch.features import vectors
+    from vidwatch.features import kernel, vectors
 
+    kernel.any_layout = lambda plane: plane  # its two columns would hide the plane's true bounds
     unchecked, word = vectors._address, ir.IntType(64)
 
     def address(context, builder, signature, values, pointee):

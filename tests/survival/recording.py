@@ -33,7 +33,10 @@ class Still:
     time_s: float = 0.0
 
     def __call__(self, number, time_s):
-        return replace(self, number=number, time_s=time_s)
+        return self.relabelled(self.format, number, time_s)
+
+    def relabelled(self, format, number, time_s):
+        return replace(self, format=format, number=number, time_s=time_s)
 
 
 class RecordedVideo:
