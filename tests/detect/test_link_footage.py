@@ -35,7 +35,7 @@ def test_a_faint_grid_on_a_good_picture_is_no_fault():
 
 def test_damage_that_the_decoder_conceals_is_followed_to_the_next_i_frame():
     source = excerpt("lake.mp4", 0, (720, 576))
-    lossy = Codec(quality=26, gop=50, lose=(105,), burst=3)
+    lossy = Codec(quality=26, gop=50, lose=(105,), share=0.2)
     flagged = {number for *_, number in frames_of(link_events(source, lossy))}
     assert len(flagged & set(lossy.visible)) >= 0.9 * len(lossy.visible) > 30
     assert len(flagged - lossy.damage.keys()) <= 2
