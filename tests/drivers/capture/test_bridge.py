@@ -49,7 +49,7 @@ def test_a_missing_bridge_says_what_to_check():
         (
             (1920, 1080, 25, True),
             True,
-            "unsupported mode: 1920x1080i50; this receiver takes no int",
+            "unsupported mode: 1920x1080i50; this receiver takes no such interlaced",
         ),
         ((3840, 2160, 30, False), True, "unsupported mode: 3840x2160p30"),
     ],
