@@ -27,7 +27,7 @@ def crowded(box):
         for thread in threads:
             os.sched_setaffinity(thread, core)
             stack.callback(os.sched_setaffinity, thread, os.sched_getaffinity(0))
-            os.setpriority(os.PRIO_PROCESS, thread, 19)
+            os.setpriority(os.PRIO_PROCESS, thread, 12)
         yield
 
 
