@@ -5,6 +5,7 @@ import itertools
 import statistics
 from collections.abc import Generator, Iterator
 from fractions import Fraction
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -25,6 +26,8 @@ CONTAINERS = (
 # AVFieldOrder. Files say "top coded first, bottom shown first" for plain top field first.
 FIELD_ORDERS = {2: Scan.TOP_FIRST, 3: Scan.BOTTOM_FIRST, 4: Scan.TOP_FIRST, 5: Scan.BOTTOM_FIRST}
 PIPE_PROBE_US = 500_000
+# A title that is not UTF-8 must not stop a file. PyAV 19 sees to that, and lacks the argument.
+LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ < "19" else {}
 
 
 class ContainerReader:
@@ -120,9 +123,9 @@ def _open(stream: ByteStream) -> InputContainer:
     try:
         if stream.size is None:
             options["analyzeduration"] = str(PIPE_PROBE_US)
-            return av.open(stream, "r", container_options=options, metadata_errors="replace")
+            return av.open(stream, "r", container_options=options, **LENIENT_TAGS)
         options["fd"] = str(stream.descriptor)
-        return av.open("fd:", "r", container_options=options, metadata_errors="replace")
+        return av.open("fd:", "r", container_options=options, **LENIENT_TAGS)
     except av.FFmpegError:
         raise InputError("is not a video file, or its header is cut off or damaged") from None
 

@@ -290,3 +290,10 @@ def test_luma_gives_the_published_psnr(name, peak, psnr_db):
     a, b = ([f.luma for f in VideoFile(shared(f"y4m/{name}-{end}.y4m"))] for end in ("ref", "dist"))
     error = np.mean((np.array(a, float) - b) ** 2)
     assert 10 * np.log10(peak**2 / error) == pytest.approx(psnr_db, abs=1e-3)
+
+
+def test_tags_that_are_not_utf_8_do_not_stop_a_file(tmp_path):
+    encoded(path := tmp_path / "a.mkv", "ffv1", "yuv420p", timecode="M?nchen")
+    path.write_bytes(path.read_bytes().replace(b"M?nchen", "München".encode("latin-1")))
+    with VideoFile(path) as video:
+        assert len(list(video)) == 10
