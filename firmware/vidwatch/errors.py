@@ -11,3 +11,7 @@ class InputError(VidwatchError):
     """Bad usage, configuration or input."""
 
     exit_code = 2
+
+
+class WireError(VidwatchError):
+    """A message from a peer cannot be used. It is counted and dropped."""

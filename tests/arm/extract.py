@@ -11,15 +11,17 @@ from pathlib import Path
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import SideChannelSettings
-from vidwatch.engine.frame_budget import Stopwatch
-from vidwatch.engine.inline import InlineExecutor
-from vidwatch.engine.planning import make_plan
-from vidwatch.engine.sender import Sender
-from vidwatch.engine.tap import Tap
-from vidwatch.engine.view import View
-from vidwatch.features import cells, j240, motion, registration_kernels, vqm, vqm_chroma, vqm_edges
-from vidwatch.features.correction import Correction
 from vidwatch.frame import Frame
+from vidwatch.link.calibration import resampling
+from vidwatch.link.calibration.correction import Correction
+from vidwatch.link.planning import make_plan
+from vidwatch.link.sender import Sender
+from vidwatch.link.stream import j240
+from vidwatch.link.view import View
+from vidwatch.link.vqm import chroma, edges, extractor
+from vidwatch.picture import cells, motion
+from vidwatch.picture.analyser import Tap
+from vidwatch.work import InlineExecutor, Stopwatch
 
 CORRECTION = Correction(shift_x=3, shift_y=-2, scale_x=1.03, scale_y=0.98, gain=0.9, offset=5)
 HOT_KERNELS = (
@@ -28,10 +30,10 @@ HOT_KERNELS = (
     cells._sum_row,
     motion._sum_change,
     j240._scatter,
-    vqm._add_lumas,
-    vqm_chroma._sum_strips,
-    vqm_edges._filter,
-    registration_kernels.resample,
+    extractor._add_lumas,
+    chroma._sum_strips,
+    edges._filter,
+    resampling.resample,
 )
 
 

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from tests.arm.extract import features
-from vidwatch.daemon.bench import as_uyvy
 from vidwatch.frame import Scan, VideoFormat
+from vidwatch.tools.bench import as_uyvy
 from vidwatch_drivers.capture.pattern import programme
 
 pytestmark = pytest.mark.arm

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from tests.support.links import station
 from vidwatch.frame import Scan, VideoFormat
-from vidwatch.wire import frames, packet
-from vidwatch.wire.envelope import FEATURE_OVERHEAD_BYTES
+from vidwatch.link.stream import frames, packet
+from vidwatch.link.stream.packet import FEATURE_OVERHEAD_BYTES
 from vidwatch_drivers.capture.pattern import programme
 
 SECONDS = 10

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from tests.support.calibration import Link, errors, frames_of, reframed, sightings_of
-from vidwatch.features.picture import Unpacker
-from vidwatch.features.vqm_grid import second_frames
-from vidwatch.measure.calibration import calibrate, warm_up
+from vidwatch.link.calibration.solve import calibrate, warm_up
+from vidwatch.link.vqm.grid import second_frames
+from vidwatch.picture.unpack import Unpacker
 from vidwatch_drivers.video.codec import through_codec
 from vidwatch_drivers.video.reader import VideoFile
 

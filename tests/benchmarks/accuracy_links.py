@@ -8,8 +8,8 @@ from tests.benchmarks.footage import HELD_OUT, excerpt, label
 from tests.support import faults
 from tests.support.faults import Codec, Delay, Freeze, Injection, Loss, Mosaic, Wrong
 from tests.support.links import compared
-from vidwatch.engine.replay import compare
 from vidwatch.events import Origin
+from vidwatch.link.replay import compare
 from vidwatch_drivers.video.reader import VideoFile
 
 DELAY = 7

@@ -14,9 +14,9 @@ import numpy as np
 from tests.benchmarks.pair_examples import shifted
 from tests.benchmarks.pair_legs import Coding, decode, excerpt, held, lose_packets, read
 from tests.support.pairs import play
-from vidwatch.features.pair_blocks import DEVIATION, boundary_steps, compare_blocks
-from vidwatch.measure.pair_quality import QualityMeter, ratio_db
-from vidwatch.measure.pair_table import Table
+from vidwatch.pair.blocks import DEVIATION, boundary_steps, compare_blocks
+from vidwatch.pair.quality import QualityMeter, ratio_db
+from vidwatch.pair.table import Table
 from vidwatch_drivers.video.reader import VideoFile
 
 HELD_OUT = {"city", "dog", "tv-studio"}

@@ -6,12 +6,13 @@ from tests.benchmarks.footage import excerpt, label
 from tests.support import pictures
 from tests.support.faults import Codec, Injection
 from vidwatch.config.monitoring import SideChannelSettings
-from vidwatch.engine.planning import make_plan
-from vidwatch.features.frame_features import FrameFeatures, Look
-from vidwatch.features.j240 import make_extractor
-from vidwatch.features.signature import TILES
-from vidwatch.measure.psnr import frame_mse, psnr_db
-from vidwatch.wire.frames import decode_frames, encode_frames
+from vidwatch.link.planning import make_plan
+from vidwatch.link.stream.features import FrameFeatures
+from vidwatch.link.stream.frames import decode_frames, encode_frames
+from vidwatch.link.stream.j240 import make_extractor
+from vidwatch.link.stream.psnr import frame_mse, psnr_db
+from vidwatch.link.stream.signature import TILES
+from vidwatch.picture.symptoms import Look
 
 CODINGS = [("mpeg2", 2), ("mpeg2", 12), ("h264", 18), ("h264", 34)]
 # Block, and the error in table I.2 for 704x480 at 30 Hz. Its last two sizes follow from its rates.

@@ -13,8 +13,8 @@ from tests.support.vqm import (
     paired,
     plain_score,
 )
-from vidwatch.features.vqm_grid import second_frames, vqm_grid
-from vidwatch.measure.vqm import score_clip
+from vidwatch.link.vqm.grid import second_frames, vqm_grid
+from vidwatch.link.vqm.score import score_clip
 from vidwatch_drivers.video.codec import through_codec
 from vidwatch_drivers.video.reader import VideoFile
 

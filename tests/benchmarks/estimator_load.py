@@ -14,8 +14,8 @@ from pathlib import Path
 from tests.support.boxes import Rig
 from tests.support.sites import STEP_S, Network
 from vidwatch.config.loader import load
+from vidwatch.daemon.channel.connections import SideChannel
 from vidwatch.daemon.loop import Loop
-from vidwatch.daemon.side_channel import SideChannel
 
 PACKET_BYTES = 3200
 SETTLE_S, MEASURE_S = 10, 20

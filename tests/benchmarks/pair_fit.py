@@ -10,11 +10,11 @@ import numpy as np
 from tests.benchmarks.pair_corpus import excerpts
 from tests.benchmarks.pair_examples import CASE_FRAMES, examples
 from tests.support.shared import REPOSITORY
-from vidwatch.measure.pair_network import VERSION, Network
-from vidwatch.measure.pair_weights import weight_clues
+from vidwatch.pair.network import VERSION, Network
+from vidwatch.pair.weights import weight_clues
 
 BATCH = 256
-DATA = REPOSITORY / "firmware/vidwatch/measure/pair_data"
+DATA = REPOSITORY / "firmware/vidwatch/pair/data"
 
 
 def fit(inputs, slope, widths, *, epochs, decay=0.02, jitter=0.1, seed=0) -> Network:

@@ -20,7 +20,7 @@ import numpy as np
 
 from tests.support.boxes import Rig
 from vidwatch.config.sources import video_mode
-from vidwatch.engine.warm_up import warm_up
+from vidwatch.link.warm_up import warm_up
 from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.video.writer import VideoWriter
 

@@ -5,7 +5,7 @@ import pytest
 from vidwatch.cli import bench
 from vidwatch.cli.main import main
 from vidwatch.config.sources import video_mode
-from vidwatch.daemon.bench import Costs
+from vidwatch.tools.bench import Costs
 
 
 def test_a_small_format_is_timed_stage_by_stage(monkeypatch, capsys):
@@ -25,7 +25,7 @@ def test_a_slow_board_is_told_what_it_sustains_and_spared_the_rest(monkeypatch, 
         ms = format.width * format.height / 1e5 + 6
         return Costs(format, {"unpacking": ms}, 1.0, ms, ms / 2)
 
-    monkeypatch.setattr("vidwatch.daemon.bench.measure", measure)
+    monkeypatch.setattr("vidwatch.tools.bench.measure", measure)
     assert main(["bench"]) == 0
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert lines[0] == "720x576i50 1280x720p50 1920x1080i50 1920x1080p50"

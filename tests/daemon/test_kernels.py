@@ -11,7 +11,7 @@ from vidwatch.daemon.kernels import choose_cache_folder
 pytestmark = pytest.mark.timeout(400)
 
 ROOM = """
-from vidwatch.features.kernel import kernel
+from vidwatch.kernels.compile import kernel
 
 @kernel
 def double(x):

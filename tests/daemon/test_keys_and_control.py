@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 
 from vidwatch.cli.main import main
 from vidwatch.config.loader import load
-from vidwatch.daemon.control_client import NotRunning, ask
-from vidwatch.daemon.control_server import ControlServer, parse_request
-from vidwatch.daemon.keys import own_keys
+from vidwatch.daemon.channel.keys import own_keys
+from vidwatch.daemon.control.client import NotRunning, ask
+from vidwatch.daemon.control.server import ControlServer, parse_request
 from vidwatch.daemon.state_dir import claimed
 from vidwatch.errors import InputError, VidwatchError
 

@@ -10,8 +10,8 @@ from tests.support.boxes import Rig, eventually
 from tests.support.pairs import SMALL, numbered, same, source
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.pairs import PairSettings, ProtectedOutput
-from vidwatch.daemon.pair_output import OutputThread
-from vidwatch.daemon.pairs import PairRunner, describe_pair
+from vidwatch.daemon.pair.output import OutputThread
+from vidwatch.daemon.pair.runner import PairRunner, describe_pair
 from vidwatch.errors import InputError
 from vidwatch.events import EventType
 from vidwatch_drivers.video.reader import VideoFile

@@ -12,7 +12,7 @@ from PIL import Image
 
 from tests.support.boxes import PATTERN, Rig, eventually
 from tests.support.fleet import fetch, free_port, listening
-from vidwatch.daemon.control_client import ask
+from vidwatch.daemon.control.client import ask
 
 RELAY_ON, RELAY_OFF = bytes.fromhex("A00101A2"), bytes.fromhex("A00100A1")
 # `vidwatch`, with a thread that hangs or dies when a file says so, and a stand-in for systemd.
@@ -20,9 +20,9 @@ ALTERED = """
 import os, sys, time
 from vidwatch.cli.main import main
 from vidwatch.daemon import systemd
-from vidwatch.engine.pair_live import LivePair
-from vidwatch.engine.site import Site
-from vidwatch.engine.site_attendant import Attendant
+from vidwatch.pair.live import LivePair
+from vidwatch.box.core import Site
+from vidwatch.box.attendant import Attendant
 
 def tick(self, now_s, real=Site.tick):
     while os.path.exists(sys.argv[-1] + ".main"):

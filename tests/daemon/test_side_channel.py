@@ -12,13 +12,13 @@ import zmq
 
 from tests.support.boxes import eventually
 from tests.support.fleet import free_port
+from vidwatch.box.envelope import MAX_MESSAGE_BYTES
 from vidwatch.config.box import BoxSettings
-from vidwatch.daemon.keys import own_keys
+from vidwatch.daemon.channel.connections import GREETING_S, REDIAL_EVERY_S, SideChannel
+from vidwatch.daemon.channel.keys import own_keys
+from vidwatch.daemon.channel.try_peer import probe
 from vidwatch.daemon.loop import Loop
-from vidwatch.daemon.probe import probe
-from vidwatch.daemon.side_channel import GREETING_S, REDIAL_EVERY_S, SideChannel
 from vidwatch.errors import VidwatchError
-from vidwatch.wire.envelope import MAX_MESSAGE_BYTES
 
 HELLO = b"\x01\x00"
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from tests.support.fleet import listening, running, wait_for
 from tests.support.shared import REPOSITORY
-from vidwatch.daemon.demo.rig import free_ports
+from vidwatch.tools.demo.rig import free_ports
 
 PROMETHEUS = shutil.which("prometheus")
 ALERTMANAGER = shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")

@@ -27,7 +27,7 @@ def main(seconds=60, *words):
     with atheris.instrument_imports(include=["vidwatch"], exclude=modules_with_kernels()):
         check_vector_bounds()
         tests = [test for test in properties() if any(w in test.__name__ for w in words or [""])]
-        importlib.import_module("vidwatch.engine.warm_up").warm_up()
+        importlib.import_module("vidwatch.link.warm_up").warm_up()
     failed = [test.__name__ for test in tests if not explore(atheris, test, int(seconds))]
     print(f"{len(tests) - len(failed)} passed, {len(failed)} failed", *failed)
     return bool(failed)
@@ -73,9 +73,9 @@ def check_vector_bounds():
     from llvmlite import ir
     from numba.core import cgutils
 
-    from vidwatch.features import kernel, vectors
+    from vidwatch.kernels import compile, vectors
 
-    kernel.any_layout = lambda plane: plane  # its two columns would hide the plane's true bounds
+    compile.any_layout = lambda plane: plane  # its two columns would hide the plane's true bounds
     unchecked, word = vectors._address, ir.IntType(64)
 
     def address(context, builder, signature, values, pointee):

@@ -12,8 +12,8 @@ from tests.fuzz.damage import FEW, damaged_json
 from tests.fuzz.uses import publish
 from tests.support.sites import Network
 from vidwatch.alarms.handling import Handling
-from vidwatch.daemon.commands import obey
-from vidwatch.daemon.control_server import parse_request
+from vidwatch.daemon.control.commands import obey
+from vidwatch.daemon.control.server import parse_request
 from vidwatch.errors import VidwatchError
 from vidwatch.events import EventType, Origin
 

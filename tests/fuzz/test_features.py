@@ -14,25 +14,25 @@ from tests.fuzz.damage import EDGES, FEW, damaged_bytes, edited, edits
 from tests.fuzz.uses import publish
 from tests.support.links import LiveLink, clip, station
 from vidwatch.config.monitoring import BLOCK_SIDES, LinkSettings, SideChannelSettings
-from vidwatch.engine.planning import make_plan
+from vidwatch.errors import WireError
 from vidwatch.events import State
-from vidwatch.features.calibration import Layout, take_sample
-from vidwatch.features.frame_features import Plan
-from vidwatch.features.j240 import Blocks
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, MIN_SIDE, Scan, VideoFormat
-from vidwatch.measure.calibration import Sighting, calibrate
-from vidwatch.region import Region
-from vidwatch.status import BoxStatus
-from vidwatch.wire.calibration import decode_sample, encode_sample
-from vidwatch.wire.errors import WireError
-from vidwatch.wire.packet import Kind, Packet
-from vidwatch.wire.plan import (
+from vidwatch.link.calibration.sample import Layout, take_sample
+from vidwatch.link.calibration.solve import Sighting, calibrate
+from vidwatch.link.calibration.wire import decode_sample, encode_sample
+from vidwatch.link.planning import make_plan
+from vidwatch.link.stream.features import Plan
+from vidwatch.link.stream.j240 import Blocks
+from vidwatch.link.stream.packet import Kind, Packet
+from vidwatch.link.stream.plan import (
     MAX_PROBES,
     MAX_PROBES_A_SIDE,
     MAX_SCATTERED,
     decode_plan,
     encode_plan,
 )
+from vidwatch.region import Region
+from vidwatch.status import BoxStatus
 
 FORMAT = VideoFormat(160, 104, Fraction(5))
 FRAMES = 40  # long enough to lock, calibrate and score the VQM
@@ -148,7 +148,7 @@ def rescaled(frame, format):
 @given(plans(), st.none() | formats())
 def test_any_plan_can_be_followed_on_any_picture(plan, arriving):
     ends = (plan.format, arriving or plan.format)
-    with mock.patch("vidwatch.engine.sender.make_plan", return_value=plan):
+    with mock.patch("vidwatch.link.sender.make_plan", return_value=plan):
         link = LiveLink().run(*([rescaled(f, end) for f in clip(FRAMES, FORMAT)] for end in ends))
     assert link.reports[-1].input.frames == FRAMES
     publish(BoxStatus("rx", State.OK, links=link.reports[-1].links))

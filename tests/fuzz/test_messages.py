@@ -13,11 +13,11 @@ from tests.fuzz.damage import FEW, damaged_bytes, damaged_json, each_value_spoil
 from tests.fuzz.uses import publish, record
 from tests.support.fleet import HEALTHY
 from tests.support.sites import Network
+from vidwatch.box.envelope import Kind, wrap, wrap_features
+from vidwatch.box.protocol import Calibrate, Statement, Task, Want
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.events import EventType, Fault, Origin, State
 from vidwatch.region import Region
-from vidwatch.wire.control import Calibrate, Statement, Task, Want
-from vidwatch.wire.envelope import Kind, wrap, wrap_features
 
 STATEMENT = Statement(
     feeds={"program": "ok"},

@@ -20,12 +20,12 @@ from tests.support.fleet import FROZEN, change
 from tests.support.sites import EPOCH
 from vidwatch.alarms.board import AlarmBoard
 from vidwatch.config.alarms import AlarmSettings
-from vidwatch.daemon.fail_safe import remembered_outputs
-from vidwatch.daemon.keys import own_keys
+from vidwatch.daemon.channel.keys import own_keys
+from vidwatch.daemon.outputs.fail_safe import remembered_outputs
 from vidwatch.daemon.services.snmp import BOOTS_FILE, count_boot
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.events import State
-from vidwatch.measure.pair_table import Table
+from vidwatch.pair.table import Table
 from vidwatch.report.handling_file import load_handling, save_handling
 from vidwatch.report.history import History
 from vidwatch.report.period_page import period_page

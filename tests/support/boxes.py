@@ -28,8 +28,8 @@ from fractions import Fraction
 import numpy as np
 
 from tests.support.fleet import free_port
-from vidwatch.daemon.control_client import ask
-from vidwatch.daemon.keys import own_keys
+from vidwatch.daemon.channel.keys import own_keys
+from vidwatch.daemon.control.client import ask
 from vidwatch.errors import VidwatchError
 from vidwatch.frame import VideoFormat
 from vidwatch_drivers.capture.pattern import programme
@@ -291,7 +291,7 @@ class Rig(contextlib.ExitStack):
         return tx, rx
 
     def start(self):
-        from vidwatch.engine.warm_up import warm_up
+        from vidwatch.link.warm_up import warm_up
 
         warm_up()  # once, into the cache, rather than in every box
         for box in self.boxes:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image
 
-from vidwatch.features.correction import Correction
-from vidwatch.features.picture import Unpacker
 from vidwatch.frame import Frame, Scan
-from vidwatch.measure.calibration import Sighting
-from vidwatch.wire.calibration import CalibrationSampler, decode_sample
+from vidwatch.link.calibration.correction import Correction
+from vidwatch.link.calibration.solve import Sighting
+from vidwatch.link.calibration.wire import CalibrationSampler, decode_sample
+from vidwatch.picture.unpack import Unpacker
 
 
 @dataclass(frozen=True)

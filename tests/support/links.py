@@ -5,12 +5,12 @@ import itertools
 from dataclasses import replace
 from fractions import Fraction
 
+from vidwatch.box.input import Station
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
-from vidwatch.engine.inline import InlineExecutor
-from vidwatch.engine.replay import compare
-from vidwatch.engine.station import Station
 from vidwatch.frame import VideoFormat
+from vidwatch.link.replay import compare
+from vidwatch.work import InlineExecutor
 from vidwatch_drivers.capture.pattern import programme
 
 SMALL = VideoFormat(320, 192, Fraction(25))

@@ -9,10 +9,10 @@ import numpy as np
 
 from tests.support.pictures import flat
 from vidwatch.config.pairs import PairSettings
-from vidwatch.engine.pair_replay import Outcome, replay
-from vidwatch.engine.pair_store import FrameStore, Timing
-from vidwatch.engine.pair_survey import survey
 from vidwatch.frame import VideoFormat
+from vidwatch.pair.first_pass import survey
+from vidwatch.pair.replay import Outcome, replay
+from vidwatch.pair.store import FrameStore, Timing
 from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.video.codec import through_codec
 from vidwatch_drivers.video.writer import VideoWriter

@@ -10,9 +10,9 @@ import numpy as np
 from tests.support.faults import Injection
 from vidwatch.cli.analyze import analyze
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.detect.symptoms import Examiner
-from vidwatch.features.picture import Unpacker
 from vidwatch.frame import VideoFormat
+from vidwatch.picture.symptoms import Examiner
+from vidwatch.picture.unpack import Unpacker
 from vidwatch_drivers.capture.pattern import programme
 
 SMALL = VideoFormat(320, 192, Fraction(25))

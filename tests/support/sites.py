@@ -5,13 +5,13 @@ from fractions import Fraction
 from types import SimpleNamespace
 
 from vidwatch.alarms.board import AlarmBoard
+from vidwatch.box.attendant import Attendant
+from vidwatch.box.core import Site
 from vidwatch.config.box import BoxSettings
-from vidwatch.engine.site import Site
-from vidwatch.engine.site_attendant import Attendant
+from vidwatch.errors import WireError
 from vidwatch.events import Fault
 from vidwatch.frame import VideoFormat
 from vidwatch.status import InputStatus, LinkStatus
-from vidwatch.wire.errors import WireError
 
 STEP_S = 0.1
 FRAME = SimpleNamespace(format=VideoFormat(64, 64, Fraction(10)), number=0)

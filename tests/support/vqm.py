@@ -9,12 +9,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tests.support.shared import shared
-from vidwatch.features.picture import Unpacker
-from vidwatch.features.vqm import VqmExtractor
-from vidwatch.features.vqm_grid import second_frames, vqm_grid
 from vidwatch.frame import Frame, VideoFormat
-from vidwatch.measure.vqm import WEIGHTS, Second
-from vidwatch.wire import vqm as wire
+from vidwatch.link.vqm import wire
+from vidwatch.link.vqm.extractor import VqmExtractor
+from vidwatch.link.vqm.grid import second_frames, vqm_grid
+from vidwatch.link.vqm.score import WEIGHTS, Second
+from vidwatch.picture.unpack import Unpacker
 
 
 class End:

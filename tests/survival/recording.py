@@ -10,10 +10,10 @@ from unittest import mock
 from tests.survival.video import TINY, Video
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import SideChannelSettings
-from vidwatch.engine.extraction import Extraction, Take
-from vidwatch.engine.frame_budget import Shed, Stopwatch
-from vidwatch.engine.planning import make_plan
-from vidwatch.engine.tap import Tap
+from vidwatch.link.extraction import Extraction
+from vidwatch.link.planning import make_plan
+from vidwatch.picture.analyser import Take, Tap
+from vidwatch.work import Shed, Stopwatch
 
 FORMAT = replace(TINY, height=64, width=128, rate=Fraction(1))
 LAP_FRAMES = 128

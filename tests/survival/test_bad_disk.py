@@ -13,7 +13,7 @@ import pytest
 
 from tests.support.boxes import SMALL, VIDWATCH, Box, Rig, eventually
 from tests.support.fleet import program, running
-from vidwatch.engine.warm_up import warm_up
+from vidwatch.link.warm_up import warm_up
 from vidwatch.report.history import History
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]

@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.boxes import SMALL, VIDWATCH, Rig
 from tests.survival.hosts import ADDRESSES, Hosts
-from vidwatch.engine.warm_up import warm_up
+from vidwatch.link.warm_up import warm_up
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 

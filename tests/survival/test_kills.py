@@ -8,7 +8,7 @@ import time
 import pytest
 
 from vidwatch.alarms.handling import Handling
-from vidwatch.daemon.keys import FILE_NAME, own_keys
+from vidwatch.daemon.channel.keys import FILE_NAME, own_keys
 from vidwatch.report.handling_file import load_handling, save_handling
 
 KILLS = 200

@@ -12,7 +12,7 @@ import zmq
 from tests.support.boxes import VIDWATCH, Rig, eventually
 from tests.support.fleet import fetch, free_port, listening
 from tests.survival.soak_daemons import usage
-from vidwatch.wire.envelope import MAX_MESSAGE_BYTES, Kind, wrap
+from vidwatch.box.envelope import MAX_MESSAGE_BYTES, Kind, wrap
 
 pytestmark = pytest.mark.slow
 

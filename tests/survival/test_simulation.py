@@ -74,13 +74,13 @@ def test_ends_with_different_settings_work_together():
     play(started(Video(2, QUICK), random.Random(0), tx=tx, rx=rx), EPISODES["link freeze"])
 
 
-@pytest.mark.parametrize("layer", ["envelope", "packet"])
+@pytest.mark.parametrize("layer", ["box.envelope", "link.stream.packet"])
 def test_a_sender_of_another_version_is_named_and_never_healthy(layer):
     world = World(Video(0, QUICK), random.Random(0))
     step = world.tx.step
 
     def later_release(*arguments):
-        with mock.patch(f"vidwatch.wire.{layer}.VERSION", 2):
+        with mock.patch(f"vidwatch.{layer}.VERSION", 2):
             return step(*arguments)
 
     world.tx.step = later_release

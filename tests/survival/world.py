@@ -11,10 +11,10 @@ from datetime import timedelta
 from tests.support.links import station
 from tests.support.sites import EPOCH
 from vidwatch.alarms.board import AlarmBoard
+from vidwatch.box.attendant import Attendant
+from vidwatch.box.core import Site
 from vidwatch.config.box import BoxSettings
-from vidwatch.daemon.channel_sockets import QUEUED_MESSAGES
-from vidwatch.engine.site import Site
-from vidwatch.engine.site_attendant import Attendant
+from vidwatch.daemon.channel.sockets import QUEUED_MESSAGES
 
 INPUT = "program"
 CLOCK_WRAPS_S = 2**32 / 1000  # in a feature packet

@@ -5,7 +5,7 @@ import itertools
 import statistics
 from collections.abc import Generator, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
@@ -123,9 +123,11 @@ def _open(stream: ByteStream) -> InputContainer:
     try:
         if stream.size is None:
             options["analyzeduration"] = str(PIPE_PROBE_US)
-            return av.open(stream, "r", container_options=options, **LENIENT_TAGS)
+            return cast(
+                InputContainer, av.open(stream, "r", container_options=options, **LENIENT_TAGS)
+            )
         options["fd"] = str(stream.descriptor)
-        return av.open("fd:", "r", container_options=options, **LENIENT_TAGS)
+        return cast(InputContainer, av.open("fd:", "r", container_options=options, **LENIENT_TAGS))
     except av.FFmpegError:
         raise InputError("is not a video file, or its header is cut off or damaged") from None
 

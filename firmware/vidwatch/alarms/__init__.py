@@ -1,1 +1,1 @@
-"""Events in, alarm states out."""
+"""Faults in; alarms, and what each output shows, out."""

@@ -4,7 +4,7 @@ import argparse
 
 from vidwatch.cli.scope import add_scope_arguments, subjects_meant
 from vidwatch.config.location import find_state_dir
-from vidwatch.daemon.control_client import ask
+from vidwatch.daemon.control.client import ask
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.detect.no_reference import NoReferenceDetector
-from vidwatch.detect.symptoms import Examiner
 from vidwatch.errors import InputError
 from vidwatch.events import Event
-from vidwatch.features.picture import Unpacker
 from vidwatch.frame import Frame
+from vidwatch.picture.detector import NoReferenceDetector
+from vidwatch.picture.symptoms import Examiner
+from vidwatch.picture.unpack import Unpacker
 from vidwatch_drivers.video.reader import VideoFile
 
 

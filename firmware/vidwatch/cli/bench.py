@@ -7,7 +7,7 @@ from vidwatch.config.sources import video_mode
 from vidwatch.daemon.kernels import compile_kernels
 
 if TYPE_CHECKING:
-    from vidwatch.daemon.bench import Costs
+    from vidwatch.tools.bench import Costs
 
 MODES = ("720x576i50", "1280x720p50", "1920x1080i50", "1920x1080p50", "3840x2160p25")
 NOTES = """
@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     print("loading the kernels; the first time takes a while to compile", file=sys.stderr)
-    compile_kernels("vidwatch.engine.warm_up")
-    from vidwatch.daemon.bench import Verdict, measure
+    compile_kernels("vidwatch.link.warm_up")
+    from vidwatch.tools.bench import Verdict, measure
 
     timed: list[Costs] = []
     for mode in MODES:  # each has more pixels a second than the one before

@@ -2,7 +2,7 @@ import argparse
 
 from vidwatch.cli.options import add_config_option
 from vidwatch.config.location import find_state_dir
-from vidwatch.daemon.control_client import ask
+from vidwatch.daemon.control.client import ask
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

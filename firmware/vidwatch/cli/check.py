@@ -34,7 +34,7 @@ def _described(settings: BoxSettings) -> Iterator[str]:
         place = f", measured on {link.downstream.peer}" if link.downstream.peer else ""
         yield f"link {name}: {link.upstream} -> {link.downstream}{place}"
     for name, pair in settings.pairs.items():
-        from vidwatch.daemon.pairs import describe_pair
+        from vidwatch.daemon.pair.runner import describe_pair
 
         store = describe_pair(pair, settings.inputs[pair.a].stated_format)
         yield f"pair {name}: {pair.a} + {pair.b}; {store}"

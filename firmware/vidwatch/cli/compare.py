@@ -7,9 +7,9 @@ from pathlib import Path
 
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
 from vidwatch.config.monitoring import LOW_RATE_KBPS, MOST_KBPS, SideChannelSettings, block_size
-from vidwatch.engine.replay import Result, Video, compare
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame
+from vidwatch.link.replay import Result, Video, compare
 from vidwatch_drivers.video.reader import VideoFile
 
 

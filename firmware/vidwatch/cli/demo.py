@@ -20,8 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from vidwatch.daemon.demo.narrator import Narrator
-    from vidwatch.daemon.demo.show import show
+    from vidwatch.tools.demo.narrator import Narrator
+    from vidwatch.tools.demo.show import show
 
     # Each way of being stopped takes Ctrl-C's path, which stops the boxes and removes their files.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

@@ -3,7 +3,7 @@
 import argparse
 
 from vidwatch.cli.options import add_config_option
-from vidwatch.daemon.fail_safe import fail_safe, remembered_outputs
+from vidwatch.daemon.outputs.fail_safe import fail_safe, remembered_outputs
 from vidwatch.errors import VidwatchError
 
 

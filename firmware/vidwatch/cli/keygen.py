@@ -2,7 +2,7 @@ import argparse
 
 from vidwatch.cli.options import add_config_option
 from vidwatch.config.location import find_state_dir
-from vidwatch.daemon.keys import own_keys
+from vidwatch.daemon.channel.keys import own_keys
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -8,13 +8,13 @@ from pathlib import Path
 from vidwatch.cli.output import add_json_option, print_json, with_progress
 from vidwatch.cli.pair_options import add_leg_options, like, refuse_overwriting
 from vidwatch.config.pairs import PairSettings
-from vidwatch.daemon.pair_tables import load_table
-from vidwatch.engine.pair_legs import same_raster
-from vidwatch.engine.pair_replay import Outcome, replay
-from vidwatch.engine.pair_store import Timing
-from vidwatch.engine.pair_survey import survey, usual_delay
+from vidwatch.daemon.pair.tables import load_table
 from vidwatch.errors import InputError
-from vidwatch.measure.pair_quality import Quality, QualityMeter
+from vidwatch.pair.first_pass import survey, usual_delay
+from vidwatch.pair.legs import same_raster
+from vidwatch.pair.quality import Quality, QualityMeter
+from vidwatch.pair.replay import Outcome, replay
+from vidwatch.pair.store import Timing
 from vidwatch_drivers.video.reader import VideoFile
 from vidwatch_drivers.video.writer import VideoWriter
 

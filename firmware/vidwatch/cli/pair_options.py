@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from vidwatch.config.pairs import MAX_DELAY_S, MAX_SHIFT
-from vidwatch.engine.pair_legs import same_raster
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame, VideoFormat
+from vidwatch.pair.legs import same_raster
 
 
 def shift(text: str) -> tuple[int, int]:

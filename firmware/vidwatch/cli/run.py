@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
 
     settings = load(args.config)
     choose_cache_folder()
-    from vidwatch.daemon.box import Box
+    from vidwatch.daemon.main import Box
     from vidwatch.daemon.systemd import log_handler
 
     logging.basicConfig(level=logging.INFO, handlers=[log_handler()])

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from vidwatch.cli.options import add_config_option
-from vidwatch.daemon.control_client import ask
+from vidwatch.daemon.control.client import ask
 from vidwatch.events import EventType
 
 

@@ -6,7 +6,7 @@ from vidwatch.alarms.handling import MAX_SHELVE_S
 from vidwatch.cli.period import UNIT_S, length_s
 from vidwatch.cli.scope import add_scope_arguments, subjects_meant
 from vidwatch.config.location import find_state_dir
-from vidwatch.daemon.control_client import ask
+from vidwatch.daemon.control.client import ask
 from vidwatch.errors import InputError
 
 

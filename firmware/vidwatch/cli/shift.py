@@ -4,8 +4,8 @@ import argparse
 
 from vidwatch.cli.output import with_progress
 from vidwatch.cli.pair_options import refuse_overwriting, shift
-from vidwatch.engine.pair_store import FrameStore
 from vidwatch.errors import InputError
+from vidwatch.pair.store import FrameStore
 from vidwatch_drivers.video.reader import VideoFile
 from vidwatch_drivers.video.writer import VideoWriter
 

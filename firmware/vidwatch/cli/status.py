@@ -6,7 +6,7 @@ from pathlib import Path
 from vidwatch.cli.options import add_config_option
 from vidwatch.cli.output import add_json_option, print_json
 from vidwatch.config.location import find_state_dir
-from vidwatch.daemon.control_client import ask
+from vidwatch.daemon.control.client import ask
 from vidwatch.errors import VidwatchError
 from vidwatch.events import State
 from vidwatch.report.status_json import status_json

@@ -13,12 +13,12 @@ from vidwatch.cli.options import add_config_option, seconds
 from vidwatch.config.loader import load
 from vidwatch.config.names import suggestion
 from vidwatch.config.sources import SourceSettings
-from vidwatch.daemon.control_client import NotRunning, ask
+from vidwatch.daemon.control.client import NotRunning, ask
 from vidwatch.daemon.sources import make_source
 from vidwatch.errors import InputError, VidwatchError
-from vidwatch.features.picture import Unpacker
-from vidwatch.features.thumbnail import thumbnail
 from vidwatch.frame import Frame
+from vidwatch.picture.thumbnail import thumbnail
+from vidwatch.picture.unpack import Unpacker
 from vidwatch.ports import NoSignal, Source
 
 IMAGE_TYPES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}

@@ -12,12 +12,12 @@ from pathlib import Path
 from vidwatch.cli.output import with_progress
 from vidwatch.cli.pair_options import add_leg_options, like, refuse_overwriting
 from vidwatch.config.pairs import PairSettings
-from vidwatch.engine.pair_store import FrameStore
-from vidwatch.engine.pair_training import Sample, recorded_samples, samples
 from vidwatch.errors import InputError
 from vidwatch.files import write_whole
 from vidwatch.frame import Frame, VideoFormat
-from vidwatch.measure.pair_table import Table
+from vidwatch.pair.store import FrameStore
+from vidwatch.pair.table import Table
+from vidwatch.pair.training import Sample, recorded_samples, samples
 from vidwatch_drivers.video.reader import VideoFile
 
 QUALITIES = {"mpeg2": (2, 4, 8, 16), "h264": (20, 25, 30, 36)}

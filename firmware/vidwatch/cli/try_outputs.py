@@ -9,9 +9,9 @@ from pathlib import Path
 from vidwatch.cli.options import add_config_option, seconds
 from vidwatch.config.loader import load
 from vidwatch.config.outputs import OutputSettings
-from vidwatch.daemon.control_client import NotRunning, ask
-from vidwatch.daemon.sink_devices import Device, by_device
-from vidwatch.daemon.sinks import TICK_S
+from vidwatch.daemon.control.client import NotRunning, ask
+from vidwatch.daemon.outputs.devices import Device, by_device
+from vidwatch.daemon.outputs.threads import TICK_S
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.events import State
 from vidwatch.ports import Panel, Sink

@@ -3,7 +3,7 @@ import argparse
 from vidwatch.cli.options import add_config_option, seconds
 from vidwatch.config.loader import load
 from vidwatch.config.names import suggestion
-from vidwatch.daemon.probe import probe
+from vidwatch.daemon.channel.try_peer import probe
 from vidwatch.errors import InputError, VidwatchError
 
 

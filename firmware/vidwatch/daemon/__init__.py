@@ -1,1 +1,1 @@
-"""The only room with threads, clocks, sockets and signals."""
+"""Threads, clocks, sockets and signals."""

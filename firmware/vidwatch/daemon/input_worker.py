@@ -10,13 +10,13 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from vidwatch.box.attendant import Attendant, Delivery, Errand, InputReport, Plan, outline
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.kernels import compile_kernels
-from vidwatch.engine.site_attendant import Attendant, Delivery, Errand, InputReport, Plan, outline
 from vidwatch.ports import NoSignal, Source
 
 if TYPE_CHECKING:
-    from vidwatch.engine.station import Station
+    from vidwatch.box.input import Station
     from vidwatch.frame import Frame
     from vidwatch.report.incidents import Rgb
 
@@ -105,10 +105,10 @@ class InputWorker(threading.Thread):
 
     def _make_station(self) -> "Station":
         # Imported here, so that the main thread answers while numba loads.
-        compile_kernels("vidwatch.engine.warm_up")
+        compile_kernels("vidwatch.link.warm_up")
         if self._box.pairs:
-            compile_kernels("vidwatch.engine.pair")
-        from vidwatch.engine.station import Station
+            compile_kernels("vidwatch.pair.comparator")
+        from vidwatch.box.input import Station
 
         return Station(
             self._input,
@@ -163,7 +163,7 @@ class InputWorker(threading.Thread):
                 self._show(attendant, now_s)
 
     def _show(self, attendant: Attendant, now_s: float) -> None:
-        from vidwatch.features.thumbnail import thumbnail
+        from vidwatch.picture.thumbnail import thumbnail
 
         if (picture := attendant.station.symptoms_picture) is not None:
             self._thumbnail_s = now_s + THUMBNAIL_EVERY_S

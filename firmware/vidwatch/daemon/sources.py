@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from vidwatch.config.sources import SourceSettings
-from vidwatch.daemon.pipe_feed import PipeFeed
 from vidwatch.frame import VideoFormat
 from vidwatch.ports import Source
 from vidwatch_drivers.capture.camera import CameraFeed
 from vidwatch_drivers.capture.paced import PacedFeed, played
 from vidwatch_drivers.capture.pattern import programme
+from vidwatch_drivers.capture.pipe import PipeFeed
 from vidwatch_drivers.capture.reopening import Feed, ReopeningSource
 from vidwatch_drivers.capture.v4l2.feed import V4l2Capture
 from vidwatch_drivers.capture.v4l2.setup import CaptureOptions

@@ -7,7 +7,7 @@ from PIL import Image
 
 from tests.support.fake_v4l2 import VIDEO0, FakeKernel, Video
 from vidwatch.config.sources import video_mode
-from vidwatch.features.picture import Unpacker
+from vidwatch.picture.unpack import Unpacker
 from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.capture.v4l2 import api
 from vidwatch_drivers.capture.v4l2.output import V4l2Output

@@ -1,0 +1,105 @@
+"""The conversation with one peer: greetings, heartbeats, and noticing that it has gone.
+
+A box that hears nothing says HELLO. Any other message shows that the peer hears us too, so only
+those count as a connection. ZeroMQ's own heartbeats can abort the process, hence ours.
+"""
+
+from vidwatch.box.envelope import Kind, wrap
+from vidwatch.box.protocol import Statement
+from vidwatch.errors import WireError
+from vidwatch.events import EventType, Fault, Origin
+from vidwatch.status import PeerStatus
+
+HELLO_EVERY_S = 0.5
+HEARTBEAT_EVERY_S = 1.0
+RESTATE_EVERY_S = 5.0
+LOST_AFTER_S = 4.0
+NOTE_LASTS_S = 20.0
+
+Outbox = list[tuple[str, bytes]]
+
+
+class Peer:
+    def __init__(self, name: str, outbox: Outbox, now_s: float) -> None:
+        self.name = name
+        self.connected = False
+        self.theirs: Statement | None = None  # None while it is not connected
+        self.last_wanted: frozenset[str] | None = None  # None if it never said
+        self._ours = Statement()
+        self._outbox = outbox
+        self._connected_s = now_s
+        self._heard_s = self._sent_s = self._stated_s = self._noted_s = -float("inf")
+        self._note = ""
+        self._bad_messages = 0
+
+    def send(self, message: bytes, now_s: float) -> None:
+        self._outbox.append((self.name, message))
+        self._sent_s = now_s
+
+    def state(self, statement: Statement, now_s: float) -> None:
+        if statement != self._ours:
+            self._ours, self._stated_s = statement, -float("inf")
+            self.speak(now_s)
+
+    def hear(self, kind: Kind, now_s: float) -> None:
+        self._heard_s = now_s
+        if kind is Kind.HELLO or not self.connected:
+            self._stated_s = -float("inf")
+        if kind is not Kind.HELLO:
+            if not self.connected:
+                self._note = ""
+            self.connected, self._connected_s = True, now_s
+
+    def learn(self, statement: Statement) -> bool:
+        """True if it says something new."""
+        news, self.theirs = statement != self.theirs, statement
+        self.last_wanted = frozenset(want.feed for want in statement.wants)
+        return news
+
+    def refuse(self, error: WireError, now_s: float) -> None:
+        self._bad_messages += 1
+        self._note, self._noted_s = str(error), now_s
+
+    def explain(self, trouble: str, now_s: float) -> None:
+        """Take the network's word on why there is no connection."""
+        if not self.connected:
+            self._note, self._noted_s = trouble, now_s
+
+    def excuse(self, pause_s: float) -> None:
+        """This box was not listening for a while."""
+        self._connected_s += pause_s if self.connected else 0
+
+    def expire(self, now_s: float) -> bool:
+        """True if it has just been lost."""
+        if not self.connected or now_s - self._connected_s < LOST_AFTER_S:
+            return False
+        self.connected, self.theirs = False, None
+        return True
+
+    def speak(self, now_s: float) -> None:
+        quiet_s = now_s - self._sent_s
+        if now_s - self._heard_s >= LOST_AFTER_S and not self.connected:
+            if quiet_s >= HELLO_EVERY_S:
+                self.send(wrap(Kind.HELLO), now_s)
+        elif now_s - self._stated_s >= RESTATE_EVERY_S:
+            self._stated_s = now_s
+            self.send(self._ours.encode(), now_s)
+        elif quiet_s >= HEARTBEAT_EVERY_S:
+            self.send(wrap(Kind.HEARTBEAT), now_s)
+
+    def status(self, bad_packets: int, now_s: float) -> PeerStatus:
+        return PeerStatus(self.connected, self._reason(now_s), self._bad_messages + bad_packets)
+
+    def fault(self, needed: bool, now_s: float) -> Fault | None:
+        if self.connected or now_s - self._connected_s < LOST_AFTER_S:
+            return None
+        lost = (self.name, EventType.PEER_LOST, Origin.UNKNOWN, self._connected_s)
+        return Fault(*lost, detail=self._reason(now_s), minor=not needed)
+
+    def _reason(self, now_s: float) -> str:
+        if self._note and now_s - self._noted_s < NOTE_LASTS_S:
+            return self._note
+        if self.connected:
+            return ""
+        is_heard = now_s - self._heard_s < LOST_AFTER_S
+        return "it does not hear this box" if is_heard else "nothing is heard from it"

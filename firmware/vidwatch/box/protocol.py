@@ -1,0 +1,154 @@
+"""Control messages: JSON inside the envelope, whose version covers them.
+
+Each says all there is to say and is repeated, so a lost one is made good by the next. Unknown
+keys are passed over, which lets a later release add some.
+"""
+
+import json
+import math
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from vidwatch.box.envelope import CHANNELS, Kind, wrap
+from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
+from vidwatch.config.monitoring import LinkSettings
+from vidwatch.config.names import Name
+from vidwatch.errors import WireError
+from vidwatch.events import Fault
+from vidwatch.region import Region
+from vidwatch.status import LinkStatus
+from vidwatch.text import printable
+
+MAX_CONTROL_BYTES = 64 * 1024
+MAX_TEXT = 400
+MAX_CROPS = 32
+MAX_FAULTS = 64
+_MAX_FEEDS = MAX_INPUTS + MAX_LINKS
+_LARGEST_NUMBER = 1e15
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Message(_Part):
+    kind: ClassVar[Kind]
+
+    def encode(self) -> bytes:
+        fields = _plain(self.model_dump(exclude_defaults=True, warnings=False))
+        text = json.dumps(fields, separators=(",", ":"), ensure_ascii=False)
+        return wrap(self.kind, text.encode())
+
+    @classmethod
+    def decode(cls, body: bytes) -> Self:
+        name = cls.kind.name.lower()
+        if len(body) > MAX_CONTROL_BYTES:
+            raise WireError(f"a {name} message of {len(body)} bytes")
+        try:
+            return cls.model_validate_json(json.dumps(_tamed(json.loads(body))), strict=True)
+        except ValidationError as error:
+            first = error.errors()[0]
+            key = ".".join(map(str, first["loc"]))[:MAX_TEXT]
+            raise WireError(f"a {name} message that is wrong at {key!r}: {first['type']}") from None
+        except (ValueError, RecursionError):
+            raise WireError(f"a {name} message that is not usable JSON") from None
+
+
+class Want(_Part):
+    """Send me this feed's packets on this channel. A new channel begins with the kept ones."""
+
+    feed: str
+    channel: int = Field(ge=0, lt=CHANNELS)
+    crops: Annotated[tuple[Region, ...], Field(max_length=MAX_CROPS)] = ()
+
+
+class Task(_Part):
+    """Measure this link for me. It runs from a feed of mine to an input of yours."""
+
+    link: Name
+    feed: str
+    input: Name
+    settings: LinkSettings = LinkSettings()
+
+    @field_validator("settings", mode="before")
+    @classmethod
+    def _without_later_keys(cls, settings: object) -> object:
+        """Unlike in a file, an unknown key is no mistake."""
+        return _known(LinkSettings, settings)
+
+
+class Statement(Message):
+    """All that one box has for another, and all that it asks of it."""
+
+    kind = Kind.STATEMENT
+
+    # For each feed: "ok", why it has no signal, or null while that is not known.
+    feeds: Annotated[dict[str, str | None], Field(max_length=_MAX_FEEDS)] = {}
+    wants: Annotated[tuple[Want, ...], Field(max_length=_MAX_FEEDS)] = ()
+    tasks: Annotated[tuple[Task, ...], Field(max_length=MAX_LINKS)] = ()
+
+
+class Verdict(Message):
+    """What a box has found on a link that it measures for another. Times are on its own clock."""
+
+    kind = Kind.VERDICT
+
+    link: Name
+    now_s: float
+    status: LinkStatus
+    faults: Annotated[tuple[Fault, ...], Field(max_length=MAX_FAULTS)] = ()
+
+    @field_validator("status")
+    @classmethod
+    def _counts_are_counts(cls, status: LinkStatus) -> LinkStatus:
+        if min(status.frames, status.errored_frames, status.brief_faults, status.slips) < 0:
+            raise ValueError("a count below zero")
+        return status
+
+
+class Calibrate(Message):
+    kind = Kind.CALIBRATE
+
+    link: Name
+
+
+def _known(model: type[BaseModel], value: object) -> object:
+    if not isinstance(value, dict):
+        return value
+    known = {}
+    for key in value.keys() & model.model_fields.keys():
+        kind = model.model_fields[key].annotation
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            known[key] = _known(kind, value[key])
+        else:
+            known[key] = value[key]
+    return known
+
+
+def _plain(value: object) -> object:
+    match value:
+        case np.generic():
+            return _plain(value.item())
+        case float():
+            return round(value, 4) if math.isfinite(value) else None
+        case tuple() | list():
+            return [_plain(item) for item in value]
+        case dict():
+            return {key: _plain(item) for key, item in value.items()}
+    return value
+
+
+def _tamed(value: object) -> object:
+    """A peer's words go on to logs, terminals and traps, and its numbers into sums."""
+    match value:
+        case str():
+            return printable(value[:MAX_TEXT])
+        case int() | float() if not abs(value) < _LARGEST_NUMBER:
+            raise ValueError("a number out of range")
+        case list():
+            return [_tamed(item) for item in value]
+        case dict():
+            return {_tamed(key): _tamed(item) for key, item in value.items()}
+    return value

@@ -1,0 +1,197 @@
+"""Who sends which packets to whom, worked out afresh whenever anything changes.
+
+A relayed link needs no mechanism of its own. The box that names it offers the upstream packets as
+one more feed, and gives the downstream box a task; that box then asks for the feed like any other.
+"""
+
+from collections import defaultdict
+from dataclasses import astuple
+from typing import TypeVar
+
+from vidwatch.box.attendant import Delivery, Errand, Plan
+from vidwatch.box.envelope import CHANNELS, wrap_features
+from vidwatch.box.feeds import Feed, Taker, ToLink, ToPeer
+from vidwatch.box.input_state import Input
+from vidwatch.box.links import DelegatedLink, MeasuredLink, no_such_input
+from vidwatch.box.peer import Peer
+from vidwatch.box.protocol import MAX_CROPS, Statement, Task, Want
+from vidwatch.config.box import MAX_LINKS_ON_A_PEER, BoxSettings
+from vidwatch.config.names import End
+from vidwatch.region import Region
+
+AnyLink = TypeVar("AnyLink", MeasuredLink, DelegatedLink)
+
+
+class Routes:
+    def __init__(
+        self,
+        inputs: dict[str, Input],
+        peers: dict[str, Peer],
+        errands: list[tuple[str, Errand]],
+        seed: int,
+    ) -> None:
+        self.measured: dict[str, MeasuredLink] = {}
+        self.delegated: dict[str, DelegatedLink] = {}
+        self.feeds: dict[End, Feed] = {}
+        self.needed_peers: set[str | None] = set()
+        self._inputs = inputs
+        self._peers = peers
+        self._errands = errands
+        self._last_channel = seed
+        self._by_channel: dict[tuple[str | None, int], Feed] = {}
+
+    def publish(self, feed: Feed, packet: bytes, now_s: float) -> None:
+        feed.keep(packet, now_s)
+        for taker in feed.takers:
+            self._hand(taker, packet, now_s)
+
+    def arriving(self, peer: str, channel: int) -> Feed | None:
+        return self._by_channel.get((peer, channel))
+
+    def rechannel(self, peer: str) -> None:
+        """New channels make a peer that was lost send what it has kept."""
+        for end, feed in self.feeds.items():
+            if end.peer == peer:
+                feed.channel = self._new_channel()
+
+    def update(self, settings: BoxSettings, now_s: float) -> None:
+        self.needed_peers = {
+            end.peer for link in settings.links.values() for end in (link.upstream, link.downstream)
+        }
+        renewed = self._define_links(settings)
+        offers = self._offers()
+        newcomers = self._connect_feeds(offers, renewed)
+        for end, feed in self.feeds.items():
+            feed.signal.update(self._signal(end), now_s)
+        for name, each in self._inputs.items():
+            if (plan := self._plan(each)) != each.plan:
+                each.plan = plan
+                self._errands.append((name, plan))
+        for name, statement in self._statements(offers).items():
+            self._peers[name].state(statement, now_s)
+        for feed, taker in newcomers:
+            for packet in feed.kept(now_s):
+                self._hand(taker, packet, now_s)
+
+    def _define_links(self, settings: BoxSettings) -> set[Taker]:
+        """Returns the measured links that start afresh."""
+        measured, delegated = {}, {}
+        for name, link in settings.links.items():
+            source, end, how = link.upstream, link.downstream, link.measurement
+            if end.peer is None:
+                measured[name] = MeasuredLink(name, source, self._inputs[end.input], how, None)
+            else:
+                delegated[name] = DelegatedLink(name, source, end, how, self._peers[end.peer])
+        for peer in self._peers.values():
+            for task in peer.theirs.tasks[:MAX_LINKS_ON_A_PEER] if peer.theirs else ():
+                if at := self._inputs.get(task.input):
+                    source = End(peer.name, task.feed)
+                    hosted = MeasuredLink(task.link, source, at, task.settings, peer)
+                    measured[hosted.key] = hosted
+        before, self.measured = self.measured, _keeping(self.measured, measured)
+        self.delegated = _keeping(self.delegated, delegated)
+        return {
+            ToLink(link.at.name, key)
+            for key, link in self.measured.items()
+            if link is not before.get(key)
+        }
+
+    def _offers(self) -> dict[str, dict[str, End]]:
+        """For each peer, the feeds that it may ask for: our inputs, and what its tasks need."""
+        offers = {peer: {name: End(None, name) for name in self._inputs} for peer in self._peers}
+        for link in self.delegated.values():
+            offers[link.host.name][str(link.upstream)] = link.upstream
+        return offers
+
+    def _connect_feeds(
+        self, offers: dict[str, dict[str, End]], renewed: set[Taker]
+    ) -> list[tuple[Feed, Taker]]:
+        takers: dict[End, dict[Taker, frozenset[Region]]] = defaultdict(dict)
+        takers.update({End(None, name): {} for name in self._inputs})
+        takers.update({link.upstream: {} for link in self.delegated.values()})
+        for link in self.measured.values():
+            waiting = takers[link.upstream]
+            if link.at.report is not None:
+                waiting[ToLink(link.at.name, link.key)] = link.crops
+        for name, peer in self._peers.items():
+            wants = {want.feed: want for want in peer.theirs.wants} if peer.theirs else {}
+            for want in wants.values():
+                if end := offers[name].get(want.feed):
+                    takers[end][ToPeer(name, want.channel)] = frozenset(want.crops)
+
+        self.feeds = {end: self.feeds.get(end) or Feed(self._new_channel()) for end in takers}
+        self._by_channel = {(end.peer, feed.channel): feed for end, feed in self.feeds.items()}
+        newcomers = []
+        for end, feed in self.feeds.items():
+            known = feed.takers.keys() - renewed
+            newcomers += [(feed, taker) for taker in takers[end] if taker not in known]
+            feed.takers = takers[end]
+        return newcomers
+
+    def _signal(self, end: End) -> str | None:
+        if end.peer is None:
+            return self._inputs[end.input].signal
+        theirs = self._peers[end.peer].theirs
+        if theirs is None:
+            return None
+        return theirs.feeds.get(end.input, no_such_input(list(theirs.feeds)))
+
+    def _plan(self, at: Input) -> Plan:
+        feed = self.feeds[End(None, at.name)]
+        links = {
+            key: (link.upstream, link.settings)
+            for key, link in self.measured.items()
+            if link.at is at
+        }
+        return Plan(links, feed.crops, subscribed=bool(feed.takers) or self._is_awaited(at))
+
+    def _is_awaited(self, at: Input) -> bool:
+        """A sender stays one while its receiver is away, and before that has first called."""
+        if any(link.upstream == End(None, at.name) for link in self.delegated.values()):
+            return True
+        return any(
+            name not in self.needed_peers
+            if peer.last_wanted is None
+            else at.name in peer.last_wanted
+            for name, peer in self._peers.items()
+        )
+
+    def _statements(self, offers: dict[str, dict[str, End]]) -> dict[str, Statement]:
+        wants: dict[str | None, list[Want]] = defaultdict(list)
+        for end, feed in self.feeds.items():
+            crops = tuple(sorted(feed.crops, key=astuple)[:MAX_CROPS])
+            wants[end.peer].append(Want(feed=end.input, channel=feed.channel, crops=crops))
+        tasks: dict[str, list[Task]] = defaultdict(list)
+        for name, link in self.delegated.items():
+            source, at = str(link.upstream), link.downstream.input
+            task = Task(link=name, feed=source, input=at, settings=link.settings)
+            tasks[link.host.name].append(task)
+        return {
+            peer: Statement(
+                feeds={name: self.feeds[end].signal.text for name, end in offered.items()},
+                wants=tuple(wants[peer]),
+                tasks=tuple(tasks[peer]),
+            )
+            for peer, offered in offers.items()
+        }
+
+    def _hand(self, taker: Taker, packet: bytes, now_s: float) -> None:
+        if isinstance(taker, ToLink):
+            self._errands.append((taker.input, Delivery(taker.link, packet)))
+        elif peer := self._peers.get(taker.peer):
+            peer.send(wrap_features(taker.channel, packet), now_s)
+
+    def _new_channel(self) -> int:
+        in_use = {feed.channel for feed in self.feeds.values()}
+        while True:
+            self._last_channel = (self._last_channel + 1) % CHANNELS
+            if self._last_channel not in in_use:
+                return self._last_channel
+
+
+def _keeping(old: dict[str, AnyLink], new: dict[str, AnyLink]) -> dict[str, AnyLink]:
+    """A link that is defined as before keeps its state."""
+    return {
+        key: old[key] if key in old and old[key].definition == link.definition else link
+        for key, link in new.items()
+    }

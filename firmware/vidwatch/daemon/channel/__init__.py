@@ -1,0 +1,1 @@
+"""The side channel's sockets and keys."""

@@ -1,0 +1,187 @@
+"""The daemon: it joins a Site to real inputs, peers, outputs, a disk and a clock.
+
+The main thread owns the site and the alarm board. It wakes ten times a second, and at once for a
+packet to pass on or a change of faults. All that could keep it waiting has another thread.
+"""
+
+import contextlib
+import gc
+import logging
+import math
+import secrets
+import time
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from vidwatch.alarms.board import AlarmBoard
+from vidwatch.box.core import Site
+from vidwatch.config.box import BoxSettings
+from vidwatch.config.loader import load
+from vidwatch.daemon.channel.connections import SideChannel
+from vidwatch.daemon.control.commands import obey
+from vidwatch.daemon.control.server import ControlServer
+from vidwatch.daemon.logbook import Logbook, summary
+from vidwatch.daemon.loop import Loop
+from vidwatch.daemon.outputs.threads import Outputs
+from vidwatch.daemon.recorder import Recorder
+from vidwatch.daemon.services import start_services
+from vidwatch.daemon.state_dir import claimed
+from vidwatch.daemon.systemd import Notifier, log_alarm
+from vidwatch.daemon.workers import Crew
+from vidwatch.errors import InputError
+from vidwatch.report.handling_file import load_handling
+from vidwatch.status import BoxStatus
+
+if TYPE_CHECKING:
+    from vidwatch.report.incidents import Rgb
+
+log = logging.getLogger(__name__)
+
+TICK_S = 0.1
+LAST_WORD_S = 1.0  # for the alarm about a hung worker to go out, before the outputs are let fall
+REFUSED = "the last reload was refused, so the old settings are in force; the log says why"
+
+
+class Box:
+    def __init__(self, file: Path, settings: BoxSettings, resources: contextlib.ExitStack) -> None:
+        """Everything that is opened is closed by `resources`, the contacts first."""
+        self.settings = settings
+        self.loop = Loop()
+        self._file = file
+        self._notifier = Notifier()
+        self._logbook = Logbook()
+        self._stopping = self._reloading = self._refused = False
+
+        resources.enter_context(claimed(settings.state_dir))
+        others = resources.enter_context(contextlib.ExitStack())
+        self._outputs = resources.enter_context(contextlib.closing(Outputs(settings.outputs)))
+        self._channel = SideChannel(settings, self.loop, time.monotonic, self._receive)
+        others.callback(self._channel.close)
+        saved, problem = load_handling(settings.state_dir)
+        if problem:
+            log.warning("%s", problem)
+        self.board = AlarmBoard(settings.alarms, saved)
+        self._recorder = Recorder(settings.state_dir, settings.history)
+        others.callback(self._recorder.close)
+        self.crew = Crew(self.loop.wake, self._recorder.picture)
+        others.callback(self.crew.close)
+        self.crew.configure(settings)
+
+        self._sound_s = now_s = time.monotonic()
+        self.site = Site(settings, now_s, secrets.randbits(16))
+        self._status = self.site.status(self.board.alarms, now_s)
+        self._services = start_services(settings.http, settings.snmp, settings.mqtt, self)
+        others.callback(self._services.close)
+        others.callback(ControlServer(settings.state_dir, partial(obey, self)).close)
+
+    @property
+    def state_dir(self) -> Path:
+        return self.settings.state_dir
+
+    def status(self) -> BoxStatus:
+        return self._status
+
+    def thumbnail(self, name: str) -> "Rgb | None":
+        worker = self.crew.workers.get(name)
+        return worker.thumbnail if worker else None
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.loop.wake()
+
+    def reload(self) -> None:
+        self._reloading = True
+        self.loop.wake()
+
+    def run(self, for_s: float = math.inf) -> None:
+        """Until `stop`, or for `for_s` from when the kernels are compiled."""
+        log.info("%s is starting; the first start takes a while to compile", self.settings.name)
+        due_s, end_s = 0.0, None
+        while not self._stopping:
+            self.loop.wait(due_s - time.monotonic())
+            if self._reloading:
+                self._reload(announce=end_s is not None)
+            now_s = time.monotonic()
+            self.crew.brief(self.site, now_s)
+            if now_s >= due_s or self.site.has_news:
+                due_s = now_s + TICK_S
+                self.judge(now_s)
+            self._pass_on()
+            if end_s is None and self.site.started:
+                end_s = now_s + for_s
+                gc.freeze()  # a full collection of numba's objects would cost several frames
+                self._notifier.ready()
+                log.info("%s is running", self.settings.name)
+            self._stopping |= end_s is not None and now_s >= end_s
+        self._notifier.stopping()
+        log.info("%s is stopping", self.settings.name)
+
+    def judge(self, now_s: float) -> None:
+        """From faults to alarms, and from there to everything that shows them."""
+        wall, site, recorder = datetime.now(UTC), self.site, self._recorder
+        self._channel.maintain()
+        for peer, trouble in self._channel.troubles():
+            site.explain(peer, trouble, now_s)
+        site.tick(now_s)
+        pairs, of_pairs = self.crew.pairs(now_s)
+        faults = site.faults(now_s, of_pairs)
+        changes = recorder.pass_on(self.board.update(faults, now_s, wall), now_s)
+        parts = (self._outputs, self._channel, recorder, self._services, self.crew)
+        problems = tuple(problem for part in parts for problem in part.problems)
+        if not site.hung and self.crew.is_turning(now_s) and self._outputs.turning:
+            self._sound_s = now_s
+            self._notifier.feed_watchdog()
+        else:
+            problems += ("a thread of this box has hung, so its contacts fall to alarm",)
+        alarms = recorder.shown(self.board.alarms)
+        status = site.status(alarms, now_s, problems, pairs)
+        if self._refused:  # the box watches as before, so this does not change its state
+            status = replace(status, problems=(*problems, REFUSED))
+        self._status = status
+
+        if now_s - self._sound_s < LAST_WORD_S:
+            self._outputs.show(status, faults, now_s, wall)
+        for change in changes:
+            log_alarm(change.kind, change.alarm)
+            self._services.announce(change)
+        recorder.keep(self.board.handling)
+        recorder.sample(status, now_s, wall, self.board.brief, self.board.expected)
+        self._logbook.note(status)
+        self._notifier.status(summary(status))
+
+    def _receive(self, peer: str, message: bytes) -> None:
+        self.site.receive(peer, message, time.monotonic())
+
+    def _pass_on(self) -> None:
+        for peer, message in self.site.take_messages():
+            self._channel.send(peer, message)
+        for name, errand in self.site.take_errands():
+            self.crew.workers[name].hand(errand)
+
+    def _reload(self, announce: bool) -> None:
+        self._reloading = False
+        self._pass_on()
+        if announce:
+            self._notifier.reloading()
+        try:
+            settings = load(self._file)
+            if settings.state_dir != self.state_dir:
+                raise InputError("state_dir has changed, which takes a restart")
+            restarted = self.crew.configure(settings)
+        except Exception as error:  # nothing in a file may end a box that is working
+            log.error("reload refused; the box carries on as it was: %s", error)
+            self._refused = True
+        else:
+            self.settings, self._refused = settings, False
+            self.site.reconfigure(settings, time.monotonic(), restarted)
+            self._channel.configure(settings)
+            self.board.reconfigure(settings.alarms)
+            self._recorder.reconfigure(settings.history)
+            self._outputs.reconfigure(settings.outputs)
+            self._services.configure(settings.http, settings.snmp, settings.mqtt)
+            log.info("reloaded %s", self._file)
+        if announce:
+            self._notifier.ready()

@@ -1,0 +1,1 @@
+"""The threads and devices of the outputs."""

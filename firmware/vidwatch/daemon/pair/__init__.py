@@ -1,0 +1,1 @@
+"""A live pair's thread and its protected output."""

@@ -1,0 +1,141 @@
+"""The threads that work on video: one for each input and pair, and one for slow sums."""
+
+import contextlib
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from vidwatch.box.core import Site
+from vidwatch.config.box import BoxSettings
+from vidwatch.daemon.input_worker import InputWorker, Surroundings
+from vidwatch.errors import VidwatchError
+from vidwatch.events import Fault
+from vidwatch.status import PairStatus
+
+if TYPE_CHECKING:
+    from vidwatch.daemon.pair.runner import PairRunner
+    from vidwatch.report.incidents import Rgb
+
+# Only a little: a thread that is starved while it holds the GIL holds up the frames too.
+BACKGROUND_NICENESS = 5
+BACKGROUND_HUNG_S = 120.0
+PAIR_HUNG_FRAMES = 250  # both legs together: 5 s at 25 Hz
+ROLL_CALL_EVERY_S = 5.0
+CLOSE_WITHIN_S = 1.5
+
+
+@dataclass(slots=True)
+class _Pace:
+    """Counted in frames, so that a silent input or a stopped box is no hang."""
+
+    untaken: int = 0  # offered since one was last taken
+    _offered: int = 0
+    _taken: int = 0
+
+    def note(self, offered: int, taken: int) -> None:
+        self.untaken = self.untaken + offered - self._offered if taken == self._taken else 0
+        self._offered, self._taken = offered, taken
+
+
+class Crew:
+    def __init__(
+        self, wake: Callable[[], None], keep_picture: Callable[[str, "Rgb", float], None]
+    ) -> None:
+        self.workers: dict[str, InputWorker] = {}
+        self._pairs: dict[str, tuple[object, PairRunner]] = {}
+        self._paces: dict[PairRunner, _Pace] = {}
+        self._background = ThreadPoolExecutor(1, "background", initializer=_give_way)
+        self._around = Surroundings(self._background, wake, keep_picture)
+        self._roll_call = self._background.submit(time.monotonic)
+        self._called_s = time.monotonic()
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return tuple(problem for _, pair in self._pairs.values() for problem in pair.problems)
+
+    def configure(self, settings: BoxSettings) -> list[str]:
+        """Returns the inputs that start afresh. If it raises, nothing has changed."""
+        self._configure_pairs(settings)
+        for name in self.workers.keys() - settings.inputs.keys():
+            self.workers[name].stop()
+        kept = {name: worker for name, worker in self.workers.items() if worker.suits(settings)}
+        self.workers = {
+            name: kept.get(name)
+            or InputWorker(name, settings, self._around, self.workers.get(name))
+            for name in settings.inputs
+        }
+        for name, worker in self.workers.items():
+            worker.onlookers = [
+                partial(self._pairs[key][1].offer, leg)
+                for key, pair in settings.pairs.items()
+                for leg in ("a", "b")
+                if getattr(pair, leg) == name
+            ]
+        return [name for name in self.workers if name not in kept]
+
+    def brief(self, site: Site, now_s: float) -> None:
+        """Tell the site what the inputs have made."""
+        for name, worker in self.workers.items():
+            if not worker.is_alive():
+                raise VidwatchError(f"the work on input {name} has failed; the log says how")
+            if worker.report is not None:
+                site.observe(name, worker.report)
+            while worker.packets:
+                site.publish(name, worker.packets.popleft(), now_s)
+
+    def is_turning(self, now_s: float) -> bool:
+        """The pairs' threads and the background one. The site times the inputs' reports."""
+        if self._roll_call.done() and now_s - self._called_s > ROLL_CALL_EVERY_S:
+            self._roll_call, self._called_s = self._background.submit(time.monotonic), now_s
+        for runner, pace in self._paces.items():
+            pace.note(runner.offered, runner.taken)
+        return now_s - self._called_s < BACKGROUND_HUNG_S and not any(
+            pace.untaken > PAIR_HUNG_FRAMES for pace in self._paces.values()
+        )
+
+    def pairs(self, now_s: float) -> tuple[dict[str, PairStatus], list[Fault]]:
+        reports = {name: pair.report(now_s) for name, (_, pair) in self._pairs.items()}
+        faults = [fault for _, found in reports.values() for fault in found]
+        return {name: status for name, (status, _) in reports.items()}, faults
+
+    def close(self) -> None:
+        for worker in self.workers.values():
+            worker.stop()
+        deadline_s = time.monotonic() + CLOSE_WITHIN_S
+        for worker in self.workers.values():
+            worker.join(max(0, deadline_s - time.monotonic()))
+        for _, pair in self._pairs.values():
+            pair.close()
+        self._background.shutdown(wait=False, cancel_futures=True)
+
+    def _configure_pairs(self, settings: BoxSettings) -> None:
+        wanted = {
+            name: (pair, settings.inputs[pair.a].detect) for name, pair in settings.pairs.items()
+        }
+        if not wanted and not self._pairs:
+            return
+        from vidwatch.daemon.pair.runner import PairRunner, describe_pair
+
+        for pair in settings.pairs.values():
+            describe_pair(pair, None)  # refuses a bad table before anything is stopped
+        for name, (definition, runner) in list(self._pairs.items()):
+            if wanted.get(name) != definition:
+                del self._pairs[name]
+                runner.close()
+        for name in wanted.keys() - self._pairs.keys():
+            self._pairs[name] = wanted[name], PairRunner(name, *wanted[name])
+        self._paces = {runner: _Pace() for _, runner in self._pairs.values()}
+
+
+def _give_way() -> None:
+    if sys.platform == "linux":  # where each thread has a priority of its own
+        thread = threading.get_native_id()
+        with contextlib.suppress(OSError):
+            niceness = os.getpriority(os.PRIO_PROCESS, thread) + BACKGROUND_NICENESS
+            os.setpriority(os.PRIO_PROCESS, thread, niceness)

@@ -1,0 +1,1 @@
+"""Finding and following a link's delay."""

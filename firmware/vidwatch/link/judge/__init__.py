@@ -1,0 +1,1 @@
+"""Compared frames in, events out."""

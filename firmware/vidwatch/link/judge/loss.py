@@ -1,0 +1,71 @@
+"""Picture loss that the link caused: blank where the source was not."""
+
+import numpy as np
+
+from vidwatch.events import EventType
+from vidwatch.link.align.lock import Pairing
+from vidwatch.link.align.probe_tracker import probe_errors
+from vidwatch.link.judge.comparison import Comparison
+from vidwatch.tracking import Tracker
+
+MORE_BLANK, SAME_BLANK = 0.15, 0.03  # of the picture
+TILE_DIFFERENCE = 6.0  # levels; a tile's own quantiser gives up to 2
+RELEVELLED_DIFFERENCE = 40.0
+PROBE_DIFFERENCE = 12.0
+INTACT_PROBE, INTACT_SHARE = 3.0, 0.4
+BRIDGE_S = 2.0  # while the source is blank too, nothing shows whether the link is back
+UNREGISTERED_FRAMES = 3  # the delay may be a frame out at a cut to black
+
+
+class LinkLoss(Tracker):
+    def __init__(self, fps: float) -> None:
+        super().__init__()
+        self._bridge = round(BRIDGE_S * fps)
+        self._least_blank = 1.0  # of the spell's frames
+
+    def update(self, frame: Comparison, pairing: Pairing) -> bool:
+        """Whether this frame is lost."""
+        seen = frame.symptoms
+        if not self._is_lost(frame, pairing):
+            is_hidden = seen.empty or seen.lost or seen.blank >= self._least_blank - SAME_BLANK
+            self.close_after(self._bridge if is_hidden else 0, frame.number)
+            return False
+        self._least_blank = min(seen.blank, self._least_blank if self.spell else 1.0)
+        spell = self.extend(frame.number)
+        if frame.registered or spell.length >= UNREGISTERED_FRAMES:
+            spell.type, spell.detail = EventType.PICTURE_LOSS, spell.detail or seen.where
+        return True
+
+    def _is_lost(self, frame: Comparison, pairing: Pairing) -> bool:
+        assert frame.received is not None
+        seen, sent = frame.symptoms, pairing.source.look
+        is_blanker = seen.blank - sent.blank >= MORE_BLANK
+        if not (seen.empty or seen.lost or is_blanker):
+            return False
+        if seen.still and not (seen.empty or self.spell):
+            return False  # a frozen picture may be blanker than a source that has moved on
+        difference = np.abs(frame.received.tiles - pairing.source.tiles).max()
+        if not frame.registered:
+            if seen.empty and difference > RELEVELLED_DIFFERENCE:
+                return True
+            shows_something = np.ptp(pairing.source.tiles) > 2 * TILE_DIFFERENCE
+            is_blank = seen.empty or (seen.lost and not sent.lost)
+            return bool(is_blank and is_blanker and shows_something)
+        if seen.empty:
+            is_nearby = (
+                pairing.is_near and pairing.shown.look.empty and pairing.error < INTACT_PROBE
+            )
+            if is_nearby and not (sent.empty or self.spell):
+                return False  # a cut to black, one repeated frame late
+            has_ink = np.abs(probe_errors(pairing.source, frame.received)).max() > PROBE_DIFFERENCE
+            return bool(
+                difference > TILE_DIFFERENCE or (not sent.empty and (has_ink or self.spell))
+            )
+        if seen.lost:
+            return bool(difference > TILE_DIFFERENCE and (is_blanker or self.spell))
+        if self.spell:
+            return bool(difference > TILE_DIFFERENCE)
+        is_altered = np.abs(frame.received.tiles - pairing.shown.tiles).max() > 2 * TILE_DIFFERENCE
+        # A slate is mostly flat too, but none of it is the source's picture.
+        is_partly_intact = np.mean(np.abs(pairing.errors) < INTACT_PROBE) > INTACT_SHARE
+        return bool(is_altered and is_partly_intact)

@@ -1,0 +1,48 @@
+"""All that is taken from one frame, and the plan that says how."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.frame import VideoFormat
+from vidwatch.link.stream.j240 import Blocks
+from vidwatch.picture.symptoms import Look
+from vidwatch.region import Region
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """What a sender extracts. It travels with the features, and the far end does the same."""
+
+    format: VideoFormat
+    crop: Region | None  # the valid region that the links downstream asked for
+    blocks: Blocks | None  # J.240's
+    coefficient_bits: int
+    probe_grid: tuple[int, int]
+    vqm_blocks: int  # at most
+    sample_every: int  # frames from one calibration sample to the next
+
+    @property
+    def probes(self) -> int:
+        return self.probe_grid[0] * self.probe_grid[1]
+
+
+@dataclass(slots=True)
+class FrameFeatures:
+    plan: Plan
+    number: int
+    sequence: int | None  # the source frame whose J.240 sequence was used
+    time_s: float  # capture time on the extracting box's clock (J.240 5.4)
+    timecode: str | None
+    look: Look
+    motion: NDArray[np.float64]  # TI2, TI10 and Ymean for each field
+    tiles: NDArray[np.float64]
+    probes: NDArray[np.uint8]
+    coefficients: NDArray[np.float64] | None
+    ati: float | None
+
+
+def is_sampled(plan: Plan, number: int) -> bool:
+    """Whether a source frame gives a calibration sample. Mid-second, away from the VQM's work."""
+    return number % plan.sample_every == plan.sample_every // 2

@@ -1,0 +1,114 @@
+"""A picture's signature: one probe for each patch of a grid, and the means of a few large tiles.
+
+A probe is J.240's idea applied to cell means: their sum with pseudo-random signs. Coding noise
+nearly cancels within a cell, and the misplaced picture of a concealed packet loss does not, so a
+probe that disagrees says where a picture is damaged. The signs never change, so the probes also
+tell which source frame a received frame shows. The tiles survive a shift or a change of level.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.kernels import pseudo_noise
+from vidwatch.kernels.compile import kernel
+from vidwatch.picture.cells import CELL, CELL_PIXELS
+from vidwatch.region import Region
+
+TILE_ROWS, TILE_COLUMNS = 3, 4
+TILES = TILE_ROWS * TILE_COLUMNS
+SEED = 5
+
+PROBE_UNIT = 1.5 / 8  # luma levels; a probe is one byte of these, and wraps round
+
+
+def probe_grid(width: int, height: int, most: int) -> tuple[int, int]:
+    """Rows and columns of at most `most` patches. They are wide, as lost slices are."""
+    cell_rows, cell_columns = height // CELL, width // CELL
+    rows = round(math.sqrt(2 * most * cell_rows / cell_columns))
+    rows = max(1, min(rows, most, cell_rows // 2))
+    return rows, max(1, min(most // rows, cell_columns // 2))
+
+
+class Signer:
+    def __init__(self, width: int, height: int, grid: tuple[int, int]) -> None:
+        self.grid = grid
+        self._shape = cell_rows, cell_columns = height // CELL, width // CELL
+        if not (1 <= grid[0] <= cell_rows and 1 <= grid[1] <= cell_columns):
+            raise ValueError(f"{grid} patches do not fit a picture of {width}x{height}")
+        signs = pseudo_noise.signs(SEED, cell_rows * cell_columns)
+        self._signs = signs.reshape(self._shape).astype(np.int8)
+        self._line = np.zeros(cell_columns, np.int32)
+        self._ones = np.ones_like(self._signs)
+        self._patches = _edges(cell_rows, grid[0]), _edges(cell_columns, grid[1])
+        self._tiles = _edges(cell_rows, TILE_ROWS), _edges(cell_columns, TILE_COLUMNS)
+        self._probe_scale = 1 / (CELL_PIXELS * PROBE_UNIT * np.sqrt(_areas(*self._patches)))
+        self._tile_scale = 1 / (CELL_PIXELS * np.maximum(_areas(*self._tiles), 1))
+
+    def probes(self, sums: NDArray[np.int32]) -> NDArray[np.uint8]:
+        return _wrapped(self._add(sums, self._signs, self._patches), self._probe_scale)
+
+    def tiles(self, sums: NDArray[np.int32]) -> NDArray[np.float64]:
+        return np.asarray(self._add(sums, self._ones, self._tiles) * self._tile_scale)
+
+    def wholly_within(self, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which patches hold only cells that are true."""
+        return np.asarray(self._add((~cells).astype(np.int32), self._ones, self._patches) == 0)
+
+    def cells_in(self, region: Region) -> NDArray[np.bool_]:
+        inside = np.zeros(self._shape, bool)
+        rows = slice(-(-region.top // CELL), (region.bottom + 1) // CELL)
+        inside[rows, -(-region.left // CELL) : (region.right + 1) // CELL] = True
+        return inside
+
+    def _add(
+        self,
+        values: NDArray[np.int32],
+        weights: NDArray[np.int8],
+        edges: tuple[NDArray[np.int64], NDArray[np.int64]],
+    ) -> NDArray[np.int64]:
+        if values.shape != self._shape:
+            raise ValueError(f"need {self._shape} cells, not {values.shape}")
+        rows, columns = edges
+        totals = np.empty((rows.size - 1) * (columns.size - 1), np.int64)
+        _add_patches(values, weights, rows, columns, self._line, totals)
+        return totals
+
+
+def _edges(cells: int, parts: int) -> NDArray[np.int64]:
+    return np.arange(parts + 1) * cells // parts
+
+
+def _areas(rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.outer(np.diff(rows), np.diff(columns)).reshape(-1)
+
+
+@kernel
+def _wrapped(totals: NDArray[np.int64], scales: NDArray[np.float64]) -> NDArray[np.uint8]:
+    probes = np.empty(totals.size, np.uint8)
+    for n in range(totals.size):
+        probes[n] = int(np.rint(totals[n] * scales[n])) & 0xFF
+    return probes
+
+
+@kernel
+def _add_patches(
+    values: NDArray[np.int32],
+    weights: NDArray[np.int8],
+    rows: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    line: NDArray[np.int32],
+    totals: NDArray[np.int64],
+) -> None:
+    across = columns.size - 1
+    for patch_row in range(rows.size - 1):
+        for y in range(rows[patch_row], rows[patch_row + 1]):
+            for x in range(line.size):
+                line[x] += values[y, x] * weights[y, x]
+        for patch in range(across):
+            total = 0
+            for x in range(np.uint64(columns[patch]), np.uint64(columns[patch + 1])):
+                total += line[x]
+                line[x] = 0
+            totals[patch_row * across + patch] = total

@@ -1,0 +1,1 @@
+"""NTIA's low-bandwidth VQM: its features, their packet and its score."""

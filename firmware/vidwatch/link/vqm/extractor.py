@@ -1,0 +1,180 @@
+"""The features of NTIA's Fast Low Bandwidth VQM (ITU-T J.249 annex C).
+
+The frame path only adds each picture to a sum and measures its motion. The second's sum is then
+handed over whole, to be filtered on another thread.
+"""
+
+import math
+import weakref
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.frame import Frame, VideoFormat
+from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.vectors import LANES, cast, load, prefetch, store
+from vidwatch.link.vqm.chroma import ChromaSums
+from vidwatch.link.vqm.edges import edge_features
+from vidwatch.link.vqm.grid import Grid, motion_lag, second_frames
+from vidwatch.link.vqm.strips import UNSHIFTED
+from vidwatch.picture.motion import mean_square_change
+from vidwatch.picture.unpack import ChromaMap, Picture, RegisteredPicture, Unpacker
+
+BUFFERS = 3  # one being filled, and two seconds' grace for the thread that filters
+GROUP = 5  # frames added at once, which spares the sum four trips to memory and back
+
+
+@dataclass(frozen=True, slots=True)
+class BlockFeatures:
+    """One second. Arrays are by (row, column) for a source, (shift, row, column) if received."""
+
+    grid: Grid
+    si: NDArray[np.float64]
+    hv: NDArray[np.float64]
+    y: NDArray[np.float64]
+    cb: NDArray[np.float64]
+    cr: NDArray[np.float64]
+
+
+class _Sums:
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.luma = np.full(shape, 0, np.uint16)  # holds 257 frames; touched before it is used
+        self.chroma: ChromaSums | None = None
+        self.borrower: weakref.ref[PendingSecond] | None = None
+
+    @property
+    def free(self) -> bool:
+        return self.borrower is None or self.borrower() is None
+
+
+class PendingSecond:
+    """A whole second's sums. They go back to the extractor when filtered or dropped."""
+
+    def __init__(self, grid: Grid, frames: int, received: bool, sums: _Sums) -> None:
+        self._grid, self._frames, self._received, self._sums = grid, frames, received, sums
+        self._features: BlockFeatures | None = None
+        sums.borrower = weakref.ref(self)
+
+    def features(self) -> BlockFeatures:
+        """Takes milliseconds, mostly without the GIL. Any one thread may call it."""
+        if self._features is None:
+            si, hv, y = edge_features(self._sums.luma, self._frames, self._grid)
+            chroma = self._sums.chroma
+            cb, cr = chroma.means(self._frames) if chroma else (np.zeros_like(y),) * 2
+            shifts = slice(None) if self._received else UNSHIFTED
+            self._features = BlockFeatures(self._grid, *(f[shifts] for f in (si, hv, y, cb, cr)))
+            self._sums.borrower = None
+        return self._features
+
+
+class VqmExtractor:
+    def __init__(self, format: VideoFormat, grid: Grid, *, received: bool) -> None:
+        if not grid.fits(format):
+            raise ValueError(f"{grid} does not fit in {format}")
+        self.grid = grid
+        self._shape = (format.height, format.width)
+        self._received = received
+        self._frames, self._lag = second_frames(format.fps), motion_lag(format.fps)
+        self._plain_chroma = ChromaMap.plain(format)
+        self._region = grid.region
+        self._area = grid.region.inset(-grid.reach - 1, -grid.reach - 1)
+        self._buffers = [_Sums((self._area.height, self._area.width)) for _ in range(BUFFERS)]
+        self._filling: _Sums | None = None
+        self._expected = (0, 0)  # frame number and position
+
+    def add(self, picture: Picture, position: int) -> tuple[float | None, PendingSecond | None]:
+        """Take the frame at `position` in its second, from 0; return its ati, and the second.
+
+        There is no ati until 0.2 s after a gap, and no second unless every frame of it came.
+        """
+        if picture.luma.shape != self._shape:
+            raise ValueError(f"need a picture of {self._shape}: {picture.luma.shape}")
+        if position == 0:
+            self._filling = next((sums for sums in self._buffers if sums.free), None)
+        elif (picture.number, position) != self._expected:
+            self._filling = None
+        self._expected = (picture.number + 1, position + 1)
+
+        if self._filling and not self._add_chroma(self._filling, picture, first=position == 0):
+            self._filling = None
+        sums, earlier = self._filling, picture.earlier(self._lag)
+        ati = None
+        if earlier is not None:
+            ati = math.sqrt(mean_square_change(picture.luma, earlier, self._region))
+        is_last = position == self._frames - 1
+        if sums and (is_last or position % GROUP == GROUP - 1):
+            self._add_group(sums, picture, position)
+        if sums is None or not is_last:
+            return ati, None
+        self._filling = None
+        return ati, PendingSecond(self.grid, self._frames, self._received, sums)
+
+    def _add_group(self, sums: _Sums, picture: Picture, position: int) -> None:
+        count = position % GROUP + 1
+        if len(picture.past) < count - 1:
+            raise ValueError("a second's pictures must all come from one unpacker")
+        lumas = (picture.luma, *picture.past, *[picture.luma] * GROUP)[:GROUP]
+        _add_lumas(lumas, count, self._area.top, self._area.left, position < GROUP, sums.luma)
+
+    def _add_chroma(self, sums: _Sums, picture: Picture, *, first: bool) -> bool:
+        """False if the chroma is not laid out as it was when the second began."""
+        if picture.cb is None or picture.cr is None:
+            if first:
+                sums.chroma = None
+            return sums.chroma is None
+        if self._plain_chroma.format.depth != picture.format.depth:  # the ends' may differ
+            self._plain_chroma = ChromaMap.plain(picture.format)
+        where = picture.chroma if isinstance(picture, RegisteredPicture) else self._plain_chroma
+        chroma = sums.chroma
+        if chroma is None or chroma.where is not where or chroma.shape != picture.cb.shape:
+            if not first:
+                return False
+            chroma = sums.chroma = ChromaSums(self.grid, where, picture.cb.shape)
+        elif first:
+            chroma.clear()
+        chroma.add(picture.cb, picture.cr)
+        return True
+
+
+@kernel
+def _add_lumas(
+    lumas: tuple[NDArray[np.uint8], ...],
+    count: int,
+    top: int,
+    left: int,
+    is_first: bool,
+    total: NDArray[np.uint16],
+) -> None:
+    height, width = total.shape
+    in_vectors = width - width % LANES
+    keep = 0 if is_first else 0xFFFF
+    for y in range(height):
+        for x in range(0, in_vectors, LANES):
+            sums = load(total, (y, x)) & keep
+            for n in range(GROUP):  # a constant, so that the loop is unrolled
+                if n < count:
+                    prefetch(lumas[n], (top + y + 1, left + x))
+                    sums += cast(load(lumas[n], (top + y, left + x)), np.uint16)
+            store(total, (y, x), sums)
+        for x in range(in_vectors, width):
+            total[y, x] &= keep
+        for n in range(count):
+            luma = lumas[n]
+            for x in range(in_vectors, width):
+                total[y, x] += luma[top + y, left + x]
+
+
+def warm_up() -> None:
+    """Compile every kernel of the VQM."""
+    for depth, kind in ((8, np.uint8), (10, np.uint16)):
+        format = VideoFormat(96, 96, Fraction(1), depth)
+        plane = np.zeros((96, 96), kind)
+        unpacker = Unpacker(format)
+        extractor = VqmExtractor(format, Grid(3, 3, 3, 3, 2), received=True)
+        for number in range(2):
+            picture = unpacker.unpack(Frame(format, plane, plane, plane, number, 0.0))
+            _, second = extractor.add(picture, 0)
+        assert second is not None
+        second.features()

@@ -1,1 +1,0 @@
-"""Features of two ends in; alignment, calibration, PSNR and VQM out."""

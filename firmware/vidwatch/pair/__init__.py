@@ -1,0 +1,1 @@
+"""ITU-T J.188: two legs of one programme."""

@@ -1,0 +1,184 @@
+"""ITU-T J.188: two legs of one programme in; failures, quality and one protected programme out.
+
+A frame is examined as it comes, matched with its partner once the delay has had time to show a
+change, and passed on once the judge has heard the frames after it.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.config.pairs import PairSettings
+from vidwatch.frame import Frame, VideoFormat
+from vidwatch.pair.blocks import compare_blocks, watched_blocks
+from vidwatch.pair.delay import DelayTracker, Stretch
+from vidwatch.pair.difference import DifferenceFinder
+from vidwatch.pair.evidence import Evidence, Witness
+from vidwatch.pair.failures import Failure, FailureLog
+from vidwatch.pair.judge import Failed, Judge, Verdict
+from vidwatch.pair.legs import Leg, Match, Shot, Viewer, matches
+from vidwatch.pair.parting import PartingFollower
+from vidwatch.pair.pixels import conformed, frame_like, layout_of
+from vidwatch.pair.quality import Reading, reading_of
+from vidwatch.pair.store import FrameStore, Timing
+from vidwatch.pair.switch import Emit, Switch
+from vidwatch.picture import symptoms
+
+GAP_S = 0.3  # a failure goes on across good frames for so long
+
+
+class Pair:
+    """Both legs have the size and rate of `like`, and are brought to its depth, range and chroma.
+
+    With a `route`, found beforehand, the delay is not searched for. With `follow_a`, the output has
+    one frame for each of A's, and not each picture once. `on_reading` is given each good frame's
+    measure of quality.
+    """
+
+    def __init__(
+        self,
+        like: Frame,
+        settings: PairSettings,
+        detect: DetectorSettings,
+        stores: tuple[FrameStore, FrameStore],
+        timing: Timing,
+        *,
+        on_reading: Callable[[Reading], None] = lambda _: None,
+        emit: Emit | None = None,
+        route: Stretch | None = None,
+        follow_a: bool = False,
+    ) -> None:
+        self.format = format = like.format
+        self.layout = layout_of(like)
+        self.frames = self.errored_frames = 0
+        self.ended: list[Failure] = []  # for the caller to take
+        self.legs = Leg(timing, stores[0].release), Leg(timing, stores[1].release)
+        self.failures = FailureLog(round(GAP_S * format.fps), timing.patience)
+        self._like, self._stores, self._timing = frame_like(like), stores, timing
+        self._on_reading, self._route, self._follow_a = on_reading, route, follow_a
+        self._viewers = Viewer(format, detect), Viewer(format, detect)
+        spare = timing.longest_gap + timing.lag + timing.look_ahead + 2
+        self.tracker = DelayTracker(timing.reach, spare, self._viewers[0].thumb_size)
+        watched = watched_blocks(self._viewers[0].watched, format)
+        self._finder = DifferenceFinder(format.fps, settings.shift_b, watched)
+        self._partings = PartingFollower(watched)
+        self._witness, self._judge = Witness(), Judge(timing.look_ahead)
+        self.switch = Switch(self.legs, like, settings, emit)
+        self._heard: deque[tuple[Match, Reading | None, bool]] = deque()
+        self._tracked = self._matched = 0  # the next slot for each
+
+    @property
+    def aligned(self) -> bool:
+        return self._route is not None or self.tracker.locked
+
+    def push(self, index: int, frame: Frame, strained: bool = False) -> None:
+        """Takes over a frame from this leg's store. `strained`: the box is running late."""
+        if layout_of(frame) != self.layout:
+            stored, frame = frame, conformed(frame, self._like)
+            self._stores[index].release(stored)
+        frame = replace(frame, format=self.format)
+        slot = self.legs[index].place(frame, self.legs[1 - index], strained)
+        luma, seen, thumb = self._viewers[index].view(frame)
+        luma = frame.luma.view(np.uint8) if self.format.depth == 8 else luma.copy()
+        self.legs[index].add(Shot(slot, frame, luma, seen))
+        self.tracker.add(index, slot, thumb, frame.timecode)
+        self._advance(min(leg.newest for leg in self.legs if not leg.silent))
+
+    def finish(self) -> None:
+        """No more frames will come: pass on all that are held."""
+        last = max(leg.newest for leg in self.legs)
+        self._advance(last)
+        self._match_until(last + self._timing.reach)
+        for verdict in self._judge.finish():
+            self._pass_on(verdict)
+        self.ended += self.failures.finish()
+
+    def _advance(self, slot: int) -> None:
+        while self._tracked <= slot:
+            if self._route is None:
+                self.tracker.advance(self._tracked)
+            self._match_until(self._tracked - self._timing.lag)
+            self._tracked += 1
+
+    def _match_until(self, slot: int) -> None:
+        while self._matched <= slot:
+            time, self._matched = self._matched, self._matched + 1
+            delay = (self._route or self.tracker.route).at(time).delay
+            for match in matches(self.legs, time, delay):
+                if match.shots[0] or not (self._follow_a and match.other_is_silent):
+                    self._hear(match, time)
+            if not self._follow_a:
+                self.tracker.forget(time)
+
+    def _hear(self, match: Match, time: int) -> None:
+        a, b = match.shots
+        evidence, reading = self._weigh(match)
+        if a and b and self._route is None and self._is_doubtful(match, time):
+            evidence = replace(evidence, firm=False)
+        self._heard.append((match, reading, self.aligned or self._follow_a))
+        if verdict := self._judge.hear(evidence):
+            self._pass_on(verdict)
+
+    def _is_doubtful(self, match: Match, time: int) -> bool:
+        """A slip that is not yet followed, or frames that the box lost, can pass for damage."""
+        places = zip(self.legs, match.slots, strict=True)
+        return self.tracker.doubts(time) or not all(leg.is_unbroken_at(at) for leg, at in places)
+
+    def _weigh(self, match: Match) -> tuple[Evidence, Reading | None]:
+        a, b = match.shots
+        if a is None or b is None:
+            alone = a or b
+            assert alone is not None
+            leg, silent = int(a is None), match.other_is_silent
+            return self._witness.of_one(leg, alone.symptoms, silent, self.aligned), None
+        blocks = compare_blocks(a.frame, b.frame, a.luma, b.luma)
+        pictures = self.legs[0].round_about(a), self.legs[1].round_about(b)
+        difference = self._finder.find(blocks, pictures)
+        # Until the delay is known, every cut reaches one leg first.
+        stray = self._partings.stray(blocks, pictures) if self.aligned else None
+        evidence = self._witness.of_both(difference, (a.symptoms, b.symptoms), self.aligned, stray)
+        return evidence, reading_of(blocks, self._finder.watched, match.slots[0])
+
+    def _pass_on(self, verdict: Verdict) -> None:
+        match, reading, aligned = self._heard.popleft()
+        a, b = match.shots
+        time_s = max(shot.frame.time_s for shot in match.shots if shot)
+        if a or not self._follow_a:
+            self.ended += self.failures.add(verdict, match.slots[0], time_s, aligned)
+            self.frames += 1
+            self.errored_frames += verdict.failed is not Failed.NEITHER and bool(self.failures.open)
+        if a and b:
+            self.switch.pair(a, b, verdict, self.aligned)
+        elif self._follow_a:
+            self.switch.each_of_a(match, verdict)
+        else:
+            repeat = any(shot and shot.symptoms.still for shot in match.shots)
+            again = match.slipped and self.tracker.alike(*match.slots)
+            self.switch.each_picture(match, verdict, repeat or again)
+        if reading and verdict.failed is Failed.NEITHER:
+            self._on_reading(reading)
+        for leg, shot in zip(self.legs, match.shots, strict=True):
+            if shot:
+                leg.drop_before(shot.slot)
+
+
+def warm_up() -> None:
+    """Compile every kernel, on two small legs of which one fails, at both sample sizes."""
+    symptoms.warm_up()
+    settings, noise = PairSettings(a="a", b="b"), np.random.default_rng(0)
+    for depth, dtype in ((8, np.uint8), (10, np.uint16)):
+        format, stores = VideoFormat(64, 64, Fraction(25), depth), (FrameStore(), FrameStore())
+        packed = np.zeros((64, 128), dtype)
+        frame = Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], 0, 0.0)
+        timing = Timing(reach=4, wait=3, lag=1, look_ahead=1)
+        pair = Pair(frame, settings, DetectorSettings(), stores, timing, emit=lambda _: None)
+        for number in range(12):
+            packed[:] = noise.integers(0, 1 << depth, packed.shape)
+            for leg, store in enumerate(stores):
+                pair.push(leg, store.keep(replace(frame, number=number, time_s=number / 25)))
+                packed[: 32 * (number == 11)] = 0
+        pair.finish()

@@ -1,0 +1,1 @@
+"""One video with no reference: unpacking, freeze, picture loss and blockiness."""

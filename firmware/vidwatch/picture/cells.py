@@ -1,0 +1,155 @@
+"""The first pass over a picture: its luma is unpacked, and summed while it is in cache.
+
+Sums over 8x8 cells are all that most detectors need. Sums over each field give the motion features.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.kernels.vectors import (
+    CACHE_LINE,
+    LANES,
+    cast,
+    load,
+    load_every_other,
+    pair_sums,
+    prefetch,
+    squared_gaps,
+    store,
+    total,
+    zeros,
+)
+from vidwatch.region import Region
+
+Luma = NDArray[np.uint8]
+
+CELL = 8
+CELL_PIXELS = CELL * CELL
+
+
+class Cells:
+    """int32 arrays with a value for each whole cell; a partial last row or column has none.
+
+    `fields` has, for the even and the odd rows of `region`, the squared differences from the
+    frame before and from the fifth before, and the sum of the luma.
+    """
+
+    def __init__(self, width: int, height: int, region: Region | None = None) -> None:
+        if region and not Region.whole(width, height).contains(region):
+            raise ValueError(f"{region} is not inside a picture of {width}x{height}")
+        self.region = region
+        self._shape = (height, width)
+        self._ends = (
+            (region.top, region.bottom + 1, region.left, region.right + 1) if region else (0,) * 4
+        )
+        self._all = np.zeros((3, height // CELL, width // CELL), np.int32)
+        self.sums: NDArray[np.int32] = self._all[0]
+        self.squares: NDArray[np.int32] = self._all[1]
+        self.change: NDArray[np.int32] = self._all[2]  # squared difference from the frame before
+        self.fields = np.zeros((2, 3), np.int64)
+
+    def detail(self) -> float:
+        """The mean variance within a cell, from every fourth row of them."""
+        return _detail(self.sums, self.squares)
+
+    def measure(self, source: Luma, luma: Luma, previous: Luma, fifth: Luma) -> None:
+        """Fill `luma` from `source`, which is itself, another plane, or every other byte of one."""
+        for plane in (luma, previous, fifth):
+            if plane.shape != self._shape or plane.strides[1] != 1:
+                raise ValueError(f"need a plane of {self._shape}, not {plane.shape}")
+        step = 0 if source is luma else source.strides[1]
+        if source.shape != self._shape or source.strides[1] not in (1, 2):
+            raise ValueError(f"need every byte, or every other, of {self._shape}: {source.shape}")
+        _sweep(any_layout(source), step, luma, previous, fifth, self._ends, self._all, self.fields)
+
+
+@kernel
+def _detail(sums: NDArray[np.int32], squares: NDArray[np.int32]) -> float:
+    power = count = 0
+    for y in range(0, sums.shape[0], 4):
+        for x in range(sums.shape[1]):
+            power += int(np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x]))
+        count += sums.shape[1]
+    return power / (CELL_PIXELS**2 * count)
+
+
+@kernel
+def _sweep(
+    source: Luma,
+    step: int,
+    luma: Luma,
+    previous: Luma,
+    fifth: Luma,
+    ends: tuple[int, ...],
+    cells: NDArray[np.int32],
+    fields: NDArray[np.int64],
+) -> None:
+    (height, width), (top, stop, left, end) = luma.shape, ends
+    in_vectors = (width - 1) // LANES * LANES  # a vector would read beyond the last sample
+    fields[:] = 0
+    for y in range(height):
+        if step:
+            for x in range(0, in_vectors, LANES):
+                prefetch(source, (y + 2, x))
+                samples = load(source, (y, x)) if step == 1 else load_every_other(source, (y, x))
+                store(luma, (y, x), samples)
+            for x in range(in_vectors, width):
+                luma[y, x] = source[y, x]
+        if top <= y < stop:
+            _sum_row(luma, previous, fifth, y, left, end, fields)
+        if y % CELL == CELL - 1:
+            _sum_band(luma, previous, y // CELL, cells)
+
+
+@kernel
+def _sum_row(
+    luma: Luma, previous: Luma, fifth: Luma, y: int, left: int, end: int, fields: NDArray[np.int64]
+) -> None:
+    rest = end - (end - left) % LANES
+    nears = fars = pair_sums(zeros(np.int32))
+    levels = zeros(np.uint16)  # the widest row just fits
+    for x in range(left, rest, LANES):
+        prefetch(fifth, (y + 2, x))
+        now = load(luma, (y, x))
+        nears += squared_gaps(now, load(previous, (y, x)))
+        fars += squared_gaps(now, load(fifth, (y, x)))
+        levels += cast(now, np.uint16)
+    near, far, level = total(nears), total(fars), total(cast(levels, np.int32))
+    for x in range(rest, end):
+        value = np.int64(luma[y, x])
+        step, stride = value - previous[y, x], value - fifth[y, x]
+        near, far, level = near + step * step, far + stride * stride, level + value
+    fields[y & 1, 0] += near
+    fields[y & 1, 1] += far
+    fields[y & 1, 2] += level
+
+
+@kernel
+def _sum_band(luma: Luma, previous: Luma, band: int, cells: NDArray[np.int32]) -> None:
+    in_vectors = cells.shape[2] * CELL // LANES * LANES
+    top = band * CELL
+    for x in range(0, in_vectors, LANES):
+        # A band is one run of memory, which is fetched in order during the band before.
+        for ahead in range(CELL * x, CELL * (x + LANES), CACHE_LINE):
+            prefetch(luma, (top + CELL, ahead))
+            prefetch(previous, (top + CELL, ahead))
+        sums = zeros(np.int16)
+        squares = change = pair_sums(zeros(np.int32))
+        for y in range(CELL):
+            now = load(luma, (top + y, x))
+            sums += cast(now, np.int16)
+            squares += squared_gaps(now, zeros(np.uint8))
+            change += squared_gaps(now, load(previous, (top + y, x)))
+        store(cells, (0, band, x // CELL), pair_sums(pair_sums(pair_sums(sums))))
+        store(cells, (1, band, x // CELL), pair_sums(pair_sums(squares)))
+        store(cells, (2, band, x // CELL), pair_sums(pair_sums(change)))
+    for cell in range(in_vectors // CELL, cells.shape[2]):
+        level = power = moved = 0
+        for y in range(top, top + CELL):
+            for x in range(cell * CELL, (cell + 1) * CELL):
+                value = np.int32(luma[y, x])
+                step = value - previous[y, x]
+                level, power = level + int(value), power + int(value * value)
+                moved += int(step * step)
+        cells[0, band, cell], cells[1, band, cell], cells[2, band, cell] = level, power, moved

@@ -1,0 +1,67 @@
+"""TI2, TI10 and Ymean, by which two ends are aligned (ATIS-0100017 5.2)."""
+
+import math
+import operator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.frame import Scan
+from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.vectors import LANES, load, pair_sums, prefetch, squared_gaps, total, zeros
+from vidwatch.picture.unpack import TI10_LAG, Picture
+from vidwatch.region import Region
+
+TI2, TI10, YMEAN = range(3)
+
+
+def motion_features(picture: Picture) -> NDArray[np.float64]:
+    """The three features of each field in order of time, or of the frame if it is progressive.
+
+    One that needs a frame which never came is NaN.
+    """
+    region, known, scan = picture.cells.region, len(picture.past), picture.format.scan
+    if region is None:
+        raise ValueError("the picture was unpacked without its motion features")
+    even, odd = picture.cells.fields.tolist()
+    even_rows = (region.height + 1 - region.top % 2) // 2
+    fields = [(*even, even_rows), (*odd, region.height - even_rows)]
+    if scan is Scan.PROGRESSIVE:
+        fields = [tuple(map(operator.add, *fields))]
+    features = []
+    for near, far, level, rows in fields[:: -1 if scan is Scan.BOTTOM_FIRST else 1]:
+        pixels = rows * region.width
+        ti2 = math.sqrt(near / pixels) if known else math.nan
+        ti10 = math.sqrt(far / pixels) if known >= TI10_LAG else math.nan
+        features.append((ti2, ti10, level / pixels))
+    return np.array(features)
+
+
+def mean_square_change(
+    luma: NDArray[np.uint8], earlier: NDArray[np.uint8], region: Region
+) -> float:
+    """Between two planes of one unpacker."""
+    (height, width), stop, end = luma.shape, region.bottom + 1, region.right + 1
+    if not (0 <= region.top < stop <= height and 0 <= region.left < end <= width):
+        raise ValueError(f"{region} is not inside a plane of {width}x{height}")
+    if (earlier.shape, earlier.strides) != (luma.shape, luma.strides) or luma.strides[1] != 1:
+        raise ValueError(f"need two planes of one size: {luma.shape}, {earlier.shape}")
+    return _sum_change(luma, earlier, region.top, stop, region.left, end) / region.area
+
+
+@kernel
+def _sum_change(
+    luma: NDArray[np.uint8], earlier: NDArray[np.uint8], top: int, stop: int, left: int, end: int
+) -> int:
+    squares, rest = 0, end - (end - left) % LANES
+    for y in range(top, stop):
+        in_row = pair_sums(zeros(np.int32))
+        for x in range(left, rest, LANES):
+            prefetch(luma, (y + 2, x))
+            prefetch(earlier, (y + 2, x))
+            in_row += squared_gaps(load(luma, (y, x)), load(earlier, (y, x)))
+        squares += total(in_row)
+        for x in range(rest, end):
+            step = np.int32(luma[y, x]) - earlier[y, x]
+            squares += step * step
+    return squares

@@ -1,0 +1,123 @@
+"""Frames of any layout, unpacked once into planes that the extractors can read quickly."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.frame import Frame, Plane, VideoFormat
+from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.kernels.vectors import LANES, load_every_other, store
+from vidwatch.picture.cells import Cells, Luma
+from vidwatch.region import Region
+
+TI10_LAG = 5  # ATIS-0100017 5.2.2
+
+
+@dataclass(frozen=True, slots=True)
+class ChromaMap:
+    """For each row and column of the luma that is measured, that of a picture in `format`."""
+
+    format: VideoFormat
+    rows: NDArray[np.int64]
+    columns: NDArray[np.int64]
+    gain: float = 1.0  # undoes a change between full and limited range
+
+    @classmethod
+    def plain(cls, format: VideoFormat) -> "ChromaMap":
+        return cls(format, np.arange(format.height), np.arange(format.width))
+
+
+@dataclass(slots=True)
+class Picture:
+    """An unpacked frame, valid until its unpacker is given the next one."""
+
+    format: VideoFormat
+    number: int
+    luma: NDArray[np.uint8]  # on the 8-bit scale
+    fine: Plane  # with all of `format.depth` bits; `luma` itself at 8
+    cb: Plane | None
+    cr: Plane | None
+    cells: Cells
+    past: tuple[NDArray[np.uint8], ...]  # newest first, and never across a gap
+
+    def earlier(self, lag: int) -> NDArray[np.uint8] | None:
+        return self.past[lag - 1] if 1 <= lag <= len(self.past) else None
+
+
+class Unpacker:
+    """Keeps as many frames as TI10 and the VQM's motion feature look back."""
+
+    def __init__(self, format: VideoFormat, motion_in: Region | None = None) -> None:
+        """Only with `motion_in` do its pictures have motion features."""
+        self.format = format
+        shape = (format.height, format.width)
+        self._reach = max(TI10_LAG, math.ceil(format.rate / 5))
+        # Filled now, so that the frame path takes no page faults. One block can have huge pages.
+        self._ring = list(np.full((self._reach + 1, *shape), 0, np.uint8))
+        self._deep = np.full(shape, 0, np.uint16) if format.depth > 8 else None
+        self._cells = Cells(format.width, format.height, motion_in)
+        self._known = 0
+        self._next_number: int | None = None
+
+    def unpack(self, frame: Frame) -> Picture:
+        luma, fine = self.claim()
+        if frame.luma.shape != fine.shape or frame.luma.dtype != fine.dtype:
+            raise ValueError(f"luma of {frame.luma.shape} {frame.luma.dtype} is not {self.format}")
+        step = frame.luma.strides[1] / fine.itemsize  # 2 in UYVY
+        if fine is luma and step in (1, 2):
+            return self._measure(frame.luma.view(np.uint8), frame.number, frame.cb, frame.cr)
+        if step == 2:
+            _copy_every_other(any_layout(frame.luma), fine)
+        else:
+            np.copyto(fine, frame.luma)
+        if fine is not luma:
+            _narrow(fine.reshape(-1), self.format.depth - 8, luma.reshape(-1))
+        return self.finish(frame.number, frame.cb, frame.cr)
+
+    def claim(self) -> tuple[NDArray[np.uint8], Plane]:
+        """The next picture's `luma` and `fine`, for a caller that fills them and calls `finish`."""
+        luma = self._ring[-1]
+        return luma, luma if self._deep is None else self._deep
+
+    def finish(self, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
+        return self._measure(self._ring[-1], number, cb, cr)
+
+    def _measure(self, source: Luma, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
+        """The claimed plane becomes the newest. It stands in for any that a gap has taken."""
+        known = min(self._known + 1, self._reach) if number == self._next_number else 0
+        self._known, self._next_number = known, number + 1
+        ring = self._ring
+        ring.insert(0, luma := ring.pop())
+        previous, fifth = ring[1 if known else 0], ring[TI10_LAG if known >= TI10_LAG else 0]
+        self._cells.measure(source, luma, previous, fifth)
+        fine = luma if self._deep is None else self._deep
+        past = tuple(ring[1 : known + 1])
+        return Picture(self.format, number, luma, fine, cb, cr, self._cells, past)
+
+
+@kernel
+def _copy_every_other(packed: Plane, out: Plane) -> None:
+    height, width = out.shape
+    in_vectors = (width - 1) // LANES * LANES  # a vector would read beyond the last sample
+    for y in range(height):
+        for x in range(0, in_vectors, LANES):
+            store(out, (y, x), load_every_other(packed, (y, x)))
+        for x in range(in_vectors, width):
+            out[y, x] = packed[y, x]
+
+
+@kernel
+def _narrow(fine: Plane, extra_bits: int, luma: NDArray[np.uint8]) -> None:
+    shift = np.uint32(extra_bits & 7)
+    half = np.uint32(1 << shift >> 1)
+    for n in range(luma.size):
+        luma[n] = min(np.uint16(np.uint32(fine[n] + half) >> shift), np.uint16(255))
+
+
+@dataclass(slots=True)
+class RegisteredPicture(Picture):
+    """`cb` and `cr` are still the received picture's, and `chroma` says how to read them."""
+
+    chroma: ChromaMap

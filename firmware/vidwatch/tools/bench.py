@@ -1,0 +1,150 @@
+"""Times the two ends of a link on this board, on a generated programme packed as UYVY."""
+
+import enum
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+
+from vidwatch.box.input import Station
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.config.monitoring import (
+    BudgetSettings,
+    CalibrationSettings,
+    LinkSettings,
+    SideChannelSettings,
+)
+from vidwatch.errors import VidwatchError
+from vidwatch.frame import Frame, VideoFormat
+from vidwatch.link.calibration.correction import Correction
+from vidwatch.link.calibration.corrector import Registrar
+from vidwatch.link.vqm.grid import second_frames
+from vidwatch.picture.unpack import Unpacker
+from vidwatch.work import InlineExecutor
+from vidwatch_drivers.capture.pattern import programme
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+LEAD_IN_S, TIMED_S = 2, 2  # of video
+DELAY_S = 0.2
+CORRECTED_FRAMES = 20
+DEAREST_CORRECTION = Correction(shift_x=3, shift_y=2, scale_x=1.02, scale_y=1.02, gain=0.9)
+NEVER_SHED = BudgetSettings(ms=1e9)
+# The delay range is as wide as the default, but no frame waits for features that come late.
+LOCKS_AT_ONCE = LinkSettings(
+    min_delay_s=0, max_delay_s=17, calibration=CalibrationSettings(enabled=False)
+)
+LINK = "link"
+
+
+class Verdict(enum.StrEnum):
+    YES = "yes"
+    SHEDS = "sheds"  # over the default budget, but within the frame period
+    NO = "no"
+
+
+@dataclass(frozen=True, slots=True)
+class Costs:
+    """CPU time a frame, in milliseconds."""
+
+    format: VideoFormat
+    stage_ms: dict[str, float]  # at the receiving end, on the input's thread
+    background_ms: float  # at the receiving end, on another
+    sending_ms: float
+    correction_ms: float  # more, if the link shifts, scales and re-levels the picture
+
+    @property
+    def receiving_ms(self) -> float:
+        return sum(self.stage_ms.values())
+
+    def verdict(self, frame_ms: float) -> Verdict:
+        share = frame_ms * self.format.fps / 1000
+        if share <= BudgetSettings().share:
+            return Verdict.YES
+        return Verdict.SHEDS if share <= 1 else Verdict.NO
+
+
+class _Aside(InlineExecutor):
+    """Does background work on the spot, but off the frame path's clock."""
+
+    spent_s = 0.0
+
+    def clock(self) -> float:
+        return time.thread_time() - self.spent_s
+
+    def submit(
+        self, job: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Future[Result]:
+        started_s = time.thread_time()
+        done = super().submit(job, *args, **kwargs)
+        self.spent_s += time.thread_time() - started_s
+        return done
+
+
+def measure(format: VideoFormat) -> Costs:
+    """The kernels must have been compiled."""
+    second, delay = second_frames(format.fps), round(DELAY_S * format.fps)
+    aside = _Aside()
+    sender, receiver = _station(_Aside()), _station(aside)
+    receiver.add_link(LINK, LOCKS_AT_ONCE)
+    sent, received = as_uyvy(programme(format)), as_uyvy(programme(format), coarser=True)
+
+    def play(frames: int) -> tuple[dict[str, float], dict[str, float]]:
+        for frame in itertools.islice(sent, frames):
+            now_s = frame.time_s
+            for packet in sender.process(frame, now_s):
+                receiver.receive(LINK, packet, now_s)
+            if frame.number >= delay:
+                receiver.process(next(received), now_s)
+        report = receiver.report(now_s)
+        if not report.links[LINK].locked:
+            raise VidwatchError(f"the trial link at {format} did not lock, so it was not timed")
+        return sender.report(now_s).input.stage_ms, report.input.stage_ms
+
+    play(LEAD_IN_S * second)
+    aside.spent_s = 0.0
+    sending, receiving = play(TIMED_S * second)
+    background_ms = 1000 * aside.spent_s / (TIMED_S * second)
+    return Costs(format, receiving, background_ms, sum(sending.values()), _correction_ms(sent))
+
+
+def as_uyvy(frames: Iterator[Frame], coarser: bool = False) -> Iterator[Frame]:
+    """8-bit 4:2:0 frames as a capture device would give them. `coarser` drops luma's last bit."""
+    packed = None
+    for frame in frames:
+        assert frame.cb is not None and frame.cr is not None
+        if packed is None:
+            packed = np.empty((frame.format.height, 2 * frame.format.width), np.uint8)
+        packed[:, 1::2] = frame.luma & 0xFE if coarser else frame.luma
+        for field in (0, 1):
+            packed[field::2, ::4], packed[field::2, 2::4] = frame.cb, frame.cr
+        yield replace(frame, luma=packed[:, 1::2], cb=packed[:, ::4], cr=packed[:, 2::4])
+
+
+def _station(aside: _Aside) -> Station:
+    return Station(
+        "bench",
+        detect=DetectorSettings(),
+        side_channel=SideChannelSettings(),
+        budget=NEVER_SHED,
+        clock=aside.clock,
+        background=aside,
+        stream_id=0,
+    )
+
+
+def _correction_ms(frames: Iterator[Frame]) -> float:
+    format = next(frames).format
+    unpacker, registrar = Unpacker(format), Registrar(format, format, DEAREST_CORRECTION)
+    spent_s = 0.0
+    for frame in itertools.islice(frames, CORRECTED_FRAMES):
+        picture = unpacker.unpack(frame)
+        started_s = time.thread_time()
+        registrar.register(picture)
+        spent_s += time.thread_time() - started_s
+    return 1000 * spent_s / CORRECTED_FRAMES

@@ -1,1 +1,0 @@
-"""Quantisers and the versioned message format."""

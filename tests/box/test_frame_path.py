@@ -1,0 +1,115 @@
+"""What must never happen while frames are coming: compiling, and frame-sized allocation."""
+
+import itertools
+import subprocess
+import sys
+import tracemalloc
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from tests.support.calibration import Link
+from tests.support.faults import Freeze, Injection, Loss, Mosaic, Wrong
+from tests.support.links import SMALL, LiveLink, clip, station
+from tests.support.pictures import at_depth
+from vidwatch.config.monitoring import LinkSettings
+from vidwatch.daemon.kernels import _kernels
+from vidwatch.frame import Scan, VideoFormat
+from vidwatch.link.warm_up import warm_up
+from vidwatch.picture.thumbnail import thumbnail
+from vidwatch.tools.bench import LOCKS_AT_ONCE, as_uyvy
+from vidwatch.work import InlineExecutor
+from vidwatch_drivers.capture.pattern import programme
+
+
+def laid_out(frame, depth, step, is_writable):
+    """Each sample `step` apart, in rows with padding."""
+
+    def plane(samples):
+        rows, columns = samples.shape
+        view = np.zeros((rows, step * columns + 8), samples.dtype)[:, : step * columns : step]
+        view[:] = samples
+        view.setflags(write=is_writable)
+        return view
+
+    frame = at_depth(frame, depth)
+    return replace(frame, luma=plane(frame.luma), cb=plane(frame.cb), cr=plane(frame.cr))
+
+
+def compiled():
+    return {
+        f"{kernel.py_func.__module__}.{kernel.__name__}{signature}"
+        for kernel in _kernels()
+        for signature in kernel.signatures
+    }
+
+
+def run_links():
+    faults = [Freeze(150, 160), Loss(165, 170, part="top"), Mosaic(175, 185), Wrong(190, 199)]
+    for scan, carrier, *layout in (
+        (Scan.PROGRESSIVE, Link(shift=(2, 2)), 8, 2, False),
+        (Scan.TOP_FIRST, Link(scale=(1.05, 1), gain=0.9), 8, 1, False),
+        (Scan.PROGRESSIVE, Link(gain=0.9), 10, 2, True),
+        (Scan.BOTTOM_FIRST, Link(shift=(4, 0), scale=(1.05, 1)), 10, 1, True),
+    ):
+        format = replace(SMALL, scan=scan)
+        source = clip(200, format)
+        received = (replace(frame, luma=carrier.carry(frame.luma, format)) for frame in source)
+        link = LiveLink(settings=LinkSettings(min_delay_s=0)).run(
+            (laid_out(frame, *layout) for frame in source),
+            (laid_out(frame, *layout) for frame in Injection(received, faults)),
+        )
+        thumbnail(link.receiver.symptoms_picture, 100)
+        assert link.first(lambda status: status.calibration.gain is not None) < 150
+        assert ("freeze", "link") in link.raised()
+
+
+def test_no_kernel_is_left_to_compile_after_the_warm_up():
+    """In a new process, where no other test has compiled anything."""
+    command = [sys.executable, "-m", "tests.box.test_frame_path"]
+    run = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (0, ""), run.stdout + run.stderr
+
+
+class Peaks(InlineExecutor):
+    """The most memory that is taken between two jobs for the background."""
+
+    most = held = 0
+
+    def note(self):
+        self.most = max(self.most, tracemalloc.get_traced_memory()[1] - self.held)
+
+    def submit(self, *job):
+        self.note()
+        done = super().submit(*job)
+        tracemalloc.reset_peak()
+        self.held = tracemalloc.get_traced_memory()[0]
+        return done
+
+
+def test_no_frame_allocates_as_much_as_half_a_picture(monkeypatch):
+    warm_up()
+    monkeypatch.setattr("tests.support.links.InlineExecutor", lambda: peaks)
+    format, peaks = VideoFormat(1280, 720, Fraction(10)), Peaks()
+    sender, receiver = station("tx"), station("rx")
+    receiver.add_link("main", LOCKS_AT_ONCE)
+    for frame in itertools.islice(as_uyvy(programme(format)), 52):
+        if frame.number >= 40:
+            tracemalloc.start()
+        for packet in sender.process(frame, frame.time_s):
+            receiver.receive("main", packet, frame.time_s)
+        receiver.process(frame, frame.time_s)
+        peaks.note()
+        tracemalloc.stop()
+        peaks.held = 0
+    assert receiver.report(frame.time_s).links["main"].psnr_db is not None
+    assert 0 < peaks.most < format.whole.area / 2
+
+
+if __name__ == "__main__":
+    warm_up()
+    ready = compiled()
+    run_links()
+    print(*sorted(compiled() - ready), sep="\n", end="")

@@ -1,0 +1,49 @@
+import io
+import itertools
+from fractions import Fraction
+
+import pytest
+
+from vidwatch.frame import VideoFormat
+from vidwatch.tools.demo import footage
+from vidwatch.tools.demo.narrator import Narrator
+from vidwatch.tools.demo.script import CALM, FAULTS
+from vidwatch_drivers.capture.pattern import programme
+from vidwatch_drivers.video.reader import VideoFile
+from vidwatch_drivers.video.writer import VideoWriter
+
+
+@pytest.mark.parametrize(
+    ("format", "played", "loop"),
+    [
+        (VideoFormat(1280, 720, Fraction(50), depth=10), "scaled down to 512x288p25", 2),
+        (VideoFormat(65, 49, Fraction(24)), "played as 65x49p25", 4),
+    ],
+)
+def test_a_file_is_made_playable_and_looped(tmp_path, format, played, loop):
+    originals = list(itertools.islice(programme(format), 4))
+    with VideoWriter(tmp_path / "clip.y4m", format) as writer:
+        for frame in originals:
+            writer.write(frame)
+    with VideoFile(tmp_path / "clip.y4m") as video:
+        clip = footage.looped(video)
+    frames = list(itertools.islice(clip.frames, loop + 1))
+    assert played in clip.description
+    assert frames[loop] is frames[0]
+    level = originals[0].luma.mean() / 2 ** (format.depth - 8)
+    assert frames[0].luma.mean() == pytest.approx(level, abs=1)
+
+
+def test_the_summary_owns_up_to_missed_and_misnamed_faults():
+    narrator = Narrator(output := io.StringIO())
+    narrator.scene(FAULTS[0], 10)
+    narrator.serial("2027-01-05T12:00:03.120Z rx RAISE main freeze link", 10.3)
+    narrator.scene(CALM, 11)
+    narrator.scene(FAULTS[1], 14)
+    narrator.serial("2027-01-05T12:00:07.120Z rx RAISE main mismatch link", 14.3)
+    narrator.scene(CALM, 15)
+    narrator.scene(FAULTS[2], 18)  # cut short by --for
+    narrator.sum_up()
+    assert "alarm after 0.30 s" in output.getvalue()
+    assert "no picture_loss; also main mismatch" in output.getvalue()
+    assert "rx named 1 of 2 faults, and raised 1 other alarm." in output.getvalue()
