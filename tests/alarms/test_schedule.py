@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from tests.support.alarms import Rig, fault
-from vidwatch.alarms.schedule import is_expected
+from vidwatch.alarms.policy import is_expected
 from vidwatch.config.alarms import AlarmSettings
 
 BLACK = fault("picture_loss", "unknown", 0)

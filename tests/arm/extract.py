@@ -20,7 +20,7 @@ from vidwatch.link.stream import j240
 from vidwatch.link.view import View
 from vidwatch.link.vqm import chroma, edges, extractor
 from vidwatch.picture import cells, motion
-from vidwatch.picture.analyser import Tap
+from vidwatch.picture.analyser import Analyser
 from vidwatch.work import InlineExecutor, Stopwatch
 
 CORRECTION = Correction(shift_x=3, shift_y=-2, scale_x=1.03, scale_y=0.98, gain=0.9, offset=5)
@@ -41,7 +41,7 @@ def features(format, pictures):
     """A sender's packets, and a correcting receiver's unquantised features, from UYVY pictures."""
     detect, settings = DetectorSettings(), SideChannelSettings()
     tap, sender = (
-        Tap(format, detect, Stopwatch(float)),
+        Analyser(format, detect, Stopwatch(float)),
         Sender(format, settings, 0, InlineExecutor()),
     )
     plan = make_plan(format, settings, None)

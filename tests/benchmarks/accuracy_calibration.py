@@ -34,7 +34,7 @@ def lumas_of(path, skip_s=0):
 
 
 def trial(path, link, *, reframe=False, quality=QUALITY, skip_s=0):
-    """The sightings of a clip through a link, and the two formats."""
+    """The sampled frames of a clip through a link, and the two formats."""
     with VideoFile(path) as video:
         source = replace(video.format, depth=8)
     link = replace(link, by_field=source.interlaced)
@@ -43,8 +43,8 @@ def trial(path, link, *, reframe=False, quality=QUALITY, skip_s=0):
     carried = (link.carry(luma, source) for luma in carried)
     carried = reframed(carried, source.scan) if reframe else carried
     arrived = (f.luma.copy() for f in through_codec(frames_of(carried, received), quality=quality))
-    sightings = sightings_of(sent, arrived, source, second_frames(source.fps))
-    return sightings, source, received, link.truth(source)
+    sampled = sightings_of(sent, arrived, source, second_frames(source.fps))
+    return sampled, source, received, link.truth(source)
 
 
 def report(clips):
@@ -52,11 +52,11 @@ def report(clips):
     print(f"H.264 at rate factor {QUALITY}. Errors: shift, scale, gain, offset; targets {TARGETS}")
     rows = []
     for path, (name, link) in itertools.product(clips, LINKS.items()):
-        sightings, source, received, truth = trial(path, link)
+        sampled, source, received, truth = trial(path, link)
         line = f"{path.name:16}{name:12}"
         for count in (4, SECONDS):
             started = time.process_time()
-            found = calibrate(sightings[:count], source, received)
+            found = calibrate(sampled[:count], source, received)
             spent = time.process_time() - started
             error = errors(found, truth) if found else (np.nan,) * 4
             rows.append((count, name == "untouched", spent, *error))

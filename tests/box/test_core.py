@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.sites import Network
-from vidwatch.box.envelope import Kind
+from vidwatch.box.envelope import MessageKind
 from vidwatch.box.protocol import Calibrate, Statement, Verdict, Want
 from vidwatch.errors import InputError
 from vidwatch.events import EventType, Fault, Origin
@@ -81,7 +81,7 @@ def test_a_busy_sender_adds_next_to_nothing_to_its_packets(net, pair):
     tx.sent.clear()
     rx.station().received["main"].clear()
     net.run(60)
-    assert Kind.HEARTBEAT not in {message[1] for _, message in tx.sent}
+    assert MessageKind.HEARTBEAT not in {message[1] for _, message in tx.sent}
     packets = sum(len(each) + FEATURE_OVERHEAD_BYTES for each in rx.station().received["main"])
     assert 0 < (sum(len(message) for _, message in tx.sent) - packets) * 8 / 60 < 60  # b/s
 
@@ -220,7 +220,7 @@ def test_one_input_feeds_several_links_and_takes_all_their_crops(net):
         station.crops[link] = CROP.inset(edge, 0)
     net.run(3)
     assert all(numbers(station.received[link]) == list(range(1, 31)) for station, link in ends)
-    assert sum(to == "one" and message[1] == Kind.FEATURES for to, message in tx.sent) == 30
+    assert sum(to == "one" and message[1] == MessageKind.FEATURES for to, message in tx.sent) == 30
     assert tx.station().cropped_to == {CROP.inset(edge, 0) for edge in range(4)}
 
 
@@ -280,7 +280,7 @@ def test_a_peer_reaches_only_what_is_meant_for_it(net, chain):
     noc.sent.clear()
     net.run(0.2)
     assert (noc.alarms, c.station().calibrated) == ({"first freeze link alarm"}, [])
-    assert not any(to == "a" and message[1] == Kind.FEATURES for to, message in noc.sent)
+    assert not any(to == "a" and message[1] == MessageKind.FEATURES for to, message in noc.sent)
 
 
 def test_bad_messages_are_counted_and_other_versions_named(net):

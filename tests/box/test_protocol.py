@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from vidwatch.box.envelope import (
     MAX_MESSAGE_BYTES,
-    Kind,
+    MessageKind,
     unwrap,
     unwrap_features,
     wrap,
@@ -60,7 +60,7 @@ def test_version_1_is_still_read():
     for line, message in zip(SAMPLES.read_text().splitlines(), MESSAGES, strict=True):
         kind, body = unwrap(bytes.fromhex(line))
         assert (kind, type(message).decode(body)) == (message.kind, message)
-    assert unwrap(b"\x01\x00") == (Kind.HELLO, b"")
+    assert unwrap(b"\x01\x00") == (MessageKind.HELLO, b"")
 
 
 def test_a_feature_packet_gains_four_bytes():
@@ -105,7 +105,7 @@ def test_bad_bodies_are_refused(body):
 
 def test_an_oversized_message_is_refused():
     with pytest.raises(WireError):
-        unwrap(wrap(Kind.FEATURES, bytes(MAX_MESSAGE_BYTES)))
+        unwrap(wrap(MessageKind.FEATURES, bytes(MAX_MESSAGE_BYTES)))
 
 
 @given(st.sampled_from(MESSAGES), st.data())

@@ -22,7 +22,7 @@ from vidwatch.cli.main import main
 from vidwatch.daemon import systemd
 from vidwatch.pair.live import LivePair
 from vidwatch.box.core import Site
-from vidwatch.box.attendant import Attendant
+from vidwatch.box.exchange import Attendant
 
 def tick(self, now_s, real=Site.tick):
     while os.path.exists(sys.argv[-1] + ".main"):

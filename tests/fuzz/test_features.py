@@ -17,13 +17,13 @@ from vidwatch.config.monitoring import BLOCK_SIDES, LinkSettings, SideChannelSet
 from vidwatch.errors import WireError
 from vidwatch.events import State
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, MIN_SIDE, Scan, VideoFormat
-from vidwatch.link.calibration.sample import Layout, take_sample
-from vidwatch.link.calibration.solve import Sighting, calibrate
+from vidwatch.link.calibration.sample import SampleLayout, take_sample
+from vidwatch.link.calibration.solve import SampledFrame, calibrate
 from vidwatch.link.calibration.wire import decode_sample, encode_sample
 from vidwatch.link.planning import make_plan
 from vidwatch.link.stream.features import Plan
-from vidwatch.link.stream.j240 import Blocks
-from vidwatch.link.stream.packet import Kind, Packet
+from vidwatch.link.stream.j240 import BlockLayout
+from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.stream.plan import (
     MAX_PROBES,
     MAX_PROBES_A_SIDE,
@@ -66,7 +66,7 @@ def test_the_sound_packets_reach_every_measurement():
 
 
 @FEW
-@given(st.sampled_from(Kind), edits(48) | edits(2000), st.integers(0, 20))
+@given(st.sampled_from(PacketKind), edits(48) | edits(2000), st.integers(0, 20))
 def test_a_sender_that_spoils_every_packet_of_a_kind_harms_nothing(kind, changes, first):
     def spoil(packet, number):
         return [edited(packet, changes) if packet[1] == kind and number >= first else packet]
@@ -77,7 +77,7 @@ def test_a_sender_that_spoils_every_packet_of_a_kind_harms_nothing(kind, changes
 @FEW
 @given(st.data())
 def test_one_bad_packet_does_no_lasting_harm(data):
-    (sound, *_) = (p for p in sound_packets()[3] if p[1] == Kind.FRAMES)
+    (sound, *_) = (p for p in sound_packets()[3] if p[1] == PacketKind.FRAMES)
     stray = data.draw(
         st.integers(0, 2**48 - 1).map(lambda n: replace(Packet.decode(sound), number=n).encode())
         | edits(12).map(lambda changes: edited(sound, changes))
@@ -106,8 +106,8 @@ def plans(draw):
     crop = draw(st.sampled_from([None, Region(top, left, bottom, right)]))
     region, sides = st.just(crop or format.whole), st.sampled_from(BLOCK_SIDES)
     blocks = draw(
-        st.builds(Blocks, region, st.integers(1, MAX_SCATTERED))
-        | st.builds(Blocks, region, st.just(0), sides, sides, st.sampled_from([2, 4]))
+        st.builds(BlockLayout, region, st.integers(1, MAX_SCATTERED))
+        | st.builds(BlockLayout, region, st.just(0), sides, sides, st.sampled_from([2, 4]))
         | st.none()
     )
     rows = draw(st.integers(1, min(format.height // 8, MAX_PROBES_A_SIDE)))
@@ -180,14 +180,17 @@ def test_any_range_of_delays_that_a_peer_sets_can_be_searched(least_s, span_s):
     st.integers(1, 9), st.integers(1, 90), st.integers(1, 3000), st.none() | formats(), edits(400)
 )
 def test_any_samples_give_a_correction_or_none(band, block, pixels, arriving, changes):
-    arriving, layout = arriving or FORMAT, Layout(FORMAT.width, FORMAT.height, band, block, pixels)
+    arriving, layout = (
+        arriving or FORMAT,
+        SampleLayout(FORMAT.width, FORMAT.height, band, block, pixels),
+    )
     assume(min(layout.shape(block)) > 0)
-    sightings = []
+    sampled = []
     for frame in clip(FRAMES, FORMAT)[::10]:
         luma = rescaled(frame, replace(arriving, depth=8)).luma.copy()
         with contextlib.suppress(WireError):
             sample = edited(encode_sample(take_sample(frame.luma, layout, 0)), changes)
-            sightings.append(Sighting(decode_sample(sample), luma, luma, luma))
-    if found := calibrate(sightings, FORMAT, arriving):
+            sampled.append(SampledFrame(decode_sample(sample), luma, luma, luma))
+    if found := calibrate(sampled, FORMAT, arriving):
         assert found.gain > 0
         assert found.valid_region is None or FORMAT.whole.contains(found.valid_region)

@@ -13,7 +13,7 @@ from tests.fuzz.damage import FEW, damaged_bytes, damaged_json, each_value_spoil
 from tests.fuzz.uses import publish, record
 from tests.support.fleet import HEALTHY
 from tests.support.sites import Network
-from vidwatch.box.envelope import Kind, wrap, wrap_features
+from vidwatch.box.envelope import MessageKind, wrap, wrap_features
 from vidwatch.box.protocol import Calibrate, Statement, Task, Want
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.events import EventType, Fault, Origin, State
@@ -34,7 +34,7 @@ VERDICT = {
 
 def verdict_with(**status):
     fields = VERDICT | {"status": VERDICT["status"] | status}
-    return wrap(Kind.VERDICT, json.dumps(fields).encode())
+    return wrap(MessageKind.VERDICT, json.dumps(fields).encode())
 
 
 def bodies(kind, sound):
@@ -42,9 +42,9 @@ def bodies(kind, sound):
 
 
 MESSAGES = (
-    bodies(Kind.VERDICT, json.dumps(VERDICT))
-    | bodies(Kind.STATEMENT, STATEMENT.model_dump_json())
-    | bodies(Kind.CALIBRATE, Calibrate(link="back").model_dump_json())
+    bodies(MessageKind.VERDICT, json.dumps(VERDICT))
+    | bodies(MessageKind.STATEMENT, STATEMENT.model_dump_json())
+    | bodies(MessageKind.CALIBRATE, Calibrate(link="back").model_dump_json())
     | damaged_bytes(wrap_features(0, b"a packet"))
 )
 
@@ -85,7 +85,10 @@ def test_no_message_harms_a_box(messages):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "sound"),
-    [(Kind.VERDICT, json.dumps(VERDICT)), (Kind.STATEMENT, STATEMENT.model_dump_json())],
+    [
+        (MessageKind.VERDICT, json.dumps(VERDICT)),
+        (MessageKind.STATEMENT, STATEMENT.model_dump_json()),
+    ],
     ids=["verdict", "statement"],
 )
 def test_no_single_value_harms_a_box(kind, sound):
@@ -95,7 +98,10 @@ def test_no_single_value_harms_a_box(kind, sound):
 
 
 @FEW
-@given(st.binary(max_size=40), st.sampled_from([Kind.STATEMENT, Kind.VERDICT, Kind.CALIBRATE]))
+@given(
+    st.binary(max_size=40),
+    st.sampled_from([MessageKind.STATEMENT, MessageKind.VERDICT, MessageKind.CALIBRATE]),
+)
 def test_a_bad_message_is_counted_and_dropped(noise, kind):
     _, near = watched_from_afar()
     before = near.status

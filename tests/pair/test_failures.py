@@ -18,7 +18,7 @@ from tests.support.pairs import (
 )
 from tests.support.pictures import overlaid, rolled
 from vidwatch.frame import Scan
-from vidwatch.pair.evidence import Witness
+from vidwatch.pair.evidence import EvidenceFinder
 from vidwatch.picture.symptoms import Symptoms
 from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.video.codec import lose_packets
@@ -101,7 +101,7 @@ def test_it_cannot_tell_between_two_programmes():
 @pytest.mark.parametrize("still", [False, True])
 def test_a_slip_speaks_against_a_leg_only_once_the_delay_is_known(still):
     locked, guessed = (
-        Witness().of_one(0, Symptoms(still=still), other_is_silent=False, aligned=aligned)
+        EvidenceFinder().of_one(0, Symptoms(still=still), other_is_silent=False, aligned=aligned)
         for aligned in (True, False)
     )
     assert locked.side != 0

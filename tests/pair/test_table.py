@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.shared import REPOSITORY
 from vidwatch.errors import InputError
-from vidwatch.pair.quality import QualityMeter, Reading
+from vidwatch.pair.quality import PairReading, QualityMeter
 from vidwatch.pair.table import Table
 
 STORED = (REPOSITORY / "tests/fixtures/pair-table-v1.json").read_text()
@@ -52,6 +52,6 @@ def test_quality_is_of_the_mean_noise_in_the_window():
     meter = QualityMeter(Table.fit([(20, 20)] * 10, False, ""), window=2)
     assert meter.quality is None
     for error in (500, 5, 15):
-        meter.add(Reading(0, 1000, error))
+        meter.add(PairReading(0, 1000, error))
     assert meter.quality.snr_db == pytest.approx(20)
     assert meter.quality.psnr_db == pytest.approx(10 * np.log10(255**2 / 10))

@@ -62,7 +62,7 @@ def test_warming_up_compiles_every_kernel():
     script = """
 from vidwatch.picture import bands
 from vidwatch.picture import symptoms
-from vidwatch.picture import areas
+from vidwatch.picture import freeze as areas
 from vidwatch.picture import blockiness
 from vidwatch.picture import flatness
 from vidwatch.picture import steps

@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vidwatch.frame import VideoFormat
 from vidwatch.picture import blockiness, flatness, steps
-from vidwatch.picture.areas import Areas
 from vidwatch.picture.cells import Cells
+from vidwatch.picture.freeze import Areas
 
 SHAPES = [(16, 16), (23, 41), (143, 175), (24, 4096)]
 

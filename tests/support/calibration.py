@@ -8,7 +8,7 @@ from PIL import Image
 
 from vidwatch.frame import Frame, Scan
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.calibration.solve import Sighting
+from vidwatch.link.calibration.solve import SampledFrame
 from vidwatch.link.calibration.wire import CalibrationSampler, decode_sample
 from vidwatch.picture.unpack import Unpacker
 
@@ -93,16 +93,16 @@ def sample_of(luma, format, number):
 
 def sightings_of(sent, arrived, format, every):
     """From two aligned streams of luma, one in each `every` frames."""
-    recent, sightings = deque(maxlen=3), []
+    recent, sampled = deque(maxlen=3), []
     for number, pair in enumerate(zip(sent, arrived, strict=True)):
         recent.append(pair)
         if number >= 2 and (number - 2) % every == 0:
             before, now, after = (luma for _, luma in recent)
             neighbours = (before, after) if format.interlaced else ()
-            sightings.append(
-                Sighting(sample_of(recent[1][0], format, number - 1), now, *neighbours)
+            sampled.append(
+                SampledFrame(sample_of(recent[1][0], format, number - 1), now, *neighbours)
             )
-    return sightings
+    return sampled
 
 
 def errors(found, truth):

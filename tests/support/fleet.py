@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from vidwatch.alarms.change import AlarmChange, ChangeKind
+from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.events import Alarm, EventType, Origin, Severity, State
 from vidwatch.region import Region
 from vidwatch.status import BoxStatus, Calibration, InputStatus, LinkStatus, PairStatus, PeerStatus

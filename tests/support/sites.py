@@ -5,8 +5,8 @@ from fractions import Fraction
 from types import SimpleNamespace
 
 from vidwatch.alarms.board import AlarmBoard
-from vidwatch.box.attendant import Attendant
-from vidwatch.box.core import Site
+from vidwatch.box.core import BoxCore
+from vidwatch.box.exchange import Attendant
 from vidwatch.config.box import BoxSettings
 from vidwatch.errors import WireError
 from vidwatch.events import Fault
@@ -107,7 +107,7 @@ class SimulatedBox:
         self.station(at).faults.append(Fault(subject, kind, origin, self.now_s))
 
     def restart(self):
-        self.site = Site(self.settings, self.now_s, seed=round(self.now_s * 977))
+        self.site = BoxCore(self.settings, self.now_s, seed=round(self.now_s * 977))
         self.board = AlarmBoard(self.settings.alarms)
         self._attendants = {name: self._attendant(name) for name in self.settings.inputs}
 
@@ -128,8 +128,8 @@ class SimulatedBox:
             self.reports[name] = attendant.report(now_s)
             site.observe(name, self.reports[name])
         site.tick(now_s)
-        for name, errand in site.take_errands():
-            self._attendants[name].run(errand, now_s)
+        for name, command in site.take_commands():
+            self._attendants[name].run(command, now_s)
         wall = EPOCH + timedelta(seconds=now_s)
         self.changes += self.board.update(site.faults(now_s), now_s, wall)
         self.sent += (messages := site.take_messages())

@@ -13,24 +13,24 @@ from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.vqm import wire
 from vidwatch.link.vqm.extractor import VqmExtractor
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
-from vidwatch.link.vqm.score import WEIGHTS, Second
+from vidwatch.link.vqm.score import WEIGHTS, VqmSecond
 from vidwatch.picture.unpack import Unpacker
 
 
 class End:
     """One end of a link: frames in, features and ati by the second out."""
 
-    def __init__(self, format, grid, received, registrar=None):
-        self._unpacker, self._registrar = Unpacker(format), registrar
+    def __init__(self, format, grid, received, corrector=None):
+        self._unpacker, self._corrector = Unpacker(format), corrector
         self._frames, self._received = second_frames(format.fps), received
-        measured = registrar.format if registrar else format
+        measured = corrector.format if corrector else format
         self._extractor = VqmExtractor(measured, grid, received=received)
         self._ati, self.seconds = [], []
 
     def add(self, frame):
         picture = self._unpacker.unpack(frame)
-        if self._registrar:
-            picture = self._registrar.register(picture)
+        if self._corrector:
+            picture = self._corrector.register(picture)
         ati, pending = self._extractor.add(picture, frame.number % self._frames)
         if ati is not None and not self._received:
             ati = wire.ati_value(wire.ati_index(ati))
@@ -44,7 +44,7 @@ class End:
 
 def paired(source, received):
     both = zip(source.seconds, received.seconds, strict=True)
-    return [Second(sent, got, sent_ati, got_ati) for (sent, sent_ati), (got, got_ati) in both]
+    return [VqmSecond(sent, got, sent_ati, got_ati) for (sent, sent_ati), (got, got_ati) in both]
 
 
 def measure(pairs, format, grid=None):

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from vidwatch.alarms.change import ChangeKind
+from vidwatch.alarms.active import ChangeKind
 from vidwatch.events import State
 
 PEER_LOST = "tx peer_lost unknown"

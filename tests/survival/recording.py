@@ -10,9 +10,9 @@ from unittest import mock
 from tests.survival.video import TINY, Video
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import SideChannelSettings
-from vidwatch.link.extraction import Extraction
+from vidwatch.link.extraction import FeatureExtractor
 from vidwatch.link.planning import make_plan
-from vidwatch.picture.analyser import Take, Tap
+from vidwatch.picture.analyser import AnalysedFrame, Analyser
 from vidwatch.work import Shed, Stopwatch
 
 FORMAT = replace(TINY, height=64, width=128, rate=Fraction(1))
@@ -52,8 +52,10 @@ class RecordedVideo:
     def record(self, **fault):
         video, stills = Video(self.delay, FORMAT, LAP_FRAMES), []
         plan = make_plan(FORMAT, SideChannelSettings(), None)
-        taps = [Tap(FORMAT, DetectorSettings(), Stopwatch(float)) for _ in range(2)]
-        ends = list(zip(taps, (Extraction(plan, False), Extraction(plan, True)), strict=True))
+        taps = [Analyser(FORMAT, DetectorSettings(), Stopwatch(float)) for _ in range(2)]
+        ends = list(
+            zip(taps, (FeatureExtractor(plan, False), FeatureExtractor(plan, True)), strict=True)
+        )
         for number in range(2 * LAP_FRAMES):
             is_on = number - LAP_FRAMES in FAULTY
             vars(video).update({where: how if is_on else None for where, how in fault.items()})
@@ -91,11 +93,16 @@ def played_back():
 
     def take(tap, still, shed):
         tap._stopwatch.start()
-        return Take(still, still.time_s, None, still.symptoms, Shed.CALIBRATION, tap._stopwatch)
+        return AnalysedFrame(
+            still, still.time_s, None, still.symptoms, Shed.CALIBRATION, tap._stopwatch
+        )
 
     def extract(extraction, take, still, source_number):
         now = {"number": still.number, "sequence": source_number, "time_s": still.time_s}
         return replace(still.features, plan=extraction.plan, **now), None
 
-    with mock.patch.object(Tap, "take", take), mock.patch.object(Extraction, "extract", extract):
+    with (
+        mock.patch.object(Analyser, "take", take),
+        mock.patch.object(FeatureExtractor, "extract", extract),
+    ):
         yield

@@ -12,7 +12,7 @@ import zmq
 from tests.support.boxes import VIDWATCH, Rig, eventually
 from tests.support.fleet import fetch, free_port, listening
 from tests.survival.soak_daemons import usage
-from vidwatch.box.envelope import MAX_MESSAGE_BYTES, Kind, wrap
+from vidwatch.box.envelope import MAX_MESSAGE_BYTES, MessageKind, wrap
 
 pytestmark = pytest.mark.slow
 
@@ -79,12 +79,12 @@ def test_a_running_box_outlasts_a_huge_message_and_a_crowd(tmp_path):
         peer.set(zmq.ROUTING_ID, b"a 1")
         peer.set(zmq.LINGER, 0)
         peer.connect(f"tcp://{listen}")
-        peer.send(wrap(Kind.STATEMENT, b" " * (MAX_MESSAGE_BYTES - 2)))
+        peer.send(wrap(MessageKind.STATEMENT, b" " * (MAX_MESSAGE_BYTES - 2)))
         assert (
             "bytes"
             in box.wait_until(lambda s: s["peers"]["a"]["bad_messages"])["peers"]["a"]["note"]
         )
-        peer.send(wrap(Kind.FEATURES, bytes(MEMORY_BYTES + 1)), copy=False)
+        peer.send(wrap(MessageKind.FEATURES, bytes(MEMORY_BYTES + 1)), copy=False)
 
         with contextlib.ExitStack() as crowd:
             for _ in range(200):

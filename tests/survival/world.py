@@ -11,8 +11,8 @@ from datetime import timedelta
 from tests.support.links import station
 from tests.support.sites import EPOCH
 from vidwatch.alarms.board import AlarmBoard
-from vidwatch.box.attendant import Attendant
-from vidwatch.box.core import Site
+from vidwatch.box.core import BoxCore
+from vidwatch.box.exchange import Attendant
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.channel.sockets import QUEUED_MESSAGES
 
@@ -93,8 +93,8 @@ class SimulatedBox:
         site, attendant, now_s = self.site, self.attendant, self.now_s
         for message in incoming:
             site.receive(self.peer, message, now_s)
-        for _, errand in site.take_errands():
-            attendant.run(errand, now_s)
+        for _, command in site.take_commands():
+            attendant.run(command, now_s)
         if self.has_cable:
             packets = attendant.process(picture(self._number, now_s), now_s)
         else:
@@ -108,7 +108,7 @@ class SimulatedBox:
         return site.take_messages()
 
     def _start(self):
-        self.site = Site(self.settings, self.now_s, self._seed % 2**16)
+        self.site = BoxCore(self.settings, self.now_s, self._seed % 2**16)
         self.board = AlarmBoard(self.settings.alarms)
         kbps = self.settings.side_channel.kbps
         self.attendant = Attendant(station(INPUT, kbps=kbps, stream_id=self._seed % 2**32))

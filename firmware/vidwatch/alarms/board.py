@@ -10,14 +10,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from vidwatch.alarms.change import AlarmChange, ChangeKind
+from vidwatch.alarms.active import ActiveAlarm, AlarmChange, ChangeKind
 from vidwatch.alarms.flicker import Flicker
-from vidwatch.alarms.handling import Handling, Shelf
-from vidwatch.alarms.policy import policy_for
-from vidwatch.alarms.schedule import is_expected
-from vidwatch.alarms.shelves import Shelves, matches
+from vidwatch.alarms.handling import Handling, Shelf, Shelves, matches
+from vidwatch.alarms.policy import is_expected, policy_for
 from vidwatch.alarms.spans import Key, Span, Spans, key_of
-from vidwatch.alarms.standing import Standing
 from vidwatch.config.alarms import AlarmSettings
 from vidwatch.events import Alarm, EventType, Fault, Origin, Severity
 
@@ -38,11 +35,11 @@ class AlarmBoard:
         self._shelves = Shelves(saved.shelves)
         self._acknowledged_before = {key_of(alarm): alarm for alarm in saved.acknowledged}
         self._started_s: float | None = None
-        self._standing: dict[Key, Standing] = {}
-        self._over: dict[Key, Standing] = {}  # the last of each kind
+        self._standing: dict[Key, ActiveAlarm] = {}
+        self._over: dict[Key, ActiveAlarm] = {}  # the last of each kind
         for alarm in saved.latched:
             fault = Fault(alarm.subject, alarm.type, alarm.origin, 0)
-            self._standing[key_of(alarm)] = Standing(replace(alarm, latched=True), fault, 0, 0)
+            self._standing[key_of(alarm)] = ActiveAlarm(replace(alarm, latched=True), fault, 0, 0)
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
@@ -148,8 +145,13 @@ class AlarmBoard:
         return True
 
     def _raise(
-        self, span: Span, severity: Severity, before: Standing | None, now_s: float, wall: datetime
-    ) -> Standing:
+        self,
+        span: Span,
+        severity: Severity,
+        before: ActiveAlarm | None,
+        now_s: float,
+        wall: datetime,
+    ) -> ActiveAlarm:
         fault, key = span.fault, key_of(span.fault)
         start_s = max(fault.start_s, span.expected_s)
         since = wall - timedelta(seconds=now_s - start_s)
@@ -160,11 +162,11 @@ class AlarmBoard:
             )
         active = [key_of(each) for each in self.alarms if not each.latched]
         self._flicker.raised(key, active, now_s)
-        self._standing[key] = Standing(alarm, fault, start_s, now_s)
+        self._standing[key] = ActiveAlarm(alarm, fault, start_s, now_s)
         return self._standing[key]
 
     def _settle(
-        self, standing: Standing, ends: list[float | None], now_s: float, wall: datetime
+        self, standing: ActiveAlarm, ends: list[float | None], now_s: float, wall: datetime
     ) -> AlarmChange | None:
         """Latch or clear an alarm whose faults are over, and tell what has changed."""
         key, settings = key_of(standing.alarm), self._settings
@@ -183,11 +185,11 @@ class AlarmBoard:
         del self._standing[key]
         return standing.change(ChangeKind.CLEARED, wall)
 
-    def _active(self, fault: Fault) -> Standing | None:
+    def _active(self, fault: Fault) -> ActiveAlarm | None:
         standing = self._standing.get(key_of(fault))
         return standing if standing and not standing.alarm.latched else None
 
-    def _predecessor(self, span: Span) -> Standing | None:
+    def _predecessor(self, span: Span) -> ActiveAlarm | None:
         found = []
         for old in self._spans.current:
             if old.shown and span.takes_over_from(old):
@@ -197,7 +199,7 @@ class AlarmBoard:
                 found += [standing] if standing else []
         return max(found, key=lambda each: each.alarm.severity is Severity.ALARM, default=None)
 
-    def _latches(self, standing: Standing) -> bool:
+    def _latches(self, standing: ActiveAlarm) -> bool:
         alarm = standing.alarm
         # What came and went on the shelf was expected; what was latched before it was not.
         if alarm.acknowledged or (alarm.shelved and not alarm.latched):

@@ -1,24 +1,23 @@
-"""A whole box with no I/O: bytes, reports and times go in; bytes, errands and faults come out.
+"""A whole box with no I/O: bytes, reports and times go in; bytes, commands and faults come out.
 
 Its driver, the daemon or a simulation, gives each input an Attendant. Ten times a second or more:
 
     receive(...), publish(...), observe(...)    whatever has come in
     tick(now_s)
-    take_messages(), take_errands()             to the peers, and to the attendants
+    take_messages(), take_commands()             to the peers, and to the attendants
     faults(now_s), status(...)                  to the alarm board, and to the outputs
 """
 
 from collections.abc import Iterable, Sequence
 
 from vidwatch.alarms.policy import PICTURE_TYPES, UNKNOWN_HOLD_OFF_S
-from vidwatch.box.attendant import PAUSE_S, Errand, InputReport, Recalibration, outline
-from vidwatch.box.envelope import Kind, unwrap, unwrap_features
-from vidwatch.box.input_state import Input
-from vidwatch.box.legs import Legs
+from vidwatch.box.envelope import MessageKind, unwrap, unwrap_features
+from vidwatch.box.exchange import PAUSE_S, Command, InputReport, Recalibration, outline
+from vidwatch.box.input_state import InputState
 from vidwatch.box.peer import Outbox, Peer
 from vidwatch.box.protocol import Calibrate, Statement, Verdict
 from vidwatch.box.routes import Routes
-from vidwatch.box.survey import Survey
+from vidwatch.box.survey import Legs, Survey
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import End, suggestion
 from vidwatch.errors import InputError, VidwatchError, WireError
@@ -31,17 +30,17 @@ CARRIED_OVER_S = UNKNOWN_HOLD_OFF_S + 3
 _SLOW_TO_FIND = PICTURE_TYPES | {EventType.NO_SIGNAL}
 
 
-class Site:
+class BoxCore:
     def __init__(self, settings: BoxSettings, now_s: float, seed: int) -> None:
         """`seed` should differ at each start, so that peers can tell new channels from old."""
         self._settings = settings
         self._started_s = self._ticked_s = now_s
         self._extra: list[tuple[Fault, float]] = []  # each is stated until that time
-        self._inputs: dict[str, Input] = {}
+        self._inputs: dict[str, InputState] = {}
         self._peers: dict[str, Peer] = {}
         self._outbox: Outbox = []
-        self._errands: list[tuple[str, Errand]] = []
-        self._routes = Routes(self._inputs, self._peers, self._errands, seed)
+        self._commands: list[tuple[str, Command]] = []
+        self._routes = Routes(self._inputs, self._peers, self._commands, seed)
         self._survey = Survey(self._inputs, self._peers, self._routes)
         self._legs = Legs()
         self._rerouting = self._news = False
@@ -72,7 +71,7 @@ class Site:
         for name in self._peers.keys() - settings.peers.keys():
             del self._peers[name]
         for name in settings.inputs:
-            self._inputs.setdefault(name, Input(name))
+            self._inputs.setdefault(name, InputState(name))
         for name in settings.peers:
             self._peers.setdefault(name, Peer(name, self._outbox, now_s))
         self._routes.update(settings, now_s)
@@ -151,9 +150,9 @@ class Site:
         taken, self._outbox[:] = self._outbox[:], []
         return taken
 
-    def take_errands(self) -> list[tuple[str, Errand]]:
+    def take_commands(self) -> list[tuple[str, Command]]:
         """Each with the input that it is for, in order."""
-        taken, self._errands[:] = self._errands[:], []
+        taken, self._commands[:] = self._commands[:], []
         return taken
 
     def faults(self, now_s: float, of_pairs: Sequence[Fault] = ()) -> list[Fault]:
@@ -174,25 +173,25 @@ class Site:
             self._settings.name, alarms, problems, pairs or {}, now_s, uptime_s
         )
 
-    def _dispatch(self, peer: Peer, kind: Kind, body: bytes, now_s: float) -> None:
+    def _dispatch(self, peer: Peer, kind: MessageKind, body: bytes, now_s: float) -> None:
         match kind:
-            case Kind.FEATURES:
+            case MessageKind.FEATURES:
                 channel, packet = unwrap_features(body)
                 if feed := self._routes.arriving(peer.name, channel):
                     self._routes.publish(feed, packet, now_s)
-            case Kind.STATEMENT:
+            case MessageKind.STATEMENT:
                 self._rerouting |= peer.learn(Statement.decode(body))
-            case Kind.VERDICT:
+            case MessageKind.VERDICT:
                 verdict = Verdict.decode(body)
                 link = self._routes.delegated.get(verdict.link)
                 if link is not None and link.host is peer:
                     self._news |= link.hear(verdict, now_s)
-            case Kind.CALIBRATE:
+            case MessageKind.CALIBRATE:
                 self._recalibrate(f"{peer.name}/{Calibrate.decode(body).link}")
 
     def _recalibrate(self, key: str) -> None:
         if link := self._routes.measured.get(key):
-            self._errands.append((link.at.name, Recalibration(key)))
+            self._commands.append((link.at.name, Recalibration(key)))
 
     def _notice_pause(self, now_s: float) -> None:
         """Nobody else is blamed for time in which this box was not running."""

@@ -14,7 +14,7 @@ _CHANNEL = struct.Struct("!H")
 CHANNELS = 1 << 16
 
 
-class Kind(enum.IntEnum):
+class MessageKind(enum.IntEnum):
     # These two mean the same in every version, so that any two boxes can say what differs.
     HELLO = 0
     PROBE = 1
@@ -34,28 +34,28 @@ class OtherVersion(WireError):
         )
 
 
-def wrap(kind: Kind, body: bytes = b"") -> bytes:
+def wrap(kind: MessageKind, body: bytes = b"") -> bytes:
     return _HEADER.pack(VERSION, kind) + body
 
 
-def unwrap(message: bytes) -> tuple[Kind, bytes]:
+def unwrap(message: bytes) -> tuple[MessageKind, bytes]:
     if not _HEADER.size <= len(message) <= MAX_MESSAGE_BYTES:
         raise WireError(f"a message of {len(message)} bytes")
     version, kind = _HEADER.unpack_from(message)
     if version != VERSION:
         raise OtherVersion(version)
     try:
-        return Kind(kind), message[_HEADER.size :]
+        return MessageKind(kind), message[_HEADER.size :]
     except ValueError:
         raise WireError(f"a message of unknown kind {kind}") from None
 
 
 def is_probe(message: bytes) -> bool:
-    return message[1:2] == bytes([Kind.PROBE])
+    return message[1:2] == bytes([MessageKind.PROBE])
 
 
 def wrap_features(channel: int, packet: bytes) -> bytes:
-    return wrap(Kind.FEATURES, _CHANNEL.pack(channel) + packet)
+    return wrap(MessageKind.FEATURES, _CHANNEL.pack(channel) + packet)
 
 
 def unwrap_features(body: bytes) -> tuple[int, bytes]:

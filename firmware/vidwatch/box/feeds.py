@@ -29,7 +29,7 @@ Taker = ToLink | ToPeer
 
 
 @dataclass(slots=True)
-class Signal:
+class FeedSignal:
     """What is known of the video at a feed's input."""
 
     text: str | None = None  # OK, why there is none, or None if that is not known
@@ -45,10 +45,10 @@ class Signal:
             self.dark_s = now_s
 
 
-class Feed:
+class PacketFeed:
     def __init__(self, channel: int) -> None:
         self.channel = channel  # on which a peer sends it
-        self.signal = Signal()
+        self.signal = FeedSignal()
         self.takers: dict[Taker, frozenset[Region]] = {}  # with the crops that each asks for
         self._kept: deque[tuple[float, bytes]] = deque()
         self._kept_bytes = 0

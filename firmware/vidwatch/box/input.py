@@ -10,16 +10,16 @@ from vidwatch.box.budget import FrameBudget
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
 from vidwatch.events import EventType, Fault, Origin
-from vidwatch.fault_log import FaultLog
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.end import LinkEnd
 from vidwatch.link.sender import Sender
-from vidwatch.picture.analyser import Take, Tap
+from vidwatch.picture.analyser import AnalysedFrame, Analyser
 from vidwatch.picture.detector import NoReferenceDetector
 from vidwatch.picture.unpack import Picture
 from vidwatch.region import Region
 from vidwatch.status import InputStatus, LinkStatus
 from vidwatch.timeline import Numbering
+from vidwatch.tracking import FaultLog
 from vidwatch.work import Stopwatch
 
 SILENT_S = 2.0  # without frames, after which picture faults give way to no_signal
@@ -38,7 +38,7 @@ class StationReport:
 class _Signal:
     """The parts that are made anew when the format changes."""
 
-    tap: Tap
+    tap: Analyser
     budget: FrameBudget
     alone: NoReferenceDetector
     sender: Sender | None = None
@@ -64,7 +64,7 @@ class Station:
         self._log, self._numbering = FaultLog(name), Numbering()
         self._subscribed: bool | None = None
         self._crop: Region | None = None
-        self._latest: Take | None = None
+        self._latest: AnalysedFrame | None = None
         self._frame_at_s = self._timed_at_s = -float("inf")
         self._frames = self._dropped = self._errored = 0
         self._timings = InputStatus()
@@ -147,7 +147,7 @@ class Station:
     def _start(self, format: VideoFormat, now_s: float) -> _Signal:
         self._stop(now_s)
         self._signal = _Signal(
-            Tap(format, self._detect, self._stopwatch),
+            Analyser(format, self._detect, self._stopwatch),
             FrameBudget(self._budget, format.fps),
             NoReferenceDetector(format, self._detect),
         )
@@ -160,7 +160,7 @@ class Station:
         for end in self._links.values():
             end.stop(now_s)
 
-    def _send(self, signal: _Signal, take: Take) -> list[bytes]:
+    def _send(self, signal: _Signal, take: AnalysedFrame) -> list[bytes]:
         is_wanted = not self._links if self._subscribed is None else self._subscribed
         if not is_wanted:
             signal.sender = None

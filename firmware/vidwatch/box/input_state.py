@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from vidwatch.box.attendant import InputReport, Plan
+from vidwatch.box.exchange import Assignment, InputReport
 from vidwatch.box.feeds import OK
 from vidwatch.events import EventType, Fault, Origin
 from vidwatch.status import InputStatus
@@ -14,10 +14,10 @@ RECOVERY_S = 6.0  # for old frames to drain and the delay to be found again
 HUNG = "this box's work on the input has hung"
 
 
-class Input:
+class InputState:
     def __init__(self, name: str) -> None:
         self.name = name
-        self.plan = Plan()
+        self.plan = Assignment()
         self.report: InputReport | None = None  # None until its kernels are compiled
         self.hung = False
         self._reported_s = self._recovered_s = -float("inf")

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from vidwatch.box.attendant import outline
-from vidwatch.box.feeds import OK, Signal
-from vidwatch.box.input_state import Input
+from vidwatch.box.exchange import outline
+from vidwatch.box.feeds import OK, FeedSignal
+from vidwatch.box.input_state import InputState
 from vidwatch.box.peer import LOST_AFTER_S, Peer
 from vidwatch.box.protocol import MAX_FAULTS, Verdict
 from vidwatch.config.monitoring import LinkSettings
@@ -23,7 +23,7 @@ class MeasuredLink:
     """Measured here: for this box, or for the peer that is its `owner`."""
 
     def __init__(
-        self, name: str, upstream: End, at: Input, settings: LinkSettings, owner: Peer | None
+        self, name: str, upstream: End, at: InputState, settings: LinkSettings, owner: Peer | None
     ) -> None:
         self.name = name
         self.key = name if owner is None else f"{owner.name}/{name}"  # as its Station knows it
@@ -48,7 +48,7 @@ class MeasuredLink:
     def bad_packets(self) -> int:
         return self.at.report.bad_packets.get(self.key, 0) if self.at.report else 0
 
-    def status(self, sent: Signal) -> LinkStatus:
+    def status(self, sent: FeedSignal) -> LinkStatus:
         report, downstream = self.at.report, self.at.name
         status = (report and report.station.links.get(self.key)) or LinkStatus()
         status = replace(status, upstream=str(self.upstream), downstream=downstream)
@@ -60,7 +60,7 @@ class MeasuredLink:
             return replace(status, note=f"unusable features: {report.refusals[self.key]}")
         return status
 
-    def faults(self, sent: Signal, now_s: float) -> list[Fault]:
+    def faults(self, sent: FeedSignal, now_s: float) -> list[Fault]:
         faults = [
             fault
             for fault in self.at.faults
@@ -73,7 +73,7 @@ class MeasuredLink:
             faults.append(Fault(*unwatched, detail=self._upstream_trouble(sent)))
         return faults
 
-    def tell_owner(self, sent: Signal, now_s: float) -> None:
+    def tell_owner(self, sent: FeedSignal, now_s: float) -> None:
         status, faults = self.status(sent), self.faults(sent, now_s)[-MAX_FAULTS:]
         news = status.locked, outline(faults)
         if self.owner and (news != self._told or now_s - self._told_s >= VERDICT_EVERY_S):
@@ -82,10 +82,10 @@ class MeasuredLink:
             verdict = Verdict(link=self.name, now_s=now_s, status=status, faults=tuple(faults))
             self.owner.send(verdict.encode(), now_s)
 
-    def _upstream_trouble(self, sent: Signal) -> str:
+    def _upstream_trouble(self, sent: FeedSignal) -> str:
         return f"{self.upstream}: {sent.text}" if sent.text else f"waiting for {self.upstream}"
 
-    def _origin(self, dark: Fault, sent: Signal) -> Origin:
+    def _origin(self, dark: Fault, sent: FeedSignal) -> Origin:
         """Decided once, so that one loss of signal stays one event."""
         if self._blame is None or self._blame[0] != dark.start_s:
             # A gap at the sending end may still be on its way here.
@@ -112,7 +112,7 @@ class DelegatedLink:
         self._verdict: Verdict | None = None
         self._heard_s = -float("inf")
         self._clock_offset_s = 0.0
-        self._missing = Signal()
+        self._missing = FeedSignal()
 
     @property
     def definition(self) -> object:
@@ -132,7 +132,7 @@ class DelegatedLink:
     def excuse(self, pause_s: float) -> None:
         self._heard_s += pause_s
 
-    def status(self, sent: Signal, now_s: float) -> LinkStatus:
+    def status(self, sent: FeedSignal, now_s: float) -> LinkStatus:
         status = self._verdict.status if self._verdict else LinkStatus()
         status = replace(status, upstream=str(self.upstream), downstream=str(self.downstream))
         if not self._is_fresh(now_s):

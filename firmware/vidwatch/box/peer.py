@@ -4,7 +4,7 @@ A box that hears nothing says HELLO. Any other message shows that the peer hears
 those count as a connection. ZeroMQ's own heartbeats can abort the process, hence ours.
 """
 
-from vidwatch.box.envelope import Kind, wrap
+from vidwatch.box.envelope import MessageKind, wrap
 from vidwatch.box.protocol import Statement
 from vidwatch.errors import WireError
 from vidwatch.events import EventType, Fault, Origin
@@ -41,11 +41,11 @@ class Peer:
             self._ours, self._stated_s = statement, -float("inf")
             self.speak(now_s)
 
-    def hear(self, kind: Kind, now_s: float) -> None:
+    def hear(self, kind: MessageKind, now_s: float) -> None:
         self._heard_s = now_s
-        if kind is Kind.HELLO or not self.connected:
+        if kind is MessageKind.HELLO or not self.connected:
             self._stated_s = -float("inf")
-        if kind is not Kind.HELLO:
+        if kind is not MessageKind.HELLO:
             if not self.connected:
                 self._note = ""
             self.connected, self._connected_s = True, now_s
@@ -80,12 +80,12 @@ class Peer:
         quiet_s = now_s - self._sent_s
         if now_s - self._heard_s >= LOST_AFTER_S and not self.connected:
             if quiet_s >= HELLO_EVERY_S:
-                self.send(wrap(Kind.HELLO), now_s)
+                self.send(wrap(MessageKind.HELLO), now_s)
         elif now_s - self._stated_s >= RESTATE_EVERY_S:
             self._stated_s = now_s
             self.send(self._ours.encode(), now_s)
         elif quiet_s >= HEARTBEAT_EVERY_S:
-            self.send(wrap(Kind.HEARTBEAT), now_s)
+            self.send(wrap(MessageKind.HEARTBEAT), now_s)
 
     def status(self, bad_packets: int, now_s: float) -> PeerStatus:
         return PeerStatus(self.connected, self._reason(now_s), self._bad_messages + bad_packets)

@@ -11,7 +11,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from vidwatch.box.envelope import CHANNELS, Kind, wrap
+from vidwatch.box.envelope import CHANNELS, MessageKind, wrap
 from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import Name
@@ -34,7 +34,7 @@ class _Part(BaseModel):
 
 
 class Message(_Part):
-    kind: ClassVar[Kind]
+    kind: ClassVar[MessageKind]
 
     def encode(self) -> bytes:
         fields = _plain(self.model_dump(exclude_defaults=True, warnings=False))
@@ -82,7 +82,7 @@ class Task(_Part):
 class Statement(Message):
     """All that one box has for another, and all that it asks of it."""
 
-    kind = Kind.STATEMENT
+    kind = MessageKind.STATEMENT
 
     # For each feed: "ok", why it has no signal, or null while that is not known.
     feeds: Annotated[dict[str, str | None], Field(max_length=_MAX_FEEDS)] = {}
@@ -93,7 +93,7 @@ class Statement(Message):
 class Verdict(Message):
     """What a box has found on a link that it measures for another. Times are on its own clock."""
 
-    kind = Kind.VERDICT
+    kind = MessageKind.VERDICT
 
     link: Name
     now_s: float
@@ -109,7 +109,7 @@ class Verdict(Message):
 
 
 class Calibrate(Message):
-    kind = Kind.CALIBRATE
+    kind = MessageKind.CALIBRATE
 
     link: Name
 

@@ -8,10 +8,10 @@ from collections import defaultdict
 from dataclasses import astuple
 from typing import TypeVar
 
-from vidwatch.box.attendant import Delivery, Errand, Plan
 from vidwatch.box.envelope import CHANNELS, wrap_features
-from vidwatch.box.feeds import Feed, Taker, ToLink, ToPeer
-from vidwatch.box.input_state import Input
+from vidwatch.box.exchange import Assignment, Command, Delivery
+from vidwatch.box.feeds import PacketFeed, Taker, ToLink, ToPeer
+from vidwatch.box.input_state import InputState
 from vidwatch.box.links import DelegatedLink, MeasuredLink, no_such_input
 from vidwatch.box.peer import Peer
 from vidwatch.box.protocol import MAX_CROPS, Statement, Task, Want
@@ -25,27 +25,27 @@ AnyLink = TypeVar("AnyLink", MeasuredLink, DelegatedLink)
 class Routes:
     def __init__(
         self,
-        inputs: dict[str, Input],
+        inputs: dict[str, InputState],
         peers: dict[str, Peer],
-        errands: list[tuple[str, Errand]],
+        commands: list[tuple[str, Command]],
         seed: int,
     ) -> None:
         self.measured: dict[str, MeasuredLink] = {}
         self.delegated: dict[str, DelegatedLink] = {}
-        self.feeds: dict[End, Feed] = {}
+        self.feeds: dict[End, PacketFeed] = {}
         self.needed_peers: set[str | None] = set()
         self._inputs = inputs
         self._peers = peers
-        self._errands = errands
+        self._commands = commands
         self._last_channel = seed
-        self._by_channel: dict[tuple[str | None, int], Feed] = {}
+        self._by_channel: dict[tuple[str | None, int], PacketFeed] = {}
 
-    def publish(self, feed: Feed, packet: bytes, now_s: float) -> None:
+    def publish(self, feed: PacketFeed, packet: bytes, now_s: float) -> None:
         feed.keep(packet, now_s)
         for taker in feed.takers:
             self._hand(taker, packet, now_s)
 
-    def arriving(self, peer: str, channel: int) -> Feed | None:
+    def arriving(self, peer: str, channel: int) -> PacketFeed | None:
         return self._by_channel.get((peer, channel))
 
     def rechannel(self, peer: str) -> None:
@@ -66,7 +66,7 @@ class Routes:
         for name, each in self._inputs.items():
             if (plan := self._plan(each)) != each.plan:
                 each.plan = plan
-                self._errands.append((name, plan))
+                self._commands.append((name, plan))
         for name, statement in self._statements(offers).items():
             self._peers[name].state(statement, now_s)
         for feed, taker in newcomers:
@@ -105,7 +105,7 @@ class Routes:
 
     def _connect_feeds(
         self, offers: dict[str, dict[str, End]], renewed: set[Taker]
-    ) -> list[tuple[Feed, Taker]]:
+    ) -> list[tuple[PacketFeed, Taker]]:
         takers: dict[End, dict[Taker, frozenset[Region]]] = defaultdict(dict)
         takers.update({End(None, name): {} for name in self._inputs})
         takers.update({link.upstream: {} for link in self.delegated.values()})
@@ -119,7 +119,7 @@ class Routes:
                 if end := offers[name].get(want.feed):
                     takers[end][ToPeer(name, want.channel)] = frozenset(want.crops)
 
-        self.feeds = {end: self.feeds.get(end) or Feed(self._new_channel()) for end in takers}
+        self.feeds = {end: self.feeds.get(end) or PacketFeed(self._new_channel()) for end in takers}
         self._by_channel = {(end.peer, feed.channel): feed for end, feed in self.feeds.items()}
         newcomers = []
         for end, feed in self.feeds.items():
@@ -136,16 +136,16 @@ class Routes:
             return None
         return theirs.feeds.get(end.input, no_such_input(list(theirs.feeds)))
 
-    def _plan(self, at: Input) -> Plan:
+    def _plan(self, at: InputState) -> Assignment:
         feed = self.feeds[End(None, at.name)]
         links = {
             key: (link.upstream, link.settings)
             for key, link in self.measured.items()
             if link.at is at
         }
-        return Plan(links, feed.crops, subscribed=bool(feed.takers) or self._is_awaited(at))
+        return Assignment(links, feed.crops, subscribed=bool(feed.takers) or self._is_awaited(at))
 
-    def _is_awaited(self, at: Input) -> bool:
+    def _is_awaited(self, at: InputState) -> bool:
         """A sender stays one while its receiver is away, and before that has first called."""
         if any(link.upstream == End(None, at.name) for link in self.delegated.values()):
             return True
@@ -177,7 +177,7 @@ class Routes:
 
     def _hand(self, taker: Taker, packet: bytes, now_s: float) -> None:
         if isinstance(taker, ToLink):
-            self._errands.append((taker.input, Delivery(taker.link, packet)))
+            self._commands.append((taker.input, Delivery(taker.link, packet)))
         elif peer := self._peers.get(taker.peer):
             peer.send(wrap_features(taker.channel, packet), now_s)
 

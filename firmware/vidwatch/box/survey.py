@@ -1,15 +1,16 @@
 """A site's faults and status: under which name each fault is raised, and whether all is well."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from vidwatch.alarms.policy import PICTURE_TYPES
 from vidwatch.box.feeds import OK
-from vidwatch.box.input_state import Input
+from vidwatch.box.input_state import InputState
 from vidwatch.box.links import MeasuredLink
 from vidwatch.box.peer import Peer
 from vidwatch.box.routes import Routes
+from vidwatch.config.pairs import PairSettings, pair_subjects
 from vidwatch.events import Alarm, EventType, Fault, Origin, Severity, State
 from vidwatch.status import BoxStatus, LinkStatus, PairStatus
 
@@ -21,7 +22,9 @@ _SHOWN_FOR_A_PEER = (PICTURE_TYPES | {EventType.NO_SIGNAL}) - {EventType.QUALITY
 
 
 class Survey:
-    def __init__(self, inputs: dict[str, Input], peers: dict[str, Peer], routes: Routes) -> None:
+    def __init__(
+        self, inputs: dict[str, InputState], peers: dict[str, Peer], routes: Routes
+    ) -> None:
         self._inputs = inputs
         self._peers = peers
         self._routes = routes
@@ -90,7 +93,7 @@ class Survey:
             links[name] = delegated.status(feeds[delegated.upstream].signal, now_s)
         return links
 
-    def _at(self, at: Input, now_s: float) -> Iterator[Fault]:
+    def _at(self, at: InputState, now_s: float) -> Iterator[Fault]:
         yield from (fault for fault in at.faults if fault.type is EventType.OVERLOAD)
         ended = [link for link in self._routes.measured.values() if link.at is at]
         if own := [link for link in ended if link.owner is None]:
@@ -110,7 +113,7 @@ class Survey:
     def _on(self, link: MeasuredLink, now_s: float) -> list[Fault]:
         return link.faults(self._routes.feeds[link.upstream].signal, now_s)
 
-    def _is_proven(self, at: Input, alarms: tuple[Alarm, ...], now_s: float) -> bool:
+    def _is_proven(self, at: InputState, alarms: tuple[Alarm, ...], now_s: float) -> bool:
         """Frames arriving prove nothing: a grabber with no signal sends bars or black."""
         lit_s = at.report.lit_s if at.report and at.signal == OK else None
         if lit_s is None or now_s - lit_s < SETTLE_S:
@@ -122,3 +125,36 @@ class Survey:
             and all(alarm.type is not fault.type for alarm in alarms)
             for fault in at.faults
         )
+
+
+class Legs:
+    def __init__(self) -> None:
+        self._hidden: set[object] = set()
+
+    def unexplained(
+        self, faults: Sequence[Fault], pairs: Mapping[str, PairSettings], of_pairs: Sequence[Fault]
+    ) -> list[Fault]:
+        failures = {
+            fault.subject
+            for fault in of_pairs
+            if fault.type is EventType.LEG_FAILURE and fault.end_s is None
+        }
+        failed_inputs = {
+            leg_input
+            for name, pair in pairs.items()
+            for leg, leg_input in zip(pair_subjects(name), (pair.a, pair.b), strict=False)
+            if leg in failures
+        }
+        # One that was hidden stays so once it has ended, or it would be raised after the fact.
+        self._hidden = {
+            _identity(fault)
+            for fault in faults
+            if fault.type in PICTURE_TYPES and fault.origin is Origin.UNKNOWN
+            if fault.subject in failed_inputs
+            or (fault.end_s is not None and _identity(fault) in self._hidden)
+        }
+        return [fault for fault in faults if _identity(fault) not in self._hidden]
+
+
+def _identity(fault: Fault) -> object:
+    return fault.subject, fault.type, fault.start_s

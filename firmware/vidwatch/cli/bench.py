@@ -23,11 +23,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     print("loading the kernels; the first time takes a while to compile", file=sys.stderr)
     compile_kernels("vidwatch.link.warm_up")
-    from vidwatch.tools.bench import Verdict, measure
+    from vidwatch.tools.bench import Sustains, measure
 
     timed: list[Costs] = []
     for mode in MODES:  # each has more pixels a second than the one before
-        if timed and timed[-1].verdict(timed[-1].sending_ms) is Verdict.NO:
+        if timed and timed[-1].verdict(timed[-1].sending_ms) is Sustains.NO:
             break
         print(f"timing {mode}", file=sys.stderr)
         timed.append(measure(video_mode(mode)))

@@ -32,13 +32,13 @@ def run(args: argparse.Namespace) -> int:
 
     settings = load(args.config)
     choose_cache_folder()
-    from vidwatch.daemon.main import Box
+    from vidwatch.daemon.main import Daemon
     from vidwatch.daemon.systemd import log_handler
 
     logging.basicConfig(level=logging.INFO, handlers=[log_handler()])
     sys.setswitchinterval(0.001)  # a busy service must not hold the GIL for a quarter of a frame
     with contextlib.ExitStack() as resources:
-        box = Box(args.config.absolute(), settings, resources)
+        box = Daemon(args.config.absolute(), settings, resources)
         _on_signals(stop=box.stop, reload=box.reload)
         if reload_asked.is_set():
             box.reload()

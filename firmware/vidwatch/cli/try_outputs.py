@@ -10,7 +10,7 @@ from vidwatch.cli.options import add_config_option, seconds
 from vidwatch.config.loader import load
 from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.control.client import NotRunning, ask
-from vidwatch.daemon.outputs.devices import Device, by_device
+from vidwatch.daemon.outputs.devices import OutputDevice, by_device
 from vidwatch.daemon.outputs.threads import TICK_S
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.events import State
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     sinks: dict[OutputSettings, Sink] = {}
     with ExitStack() as devices:
         for group in by_device(outputs).values():
-            device = devices.enter_context(closing(Device()))
+            device = devices.enter_context(closing(OutputDevice()))
             sinks.update(zip(group, device.configure(group), strict=True))
         # A board may have kept a relay on. With all released first, only one moves at a time.
         for output in outputs:

@@ -62,14 +62,14 @@ class ConfigError(InputError):
 
 
 @dataclass(slots=True)
-class Node:
-    value: "str | list[Node] | dict[str, Node]"
+class YamlNode:
+    value: "str | list[YamlNode] | dict[str, YamlNode]"
     line: int  # of its key, if it has one
     quoted: bool = False
     size: int = 1
     height: int = 1
 
-    def find(self, path: KeyPath) -> tuple["Node", KeyPath]:
+    def find(self, path: KeyPath) -> tuple["YamlNode", KeyPath]:
         """The deepest node along `path`, passing over steps that are not in the file."""
         node, found = self, []
         for step in path:
@@ -107,7 +107,7 @@ def read_text(file: Path, strict: bool = True) -> str:
     return _LAYOUT.sub(lambda blanks: " " * len(blanks[0]), text)
 
 
-def parse(file: Path, text: str) -> tuple[Node, list[Problem]]:
+def parse(file: Path, text: str) -> tuple[YamlNode, list[Problem]]:
     """The tree, and mistakes that did not stop the reading. Others raise ConfigError."""
     builder = _Builder(file, YAML(typ="safe", pure=True).parse(text))
     try:
@@ -147,10 +147,10 @@ class _Builder:
         self.line = 1
         self._file = file
         self._stream = stream
-        self._anchors: dict[str, Node] = {}
+        self._anchors: dict[str, YamlNode] = {}
         self._values = 0
 
-    def document(self) -> Node:
+    def document(self) -> YamlNode:
         roots = []
         for event in self._stream:
             if isinstance(event, events.NodeEvent) and (root := self._node(event, ())).value != "":
@@ -159,21 +159,23 @@ class _Builder:
                 raise self._refusal(
                     (), "a second document; a file describes one box", roots[1].line
                 )
-        return roots[0] if roots else Node({}, 1)
+        return roots[0] if roots else YamlNode({}, 1)
 
-    def _node(self, event: events.Event, path: KeyPath) -> Node:
+    def _node(self, event: events.Event, path: KeyPath) -> YamlNode:
         self.line = event.start_mark.line + 1
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._refusal(path, "a value that starts with * needs quotes, or an &anchor")
             original = self._anchors[event.anchor]
             self._count(original.size, len(path) + original.height, path)
-            return Node(original.value, self.line, original.quoted, original.size, original.height)
+            return YamlNode(
+                original.value, self.line, original.quoted, original.size, original.height
+            )
         self._count(1, len(path) + 1, path)
         assert isinstance(event, events.ScalarEvent | events.CollectionStartEvent)
         if event.tag not in (None, "tag:yaml.org,2002:str"):
             raise self._refusal(path, "a value that starts with ! needs quotes")
-        node, before = Node("", self.line), self._values
+        node, before = YamlNode("", self.line), self._values
         if isinstance(event, events.ScalarEvent):
             node.value, node.quoted = event.value, bool(event.style or event.tag)
         else:
@@ -186,15 +188,15 @@ class _Builder:
             self._anchors[event.anchor] = node
         return node
 
-    def _items(self, path: KeyPath) -> list[Node]:
-        items: list[Node] = []
+    def _items(self, path: KeyPath) -> list[YamlNode]:
+        items: list[YamlNode] = []
         while not isinstance(event := next(self._stream), events.SequenceEndEvent):
             items.append(self._node(event, (*path, len(items))))
         return items
 
-    def _entries(self, path: KeyPath) -> dict[str, Node]:
-        entries: dict[str, Node] = {}
-        merged: dict[str, Node] = {}
+    def _entries(self, path: KeyPath) -> dict[str, YamlNode]:
+        entries: dict[str, YamlNode] = {}
+        merged: dict[str, YamlNode] = {}
         while not isinstance(event := next(self._stream), events.MappingEndEvent):
             key = self._node(event, (*path, "?"))
             if not isinstance(key.value, str):
@@ -211,8 +213,8 @@ class _Builder:
                 entries[name] = child
         return merged | entries
 
-    def _merged(self, node: Node, path: KeyPath) -> dict[str, Node]:
-        merged: dict[str, Node] = {}
+    def _merged(self, node: YamlNode, path: KeyPath) -> dict[str, YamlNode]:
+        merged: dict[str, YamlNode] = {}
         for part in node.value if isinstance(node.value, list) else [node]:
             if not isinstance(part.value, dict):
                 raise self._refusal(path, "<< takes an alias of a section, such as *defaults")

@@ -12,15 +12,14 @@ from vidwatch.config.document import (
     MAX_LISTED,
     ConfigError,
     KeyPath,
-    Node,
     Problem,
+    YamlNode,
     parse,
     read_text,
 )
 from vidwatch.config.names import suggestion
 from vidwatch.config.references import broken_references
-from vidwatch.config.schema import Expectation
-from vidwatch.config.values import value_of
+from vidwatch.config.schema import Expectation, value_of
 
 _BOX = Expectation.of(BoxSettings)
 _SECTIONS_WITH_SECRETS = ("snmp", "mqtt")
@@ -45,7 +44,7 @@ def load(file: Path) -> BoxSettings:
     return settings
 
 
-def _past_limits(sections: dict[str, Node]) -> list[Problem]:
+def _past_limits(sections: dict[str, YamlNode]) -> list[Problem]:
     return [
         Problem(node.line, (key,), f"found {len(node.value)}; the limit is {LIMITS[key]}")
         for key, node in sections.items()
@@ -53,7 +52,7 @@ def _past_limits(sections: dict[str, Node]) -> list[Problem]:
     ]
 
 
-def _explained(error: ValidationError, root: Node, others: list[Problem]) -> list[Problem]:
+def _explained(error: ValidationError, root: YamlNode, others: list[Problem]) -> list[Problem]:
     """One problem for each key, and none that only follows from another."""
     details = error.errors(include_url=False)
     found: dict[KeyPath, Problem] = {}
@@ -72,7 +71,7 @@ def _explained(error: ValidationError, root: Node, others: list[Problem]) -> lis
     return [problem for problem in problems + others if problem.path not in absent]
 
 
-def _explain(detail: ErrorDetails, root: Node) -> Problem:
+def _explain(detail: ErrorDetails, root: YamlNode) -> Problem:
     location, kind = detail["loc"], detail["type"]
     node, path = root.find(location)
     if kind == "missing":
@@ -91,7 +90,7 @@ def _explain(detail: ErrorDetails, root: Node) -> Problem:
     return Problem(node.line, path, f"found {_shown(node, path)}; {advice}")
 
 
-def _unknown_key(node: Node, path: KeyPath) -> Problem:
+def _unknown_key(node: YamlNode, path: KeyPath) -> Problem:
     key, parent = str(path[-1]), path[:-1]
     if node.value == "" and parent and parent[0] in _SECTIONS_WITH_SECRETS:
         # Between braces, what follows a comma in an unquoted password is read as a key.
@@ -115,7 +114,7 @@ def _wanted(path: KeyPath, detail: ErrorDetails) -> str:
     return expected.description or re.sub(r"^\w+ should (be|have) ", "", detail["msg"])
 
 
-def _shown(node: Node, path: KeyPath) -> str:
+def _shown(node: YamlNode, path: KeyPath) -> str:
     if not isinstance(node.value, str):
         return "a list" if isinstance(node.value, list) else "keys and values"
     if not node.value:

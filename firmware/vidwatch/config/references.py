@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from vidwatch.config.address import Address, listen_address
 from vidwatch.config.box import MAX_LINKS_ON_A_PEER
-from vidwatch.config.document import NOTHING, KeyPath, Node, Problem
+from vidwatch.config.document import NOTHING, KeyPath, Problem, YamlNode
 from vidwatch.config.names import End, suggestion, valid_end
 from vidwatch.config.pairs import pair_subjects
 from vidwatch.config.peers import is_loopback, peer_address, valid_key
@@ -16,13 +16,13 @@ Parsed = TypeVar("Parsed")
 Findings = Iterator[tuple[KeyPath, str]]
 
 
-def broken_references(root: Node) -> Iterator[Problem]:
+def broken_references(root: YamlNode) -> Iterator[Problem]:
     for check in (_links, _measurers, _pairs, _addresses, _keys, _subjects):
         for path, text in check(root):
             yield Problem(root.find(path)[0].line, path, text)
 
 
-def _links(root: Node) -> Findings:
+def _links(root: YamlNode) -> Findings:
     inputs, peers = _names(root, "inputs"), _names(root, "peers")
     if not inputs and not _names(root, "links"):
         yield ("inputs",), "nothing to watch; add an input, such as program: {device: /dev/video0}"
@@ -47,7 +47,7 @@ def _links(root: Node) -> Findings:
             yield ("links", link, "to"), "the same input as from; a link joins two inputs"
 
 
-def _measurers(root: Node) -> Findings:
+def _measurers(root: YamlNode) -> Findings:
     ended: Counter[str] = Counter()
     for link in _names(root, "links"):
         end = _parsed(root, path := ("links", link, "to"), valid_end)
@@ -57,7 +57,7 @@ def _measurers(root: Node) -> Findings:
                 yield path, f"past the limit of {MAX_LINKS_ON_A_PEER} links that end on one peer"
 
 
-def _pairs(root: Node) -> Findings:
+def _pairs(root: YamlNode) -> Findings:
     inputs = _names(root, "inputs")
     for pair in _names(root, "pairs"):
         for leg in ("a", "b"):
@@ -66,7 +66,7 @@ def _pairs(root: Node) -> Findings:
                 yield path, f"this box has no input named {name}; {suggestion(name, inputs)}"
 
 
-def _addresses(root: Node) -> Findings:
+def _addresses(root: YamlNode) -> Findings:
     for peer in _names(root, "peers"):
         if not _text(root, ("peers", peer, "address")) and not _text(root, ("listen",)):
             text = "cannot be reached; give it an address, or give this box listen: 0.0.0.0:7240"
@@ -78,7 +78,7 @@ def _addresses(root: Node) -> Findings:
             yield ("http",), f"listen has port {listen.port} too; choose another"
 
 
-def _keys(root: Node) -> Findings:
+def _keys(root: YamlNode) -> Findings:
     peers = _names(root, "peers")
     addresses: list[Address | None] = [_parsed(root, ("listen",), listen_address)]
     addresses += [_parsed(root, ("peers", peer, "address"), peer_address) for peer in peers]
@@ -97,7 +97,7 @@ def _keys(root: Node) -> Findings:
             yield path, f"the same as {owners[key]}'s; each box has a key of its own"
 
 
-def _subjects(root: Node) -> Findings:
+def _subjects(root: YamlNode) -> Findings:
     known = [name for key in ("links", "inputs", "peers") for name in _names(root, key)]
     known += [subject for pair in _names(root, "pairs") for subject in pair_subjects(pair)]
     known += [_text(root, ("name",))]
@@ -110,27 +110,27 @@ def _subjects(root: Node) -> Findings:
                     yield path, f"nothing is named {subject}; {suggestion(subject, known)}"
 
 
-def _value(root: Node, path: KeyPath) -> object:
+def _value(root: YamlNode, path: KeyPath) -> object:
     node, found = root.find(path)
     return node.value if found == path else None
 
 
-def _names(root: Node, key: str) -> list[str]:
+def _names(root: YamlNode, key: str) -> list[str]:
     value = _value(root, (key,))
     return list(value) if isinstance(value, dict) else []
 
 
-def _items(root: Node, path: KeyPath) -> list[Node]:
+def _items(root: YamlNode, path: KeyPath) -> list[YamlNode]:
     value = _value(root, path)
     return value if isinstance(value, list) else []
 
 
-def _text(root: Node, path: KeyPath) -> str:
+def _text(root: YamlNode, path: KeyPath) -> str:
     value = _value(root, path)
     return value if isinstance(value, str) and value not in NOTHING else ""
 
 
-def _parsed(root: Node, path: KeyPath, parser: Callable[[str], Parsed]) -> Parsed | None:
+def _parsed(root: YamlNode, path: KeyPath, parser: Callable[[str], Parsed]) -> Parsed | None:
     """None if it is absent or wrong; the settings themselves report that."""
     with contextlib.suppress(ValueError):
         return parser(text) if (text := _text(root, path)) else None

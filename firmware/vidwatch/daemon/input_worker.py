@@ -10,7 +10,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from vidwatch.box.attendant import Attendant, Delivery, Errand, InputReport, Plan, outline
+from vidwatch.box.exchange import Assignment, Attendant, Command, Delivery, InputReport, outline
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.kernels import compile_kernels
 from vidwatch.ports import NoSignal, Source
@@ -31,7 +31,7 @@ HAND_OVER_S = 3.0
 
 
 @dataclass(frozen=True, slots=True)
-class Surroundings:
+class Shared:
     """What all the workers of a box share. Nothing in it waits."""
 
     background: Executor
@@ -40,22 +40,22 @@ class Surroundings:
 
 
 class InputWorker(threading.Thread):
-    """The main thread reads `report` and `packets`, and hands in errands."""
+    """The main thread reads `report` and `packets`, and hands in commands."""
 
     def __init__(
-        self, name: str, box: BoxSettings, around: Surroundings, predecessor: "InputWorker | None"
+        self, name: str, box: BoxSettings, around: Shared, predecessor: "InputWorker | None"
     ) -> None:
         super().__init__(name=f"input {name}", daemon=True)
         self.report: InputReport | None = None
         self.packets: deque[bytes] = deque(maxlen=MAX_WAITING_PACKETS)
         self.thumbnail: Rgb | None = None
-        self.onlookers: Sequence[Callable[[Frame], None]] = ()  # the pairs that it is a leg of
+        self.pair_taps: Sequence[Callable[[Frame], None]] = ()  # the pairs that it is a leg of
         self._input = name
         self._box = box
         self._around = around
         self._predecessor = predecessor
         self._source: Source | None = None
-        self._errands: deque[Errand] = deque()
+        self._commands: deque[Command] = deque()
         self._still_requests: deque[Future[Rgb]] = deque(maxlen=8)
         self._subscribed = self._stopping = self._leave_source_open = False
         self._thumbnail_s = 0.0
@@ -71,11 +71,11 @@ class InputWorker(threading.Thread):
             and box.frame_budget == self._box.frame_budget
         )
 
-    def hand(self, errand: Errand) -> None:
-        if isinstance(errand, Plan):
-            self._subscribed = errand.subscribed
-        if not isinstance(errand, Delivery) or len(self._errands) < MAX_WAITING_PACKETS:
-            self._errands.append(errand)
+    def hand(self, command: Command) -> None:
+        if isinstance(command, Assignment):
+            self._subscribed = command.subscribed
+        if not isinstance(command, Delivery) or len(self._commands) < MAX_WAITING_PACKETS:
+            self._commands.append(command)
 
     def still(self) -> "Future[Rgb]":
         """The next picture at full size. For any thread."""
@@ -140,16 +140,16 @@ class InputWorker(threading.Thread):
             frame = source.read(READ_TIMEOUT_S)
         except NoSignal as error:
             cause = str(error)
-        now_s, had_errands = time.monotonic(), bool(self._errands)
-        for _ in range(len(self._errands)):
-            attendant.run(self._errands.popleft(), now_s)
+        now_s, had_commands = time.monotonic(), bool(self._commands)
+        for _ in range(len(self._commands)):
+            attendant.run(self._commands.popleft(), now_s)
         packets = attendant.miss(cause, now_s) if frame is None else attendant.process(frame, now_s)
         self.packets.extend(packets)
         urgent = bool(packets) and self._subscribed
 
         before = self.report
         assert before is not None
-        if had_errands or now_s - before.time_s >= REPORT_EVERY_S:
+        if had_commands or now_s - before.time_s >= REPORT_EVERY_S:
             self.report = report = attendant.report(time.monotonic())
             urgent |= outline(before.station.faults) != outline(report.station.faults)
             if report.dark_s is not None:
@@ -157,7 +157,7 @@ class InputWorker(threading.Thread):
         if urgent:
             self._around.wake()
         if frame is not None:
-            for offer in self.onlookers:
+            for offer in self.pair_taps:
                 offer(frame)
             if self._still_requests or now_s >= self._thumbnail_s:
                 self._show(attendant, now_s)

@@ -1,4 +1,4 @@
-"""The daemon: it joins a Site to real inputs, peers, outputs, a disk and a clock.
+"""The daemon: it joins a BoxCore to real inputs, peers, outputs, a disk and a clock.
 
 The main thread owns the site and the alarm board. It wakes ten times a second, and at once for a
 packet to pass on or a change of faults. All that could keep it waiting has another thread.
@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vidwatch.alarms.board import AlarmBoard
-from vidwatch.box.core import Site
+from vidwatch.box.core import BoxCore
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.loader import load
 from vidwatch.daemon.channel.connections import SideChannel
@@ -30,7 +30,7 @@ from vidwatch.daemon.recorder import Recorder
 from vidwatch.daemon.services import start_services
 from vidwatch.daemon.state_dir import claimed
 from vidwatch.daemon.systemd import Notifier, log_alarm
-from vidwatch.daemon.workers import Crew
+from vidwatch.daemon.workers import Workers
 from vidwatch.errors import InputError
 from vidwatch.report.handling_file import load_handling
 from vidwatch.status import BoxStatus
@@ -45,7 +45,7 @@ LAST_WORD_S = 1.0  # for the alarm about a hung worker to go out, before the out
 REFUSED = "the last reload was refused, so the old settings are in force; the log says why"
 
 
-class Box:
+class Daemon:
     def __init__(self, file: Path, settings: BoxSettings, resources: contextlib.ExitStack) -> None:
         """Everything that is opened is closed by `resources`, the contacts first."""
         self.settings = settings
@@ -66,12 +66,12 @@ class Box:
         self.board = AlarmBoard(settings.alarms, saved)
         self._recorder = Recorder(settings.state_dir, settings.history)
         others.callback(self._recorder.close)
-        self.crew = Crew(self.loop.wake, self._recorder.picture)
+        self.crew = Workers(self.loop.wake, self._recorder.picture)
         others.callback(self.crew.close)
         self.crew.configure(settings)
 
         self._sound_s = now_s = time.monotonic()
-        self.site = Site(settings, now_s, secrets.randbits(16))
+        self.site = BoxCore(settings, now_s, secrets.randbits(16))
         self._status = self.site.status(self.board.alarms, now_s)
         self._services = start_services(settings.http, settings.snmp, settings.mqtt, self)
         others.callback(self._services.close)
@@ -158,8 +158,8 @@ class Box:
     def _pass_on(self) -> None:
         for peer, message in self.site.take_messages():
             self._channel.send(peer, message)
-        for name, errand in self.site.take_errands():
-            self.crew.workers[name].hand(errand)
+        for name, command in self.site.take_commands():
+            self.crew.workers[name].hand(command)
 
     def _reload(self, announce: bool) -> None:
         self._reloading = False

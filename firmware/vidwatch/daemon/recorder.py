@@ -9,7 +9,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from vidwatch.alarms.change import AlarmChange, ChangeKind
+from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.alarms.handling import Handling
 from vidwatch.alarms.spans import key_of
 from vidwatch.config.history import HistorySettings

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from vidwatch.box.core import Site
+from vidwatch.box.core import BoxCore
 from vidwatch.config.box import BoxSettings
-from vidwatch.daemon.input_worker import InputWorker, Surroundings
+from vidwatch.daemon.input_worker import InputWorker, Shared
 from vidwatch.errors import VidwatchError
 from vidwatch.events import Fault
 from vidwatch.status import PairStatus
@@ -43,7 +43,7 @@ class _Pace:
         self._offered, self._taken = offered, taken
 
 
-class Crew:
+class Workers:
     def __init__(
         self, wake: Callable[[], None], keep_picture: Callable[[str, "Rgb", float], None]
     ) -> None:
@@ -51,7 +51,7 @@ class Crew:
         self._pairs: dict[str, tuple[object, PairRunner]] = {}
         self._paces: dict[PairRunner, _Pace] = {}
         self._background = ThreadPoolExecutor(1, "background", initializer=_give_way)
-        self._around = Surroundings(self._background, wake, keep_picture)
+        self._around = Shared(self._background, wake, keep_picture)
         self._roll_call = self._background.submit(time.monotonic)
         self._called_s = time.monotonic()
 
@@ -71,7 +71,7 @@ class Crew:
             for name in settings.inputs
         }
         for name, worker in self.workers.items():
-            worker.onlookers = [
+            worker.pair_taps = [
                 partial(self._pairs[key][1].offer, leg)
                 for key, pair in settings.pairs.items()
                 for leg in ("a", "b")
@@ -79,7 +79,7 @@ class Crew:
             ]
         return [name for name in self.workers if name not in kept]
 
-    def brief(self, site: Site, now_s: float) -> None:
+    def brief(self, site: BoxCore, now_s: float) -> None:
         """Tell the site what the inputs have made."""
         for name, worker in self.workers.items():
             if not worker.is_alive():

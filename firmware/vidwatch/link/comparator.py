@@ -8,16 +8,16 @@ from dataclasses import replace
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.frame import VideoFormat
-from vidwatch.link.align.lock import Aligner
+from vidwatch.link.align.lock import DelayLock
 from vidwatch.link.calibration.calibrator import Calibrator
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.stream.psnr import PsnrMeter, frame_mse
 from vidwatch.link.view import View
-from vidwatch.link.vqm.score import WINDOW_SECONDS, Second
-from vidwatch.link.vqm_meter import LinkVqm
-from vidwatch.picture.analyser import Take
+from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmSecond
+from vidwatch.link.vqm_meter import VqmMeter
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.picture.symptoms import Symptoms
 from vidwatch.work import Shed
 
@@ -27,7 +27,7 @@ UNFIT_S = 1.5  # after so long, a wrong picture may be a link that has been move
 DOUBT_S = 3.0, 15.0  # of lasting damage, between which the correction is checked
 
 
-class Upstream:
+class Comparator:
     def __init__(
         self,
         plan: Plan,
@@ -35,12 +35,12 @@ class Upstream:
         settings: LinkSettings,
         detect: DetectorSettings,
         background: Executor,
-        tally: Callable[[Second], None] | None = None,
+        tally: Callable[[VqmSecond], None] | None = None,
     ) -> None:
         fps = plan.format.fps
         early_s, late_s = MARGIN_S - min(0, settings.min_delay_s), MARGIN_S + settings.max_delay_s
         self.plan = plan
-        self.aligner = Aligner(
+        self.aligner = DelayLock(
             fps,
             early_s,
             max(0, late_s),
@@ -49,7 +49,7 @@ class Upstream:
         )
         self.calibrator = Calibrator(plan.format, received, settings.calibration, background)
         self.psnr = PsnrMeter(round(WINDOW_SECONDS * fps))
-        self.vqm = LinkVqm(fps, self.aligner.source, background, tally)
+        self.vqm = VqmMeter(fps, self.aligner.source, background, tally)
         self.view = View(plan, received, detect, None)
         self.trusted = not settings.calibration.enabled  # to be registered, though not calibrated
         self.miscalibration = ""  # what the link does to the picture beyond the limits
@@ -69,7 +69,7 @@ class Upstream:
         for frame in frames:
             self.aligner.follower.add_source(frame)
 
-    def extract(self, take: Take, now_s: float) -> FrameFeatures:
+    def extract(self, take: AnalysedFrame, now_s: float) -> FrameFeatures:
         """At capture, so by the delay as it is known then."""
         number, follower = take.picture.number, self.aligner.follower
         due = None if follower.offset is None else number - follower.offset

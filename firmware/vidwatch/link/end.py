@@ -7,13 +7,13 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.errors import WireError
 from vidwatch.events import Fault
-from vidwatch.fault_log import FaultLog
-from vidwatch.link.receiver import Link
+from vidwatch.link.receiver import Receiver
 from vidwatch.link.status import link_status
 from vidwatch.link.stream.packet import FEATURE_OVERHEAD_BYTES, Packet
-from vidwatch.picture.analyser import Take
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.region import Region
 from vidwatch.status import LinkStatus
+from vidwatch.tracking import FaultLog
 
 KEPT_BYTES = 2**21  # of the latest packets, for a link that must start again
 KEPT_S = 20.0
@@ -26,7 +26,7 @@ class LinkEnd:
         self, name: str, settings: LinkSettings, detect: DetectorSettings, background: Executor
     ) -> None:
         self._settings, self._detect, self._background = settings, detect, background
-        self._link: Link | None = None
+        self._link: Receiver | None = None
         self._log = FaultLog(name)
         self._packets: deque[tuple[float, bytes]] = deque()
         self._bytes = 0
@@ -64,10 +64,10 @@ class LinkEnd:
         while self._bytes > KEPT_BYTES or self._packets[0][0] < now_s - KEPT_S:
             self._bytes -= len(self._packets.popleft()[1])
 
-    def add(self, take: Take, now_s: float) -> None:
+    def add(self, take: AnalysedFrame, now_s: float) -> None:
         format = take.picture.format
         if self._link is None or self._link.format != format:
-            self._link = Link(format, self._settings, self._detect, self._background)
+            self._link = Receiver(format, self._settings, self._detect, self._background)
             for arrived_s, packet in self._packets:
                 try:
                     self._link.receive(packet, arrived_s)

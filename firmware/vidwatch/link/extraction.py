@@ -5,12 +5,12 @@ from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.stream.signature import Signer
 from vidwatch.link.vqm.extractor import PendingSecond, VqmExtractor
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
-from vidwatch.picture.analyser import Take
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.picture.motion import motion_features
 from vidwatch.picture.unpack import Picture
 
 
-class Extraction:
+class FeatureExtractor:
     def __init__(self, plan: Plan, received: bool) -> None:
         format = plan.format
         self.plan = plan
@@ -21,7 +21,7 @@ class Extraction:
         self._vqm = VqmExtractor(format, grid, received=received) if grid else None
 
     def extract(
-        self, take: Take, picture: Picture, source_number: int | None
+        self, take: AnalysedFrame, picture: Picture, source_number: int | None
     ) -> tuple[FrameFeatures, PendingSecond | None]:
         """`picture` is the take's, in the source's geometry; it shows that source frame."""
         motion = motion_features(picture)

@@ -8,7 +8,7 @@ from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.wire import default_bytes
 from vidwatch.link.stream import frames, packet
 from vidwatch.link.stream.features import Plan
-from vidwatch.link.stream.j240 import Blocks
+from vidwatch.link.stream.j240 import BlockLayout
 from vidwatch.link.stream.packet import FEATURE_OVERHEAD_BYTES
 from vidwatch.link.stream.plan import MAX_PROBES, MAX_PROBES_A_SIDE, MAX_SCATTERED
 from vidwatch.link.stream.signature import probe_grid
@@ -54,9 +54,11 @@ def make_plan(format: VideoFormat, settings: SideChannelSettings, crop: Region |
 
     rows, columns = probe_grid(format.width, format.height, probes)
 
-    blocks = Blocks(crop or whole, scattered) if scattered else None
+    blocks = BlockLayout(crop or whole, scattered) if scattered else None
     if settings.psnr_block:
-        blocks = Blocks(crop or whole, 0, *block_size(settings.psnr_block), settings.psnr_equation)
+        blocks = BlockLayout(
+            crop or whole, 0, *block_size(settings.psnr_block), settings.psnr_equation
+        )
     return Plan(
         format=format,
         crop=crop,

@@ -12,19 +12,19 @@ from vidwatch.errors import WireError
 from vidwatch.events import Event, EventType
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.wire import decode_sample
-from vidwatch.link.comparator import Upstream
+from vidwatch.link.comparator import Comparator
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.lateness import Lateness
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.stream.frames import decode_frames
-from vidwatch.link.stream.packet import Kind, Packet
+from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.view import View
-from vidwatch.link.vqm.score import Second
+from vidwatch.link.vqm.score import VqmSecond
 from vidwatch.link.vqm.wire import decode_second
-from vidwatch.picture.analyser import Take
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.picture.symptoms import Symptoms
-from vidwatch.tracking import Tracker
+from vidwatch.tracking import RunTracker
 
 NETWORK_S = 0.5  # allowed for features to arrive
 RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
@@ -44,25 +44,25 @@ class _Waiting:
     detail: float = 0.0
 
 
-class Link:
+class Receiver:
     def __init__(
         self,
         format: VideoFormat,
         settings: LinkSettings,
         detect: DetectorSettings,
         background: Executor,
-        tally: Callable[[Second], None] | None = None,
+        tally: Callable[[VqmSecond], None] | None = None,
         live: bool = True,
     ) -> None:
         """`tally` gets each second for the VQM. Unless `live`, the source is always ahead."""
         self._live = live
         self.format, self.settings = format, settings
         self.judge = LinkJudge(format, detect, settings.quality)
-        self.upstream: Upstream | None = None
+        self.upstream: Comparator | None = None
         self.incomparable = ""  # why the source's features are of no use, if they are not
         self.is_paired = False  # the latest frame had a source frame
         self._detect, self._background, self._tally = detect, background, tally
-        self._miscalibration = Tracker()
+        self._miscalibration = RunTracker()
         self._wait_s = NETWORK_S - min(0, settings.min_delay_s)
         self.lateness = Lateness(self._wait_s)
         self._queue: deque[_Waiting] = deque()
@@ -83,15 +83,15 @@ class Link:
 
     def receive(self, data: bytes, now_s: float) -> None:
         packet = Packet.decode(data)
-        if packet.kind == Kind.FRAMES:
+        if packet.kind == PacketKind.FRAMES:
             self._receive_frames(packet, now_s)
         elif self.upstream and packet.stream == self._stream:
-            if packet.kind == Kind.VQM_SECOND:
+            if packet.kind == PacketKind.VQM_SECOND:
                 self.upstream.vqm.add_source(packet.number, decode_second(packet.body))
-            elif packet.kind == Kind.CALIBRATION_SAMPLE:
+            elif packet.kind == PacketKind.CALIBRATION_SAMPLE:
                 self.upstream.calibrator.add_sample(packet.number, decode_sample(packet.body))
 
-    def add(self, take: Take, now_s: float) -> list[Event]:
+    def add(self, take: AnalysedFrame, now_s: float) -> list[Event]:
         """Take the next received frame; return the events that have ended."""
         number, upstream = take.picture.number, self.upstream
         self._latest = (number, now_s) if self._live else None
@@ -149,7 +149,7 @@ class Link:
         self.lateness = Lateness(self._wait_s)
         if abs(plan.format.fps / self.format.fps - 1) <= RATE_TOLERANCE:
             ends = plan, self.format, self.settings, self._detect
-            self.upstream, self.incomparable = Upstream(*ends, self._background, self._tally), ""
+            self.upstream, self.incomparable = Comparator(*ends, self._background, self._tally), ""
         else:
             self.upstream, self.incomparable = (
                 None,

@@ -16,12 +16,12 @@ from vidwatch.errors import InputError
 from vidwatch.events import Event
 from vidwatch.frame import Frame
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.receiver import Link
+from vidwatch.link.receiver import Receiver
 from vidwatch.link.sender import Sender
 from vidwatch.link.status import calibration_status
 from vidwatch.link.stream.packet import FEATURE_OVERHEAD_BYTES
-from vidwatch.link.vqm.score import ClipScorer, Second, VqmScore
-from vidwatch.picture.analyser import Take, Tap
+from vidwatch.link.vqm.score import ClipScorer, VqmScore, VqmSecond
+from vidwatch.picture.analyser import AnalysedFrame, Analyser
 from vidwatch.region import Region
 from vidwatch.status import Calibration
 from vidwatch.work import InlineExecutor, Stopwatch
@@ -66,10 +66,10 @@ def compare(
     return _replay(source, received, survey, side_channel or SideChannelSettings(), calibrate)
 
 
-def _takes(video: Video, name: str) -> Iterator[Take]:
-    tap: Tap | None = None
+def _takes(video: Video, name: str) -> Iterator[AnalysedFrame]:
+    tap: Analyser | None = None
     for frame in video():
-        tap = tap or Tap(frame.format, DetectorSettings(), Stopwatch(float))
+        tap = tap or Analyser(frame.format, DetectorSettings(), Stopwatch(float))
         if frame.format != tap.format:
             raise InputError(
                 f"the {name} video changes from {tap.format} to {frame.format} at frame "
@@ -93,7 +93,7 @@ class _Source:
         self._sender = Sender(self.format, settings, 0, InlineExecutor())
         self._sender.crop_to(crop)
 
-    def run_to(self, frames: float, link: Link | None) -> None:
+    def run_to(self, frames: float, link: Receiver | None) -> None:
         while self.frames < frames and not self.has_ended:
             if take := next(self._takes, None):
                 self._sender.add(take)
@@ -108,12 +108,12 @@ class _Source:
 
 
 def _open_link(
-    received: Video, settings: LinkSettings, tally: Callable[[Second], None] | None = None
-) -> tuple[Link, Iterator[Take]]:
+    received: Video, settings: LinkSettings, tally: Callable[[VqmSecond], None] | None = None
+) -> tuple[Receiver, Iterator[AnalysedFrame]]:
     takes = _takes(received, "received")
     first = next(takes)
     format = first.picture.format
-    link = Link(format, settings, DetectorSettings(), InlineExecutor(), tally, live=False)
+    link = Receiver(format, settings, DetectorSettings(), InlineExecutor(), tally, live=False)
     return link, chain([first], takes)
 
 

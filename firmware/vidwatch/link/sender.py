@@ -6,16 +6,16 @@ from concurrent.futures import Executor, Future
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.wire import CalibrationSampler
-from vidwatch.link.extraction import Extraction
+from vidwatch.link.extraction import FeatureExtractor
 from vidwatch.link.planning import batch_frames, make_plan
 from vidwatch.link.stream.features import FrameFeatures, is_sampled
 from vidwatch.link.stream.frames import encode_frames
-from vidwatch.link.stream.packet import MAX_BYTES, Kind, Packet
+from vidwatch.link.stream.packet import MAX_BYTES, Packet, PacketKind
 from vidwatch.link.stream.plan import is_sound_crop
 from vidwatch.link.vqm.extractor import PendingSecond
 from vidwatch.link.vqm.grid import second_frames
 from vidwatch.link.vqm.wire import encode_second
-from vidwatch.picture.analyser import Take
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.region import Region
 from vidwatch.work import Shed
 
@@ -26,7 +26,7 @@ class Sender:
     ) -> None:
         self._format, self._settings = format, settings
         self._stream, self._background = stream, background
-        self._extraction = Extraction(make_plan(format, settings, None), received=False)
+        self._extraction = FeatureExtractor(make_plan(format, settings, None), received=False)
         self._sampler = CalibrationSampler(format)
         plan = self._extraction.plan
         frame_bytes = 2 * ((plan.blocks.count if plan.blocks else 0) + plan.probes)
@@ -40,16 +40,16 @@ class Sender:
         if crop != self._extraction.plan.crop:
             self.flush()
             plan = make_plan(self._format, self._settings, crop)
-            self._extraction = Extraction(plan, received=False)
+            self._extraction = FeatureExtractor(plan, received=False)
 
-    def add(self, take: Take) -> None:
+    def add(self, take: AnalysedFrame) -> None:
         picture, number = take.picture, take.picture.number
         if self._batch and self._batch[-1].number != number - 1:
             self.flush()
         features, second = self._extraction.extract(take, picture, number)
         if take.shed < Shed.CALIBRATION and is_sampled(features.plan, number):
             sample = self._sampler.sample(picture)
-            self._packets.append(self._packet(Kind.CALIBRATION_SAMPLE, number, sample))
+            self._packets.append(self._packet(PacketKind.CALIBRATION_SAMPLE, number, sample))
         take.stopwatch.lap("calibration")
         if second:
             first = number + 1 - second_frames(self._format.fps)
@@ -61,7 +61,9 @@ class Sender:
 
     def flush(self) -> None:
         if batch := self._batch:
-            self._packets.append(self._packet(Kind.FRAMES, batch[0].number, encode_frames(batch)))
+            self._packets.append(
+                self._packet(PacketKind.FRAMES, batch[0].number, encode_frames(batch))
+            )
             self._batch = []
 
     def take_packets(self) -> list[bytes]:
@@ -71,7 +73,7 @@ class Sender:
         return packets
 
     def _second_packet(self, second: PendingSecond, first: int) -> bytes:
-        return self._packet(Kind.VQM_SECOND, first, encode_second(second.features()))
+        return self._packet(PacketKind.VQM_SECOND, first, encode_second(second.features()))
 
-    def _packet(self, kind: Kind, number: int, body: bytes) -> bytes:
+    def _packet(self, kind: PacketKind, number: int, body: bytes) -> bytes:
         return Packet(kind, self._stream, number, body).encode()

@@ -2,14 +2,14 @@
 
 import functools
 
-from vidwatch.link.comparator import Upstream
-from vidwatch.link.receiver import Link
+from vidwatch.link.comparator import Comparator
+from vidwatch.link.receiver import Receiver
 from vidwatch.status import Calibration, LinkStatus
 
 TOO_SLOW = "features arrive late: the side channel is too slow; lower the sender's kbps"
 
 
-def link_status(link: Link, kbps: float | None, now_s: float) -> LinkStatus:
+def link_status(link: Receiver, kbps: float | None, now_s: float) -> LinkStatus:
     judge, upstream = link.judge, link.upstream
     status = functools.partial(
         LinkStatus,
@@ -37,7 +37,7 @@ def link_status(link: Link, kbps: float | None, now_s: float) -> LinkStatus:
     )
 
 
-def calibration_status(upstream: Upstream, delay_frames: int | None) -> Calibration:
+def calibration_status(upstream: Comparator, delay_frames: int | None) -> Calibration:
     found, field = upstream.view.correction, upstream.aligner.field_delay
     if found is None:
         return Calibration(delay_frames, reframed=None if field is None else field != 0)
@@ -54,7 +54,7 @@ def calibration_status(upstream: Upstream, delay_frames: int | None) -> Calibrat
     )
 
 
-def _note(upstream: Upstream, locked: bool) -> str:
+def _note(upstream: Comparator, locked: bool) -> str:
     if not locked:
         if upstream.aligner.stranger:
             return "nothing that was sent resembles what arrives"

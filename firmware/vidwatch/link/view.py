@@ -6,11 +6,11 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import CalibrationSettings
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.calibration.corrector import Registrar
-from vidwatch.link.extraction import Extraction
+from vidwatch.link.calibration.corrector import Corrector
+from vidwatch.link.extraction import FeatureExtractor
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.vqm.extractor import PendingSecond
-from vidwatch.picture.analyser import Take
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.picture.watched import watched_cells
 
 
@@ -27,11 +27,11 @@ class View:
         source = plan.format
         self.correction = correction
         self._received = received
-        self._registrar = Registrar(
+        self._corrector = Corrector(
             source, received, correction or Correction.nominal(source, received)
         )
-        self._extraction = Extraction(plan, received=True)
-        self.intact = self._registrar.covered  # the source's pixels that arrive
+        self._extraction = FeatureExtractor(plan, received=True)
+        self.intact = self._corrector.covered  # the source's pixels that arrive
         if correction and correction.unblanked:
             self.intact &= correction.unblanked
         signer = self._extraction.signer
@@ -39,11 +39,11 @@ class View:
         self.usable = signer.wholly_within(cells) * np.uint8(255)
 
     def extract(
-        self, take: Take, plan: Plan, source_number: int | None
+        self, take: AnalysedFrame, plan: Plan, source_number: int | None
     ) -> tuple[FrameFeatures, PendingSecond | None]:
         if plan is not self._extraction.plan and plan != self._extraction.plan:
-            self._extraction = Extraction(plan, received=True)
-        picture = self._registrar.register(take.picture)
+            self._extraction = FeatureExtractor(plan, received=True)
+        picture = self._corrector.register(take.picture)
         take.stopwatch.lap("correction")
         return self._extraction.extract(take, picture, source_number)
 

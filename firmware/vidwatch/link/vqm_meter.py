@@ -4,22 +4,22 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 
-from vidwatch.link.align.ring import History
+from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.vqm.extractor import BlockFeatures, PendingSecond
 from vidwatch.link.vqm.grid import second_frames
-from vidwatch.link.vqm.score import WINDOW_SECONDS, Second, VqmScore, VqmWindow
+from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmScore, VqmSecond, VqmWindow
 
 PATIENCE_SECONDS = 5  # for the source's half to come
 STALE_SECONDS = 20  # longer than the pause while work is shed
 
 
-class LinkVqm:
+class VqmMeter:
     def __init__(
         self,
         fps: float,
-        source: History,
+        source: FeatureRing,
         background: Executor,
-        tally: Callable[[Second], None] | None,
+        tally: Callable[[VqmSecond], None] | None,
     ) -> None:
         self.score: VqmScore | None = None
         self.scored: deque[int] = deque(maxlen=WINDOW_SECONDS)  # each second's last received frame
@@ -68,7 +68,7 @@ class LinkVqm:
         if self._sent[first].grid == received.result().grid:
             frames = (self._source.get(n) for n in range(first, first + self._frames))
             source_ati = [frame.ati if frame else None for frame in frames]
-            second = Second(self._sent[first], received.result(), source_ati, received_ati)
+            second = VqmSecond(self._sent[first], received.result(), source_ati, received_ati)
             if self._tally:
                 self._tally(second)
             self.scored.append(number)

@@ -17,7 +17,7 @@ Floats = NDArray[np.float32]
 
 
 @dataclass(frozen=True, slots=True)
-class Blocks:
+class BlockSums:
     """Values on the 8-bit scale. The last three axes are field, block row and block column."""
 
     features: Floats  # for each leg: MEAN, DEVIATION, CB, CR
@@ -44,7 +44,7 @@ def watched_blocks(cells: NDArray[np.bool_], format: VideoFormat) -> NDArray[np.
     return cells if cells.any() else ~cells
 
 
-def compare_blocks(a: Frame, b: Frame, luma_a: Luma, luma_b: Luma) -> Blocks:
+def compare_blocks(a: Frame, b: Frame, luma_a: Luma, luma_b: Luma) -> BlockSums:
     """`luma_a` and `luma_b` are the frames' luma at 8 bits. All planes are contiguous."""
     format = a.format
     if not luma_a.shape == luma_b.shape == (format.height, format.width):
@@ -60,7 +60,7 @@ def compare_blocks(a: Frame, b: Frame, luma_a: Luma, luma_b: Luma) -> Blocks:
         for feature, plane in ((CB, frame.cb), (CR, frame.cr)):
             if plane is not None:
                 _mean_chroma(plane, format, features[leg, feature])
-    return Blocks(features, means[4])
+    return BlockSums(features, means[4])
 
 
 def boundary_steps(features: Floats, corrupted: NDArray[np.bool_]) -> Floats:

@@ -17,15 +17,15 @@ from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.blocks import compare_blocks, watched_blocks
 from vidwatch.pair.delay import DelayTracker, Stretch
 from vidwatch.pair.difference import DifferenceFinder
-from vidwatch.pair.evidence import Evidence, Witness
+from vidwatch.pair.evidence import EvidenceFinder, LegEvidence
 from vidwatch.pair.failures import Failure, FailureLog
-from vidwatch.pair.judge import Failed, Judge, Verdict
-from vidwatch.pair.legs import Leg, Match, Shot, Viewer, matches
+from vidwatch.pair.judge import Failed, LegVerdict, PairJudge
+from vidwatch.pair.legs import Leg, LegMatch, Shot, Viewer, matches
 from vidwatch.pair.parting import PartingFollower
 from vidwatch.pair.pixels import conformed, frame_like, layout_of
-from vidwatch.pair.quality import Reading, reading_of
+from vidwatch.pair.quality import PairReading, reading_of
 from vidwatch.pair.store import FrameStore, Timing
-from vidwatch.pair.switch import Emit, Switch
+from vidwatch.pair.switch import Emit, LegSwitch
 from vidwatch.picture import symptoms
 
 GAP_S = 0.3  # a failure goes on across good frames for so long
@@ -47,7 +47,7 @@ class Pair:
         stores: tuple[FrameStore, FrameStore],
         timing: Timing,
         *,
-        on_reading: Callable[[Reading], None] = lambda _: None,
+        on_reading: Callable[[PairReading], None] = lambda _: None,
         emit: Emit | None = None,
         route: Stretch | None = None,
         follow_a: bool = False,
@@ -66,9 +66,9 @@ class Pair:
         watched = watched_blocks(self._viewers[0].watched, format)
         self._finder = DifferenceFinder(format.fps, settings.shift_b, watched)
         self._partings = PartingFollower(watched)
-        self._witness, self._judge = Witness(), Judge(timing.look_ahead)
-        self.switch = Switch(self.legs, like, settings, emit)
-        self._heard: deque[tuple[Match, Reading | None, bool]] = deque()
+        self._witness, self._judge = EvidenceFinder(), PairJudge(timing.look_ahead)
+        self.switch = LegSwitch(self.legs, like, settings, emit)
+        self._heard: deque[tuple[LegMatch, PairReading | None, bool]] = deque()
         self._tracked = self._matched = 0  # the next slot for each
 
     @property
@@ -114,7 +114,7 @@ class Pair:
             if not self._follow_a:
                 self.tracker.forget(time)
 
-    def _hear(self, match: Match, time: int) -> None:
+    def _hear(self, match: LegMatch, time: int) -> None:
         a, b = match.shots
         evidence, reading = self._weigh(match)
         if a and b and self._route is None and self._is_doubtful(match, time):
@@ -123,12 +123,12 @@ class Pair:
         if verdict := self._judge.hear(evidence):
             self._pass_on(verdict)
 
-    def _is_doubtful(self, match: Match, time: int) -> bool:
+    def _is_doubtful(self, match: LegMatch, time: int) -> bool:
         """A slip that is not yet followed, or frames that the box lost, can pass for damage."""
         places = zip(self.legs, match.slots, strict=True)
         return self.tracker.doubts(time) or not all(leg.is_unbroken_at(at) for leg, at in places)
 
-    def _weigh(self, match: Match) -> tuple[Evidence, Reading | None]:
+    def _weigh(self, match: LegMatch) -> tuple[LegEvidence, PairReading | None]:
         a, b = match.shots
         if a is None or b is None:
             alone = a or b
@@ -143,7 +143,7 @@ class Pair:
         evidence = self._witness.of_both(difference, (a.symptoms, b.symptoms), self.aligned, stray)
         return evidence, reading_of(blocks, self._finder.watched, match.slots[0])
 
-    def _pass_on(self, verdict: Verdict) -> None:
+    def _pass_on(self, verdict: LegVerdict) -> None:
         match, reading, aligned = self._heard.popleft()
         a, b = match.shots
         time_s = max(shot.frame.time_s for shot in match.shots if shot)

@@ -15,7 +15,7 @@ from vidwatch.pair.blocks import (
     BLOCK,
     DEVIATION,
     MEAN,
-    Blocks,
+    BlockSums,
     Floats,
     Luma,
     boundary_steps,
@@ -53,7 +53,7 @@ class DifferenceFinder:
         self._recent: Floats = np.zeros(watched.shape, np.float32)
         self._levels: deque[Floats] = deque(maxlen=round(MEMORY_S * fps))
 
-    def find(self, blocks: Blocks, legs: Sequence[Sequence[Luma]]) -> Difference | None:
+    def find(self, blocks: BlockSums, legs: Sequence[Sequence[Luma]]) -> Difference | None:
         """`legs` is as for `patch_energies`. None means that the legs agree everywhere."""
         gaps = (blocks.features[0] - blocks.features[1]) ** 2
         energy = (blocks.error + FLAT_WEIGHT * (gaps.sum(0) - gaps[DEVIATION])) * self.watched
@@ -137,7 +137,7 @@ def _around(places: NDArray[np.int64], shape: tuple[int, ...]) -> tuple[NDArray[
 
 
 def _block_clues(
-    blocks: Blocks,
+    blocks: BlockSums,
     corrupted: NDArray[np.bool_],
     places: NDArray[np.int64],
     legs: Sequence[Sequence[Luma]],

@@ -31,7 +31,7 @@ STRAY_LEAN, SUSPECT_LEAN = 2.5, 1.0
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
+class LegEvidence:
     """`damage`, `side` and `both` are scores like log odds, which add up over frames."""
 
     damage: float  # above 0, the legs differ by more than coding noise
@@ -52,7 +52,7 @@ def damage_network() -> Network:
     return Network.parse((resources.files("vidwatch.pair") / "data/damage.json").read_text())
 
 
-def block_evidence(difference: Difference, age: int, unrest: float) -> Evidence:
+def block_evidence(difference: Difference, age: int, unrest: float) -> LegEvidence:
     """Damage that has been carried on for `age` frames has left the grid, and often misleads.
 
     `unrest`, from 0 to 1, is how damaged the legs have looked lately.
@@ -68,7 +68,7 @@ def block_evidence(difference: Difference, age: int, unrest: float) -> Evidence:
     # A starved coder also leaves blocks that look damaged, but they creep in and are never plain.
     sudden = float(likely[difference.fresh].sum())
     trust = np.where(difference.fresh, 1, 0.35 / (1 + age / 4))
-    return Evidence(
+    return LegEvidence(
         damage=min(3 * float(likely.sum()) + 0.25 * float(damaged.sum()) - 0.8, CERTAIN),
         side=float(lean @ trust) / math.sqrt(1 + float(damaged @ trust)),
         both=float((chances > SURE).sum(1).min()),
@@ -79,16 +79,16 @@ def block_evidence(difference: Difference, age: int, unrest: float) -> Evidence:
     )
 
 
-def stray_evidence(stray: Stray, new: bool, blocks: Evidence) -> Evidence:
+def stray_evidence(stray: Stray, new: bool, blocks: LegEvidence) -> LegEvidence:
     """It only leans after the first frame, so that damage to the other leg can outweigh it."""
     if stray.sure:
         side = against(stray.leg, CERTAIN if new else STRAY_LEAN) + blocks.side
     else:
         side = against(stray.leg, SUSPECT_LEAN)
-    return Evidence(CERTAIN, side, 0.0, side, True, "changed picture", new or blocks.fresh)
+    return LegEvidence(CERTAIN, side, 0.0, side, True, "changed picture", new or blocks.fresh)
 
 
-class Witness:
+class EvidenceFinder:
     """Takes the frames of a pair in order."""
 
     def __init__(self) -> None:
@@ -105,18 +105,18 @@ class Witness:
 
     def of_one(
         self, leg: int, symptoms: Symptoms, other_is_silent: bool, aligned: bool
-    ) -> Evidence:
+    ) -> LegEvidence:
         """A frame with no partner: the other leg is away, or the delay has changed."""
         self._absent_for = self._absent_for + 1 if other_is_silent else 0
         self._in_step_for = 0
         if other_is_silent:
             blame = against(1 - leg, CERTAIN)
             firm = self._absent_for > BRIEF_FRAMES
-            return Evidence(CERTAIN, blame, harm=blame, firm=firm, cause="no picture")
+            return LegEvidence(CERTAIN, blame, harm=blame, firm=firm, cause="no picture")
         if not aligned:  # only the guess at the delay has changed
-            return Evidence(0.0, fresh=False)
+            return LegEvidence(0.0, fresh=False)
         # If there is damage round it, it is in the leg that repeated or dropped a picture.
-        return Evidence(-0.3, against(leg if symptoms.still else 1 - leg, 1.0), fresh=False)
+        return LegEvidence(-0.3, against(leg if symptoms.still else 1 - leg, 1.0), fresh=False)
 
     def of_both(
         self,
@@ -124,9 +124,9 @@ class Witness:
         legs: tuple[Symptoms, Symptoms],
         aligned: bool,
         stray: Stray | None,
-    ) -> Evidence:
+    ) -> LegEvidence:
         self._absent_for = 0
-        evidence = Evidence(AGREEMENT)
+        evidence = LegEvidence(AGREEMENT)
         if difference is not None:
             evidence = block_evidence(difference, self._age, self._unrest)
         self._unrest = max(UNREST_FADING * self._unrest, min(evidence.damage / 4, 1))
@@ -176,7 +176,7 @@ class Witness:
             self._stopped_dead[leg] = stands and (stops or self._stopped_dead[leg])
         self._moving_for = 0 if legs[0].still or legs[1].still else self._moving_for + 1
 
-    def _with_symptoms(self, evidence: Evidence, legs: tuple[Symptoms, Symptoms]) -> Evidence:
+    def _with_symptoms(self, evidence: LegEvidence, legs: tuple[Symptoms, Symptoms]) -> LegEvidence:
         frozen = [self._is_frozen(leg, legs[leg]) for leg in (0, 1)]
         blank = [
             (own.empty or own.lost) and own.blank > other.blank + 0.05 and evidence.damage > 0
@@ -188,7 +188,7 @@ class Witness:
                 both = CERTAIN if blank[1 - leg] and legs[1 - leg].lost else 0.0
                 firm = blank[leg] or own.still_for > BRIEF_FRAMES
                 cause = "blank" if blank[leg] else "frozen"
-                return Evidence(CERTAIN, blame, both, blame, firm, cause)
+                return LegEvidence(CERTAIN, blame, both, blame, firm, cause)
         blamed = legs[evidence.side < 0]
         if 0 < self._parted_for <= blamed.still_for <= BRIEF_FRAMES:
             return replace(evidence, firm=False, cause="frozen")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from vidwatch.pair.judge import Failed, Verdict
+from vidwatch.pair.judge import Failed, LegVerdict
 
 LEG_NAMES = ("a", "b")
 LEAST_UNTOLD = 3  # frames; a cut at a low bit rate makes both legs look equally bad for a moment
@@ -39,7 +39,7 @@ class FailureLog:
     def open(self) -> list[Failure]:
         return [failure for failure in self._open.values() if failure.firm]
 
-    def add(self, verdict: Verdict, frame: int, time_s: float, aligned: bool) -> list[Failure]:
+    def add(self, verdict: LegVerdict, frame: int, time_s: float, aligned: bool) -> list[Failure]:
         """Returns the failures that have just ended.
 
         Until the legs are aligned, a difference may be only their delay. It then counts once it has

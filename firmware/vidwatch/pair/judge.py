@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vidwatch.pair.evidence import Evidence
+from vidwatch.pair.evidence import LegEvidence
 
 
 class Failed(enum.IntEnum):
@@ -40,22 +40,22 @@ HARM_MEMORY = 0.7
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class LegVerdict:
     failed: Failed
     firm: bool = False
     cause: str = ""
     better: int = 0  # the leg to show if not both
 
 
-class Judge:
+class PairJudge:
     def __init__(self, look_ahead: int) -> None:
         self._look_ahead = look_ahead
         self._costs = CHANGE[Failed.NEITHER].copy()
         self._routes: list[list[int]] = [[] for _ in Failed]
-        self._waiting: deque[Evidence] = deque()
+        self._waiting: deque[LegEvidence] = deque()
         self._harm = 0.0
 
-    def hear(self, evidence: Evidence) -> Verdict | None:
+    def hear(self, evidence: LegEvidence) -> LegVerdict | None:
         """Returns the verdict on the frame `look_ahead` before this one."""
         side, both = evidence.side, evidence.both
         own = np.array([-side, side, evidence.damage, 1.5 - abs(side) - 0.6 * both, 0])
@@ -68,10 +68,10 @@ class Judge:
         self._waiting.append(evidence)
         return self._decide() if len(self._waiting) > self._look_ahead else None
 
-    def finish(self) -> list[Verdict]:
+    def finish(self) -> list[LegVerdict]:
         return [self._decide() for _ in range(len(self._waiting))]
 
-    def _decide(self) -> Verdict:
+    def _decide(self) -> LegVerdict:
         route = self._routes[int(self._costs.argmin())]
         failed, firm = Failed(route[0]), None
         for verdict, evidence in zip(route, self._waiting, strict=True):
@@ -82,4 +82,4 @@ class Judge:
         self._routes = [each[1:] for each in self._routes]
         self._harm = HARM_MEMORY * self._harm + evidence.harm
         better = 1 - failed if failed <= Failed.B else int(self._harm > 0)
-        return Verdict(failed, firm is not None, (firm or evidence).cause, better)
+        return LegVerdict(failed, firm is not None, (firm or evidence).cause, better)

@@ -106,7 +106,7 @@ class Leg:
 
 
 @dataclass(frozen=True, slots=True)
-class Match:
+class LegMatch:
     """Each frame of either leg is in exactly one match, with or without a partner."""
 
     shots: tuple[Shot | None, Shot | None]
@@ -115,7 +115,7 @@ class Match:
     slipped: bool = False  # it is alone because the delay has changed
 
 
-def matches(legs: tuple[Leg, Leg], time: int, delay: int) -> Iterator[Match]:
+def matches(legs: tuple[Leg, Leg], time: int, delay: int) -> Iterator[LegMatch]:
     """The matches that are due when the later leg is at this slot."""
     slots = time - max(delay, 0), time + min(delay, 0)
     for index, leg in enumerate(legs):
@@ -123,12 +123,12 @@ def matches(legs: tuple[Leg, Leg], time: int, delay: int) -> Iterator[Match]:
             if shot := leg.get(slot):
                 shots = (None, shot) if index else (shot, None)
                 places = (slots[0], slot) if index else (slot, slots[1])
-                yield Match(shots, places, slipped=True)
+                yield LegMatch(shots, places, slipped=True)
     due = [slot > leg.passed for leg, slot in zip(legs, slots, strict=True)]
     a, b = (leg.get(slot) if new else None for leg, slot, new in zip(legs, slots, due, strict=True))
     for leg, slot in zip(legs, slots, strict=True):
         leg.passed = max(leg.passed, slot)
-    match = Match((a, b), slots)
+    match = LegMatch((a, b), slots)
     if a and b:
         yield match
     elif a or b:

@@ -10,7 +10,7 @@ from vidwatch.pair.comparator import Pair
 from vidwatch.pair.failures import LEG_NAMES, Failure
 from vidwatch.pair.legs import same_raster
 from vidwatch.pair.pixels import layout_of
-from vidwatch.pair.quality import QualityMeter, Reading
+from vidwatch.pair.quality import PairReading, QualityMeter
 from vidwatch.pair.store import FrameStore, Timing
 from vidwatch.pair.switch import Emit
 from vidwatch.pair.table import Table
@@ -98,7 +98,7 @@ class LivePair:
         )
         return self._pair
 
-    def _take(self, reading: Reading) -> None:
+    def _take(self, reading: PairReading) -> None:
         if self._pair and self._pair.aligned:
             self._meter.add(reading)
             self._read_s = self._now_s

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.pair.blocks import CB, DEVIATION, MEAN, Blocks, Floats, Luma
+from vidwatch.pair.blocks import CB, DEVIATION, MEAN, BlockSums, Floats, Luma
 from vidwatch.pair.patches import NEXT, NOW
 
 CLEARLY = 3  # times
@@ -46,7 +46,7 @@ class PartingFollower:
         self._rejoined: Floats = np.zeros(2, np.float32)  # below either gap, the parting is over
         self._trial = np.zeros(3, np.int64)  # frames, net votes for kinship, all votes
 
-    def stray(self, blocks: Blocks, pictures: Sequence[Sequence[Luma]]) -> Stray | None:
+    def stray(self, blocks: BlockSums, pictures: Sequence[Sequence[Luma]]) -> Stray | None:
         """The leg at fault, until the two rejoin. `pictures` is as for `patch_energies`."""
         now = self._of_watched(blocks.features)
         gaps = _gaps(now)

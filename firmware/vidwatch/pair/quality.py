@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.pair.blocks import DEVIATION, MEAN, Blocks
+from vidwatch.pair.blocks import DEVIATION, MEAN, BlockSums
 from vidwatch.pair.table import Table
 
 PEAK = 255
@@ -16,7 +16,7 @@ MOST_SHARED = 0.9
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class PairReading:
     """Luma of one frame, on the 8-bit scale."""
 
     slot: int  # leg A's
@@ -30,7 +30,7 @@ class Quality:
     psnr_db: float
 
 
-def reading_of(blocks: Blocks, watched: NDArray[np.bool_], slot: int) -> Reading | None:
+def reading_of(blocks: BlockSums, watched: NDArray[np.bool_], slot: int) -> PairReading | None:
     """None if the legs are the same, which says nothing of their noise."""
     features, error = blocks.features[:, : DEVIATION + 1], blocks.error
     if not watched.all():
@@ -43,7 +43,7 @@ def reading_of(blocks: Blocks, watched: NDArray[np.bool_], slot: int) -> Reading
     if apart <= 1e-4 or shared > MOST_SHARED:
         return None
     variance = float((deviations**2).mean() + means.var(1).mean())
-    return Reading(slot, variance, apart / (1 - shared))
+    return PairReading(slot, variance, apart / (1 - shared))
 
 
 def ratio_db(variance: float, error: float) -> float:
@@ -59,7 +59,7 @@ class QualityMeter:
         self._recent: deque[NDArray[np.float64]] = deque()
         self._sums = np.zeros(3)  # count, variance, noise
 
-    def add(self, reading: Reading) -> None:
+    def add(self, reading: PairReading) -> None:
         snr_db = self._table.snr_db(ratio_db(reading.variance, reading.error))
         noise = max(reading.variance, 1e-3) / 10 ** (snr_db / 10)
         values = np.array([1, reading.variance, noise])

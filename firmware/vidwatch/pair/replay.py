@@ -13,7 +13,7 @@ from vidwatch.pair.evidence import BRIEF_FRAMES
 from vidwatch.pair.failures import Failure
 from vidwatch.pair.first_pass import Delay, delays_of, in_step
 from vidwatch.pair.pixels import planes
-from vidwatch.pair.quality import Reading
+from vidwatch.pair.quality import PairReading
 from vidwatch.pair.store import FrameStore, Timing
 from vidwatch.pair.switch import Emit
 
@@ -35,7 +35,7 @@ def replay(
     b: Iterable[Frame],
     settings: PairSettings,
     route: Stretch | None,
-    on_reading: Callable[[Reading], None],
+    on_reading: Callable[[PairReading], None],
     emit: Emit | None = None,
     timing: Timing | None = None,
 ) -> Outcome:

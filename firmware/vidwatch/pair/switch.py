@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from vidwatch.config.pairs import PairSettings
 from vidwatch.frame import Frame
-from vidwatch.pair.judge import Failed, Verdict
-from vidwatch.pair.legs import Leg, Match, Shot
+from vidwatch.pair.judge import Failed, LegVerdict
+from vidwatch.pair.legs import Leg, LegMatch, Shot
 from vidwatch.pair.noise import noise_energies
 from vidwatch.pair.pixels import average_into, frame_like
 from vidwatch.pair.weights import Weigher
@@ -14,7 +14,7 @@ from vidwatch.pair.weights import Weigher
 Emit = Callable[[Frame], None]  # the frame is valid only during the call
 
 
-class Switch:
+class LegSwitch:
     def __init__(
         self, legs: tuple[Leg, Leg], like: Frame, settings: PairSettings, emit: Emit | None
     ) -> None:
@@ -24,7 +24,7 @@ class Switch:
         self._average = frame_like(like)
         self._count = 0
 
-    def pair(self, a: Shot, b: Shot, verdict: Verdict, aligned: bool) -> None:
+    def pair(self, a: Shot, b: Shot, verdict: LegVerdict, aligned: bool) -> None:
         if verdict.failed is not Failed.NEITHER:
             self.on_air = verdict.better
         else:
@@ -42,7 +42,7 @@ class Switch:
             average_into(a.frame, b.frame, weight, self._average)
             self._send(replace(self._average, time_s=a.frame.time_s, timecode=a.frame.timecode))
 
-    def each_of_a(self, match: Match, verdict: Verdict) -> None:
+    def each_of_a(self, match: LegMatch, verdict: LegVerdict) -> None:
         """For a frame with no partner, when the output has one frame for each of A's."""
         shot = match.shots[0]
         if shot and verdict.failed is Failed.A:
@@ -50,7 +50,7 @@ class Switch:
         if shot:
             self._send(shot.frame)
 
-    def each_picture(self, match: Match, verdict: Verdict, seen_before: bool) -> None:
+    def each_picture(self, match: LegMatch, verdict: LegVerdict, seen_before: bool) -> None:
         """For a frame with no partner, when the output has each picture once."""
         leg = int(match.shots[0] is None)
         shot = match.shots[leg]

@@ -13,7 +13,7 @@ from vidwatch.frame import Frame
 from vidwatch.pair.delay import Stretch
 from vidwatch.pair.first_pass import delays_of, survey
 from vidwatch.pair.pixels import conformed, layout_of
-from vidwatch.pair.quality import Reading, ratio_db
+from vidwatch.pair.quality import PairReading, ratio_db
 from vidwatch.pair.replay import replay
 from vidwatch.pair.store import FrameStore, Timing
 
@@ -42,7 +42,7 @@ def recorded_samples(source: Video, a: Video, b: Video, settings: PairSettings) 
 
 def samples(source: Video, a: Video, b: Video, settings: PairSettings) -> list[Sample]:
     """From three videos that are in step."""
-    readings: list[Reading] = []
+    readings: list[PairReading] = []
     replay(a(), b(), settings, Stretch(0, 0), readings.append)
     store = FrameStore(settings.shift_b)
     noises = [

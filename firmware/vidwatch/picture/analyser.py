@@ -11,7 +11,7 @@ from vidwatch.work import Shed, Stopwatch
 
 
 @dataclass(slots=True)
-class Take:
+class AnalysedFrame:
     """A frame as its input has prepared it, once for all its uses."""
 
     picture: Picture
@@ -38,18 +38,18 @@ class Take:
         )
 
 
-class Tap:
+class Analyser:
     def __init__(self, format: VideoFormat, detect: DetectorSettings, stopwatch: Stopwatch) -> None:
         self.format = format
         self._unpacker = Unpacker(format, default_region(format))
         self._examiner = Examiner(format, detect)
         self._stopwatch = stopwatch
 
-    def take(self, frame: Frame, shed: Shed = Shed.NOTHING) -> Take:
+    def take(self, frame: Frame, shed: Shed = Shed.NOTHING) -> AnalysedFrame:
         stopwatch = self._stopwatch
         stopwatch.start()
         picture = self._unpacker.unpack(frame)
         stopwatch.lap("unpacking")
         symptoms = self._examiner.examine(picture, blockiness=shed < Shed.BLOCKINESS)
         stopwatch.lap("detectors")
-        return Take(picture, frame.time_s, frame.timecode, symptoms, shed, stopwatch)
+        return AnalysedFrame(picture, frame.time_s, frame.timecode, symptoms, shed, stopwatch)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.config.detectors import BlockySettings
 from vidwatch.frame import VideoFormat
 from vidwatch.kernels.compile import kernel
 from vidwatch.picture.steps import Steps
@@ -25,7 +26,13 @@ PAIR_STEP = 5  # levels; smaller steps match by chance
 THIRDS = (("top", "middle", "bottom"), ("left", "centre", "right"))
 
 
-class Grid(NamedTuple):
+LONGEST_GOP_S = 3.0
+LINGERING = 0.15  # of the extra steps
+USUAL_STEPS = 0.25  # of a blocky picture's, where the programme's own have not been seen
+MOST_USUAL_STEPS = 0.5  # more than this were the beginning of the spell
+
+
+class CodingGrid(NamedTuple):
     period: float
     first: float
     visible: float  # the share of its edges, beyond chance
@@ -40,15 +47,15 @@ class GridFinder:
         self._profile = np.zeros(1 << (2 * steps.counts.size - 1).bit_length(), np.float64)
         self._spectrum = np.zeros(self._profile.size // 2 + 1, np.complex128)
 
-    def find(self, luma: NDArray[np.uint8], threshold: int) -> Grid:
+    def find(self, luma: NDArray[np.uint8], threshold: int) -> CodingGrid:
         steps = self.steps
         steps.measure(luma, threshold)
         _centre(steps.counts, steps.watched, self._profile)
         np.fft.rfft(self._profile, out=self._spectrum)
-        return Grid(*_fit(steps.counts, steps.watched, self._profile, self._spectrum))
+        return CodingGrid(*_fit(steps.counts, steps.watched, self._profile, self._spectrum))
 
 
-class Blocks(NamedTuple):
+class BlockCount(NamedTuple):
     percent: float  # BLK
     steps: float  # for each pixel, on the grid or off it
 
@@ -61,9 +68,9 @@ class Blockiness:
         self._threshold = threshold
         self._across, self._down = finder(down=False), finder(down=True)
         self._down_a_field = finder(down=True, field=True) if format.interlaced else None
-        self._grids = (Grid(0, 0, 0), Grid(0, 0, 0))
+        self._grids = (CodingGrid(0, 0, 0), CodingGrid(0, 0, 0))
 
-    def measure(self, luma: NDArray[np.uint8]) -> Blocks:
+    def measure(self, luma: NDArray[np.uint8]) -> BlockCount:
         across, rows = self._across.find(luma, self._threshold), self._across.steps
         visible, possible = across.visible, rows.busy + FLAT_WEIGHT * (1 - rows.busy)
         if visible >= FAINT * possible:
@@ -71,13 +78,13 @@ class Blockiness:
             if self._down_a_field and down.visible < across.visible / 2:
                 field = self._down_a_field.find(luma, self._threshold)
                 if field.visible > down.visible:
-                    down = Grid(2 * field.period, 2 * field.first, field.visible)
+                    down = CodingGrid(2 * field.period, 2 * field.first, field.visible)
             self._grids = (across, down)
             # Equation 3, but blocks have edges both ways, where a fence or a blind has not.
             visible = min((across.visible + down.visible) / 2, 2 * visible, 2 * down.visible)
             if _paired_share(rows.marks) > PAIRED:
                 visible = 0.0
-        return Blocks(100 * min(1.0, visible / possible), rows.found / rows.size / possible)
+        return BlockCount(100 * min(1.0, visible / possible), rows.found / rows.size / possible)
 
     def describe(self) -> str:
         """The size and the place of the blocks, after `measure` has found some."""
@@ -185,3 +192,45 @@ def _paired_share(marks: NDArray[np.int8]) -> float:
             paired += undoes * (1 if counted else 2)
             previous, counted = step, undoes
     return paired / max(1, steps)
+
+
+class Blocking(NamedTuple):
+    percent: float
+    where: str  # empty unless the picture is blocky
+
+
+class BlockingTracker:
+    """Whether a picture is blocky.
+
+    BLK is plain in an I-frame. The frames predicted from it carry its edges off the grid, where
+    they are just as visible. So a run begins with BLK, and lasts while the extra steps do.
+    """
+
+    def __init__(
+        self, watched: NDArray[np.bool_], format: VideoFormat, settings: BlockySettings
+    ) -> None:
+        self._blockiness = Blockiness(format, watched, settings.threshold)
+        self._limit = settings.percent
+        self._longest_gop = round(LONGEST_GOP_S * format.fps)
+        self._usual_steps: float | None = None
+        self._least_steps = 0.0
+        self._frames_left = 0
+        self._where = ""
+
+    def update(self, luma: NDArray[np.uint8] | None) -> Blocking:
+        """A frame that is not looked at is not blocky."""
+        self._frames_left -= 1
+        if luma is None:
+            return Blocking(0.0, "")
+        percent, steps = self._blockiness.measure(luma)
+        if percent > self._limit:
+            usual = USUAL_STEPS * steps if self._usual_steps is None else self._usual_steps
+            usual = min(usual, MOST_USUAL_STEPS * steps)
+            self._least_steps = usual + LINGERING * (steps - usual)
+            self._frames_left = self._longest_gop
+            self._where = self._where or self._blockiness.describe()
+        elif self._frames_left <= 0:
+            self._where, self._usual_steps = "", steps
+        elif steps < self._least_steps:
+            self._where = ""
+        return Blocking(percent, self._where)

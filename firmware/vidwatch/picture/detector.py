@@ -3,8 +3,8 @@
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.events import Event, EventType, Origin
 from vidwatch.frame import VideoFormat
+from vidwatch.picture.freeze import SETTLED
 from vidwatch.picture.loss import FADE_IN_FRAMES
-from vidwatch.picture.stillness import SETTLED
 from vidwatch.picture.symptoms import Symptoms
 
 PULSE_FRAMES = 12  # a codec may refine a still picture for so long after an I-frame

@@ -7,9 +7,9 @@ import numpy as np
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import Frame, VideoFormat
-from vidwatch.picture.blocking import BlockingTracker
+from vidwatch.picture.blockiness import BlockingTracker
+from vidwatch.picture.freeze import StillnessTracker
 from vidwatch.picture.loss import LossTracker
-from vidwatch.picture.stillness import StillnessTracker
 from vidwatch.picture.unpack import Picture, Unpacker
 from vidwatch.picture.watched import watched_cells
 

@@ -117,7 +117,7 @@ def _narrow(fine: Plane, extra_bits: int, luma: NDArray[np.uint8]) -> None:
 
 
 @dataclass(slots=True)
-class RegisteredPicture(Picture):
+class CorrectedPicture(Picture):
     """`cb` and `cr` are still the received picture's, and `chroma` says how to read them."""
 
     chroma: ChromaMap

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from vidwatch.alarms.change import AlarmChange
+from vidwatch.alarms.active import AlarmChange
 from vidwatch.alarms.handling import Handling
 from vidwatch.config.history import HistorySettings
 from vidwatch.events import Origin

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.alarms.change import AlarmChange, ChangeKind
+from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.events import Alarm, Severity
 from vidwatch.report.availability import OUTAGE_S
 from vidwatch.report.records import Second

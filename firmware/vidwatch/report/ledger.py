@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from vidwatch.alarms.change import AlarmChange, ChangeKind
+from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.events import Severity
 from vidwatch.report.records import Second, StoredEvent
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from vidwatch.alarms.change import AlarmChange
+from vidwatch.alarms.active import AlarmChange
 from vidwatch.events import utc_text
 from vidwatch.status import BoxStatus
 

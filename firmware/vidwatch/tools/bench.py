@@ -21,7 +21,7 @@ from vidwatch.config.monitoring import (
 from vidwatch.errors import VidwatchError
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.calibration.corrector import Registrar
+from vidwatch.link.calibration.corrector import Corrector
 from vidwatch.link.vqm.grid import second_frames
 from vidwatch.picture.unpack import Unpacker
 from vidwatch.work import InlineExecutor
@@ -42,7 +42,7 @@ LOCKS_AT_ONCE = LinkSettings(
 LINK = "link"
 
 
-class Verdict(enum.StrEnum):
+class Sustains(enum.StrEnum):
     YES = "yes"
     SHEDS = "sheds"  # over the default budget, but within the frame period
     NO = "no"
@@ -62,11 +62,11 @@ class Costs:
     def receiving_ms(self) -> float:
         return sum(self.stage_ms.values())
 
-    def verdict(self, frame_ms: float) -> Verdict:
+    def verdict(self, frame_ms: float) -> Sustains:
         share = frame_ms * self.format.fps / 1000
         if share <= BudgetSettings().share:
-            return Verdict.YES
-        return Verdict.SHEDS if share <= 1 else Verdict.NO
+            return Sustains.YES
+        return Sustains.SHEDS if share <= 1 else Sustains.NO
 
 
 class _Aside(InlineExecutor):
@@ -140,11 +140,11 @@ def _station(aside: _Aside) -> Station:
 
 def _correction_ms(frames: Iterator[Frame]) -> float:
     format = next(frames).format
-    unpacker, registrar = Unpacker(format), Registrar(format, format, DEAREST_CORRECTION)
+    unpacker, corrector = Unpacker(format), Corrector(format, format, DEAREST_CORRECTION)
     spent_s = 0.0
     for frame in itertools.islice(frames, CORRECTED_FRAMES):
         picture = unpacker.unpack(frame)
         started_s = time.thread_time()
-        registrar.register(picture)
+        corrector.register(picture)
         spent_s += time.thread_time() - started_s
     return 1000 * spent_s / CORRECTED_FRAMES

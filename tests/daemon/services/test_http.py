@@ -11,7 +11,8 @@ from PIL import Image
 
 from tests.support.fleet import FROZEN, fetch, free_port, listening, wait_for
 from vidwatch.config.address import listen_address
-from vidwatch.daemon.services import freshness, http
+from vidwatch.daemon.services import http
+from vidwatch.daemon.services import service as freshness
 
 
 def test_status_and_metrics_follow_the_box(box, http_port):

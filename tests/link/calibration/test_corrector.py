@@ -10,7 +10,7 @@ from tests.support.calibration import Link, frames_of, interlaced, reframed, sce
 from tests.support.vqm import End
 from vidwatch.frame import Frame, Scan, VideoFormat
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.calibration.corrector import Registrar
+from vidwatch.link.calibration.corrector import Corrector
 from vidwatch.link.vqm.grid import vqm_grid
 from vidwatch.picture.unpack import Unpacker
 from vidwatch.region import Region
@@ -19,8 +19,8 @@ FORMAT = VideoFormat(160, 128, Fraction(2))
 
 
 def registered(lumas, source, received, correction):
-    unpacker, registrar = Unpacker(received), Registrar(source, received, correction)
-    return (registrar.register(unpacker.unpack(frame)) for frame in frames_of(lumas, received))
+    unpacker, corrector = Unpacker(received), Corrector(source, received, correction)
+    return (corrector.register(unpacker.unpack(frame)) for frame in frames_of(lumas, received))
 
 
 def plain_resample(plane, size, scale, shift):
@@ -62,7 +62,7 @@ def test_registration_equals_the_plain_formula(sizes, geometry, levels, depth):
 
 def test_the_identity_returns_the_picture_itself():
     picture = Unpacker(FORMAT).unpack(next(frames_of(scene(160, 128, 1), FORMAT)))
-    assert Registrar(FORMAT, FORMAT, Correction()).register(picture) is picture
+    assert Corrector(FORMAT, FORMAT, Correction()).register(picture) is picture
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_the_vqm_reads_chroma_through_the_correction():
     link, deep = Link(shift=(6, -4), scale=(1.05, 1.05)), replace(FORMAT, depth=10)
     grid = vqm_grid(FORMAT, Region(10, 10, 117, 149))
     source = End(FORMAT, grid, received=True)
-    received = End(deep, grid, True, Registrar(FORMAT, deep, link.truth(FORMAT)))
+    received = End(deep, grid, True, Corrector(FORMAT, deep, link.truth(FORMAT)))
     for n, luma in enumerate(scene(160, 128, 2)):
         source.add(Frame(FORMAT, luma, luma, luma, n, 0.0))
         moved = link.carry(luma, FORMAT).astype(np.uint16) * 4

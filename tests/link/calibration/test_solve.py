@@ -27,8 +27,8 @@ EVERY = 3
 SLOW = pytest.mark.slow
 
 
-def programme(format=CIF, sightings=4, **options):
-    return list(scene(format.width, format.height, EVERY * sightings, **options))
+def programme(format=CIF, sampled=4, **options):
+    return list(scene(format.width, format.height, EVERY * sampled, **options))
 
 
 def calibrated(sent, arrived, format=CIF, received=None):
@@ -74,7 +74,7 @@ def test_an_untouched_link_needs_no_correction_at_all(sigma):
 
 
 def test_a_starved_coder_that_lags_behind_a_pan_is_not_a_shift():
-    sent = programme(sightings=5)
+    sent = programme(sampled=5)
     lags = np.repeat([0.9, 0.6, 1, 0.5, 0.8], EVERY)
     lagging = [
         (1 - lag) * x + lag * np.roll(x, 1, axis=1) for lag, x in zip(lags, sent, strict=True)
@@ -132,7 +132,7 @@ def test_another_programme_or_format_cannot_tell():
 
 @pytest.mark.parametrize("fault", ["black", "frozen", "a frame late", "half smashed"])
 def test_two_bad_frames_in_six_change_nothing(fault):
-    link, sent = Link(shift=(5, 2), gain=0.9, offset=4), programme(sightings=6)
+    link, sent = Link(shift=(5, 2), gain=0.9, offset=4), programme(sampled=6)
     arrived = through(link, sent)
     for n in (7, 13):
         smashed = np.vstack([arrived[n][:144], 255 - arrived[0][144:]])
@@ -142,7 +142,7 @@ def test_two_bad_frames_in_six_change_nothing(fault):
 
 
 def test_repeated_frames_in_a_pan_are_not_taken_for_a_shift():
-    sent = programme(sightings=5)
+    sent = programme(sampled=5)
     arrived = [sent[n - 1] if n in (1, 7, 13) else luma for n, luma in enumerate(sent)]
     found = calibrated(sent, arrived)
     assert found is None or (found.shift_x, found.shift_y) == (0, 0)
@@ -152,7 +152,7 @@ TOP_FIRST = replace(CIF, scan=Scan.TOP_FIRST)
 
 
 def fields():
-    return list(interlaced(programme(sightings=9)))
+    return list(interlaced(programme(sampled=9)))
 
 
 @pytest.mark.parametrize("lines", [pytest.param(0, marks=SLOW), 1, pytest.param(-3, marks=SLOW)])

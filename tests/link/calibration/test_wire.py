@@ -11,7 +11,7 @@ from tests.support.calibration import frames_of
 from vidwatch.errors import WireError
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.sample import box_means
-from vidwatch.link.calibration.solve import Sighting, calibrate
+from vidwatch.link.calibration.solve import SampledFrame, calibrate
 from vidwatch.link.calibration.wire import CalibrationSampler, decode_sample, default_bytes
 from vidwatch.picture.unpack import Unpacker
 
@@ -81,5 +81,7 @@ def test_a_damaged_sample_is_refused_or_harmless(changes):
         data[at] = value
     with contextlib.suppress(WireError):
         samples = decode_sample(STORED()), decode_sample(bytes(data))
-        found = calibrate([Sighting(sample, pattern(SMALL)) for sample in samples], SMALL, SMALL)
+        found = calibrate(
+            [SampledFrame(sample, pattern(SMALL)) for sample in samples], SMALL, SMALL
+        )
         assert found is None or (found.shift_x, found.shift_y) == (0, 0)

@@ -7,7 +7,7 @@ import pytest
 
 from vidwatch.kernels import pseudo_noise
 from vidwatch.link.stream import j240
-from vidwatch.link.stream.j240 import Blocks, make_extractor
+from vidwatch.link.stream.j240 import BlockLayout, make_extractor
 from vidwatch.region import Region
 
 PICTURES = [((16, 16), 8), ((37, 53), 8), ((72, 128), 10), ((45, 70), 12)]
@@ -62,7 +62,7 @@ def plain_scattered(luma, blocks, sequence):
 @pytest.mark.parametrize("block", [(8, 8), (16, 8), (32, 16)])
 def test_rectangles_equal_the_standards_equations(shape, depth, equation, block):
     luma = picture(shape, depth)
-    blocks = Blocks(Region(1, 2, shape[0] - 1, shape[1] - 2), 0, *block, equation)
+    blocks = BlockLayout(Region(1, 2, shape[0] - 1, shape[1] - 2), 0, *block, equation)
     found = make_extractor(blocks).coefficients(luma, depth, 0)
     assert found == pytest.approx(plain_rectangles(luma / 2 ** (depth - 8), blocks))
 
@@ -71,7 +71,7 @@ def test_rectangles_equal_the_standards_equations(shape, depth, equation, block)
 @pytest.mark.parametrize("sequence", [0, 1, 2**40])
 def test_scattered_blocks_equal_equation_2(shape, depth, sequence):
     luma = picture(shape, depth)
-    blocks = Blocks(Region(1, 2, shape[0] - 1, shape[1] - 2), scattered=11)
+    blocks = BlockLayout(Region(1, 2, shape[0] - 1, shape[1] - 2), scattered=11)
     found = make_extractor(blocks).coefficients(luma, depth, sequence)
     assert found == pytest.approx(plain_scattered(luma / 2 ** (depth - 8), blocks, sequence))
 
@@ -81,6 +81,6 @@ def test_the_sequences_are_those_of_splitmix64():
 
 
 def test_a_region_outside_the_picture_reaches_no_kernel():
-    extractor = make_extractor(Blocks(Region(0, 0, 16, 15), scattered=4))
+    extractor = make_extractor(BlockLayout(Region(0, 0, 16, 15), scattered=4))
     with pytest.raises(ValueError, match="not inside"):
         extractor.coefficients(picture((16, 16), 8), 8, 0)

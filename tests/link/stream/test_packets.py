@@ -16,7 +16,7 @@ from vidwatch.kernels import bits
 from vidwatch.link.planning import make_plan
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.frames import decode_frames, encode_frames
-from vidwatch.link.stream.packet import Kind, Packet
+from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.stream.plan import decode_plan, encode_plan
 from vidwatch.picture.symptoms import Look
 from vidwatch.region import Region
@@ -48,7 +48,7 @@ def assert_decodes_to_the_batch(data):
     packet = Packet.decode(data)
     first, second = decode_frames(packet.body, packet.number)
     sent = batch(first.plan)[0]
-    assert (packet.kind, packet.stream) == (Kind.FRAMES, 99)
+    assert (packet.kind, packet.stream) == (PacketKind.FRAMES, 99)
     assert (first.plan.format, first.plan.crop) == (FORMAT, Region(10, 14, 473, 705))
     assert (first.number, first.time_s, first.timecode) == (FIRST, 12.5, "10:00:59;29")
     assert first.look == LOOK
@@ -62,7 +62,7 @@ def assert_decodes_to_the_batch(data):
 
 def encoded():
     plan = make_plan(FORMAT, SideChannelSettings(), Region(10, 14, 473, 705))
-    return Packet(Kind.FRAMES, 99, FIRST, encode_frames(batch(plan))).encode()
+    return Packet(PacketKind.FRAMES, 99, FIRST, encode_frames(batch(plan))).encode()
 
 
 def test_features_come_back_within_half_a_step():

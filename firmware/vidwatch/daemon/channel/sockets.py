@@ -14,7 +14,7 @@ from collections.abc import Callable
 import zmq
 from zmq.utils import z85
 
-from vidwatch.box.envelope import MAX_MESSAGE_BYTES, Kind, is_probe, wrap
+from vidwatch.box.envelope import MAX_MESSAGE_BYTES, MessageKind, is_probe, wrap
 from vidwatch.config.address import Address
 from vidwatch.daemon.channel.keys import KeyPair
 from vidwatch.daemon.channel.latest_calls import LatestCalls
@@ -208,7 +208,7 @@ class Listener(_End):
             self._refusals.add(f"{printable(claim)}, which is not under peers")
         elif is_probe(message):
             # Answered here, so that `try-peer` does not displace its own box's connection.
-            self.send(route, wrap(Kind.HELLO))
+            self.send(route, wrap(MessageKind.HELLO))
         else:
             self._calls.note(self.admitted[claim], route, int(parts[-1].get(zmq.SRCFD)))
             self._take(self.admitted[claim], route, message)

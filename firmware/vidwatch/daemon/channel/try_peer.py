@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import zmq
 
-from vidwatch.box.envelope import Kind, unwrap, wrap
+from vidwatch.box.envelope import MessageKind, unwrap, wrap
 from vidwatch.config.address import Address
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.channel.keys import own_keys
@@ -53,7 +53,7 @@ def _call(settings: BoxSettings, peer: str, address: Address, wait_s: float) -> 
         take=heard.append,
     )
     with contextlib.closing(dialer):
-        if not _hear(loop, heard, wait_s, lambda: dialer.send(wrap(Kind.PROBE))):
+        if not _hear(loop, heard, wait_s, lambda: dialer.send(wrap(MessageKind.PROBE))):
             raise VidwatchError(dialer.trouble)
     return f"it answers at {address}, and admits this box"
 

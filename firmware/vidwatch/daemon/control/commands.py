@@ -9,13 +9,13 @@ from typing import Protocol, TypeVar
 
 from vidwatch.alarms.board import AlarmBoard
 from vidwatch.alarms.requests import obey as obey_operator
-from vidwatch.box.core import Site
+from vidwatch.box.core import BoxCore
 from vidwatch.box.feeds import OK
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import suggestion
 from vidwatch.daemon.control.server import Request
 from vidwatch.daemon.loop import Loop
-from vidwatch.daemon.workers import Crew
+from vidwatch.daemon.workers import Workers
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.report.status_json import status_json
 from vidwatch.status import BoxStatus, InputStatus
@@ -29,8 +29,8 @@ class RunningBox(Protocol):
     settings: BoxSettings
     loop: Loop
     board: AlarmBoard
-    site: Site
-    crew: Crew
+    site: BoxCore
+    crew: Workers
 
     def status(self) -> BoxStatus: ...
 

@@ -23,7 +23,7 @@ def by_device(outputs: Iterable[OutputSettings]) -> dict[str, list[OutputSetting
     return groups
 
 
-class Device:
+class OutputDevice:
     """The sinks of one of those groups."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from vidwatch.config.outputs import MODEM_LINES, OutputSettings
-from vidwatch.daemon.outputs.devices import Device, by_device
+from vidwatch.daemon.outputs.devices import OutputDevice, by_device
 from vidwatch.events import State
 from vidwatch.files import write_whole
 from vidwatch.ports import Panel
@@ -53,7 +53,7 @@ def fail_safe(outputs: Sequence[OutputSettings]) -> list[str]:
     chosen = [out for out in outputs if out.role != "lines" and out.serial not in untouchable]
     failures = []
     for group in by_device(sorted(chosen, key=lambda output: output.role == "led")).values():
-        with closing(Device()) as device:
+        with closing(OutputDevice()) as device:
             for output, sink in zip(group, device.configure(group), strict=True):
                 try:
                     sink.show(panel, 0.0)

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 from vidwatch.alarms.panels import PanelMaker
 from vidwatch.config.outputs import OutputSettings
-from vidwatch.daemon.outputs.devices import Device, by_device
+from vidwatch.daemon.outputs.devices import OutputDevice, by_device
 from vidwatch.daemon.outputs.fail_safe import remember_outputs
 from vidwatch.events import Fault, State
 from vidwatch.ports import Panel, Sink
@@ -118,7 +118,7 @@ class _Worker(threading.Thread):
             self._wake.notify()
 
     def run(self) -> None:
-        device = Device()
+        device = OutputDevice()
         outputs: list[OutputSettings] = []
         sinks: list[Sink] = []
         try:

@@ -2,13 +2,12 @@
 
 import time
 
-from vidwatch.alarms.change import AlarmChange
+from vidwatch.alarms.active import AlarmChange
 from vidwatch.config.address import Address
 from vidwatch.config.fleet import MqttSettings, SnmpSettings
-from vidwatch.daemon.services.freshness import FreshView
 from vidwatch.daemon.services.http import HttpService
 from vidwatch.daemon.services.mqtt import MqttService
-from vidwatch.daemon.services.service import BoxView, Service
+from vidwatch.daemon.services.service import BoxView, FreshView, Service
 from vidwatch.daemon.services.snmp import SnmpService
 
 Settings = Address | SnmpSettings | MqttSettings

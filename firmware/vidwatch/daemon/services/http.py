@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from vidwatch.config.address import Address
-from vidwatch.daemon.services.routes import Reply, Routes
+from vidwatch.daemon.services.routes import Reply, WebRoutes
 from vidwatch.daemon.services.service import BoxView, Service, reason
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class HttpService(Service):
 
     def _serve(self) -> None:
         try:
-            server = _Server(self._address, Routes(self._view))
+            server = _Server(self._address, WebRoutes(self._view))
         except OSError as error:
             self._report(f"cannot listen on {self._address}: {reason(error)}")
             return
@@ -54,7 +54,7 @@ class _Server(socketserver.ThreadingTCPServer):
     request_queue_size = 2 * MAX_CLIENTS
     timeout = 0.2
 
-    def __init__(self, address: Address, routes: Routes) -> None:
+    def __init__(self, address: Address, routes: WebRoutes) -> None:
         self.address_family = socket.AF_INET6 if address.ipv6 else socket.AF_INET
         self.routes = routes
         self._deadlines_s: dict[socket.socket, float] = {}

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from typing import TYPE_CHECKING
 
-from vidwatch.alarms.change import AlarmChange
+from vidwatch.alarms.active import AlarmChange
 from vidwatch.config.fleet import MqttSettings
 from vidwatch.daemon.services.service import MAX_WAITING_CHANGES, BoxView, Service, reason
 from vidwatch.errors import VidwatchError

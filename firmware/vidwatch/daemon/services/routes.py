@@ -10,8 +10,7 @@ from importlib import resources
 from pathlib import PurePath
 from urllib.parse import parse_qs
 
-from vidwatch.daemon.services.recent import Recent
-from vidwatch.daemon.services.service import BoxView
+from vidwatch.daemon.services.service import BoxView, Recent
 from vidwatch.events import utc_text
 from vidwatch.report.hardware import HARDWARE_EVERY_S, read_hardware
 from vidwatch.report.history import History
@@ -42,7 +41,7 @@ class Reply:
         return cls("text/plain; charset=utf-8", f"{why}\n".encode(), status)
 
 
-class Routes:
+class WebRoutes:
     def __init__(self, view: BoxView) -> None:
         self._view = view
         self._hardware = Recent(read_hardware, HARDWARE_EVERY_S)

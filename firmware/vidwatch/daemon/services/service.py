@@ -3,11 +3,13 @@
 import abc
 import logging
 import threading
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
-from vidwatch.alarms.change import AlarmChange
+from vidwatch.alarms.active import AlarmChange
+from vidwatch.events import State
 from vidwatch.status import BoxStatus
 
 if TYPE_CHECKING:
@@ -18,6 +20,16 @@ log = logging.getLogger(__name__)
 
 RETRY_S = 2.0
 MAX_WAITING_CHANGES = 1000
+
+
+Value = TypeVar("Value")
+
+
+if TYPE_CHECKING:
+    from vidwatch.report.incidents import Rgb
+
+STALE_S = 10.0
+HUNG = "the box's main loop has stopped, so nothing is being judged"
 
 
 class BoxView(Protocol):
@@ -93,3 +105,44 @@ def reason(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return str(error) or type(error).__name__
+
+
+class Recent(Generic[Value]):
+    """A costly value, worked out once however many clients ask for it."""
+
+    def __init__(self, make: Callable[[], Value], keep_s: float) -> None:
+        self._make, self._keep_s = make, keep_s
+        self._lock = threading.Lock()
+        self._kept: tuple[float, Value] | None = None
+
+    def get(self) -> Value:
+        with self._lock:
+            if self._kept is None or time.monotonic() - self._kept[0] > self._keep_s:
+                self._kept = time.monotonic(), self._make()
+            return self._kept[1]
+
+
+class FreshView:
+    """Keeps the services, which run on by themselves, from passing on a hung box as well."""
+
+    """A status is as old as its uptime has fallen behind the clock."""
+
+    def __init__(self, view: BoxView) -> None:
+        self._view = view
+        self._started_s = time.monotonic() - view.status().uptime_s
+
+    @property
+    def state_dir(self) -> Path:
+        return self._view.state_dir
+
+    def status(self) -> BoxStatus:
+        last = self._view.status()
+        if time.monotonic() - self._started_s - last.uptime_s < STALE_S:
+            return last
+        state = State.ALARM if last.state is State.ALARM else State.UNKNOWN
+        return BoxStatus(
+            last.name, state, alarms=last.alarms, problems=(HUNG,), uptime_s=last.uptime_s
+        )
+
+    def thumbnail(self, name: str, /) -> "Rgb | None":
+        return self._view.thumbnail(name)

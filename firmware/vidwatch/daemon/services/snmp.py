@@ -10,11 +10,10 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vidwatch.alarms.change import AlarmChange, ChangeKind
+from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.config.address import Address
 from vidwatch.config.fleet import SnmpSettings, TrapTarget
-from vidwatch.daemon.services.recent import Recent
-from vidwatch.daemon.services.service import MAX_WAITING_CHANGES, BoxView, Service, reason
+from vidwatch.daemon.services.service import MAX_WAITING_CHANGES, BoxView, Recent, Service, reason
 from vidwatch.events import EventType, Origin, Severity
 from vidwatch.files import write_whole
 from vidwatch.report.hardware import HARDWARE_EVERY_S, read_hardware

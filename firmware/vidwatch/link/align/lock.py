@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from vidwatch.link.align import motion_search
 from vidwatch.link.align.likeness import unlikeness
-from vidwatch.link.align.probe_tracker import GOOD_FIT, NEAR, Follower, probe_errors
-from vidwatch.link.align.ring import History
+from vidwatch.link.align.probe_tracker import GOOD_FIT, NEAR, ProbeTracker, probe_errors
+from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.picture.unpack import TI10_LAG
 
@@ -28,7 +28,7 @@ STRANGER_SEARCHES, COMMON_S = 4, 3.0
 
 
 @dataclass(slots=True)
-class Pairing:
+class FrameMatch:
     source: FrameFeatures  # the frame that is due
     shown: FrameFeatures  # the one that the received frame is most like
     errors: NDArray[np.float64]  # of each probe against `shown`; 0 where it is not usable
@@ -41,7 +41,7 @@ class Pairing:
         return abs(self.shown.number - self.source.number) <= NEAR
 
 
-class Aligner:
+class DelayLock:
     def __init__(
         self, fps: float, early_s: float, late_s: float, probes: int, by_fields: bool
     ) -> None:
@@ -50,15 +50,15 @@ class Aligner:
         self._early, self._range = round(early_s * fps), round((early_s + late_s) * fps)
         self._search_every = max(1, round(SEARCH_EVERY_S * fps))
         window = round(motion_search.WINDOW_S * fps)
-        self.source = History(self._range + window + round(5 * fps), probes)
-        self.follower = Follower(self.source)
+        self.source = FeatureRing(self._range + window + round(5 * fps), probes)
+        self.follower = ProbeTracker(self.source)
         self.still = False
         self.stranger = False  # nothing in the whole delay range resembles what arrives
         self.field_delay: int | None = None  # -1, 0 or 1 fields more than the offset
         self.fits_well: bool | None = None  # of the latest frame; None if it is another picture
         self.fixed = False  # the delay is given, and is not to be followed
         self.doubting = False  # the correction may no longer hold, so the probes may mislead
-        self._received = History(window, probes)
+        self._received = FeatureRing(window, probes)
         self._by_motion = self._calibrated = False
         self._unlike = 0
         self._frames = self._unfit = self._clean = self._missing = self._repeats = self._sound = 0
@@ -100,7 +100,7 @@ class Aligner:
         usable: NDArray[np.uint8],
         simultaneous: int,
         calibrated: bool,
-    ) -> Pairing | None:
+    ) -> FrameMatch | None:
         """`simultaneous` is the offset that no delay would give; `usable` is 255 or 0 a probe."""
         follower, newest = self.follower, self.source.newest
         candidates = range(newest - self._range, newest + 1)
@@ -137,7 +137,7 @@ class Aligner:
         candidates: range,
         fits: NDArray[np.float64],
         usable: NDArray[np.uint8],
-    ) -> Pairing:
+    ) -> FrameMatch:
         fit = self.follower.best(received, candidates, fits)
         shown = self.source.get(fit.shown) or source
         errors = np.where(usable, probe_errors(shown, received), 0)
@@ -150,7 +150,7 @@ class Aligner:
             near = self.source.tiles(range(source.number - NEAR, source.number + NEAR + 1))
             alike = bool((unlikeness(near, received.tiles) <= 1).any())
         self.fits_well = fits_well if alike and not received.look.lost else None
-        return Pairing(source, shown, errors, fit.error, fit.due_error, alike)
+        return FrameMatch(source, shown, errors, fit.error, fit.due_error, alike)
 
     def _remember(self, received: FrameFeatures) -> None:
         """A freeze or a loss would swamp the correlation, so its frames are left out."""

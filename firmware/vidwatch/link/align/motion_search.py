@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from vidwatch.link.align.correlation import DELTA_THRESHOLD, register
 from vidwatch.link.align.likeness import unlikeness
-from vidwatch.link.align.ring import History
+from vidwatch.link.align.ring import FeatureRing
 from vidwatch.picture.motion import YMEAN
 
 WINDOW_S = 5.0  # ATIS-0100017, clause 5
@@ -36,7 +36,9 @@ class Delays:
         return float(self._curve[index])
 
 
-def search(source: History, received: History, offsets: range, fps: float, prefer: int) -> Delays:
+def search(
+    source: FeatureRing, received: FeatureRing, offsets: range, fps: float, prefer: int
+) -> Delays:
     """Of offsets that fit alike, as a loop's do, the one nearest to `prefer` is the best."""
     window = range(received.newest + 1 - round(WINDOW_S * fps), received.newest + 1)
     reach = range(window.start - offsets[-1], window.stop - offsets[0])
@@ -64,7 +66,7 @@ def remoteness(offset: int, simultaneous: int) -> int:
     return offset - simultaneous if offset >= simultaneous else 20 * (simultaneous - offset)
 
 
-def field_delay(source: History, received: History, offset: int, fps: float) -> int | None:
+def field_delay(source: FeatureRing, received: FeatureRing, offset: int, fps: float) -> int | None:
     """-1, 0 or 1: the fields by which interlaced video is later than `offset` frames (5.4)."""
     window = range(received.newest + 1 - round(WINDOW_S * fps), received.newest + 1)
     sent = source.motion(range(window.start - offset - 2, window.stop - offset + 2))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
 from vidwatch.link.align.motion_search import remoteness
-from vidwatch.link.align.ring import History
+from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import PROBE_UNIT
 
@@ -28,16 +28,16 @@ BLANK = 0.95
 
 
 @dataclass(slots=True)
-class Fit:
+class ProbeFit:
     shown: int  # the source frame that the received one is most like
     error: float  # the RMS probe error against that frame
     due_error: float  # and against the frame that the delay makes due
 
 
-class Follower:
+class ProbeTracker:
     """Received frame n shows source frame n - `offset`, which is only a guess until `locked`."""
 
-    def __init__(self, source: History) -> None:
+    def __init__(self, source: FeatureRing) -> None:
         self.offset: int | None = None
         self.locked = False
         self.slips = 0
@@ -101,7 +101,9 @@ class Follower:
         elif not self.locked and 0 < due < errors.size - 1:
             self._confirm(errors[due - 1 : due + 2], received.look.still)
 
-    def best(self, received: FrameFeatures, candidates: range, errors: NDArray[np.float64]) -> Fit:
+    def best(
+        self, received: FrameFeatures, candidates: range, errors: NDArray[np.float64]
+    ) -> ProbeFit:
         """Which source frame is shown: the due one, unless another fits clearly better."""
         assert self.offset is not None
         due = shown = received.number - self.offset - candidates.start
@@ -111,7 +113,7 @@ class Follower:
             is_plausible = abs(rival - due) <= NEAR or errors[rival] <= GOOD_FIT
             if is_plausible and _advantage(errors[shown], errors[rival]) > margin:
                 shown = rival
-        return Fit(candidates.start + shown, float(errors[shown]), float(errors[due]))
+        return ProbeFit(candidates.start + shown, float(errors[shown]), float(errors[due]))
 
     def _confirm(self, errors: NDArray[np.float64], is_repeat: bool) -> None:
         for side, error in enumerate((errors[0], errors[2])):

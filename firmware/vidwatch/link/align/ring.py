@@ -7,7 +7,7 @@ from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import TILES
 
 
-class History:
+class FeatureRing:
     """A ring: frame n lives in slot n modulo the capacity, until a newer one takes its place."""
 
     def __init__(self, capacity: int, probes: int) -> None:

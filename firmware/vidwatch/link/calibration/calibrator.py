@@ -9,11 +9,11 @@ from vidwatch.config.monitoring import CalibrationSettings
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.calibration.sample import Sample
-from vidwatch.link.calibration.solve import Sighting, calibrate, combine
+from vidwatch.link.calibration.solve import SampledFrame, calibrate, combine
 from vidwatch.link.stream.features import Plan, is_sampled
 from vidwatch.picture.unpack import Picture
 
-FIRST_TRY, ENOUGH = 3, 6  # sightings
+FIRST_TRY, ENOUGH = 3, 6  # sampled frames
 SCENES = 7  # for the median (ATIS-0100017 6.4)
 SAMPLES_KEPT = 80
 
@@ -53,8 +53,8 @@ class Calibrator:
 
     def conclude(self) -> Correction | None:
         """At the end of a file: what the pictures that are left can tell."""
-        sightings = [self._sighting(number) for number in self._kept if number in self._samples]
-        return None if self.is_settled else calibrate(sightings, *self._formats)
+        sampled = [self._sampled(number) for number in self._kept if number in self._samples]
+        return None if self.is_settled else calibrate(sampled, *self._formats)
 
     def start_again(self) -> None:
         """The pictures kept so far were paired by a delay that no longer holds."""
@@ -95,14 +95,14 @@ class Calibrator:
         least = ENOUGH if self._has_answered else FIRST_TRY
         if len(numbers) >= least and numbers[-1] != self._tried:
             self._tried, self._job_is_full = numbers[-1], len(numbers) == ENOUGH
-            sightings = [self._sighting(number) for number in numbers]
-            self._job = self._background.submit(calibrate, sightings, *self._formats)
+            sampled = [self._sampled(number) for number in numbers]
+            self._job = self._background.submit(calibrate, sampled, *self._formats)
 
-    def _sighting(self, number: int) -> Sighting:
+    def _sampled(self, number: int) -> SampledFrame:
         lumas = self._kept[number]
         if self._neighbours:
-            return Sighting(self._samples[number], lumas[1], lumas[0], lumas[2])
-        return Sighting(self._samples[number], lumas[0])
+            return SampledFrame(self._samples[number], lumas[1], lumas[0], lumas[2])
+        return SampledFrame(self._samples[number], lumas[0])
 
     def _accept(self, result: Correction, now_s: float) -> Correction | None:
         if not self._job_is_full:

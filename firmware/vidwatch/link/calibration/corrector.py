@@ -25,13 +25,13 @@ from vidwatch.link.calibration.resampling import (
     resample,
 )
 from vidwatch.picture.borders import default_region
-from vidwatch.picture.unpack import ChromaMap, Picture, RegisteredPicture, Unpacker
+from vidwatch.picture.unpack import ChromaMap, CorrectedPicture, Picture, Unpacker
 from vidwatch.region import Region
 
 _FULL_CHROMA_GAIN = 255 / 224
 
 
-class Registrar:
+class Corrector:
     """Source pixels outside `covered` never arrived. They repeat the nearest that did.
 
     A picture that is interpolated or re-levelled has 10 bits, so that rounding adds little noise.
@@ -89,7 +89,7 @@ class Registrar:
         else:
             resample(even, odd, self._down, self._along, self._levels, fine, luma)
         new = self._unpacker.finish(picture.number, picture.cb, picture.cr)
-        return RegisteredPicture(
+        return CorrectedPicture(
             new.format, new.number, luma, fine, new.cb, new.cr, new.cells, new.past, self._chroma
         )
 
@@ -152,4 +152,4 @@ def warm_up() -> None:
         format = VideoFormat(16, 16, Fraction(1), depth)
         frame = Frame(format, np.zeros((16, 16), kind), None, None, 0, 0.0)
         for correction in (Correction(shift_x=1), Correction(gain=0.9), Correction(scale_x=0.9)):
-            Registrar(format, format, correction).register(Unpacker(format).unpack(frame))
+            Corrector(format, format, correction).register(Unpacker(format).unpack(frame))

@@ -12,12 +12,12 @@ import numpy as np
 
 from vidwatch.link.calibration.match import Geometry, Match
 from vidwatch.link.calibration.sample import Luma, Sample
-from vidwatch.link.calibration.search import Fit, is_better, refine, search
+from vidwatch.link.calibration.search import GeometryFit, is_better, refine, search
 
 TRIED_FRAMES = 4
 
 
-class Sighting(NamedTuple):
+class SampledFrame(NamedTuple):
     """A sample, the received luma of its frame, and for interlaced video the frames either side."""
 
     sample: Sample
@@ -26,13 +26,13 @@ class Sighting(NamedTuple):
     after: Luma | None = None
 
 
-class Pairing(NamedTuple):
+class FieldPairing(NamedTuple):
     """The received rows of parity `early` belong with the next frame's other rows."""
 
     early: int
     delay_step: int
 
-    def woven(self, sighting: Sighting) -> Luma:
+    def woven(self, sighting: SampledFrame) -> Luma:
         first, second = (sighting.before, sighting.luma, sighting.after)[self.delay_step :][:2]
         assert first is not None and second is not None
         luma = second.copy()
@@ -41,14 +41,14 @@ class Pairing(NamedTuple):
 
 
 def fit_fields(
-    sightings: Sequence[Sighting], nominal: Geometry
-) -> tuple[list[Match], Geometry, Pairing | None] | None:
+    sampled: Sequence[SampledFrame], nominal: Geometry
+) -> tuple[list[Match], Geometry, FieldPairing | None] | None:
     """The matches and the geometry with the fields put right, and the pairing if it was changed."""
-    whole = [s for s in sightings if s.before is not None and s.after is not None]
-    tried, pairings = sightings[-TRIED_FRAMES:], list[Pairing | None]([None])
+    whole = [s for s in sampled if s.before is not None and s.after is not None]
+    tried, pairings = sampled[-TRIED_FRAMES:], list[FieldPairing | None]([None])
     if len(whole) >= 2:
         tried = _liveliest(whole)
-        pairings += itertools.starmap(Pairing, itertools.product((0, 1), repeat=2))
+        pairings += itertools.starmap(FieldPairing, itertools.product((0, 1), repeat=2))
     fits = {
         pairing: fit
         for pairing in pairings
@@ -66,24 +66,26 @@ def fit_fields(
         return None
     if chosen and (None not in fits or is_better(fits[chosen].losses, fits[None].losses)):
         return _refitted(whole, chosen, fits[chosen])
-    return _refitted(sightings, None, fits[None])
+    return _refitted(sampled, None, fits[None])
 
 
 def _refitted(
-    sightings: Sequence[Sighting], pairing: Pairing | None, fit: Fit
-) -> tuple[list[Match], Geometry, Pairing | None]:
-    matches = _matches(sightings, pairing, fit.geometry)
+    sampled: Sequence[SampledFrame], pairing: FieldPairing | None, fit: GeometryFit
+) -> tuple[list[Match], Geometry, FieldPairing | None]:
+    matches = _matches(sampled, pairing, fit.geometry)
     return matches, refine(matches, fit.geometry), pairing
 
 
-def _liveliest(sightings: Sequence[Sighting]) -> Sequence[Sighting]:
-    def motion(sighting: Sighting) -> float:
+def _liveliest(sampled: Sequence[SampledFrame]) -> Sequence[SampledFrame]:
+    def motion(sighting: SampledFrame) -> float:
         assert sighting.before is not None and sighting.after is not None
         change = sighting.after[::8, ::8].astype(int) - sighting.before[::8, ::8]
         return float(np.minimum(np.abs(change), 20).mean())
 
-    return sorted(sightings, key=motion)[-TRIED_FRAMES:]
+    return sorted(sampled, key=motion)[-TRIED_FRAMES:]
 
 
-def _matches(sightings: Sequence[Sighting], pairing: Pairing | None, at: Geometry) -> list[Match]:
-    return [Match(s.sample, pairing.woven(s) if pairing else s.luma, at) for s in sightings]
+def _matches(
+    sampled: Sequence[SampledFrame], pairing: FieldPairing | None, at: Geometry
+) -> list[Match]:
+    return [Match(s.sample, pairing.woven(s) if pairing else s.luma, at) for s in sampled]

@@ -39,7 +39,7 @@ class Geometry(NamedTuple):
         return Geometry(rows, columns, self.field_swap)
 
 
-class Comparison(NamedTuple):
+class SampleComparison(NamedTuple):
     """Source values, the received ones (NaN if lost), and how they vary with a Geometry's."""
 
     sent: Values
@@ -93,14 +93,14 @@ class Match:
         steps: Values = (after - 2 * here + before) / width
         return steps
 
-    def compare(self, geometry: Geometry) -> list[Comparison]:
+    def compare(self, geometry: Geometry) -> list[SampleComparison]:
         """The pixels, the row profile and the column profile."""
         return [
             self._compare_pixels(geometry),
             *(self._compare_profile(geometry, n) for n in (0, 1)),
         ]
 
-    def _compare_pixels(self, geometry: Geometry) -> Comparison:
+    def _compare_pixels(self, geometry: Geometry) -> SampleComparison:
         rows, columns = self._positions
         seen, slopes = np.empty(rows.size), np.empty((4, rows.size))
         swap = geometry.field_swap
@@ -109,16 +109,16 @@ class Match:
         _read(self.luma, *places, fields, seen, slopes)
         slopes[1] = slopes[0] * _from_centre(rows, geometry.rows)
         slopes[3] = slopes[2] * _from_centre(columns, geometry.columns)
-        return Comparison(self._pixels, seen, slopes, PIXEL_NOISE)
+        return SampleComparison(self._pixels, seen, slopes, PIXEL_NOISE)
 
-    def _compare_profile(self, geometry: Geometry, which: int) -> Comparison:
+    def _compare_profile(self, geometry: Geometry, which: int) -> SampleComparison:
         axis, joins = geometry[:2][which], self.edges[which][1:-1]
         places = axis.place(joins) + np.array([[-0.5], [0], [0.5]])
         before, seen, after = self.seen_steps(which, places, self.sample.layout.band * axis.scale)
         slopes = np.zeros((4, joins.size))
         slopes[2 * which] = np.where(np.isnan(after - before), 0, after - before)
         slopes[2 * which + 1] = slopes[2 * which] * _from_centre(joins, axis)
-        return Comparison(self.steps[which], seen, slopes, PROFILE_NOISE)
+        return SampleComparison(self.steps[which], seen, slopes, PROFILE_NOISE)
 
 
 def _from_centre(positions: Values, axis: Axis) -> Values:

@@ -1,4 +1,4 @@
-"""The registrar's pixel work, in 16-bit integers so that a vector holds as many as it can.
+"""The corrector's pixel work, in 16-bit integers so that a vector holds as many as it can.
 
 Between the passes a sample has 14 bits, 6 of them after the point. A parabola through a sample and
 its neighbours is then the sample, plus a weighted difference from each neighbour.

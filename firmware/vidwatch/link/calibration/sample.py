@@ -23,7 +23,7 @@ MARGIN = 12  # a twelfth of the picture at each edge is left out, as a link may 
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class SampleLayout:
     """Profiles have a value for each `band` lines or columns, and blocks have sides of `block`."""
 
     width: int
@@ -61,7 +61,7 @@ class Layout:
 
 @dataclass(frozen=True, slots=True)
 class Sample:
-    layout: Layout
+    layout: SampleLayout
     seed: int
     borders: Borders  # of this frame's valid region
     dark_borders: Borders
@@ -71,7 +71,7 @@ class Sample:
     pixels: Luma
 
 
-def take_sample(luma: Luma, layout: Layout, seed: int) -> Sample:
+def take_sample(luma: Luma, layout: SampleLayout, seed: int) -> Sample:
     if luma.shape != (layout.height, layout.width):
         raise ValueError(f"a picture of {luma.shape} does not belong to {layout}")
     whole = np.arange(layout.height + 1), np.arange(layout.width + 1)

@@ -28,7 +28,7 @@ ALL = (0, 1, 2, 3)
 SHIFTS = (0, 2)
 
 
-class Fit(NamedTuple):
+class GeometryFit(NamedTuple):
     geometry: Geometry
     losses: Values
 
@@ -36,7 +36,7 @@ class Fit(NamedTuple):
     def cost(self) -> float:
         return float(np.nanmean(self.losses)) if np.isfinite(self.losses).any() else np.inf
 
-    def is_rivalled_by(self, other: "Fit", apart: float) -> bool:
+    def is_rivalled_by(self, other: "GeometryFit", apart: float) -> bool:
         """Whether the other is about as good, though it is `apart` pixels away or more."""
         distance = np.abs(other.geometry.values - self.geometry.values).max()
         return bool(distance >= apart) and not is_better(self.losses, other.losses)
@@ -44,7 +44,7 @@ class Fit(NamedTuple):
 
 def search(
     matches: Sequence[Match], nominal: Geometry, field_swaps: Sequence[int | None] = (None,)
-) -> Fit | None:
+) -> GeometryFit | None:
     """The best fit, or None if there is none, or another is about as good."""
     rough, peaks = nominal, [[nominal.rows], [nominal.columns]]
     # A profile is sharper once the other axis is known, so the first is searched again.
@@ -64,9 +64,9 @@ def search(
     return None if any(best.is_rivalled_by(fit, 3) for fit in fits) else best
 
 
-def _fit(matches: Sequence[Match], start: Geometry, steps: int) -> Fit:
+def _fit(matches: Sequence[Match], start: Geometry, steps: int) -> GeometryFit:
     geometry = refine(matches, start, steps=steps)
-    return Fit(geometry, losses(matches, geometry))
+    return GeometryFit(geometry, losses(matches, geometry))
 
 
 def _peaks(matches: Sequence[Match], which: int, nominal: Axis) -> list[Axis]:

@@ -13,16 +13,16 @@ import numpy as np
 
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.calibration.fields import Sighting, fit_fields
+from vidwatch.link.calibration.fields import SampledFrame, fit_fields
 from vidwatch.link.calibration.levels import gain_and_offset
 from vidwatch.link.calibration.match import Geometry, Match
 from vidwatch.link.calibration.plausibility import agreeing, settled
 from vidwatch.link.calibration.region import Edges
-from vidwatch.link.calibration.sample import Layout, Sample, take_sample
+from vidwatch.link.calibration.sample import Sample, SampleLayout, take_sample
 from vidwatch.link.calibration.search import losses, search
 from vidwatch.region import Region
 
-__all__ = ["MAX_SIGHTINGS", "Sighting", "calibrate", "combine", "warm_up"]
+__all__ = ["MAX_SIGHTINGS", "SampledFrame", "calibrate", "combine", "warm_up"]
 
 MIN_SIGHTINGS = 2
 MAX_SIGHTINGS = 10  # older ones are not looked at
@@ -34,20 +34,20 @@ MIN_CHANGE = 1.0  # levels, in some band or block, or else the picture is a stil
 
 
 def calibrate(
-    sightings: Sequence[Sighting], source: VideoFormat, received: VideoFormat
+    sampled: Sequence[SampledFrame], source: VideoFormat, received: VideoFormat
 ) -> Correction | None:
     """What the link does, from frames a second or more apart, oldest first; None if unsure."""
-    sightings = _usable(sightings, source, received)
-    if not _can_tell([s.sample for s in sightings]):
+    sampled = _usable(sampled, source, received)
+    if not _can_tell([s.sample for s in sampled]):
         return None
     guess = Correction.nominal(source, received)
     nominal = Geometry(guess.rows(source, received), guess.columns(source, received))
     fit = fit_fields if source.interlaced or received.interlaced else _fit_frames
-    if (found := fit(sightings, nominal)) is None:
+    if (found := fit(sampled, nominal)) is None:
         return None
     matches, rough, pairing = found
     matches, rough = agreeing(matches, rough)
-    if 2 * len(matches) < len(sightings) or not _can_tell([m.sample for m in matches]):
+    if 2 * len(matches) < len(sampled) or not _can_tell([m.sample for m in matches]):
         return None
     geometry = settled(matches, rough)
     if geometry is None:
@@ -115,20 +115,17 @@ def _union(known: Sequence[Region | None]) -> Region | None:
 
 
 def _usable(
-    sightings: Sequence[Sighting], source: VideoFormat, received: VideoFormat
-) -> list[Sighting]:
+    sampled: Sequence[SampledFrame], source: VideoFormat, received: VideoFormat
+) -> list[SampledFrame]:
     """The newest that have these formats, one layout, and a picture at both ends."""
-    if (
-        not sightings
-        or min(source.width, source.height, received.width, received.height) < MIN_SIDE
-    ):
+    if not sampled or min(source.width, source.height, received.width, received.height) < MIN_SIDE:
         return []
-    layout, shape = sightings[-1].sample.layout, (received.height, received.width)
+    layout, shape = sampled[-1].sample.layout, (received.height, received.width)
     if (layout.width, layout.height) != (source.width, source.height):
         return []
     usable = [
         s
-        for s in sightings
+        for s in sampled
         if s.sample.layout == layout
         and all(luma is None or luma.shape == shape for luma in s[1:])
         and min(s.sample.pixels.std(), s.luma[::16, ::16].std()) >= MIN_CONTRAST
@@ -143,9 +140,9 @@ def _can_tell(samples: Sequence[Sample]) -> bool:
 
 
 def _fit_frames(
-    sightings: Sequence[Sighting], nominal: Geometry
+    sampled: Sequence[SampledFrame], nominal: Geometry
 ) -> tuple[list[Match], Geometry, None] | None:
-    matches = [Match(s.sample, s.luma, nominal) for s in sightings]
+    matches = [Match(s.sample, s.luma, nominal) for s in sampled]
     fit = search(matches, nominal)
     return (matches, fit.geometry, None) if fit else None
 
@@ -154,6 +151,6 @@ def warm_up() -> None:
     """Compile every kernel of calibration."""
     format = VideoFormat(MIN_SIDE, MIN_SIDE, Fraction(25))
     luma = np.zeros((MIN_SIDE, MIN_SIDE), np.uint8)
-    sample = take_sample(luma, Layout(MIN_SIDE, MIN_SIDE, 1, 10, 16), 0)
+    sample = take_sample(luma, SampleLayout(MIN_SIDE, MIN_SIDE, 1, 10, 16), 0)
     geometry = Geometry(Correction().rows(format, format), Correction().columns(format, format))
     losses([Match(sample, luma, geometry)], geometry)

@@ -13,7 +13,7 @@ import numpy as np
 
 from vidwatch.errors import WireError
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, MIN_SIDE, VideoFormat
-from vidwatch.link.calibration.sample import Layout, Sample, take_sample
+from vidwatch.link.calibration.sample import Sample, SampleLayout, take_sample
 from vidwatch.picture.borders import Means
 from vidwatch.picture.unpack import Picture
 
@@ -58,7 +58,7 @@ def decode_sample(data: bytes) -> Sample:
     version, width, height, band, block, pixels, seed, *borders = _HEADER.unpack_from(data)
     if version != VERSION:
         raise WireError(f"the calibration sample has version {version}; this box reads {VERSION}")
-    layout = Layout(width, height, band, block, pixels)
+    layout = SampleLayout(width, height, band, block, pixels)
     if not (
         MIN_SIDE <= width <= MAX_WIDTH
         and MIN_SIDE <= height <= MAX_HEIGHT
@@ -80,26 +80,26 @@ def decode_sample(data: bytes) -> Sample:
     )
 
 
-def _layout(width: int, height: int, max_bytes: int) -> Layout:
+def _layout(width: int, height: int, max_bytes: int) -> SampleLayout:
     """The finest that fits. Blocks are at least as large as J.244 has them."""
-    bare = Layout(width, height, 1, 1, 0)
+    bare = SampleLayout(width, height, 1, 1, 0)
     narrowest = min(bare.shape(1))
     band = min(math.ceil(sum(bare.shape(1)) / (_PROFILE_SHARE * max_bytes)), narrowest)
     block = max(
         10 if height <= 216 else 22 if height <= 384 else 46,
         math.ceil(math.sqrt(bare.area.area / (_BLOCK_SHARE * max_bytes))),
     )
-    layout = Layout(width, height, band, min(block, narrowest), 0)
+    layout = SampleLayout(width, height, band, min(block, narrowest), 0)
     # A very thin picture has many blocks, as none can be thicker than it is.
     spare = max(max_bytes - _size(layout), 1)
     return replace(layout, pixels=min(spare, bare.area.area))
 
 
-def _counts(layout: Layout) -> tuple[int, int, int]:
+def _counts(layout: SampleLayout) -> tuple[int, int, int]:
     return *layout.shape(layout.band), math.prod(layout.shape(layout.block))
 
 
-def _size(layout: Layout) -> int:
+def _size(layout: SampleLayout) -> int:
     return _HEADER.size + 3 * _RANGE.size + sum(_counts(layout)) + layout.pixels
 
 

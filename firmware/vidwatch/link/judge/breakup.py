@@ -8,13 +8,13 @@ from collections import Counter
 import numpy as np
 
 from vidwatch.events import EventType
-from vidwatch.link.align.lock import Pairing
+from vidwatch.link.align.lock import FrameMatch
 from vidwatch.link.align.probe_tracker import GOOD_FIT
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.damage import SCRAMBLED, DamageFinder
 from vidwatch.link.stream.psnr import psnr_db
 from vidwatch.picture.motion import TI2
-from vidwatch.tracking import Spell, Tracker
+from vidwatch.tracking import FaultRun, RunTracker
 
 MISMATCH, CORRUPTION, BLOCKY = EventType.MISMATCH, EventType.CORRUPTION, EventType.BLOCKY
 SURE_GAP_S = 0.1  # sound frames end a spell after so long, or later where less is measured
@@ -34,7 +34,7 @@ PLAIN_BLOCKS = 2.0  # times the limit
 MENDED = 0.3  # of the blocky frames' MSE
 
 
-class LinkBreakup(Tracker):
+class LinkBreakup(RunTracker):
     def __init__(self, fps: float, blocky_percent: float) -> None:
         super().__init__()
         self._fps, self._blocky_percent = fps, blocky_percent
@@ -46,7 +46,7 @@ class LinkBreakup(Tracker):
     def leader(self) -> EventType | None:
         return self._votes.most_common(1)[0][0] if self.spell else None
 
-    def update(self, frame: Comparison, pairing: Pairing | None) -> bool:
+    def update(self, frame: Comparison, pairing: FrameMatch | None) -> bool:
         """Whether this frame is wrong. Without a pairing, it is like nothing that was sent."""
         kind = self._classify(frame, pairing) if pairing else MISMATCH
         if kind is None:
@@ -72,7 +72,7 @@ class LinkBreakup(Tracker):
         self._strength = self._blocky_mse = 0.0
         super().close()
 
-    def _classify(self, frame: Comparison, pairing: Pairing) -> EventType | None:
+    def _classify(self, frame: Comparison, pairing: FrameMatch) -> EventType | None:
         if not frame.registered:
             if not pairing.alike or (frame.stranger and pairing.error > GOOD_FIT):
                 return MISMATCH
@@ -88,7 +88,7 @@ class LinkBreakup(Tracker):
             return BLOCKY
         return CORRUPTION if strength else None
 
-    def _is_mismatch(self, frame: Comparison, pairing: Pairing, is_damaged: bool) -> bool:
+    def _is_mismatch(self, frame: Comparison, pairing: FrameMatch, is_damaged: bool) -> bool:
         assert frame.received is not None
         if self.leader is MISMATCH:
             return pairing.error > GOOD_FIT or (is_damaged and not pairing.alike)
@@ -107,7 +107,7 @@ class LinkBreakup(Tracker):
             return True
         return False
 
-    def _is_blocky(self, frame: Comparison, pairing: Pairing) -> bool:
+    def _is_blocky(self, frame: Comparison, pairing: FrameMatch) -> bool:
         seen, sent = frame.symptoms, pairing.source.look
         if sent.blockiness is None:
             return False
@@ -124,7 +124,7 @@ class LinkBreakup(Tracker):
         share = 0.7 if is_poor and not sent.blocky else PLAIN_BLOCKS
         return seen.blockiness - sent.blockiness > share * self._blocky_percent
 
-    def _name(self, spell: Spell, frame: Comparison) -> None:
+    def _name(self, spell: FaultRun, frame: Comparison) -> None:
         kind, votes = self._votes.most_common(1)[0]
         is_certain = kind is not CORRUPTION or self._strength >= CERTAIN_DAMAGE
         if kind is not spell.type and is_certain and votes >= LEAST_FRAMES[kind]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from vidwatch.link.align.lock import Pairing
+from vidwatch.link.align.lock import FrameMatch
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.picture.symptoms import Symptoms
 
@@ -12,7 +12,7 @@ class Comparison:
     number: int
     symptoms: Symptoms
     received: FrameFeatures | None = None  # None until the source's plan is known
-    pairing: Pairing | None = None  # None without a source frame
+    pairing: FrameMatch | None = None  # None without a source frame
     locked: bool = False  # else the pairing is only a guess, as between two stills
     registered: bool = False  # both ends sample the same pixels, so the probes can be believed
     stranger: bool = False  # there is no lock, and no source frame resembles it

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
-from vidwatch.link.align.lock import Pairing
+from vidwatch.link.align.lock import FrameMatch
 from vidwatch.link.stream.signature import PROBE_UNIT
 
 # Powers are in luma levels squared.
@@ -70,7 +70,7 @@ class DamageFinder:
         """Whether the damage keeps to a few rows, as that of lost packets does."""
         return bool((self._ratios > OUTLIER).any(axis=1).mean() <= SLICES_SHARE)
 
-    def find(self, pairing: Pairing, mse: float | None, detail: float) -> float:
+    def find(self, pairing: FrameMatch, mse: float | None, detail: float) -> float:
         """0 for a sound frame, FAINT for what is left of damage, and from 1 up for plain damage."""
         grid = pairing.shown.plan.probe_grid
         powers, sent = pairing.errors.reshape(grid) ** 2, pairing.shown.probes.reshape(grid)
@@ -122,7 +122,7 @@ class DamageFinder:
             mse + LEAST_MSE < HEALED * last,
         )
 
-    def _is_only_poorer(self, pairing: Pairing, mse: float | None, detail: float) -> bool:
+    def _is_only_poorer(self, pairing: FrameMatch, mse: float | None, detail: float) -> bool:
         """Blur takes detail away. Noise and a starved codec are everywhere, and misplace nothing.
 
         The loss of a whole coded frame may look the same, but repeats or skips a picture first.

@@ -6,12 +6,12 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import QualitySettings
 from vidwatch.events import Event, EventType, Origin
 from vidwatch.frame import VideoFormat
-from vidwatch.link.align.lock import Pairing
+from vidwatch.link.align.lock import FrameMatch
 from vidwatch.link.judge.breakup import LinkBreakup
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.freeze import LinkFreeze
 from vidwatch.link.judge.loss import LinkLoss
-from vidwatch.link.judge.quality import Quality
+from vidwatch.link.judge.quality import QualityLimits
 from vidwatch.link.vqm.score import VqmScore
 from vidwatch.picture.detector import NoReferenceDetector
 from vidwatch.picture.symptoms import Look, Symptoms
@@ -65,7 +65,7 @@ class _Witness:
         return [replace(event, origin=self._origin) for event in events]
 
 
-def _is_explained(frame: Comparison, guess: Pairing) -> bool:
+def _is_explained(frame: Comparison, guess: FrameMatch) -> bool:
     """Whether a guessed source frame accounts for what arrives. If not, it must hide no fault."""
     seen, sent = frame.symptoms, guess.source.look
     is_frozen = seen.still and not (sent.still or sent.calm)
@@ -82,7 +82,7 @@ class LinkJudge:
         self._loss = LinkLoss(format.fps)
         self._breakup = LinkBreakup(format.fps, detect.blocky.percent)
         self._freeze = LinkFreeze(detect.freeze.max_repeats)
-        self._quality = Quality(quality, format.fps)
+        self._quality = QualityLimits(quality, format.fps)
         self._trackers = (self._loss, self._freeze, self._breakup, self._quality)
         self._source = _Witness(format, detect, Origin.SOURCE)
         self._unknown = _Witness(format, detect, Origin.UNKNOWN)
@@ -123,7 +123,7 @@ class LinkJudge:
             tracker.close()
         return self._source.dismiss() + self._unknown.dismiss() + self._take_ended()
 
-    def _with_source(self, frame: Comparison, pairing: Pairing) -> list[Event]:
+    def _with_source(self, frame: Comparison, pairing: FrameMatch) -> list[Event]:
         is_faulty = self._has_link_fault(frame, pairing) if frame.locked else self._stand_down()
         is_in_place = frame.locked and pairing.shown is pairing.source
         self._quality.update(frame.number, frame.mse if is_in_place and not is_faulty else None)
@@ -139,7 +139,7 @@ class LinkJudge:
         self.errored_frames += self._quality.event is not None
         return self._source.show_look(frame.number, pairing.source.look, frame.symptoms.where)
 
-    def _has_link_fault(self, frame: Comparison, pairing: Pairing) -> bool:
+    def _has_link_fault(self, frame: Comparison, pairing: FrameMatch) -> bool:
         # Bars stand still, and the wrong programme may fade to black. It is still one fault.
         is_mismatch = self._breakup.leader is EventType.MISMATCH
         is_mismatch &= self._breakup.event is not None or not frame.symptoms.empty

@@ -1,10 +1,10 @@
 """A freeze that the link caused: the received picture stands while the source moves on."""
 
 from vidwatch.events import EventType
-from vidwatch.link.align.lock import Pairing
+from vidwatch.link.align.lock import FrameMatch
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.picture.motion import TI2
-from vidwatch.tracking import Tracker
+from vidwatch.tracking import RunTracker
 
 CODING_MOTION = 3.0  # levels by which a codec may change a frozen picture
 PLAIN_MOTION = 6.0  # a source that moves so much more would have moved a working link
@@ -12,7 +12,7 @@ MOVED_FRAMES = 3
 DRIFT_RATIO, DRIFT = 1.5, 0.4  # of the probes' error, as the source leaves the picture behind
 
 
-class LinkFreeze(Tracker):
+class LinkFreeze(RunTracker):
     def __init__(self, max_repeats: int) -> None:
         super().__init__()
         self._max_repeats = max_repeats
@@ -20,7 +20,7 @@ class LinkFreeze(Tracker):
         # Runs of frames, up to the latest.
         self._source_still = self._unexplained = self._exact = 0
 
-    def update(self, frame: Comparison, pairing: Pairing) -> bool:
+    def update(self, frame: Comparison, pairing: FrameMatch) -> bool:
         """Whether this frame is a repeat that the source did not send."""
         assert frame.received is not None
         seen, sent = frame.symptoms, pairing.source.look

@@ -3,10 +3,10 @@
 import numpy as np
 
 from vidwatch.events import EventType
-from vidwatch.link.align.lock import Pairing
+from vidwatch.link.align.lock import FrameMatch
 from vidwatch.link.align.probe_tracker import probe_errors
 from vidwatch.link.judge.comparison import Comparison
-from vidwatch.tracking import Tracker
+from vidwatch.tracking import RunTracker
 
 MORE_BLANK, SAME_BLANK = 0.15, 0.03  # of the picture
 TILE_DIFFERENCE = 6.0  # levels; a tile's own quantiser gives up to 2
@@ -17,13 +17,13 @@ BRIDGE_S = 2.0  # while the source is blank too, nothing shows whether the link 
 UNREGISTERED_FRAMES = 3  # the delay may be a frame out at a cut to black
 
 
-class LinkLoss(Tracker):
+class LinkLoss(RunTracker):
     def __init__(self, fps: float) -> None:
         super().__init__()
         self._bridge = round(BRIDGE_S * fps)
         self._least_blank = 1.0  # of the spell's frames
 
-    def update(self, frame: Comparison, pairing: Pairing) -> bool:
+    def update(self, frame: Comparison, pairing: FrameMatch) -> bool:
         """Whether this frame is lost."""
         seen = frame.symptoms
         if not self._is_lost(frame, pairing):
@@ -36,7 +36,7 @@ class LinkLoss(Tracker):
             spell.type, spell.detail = EventType.PICTURE_LOSS, spell.detail or seen.where
         return True
 
-    def _is_lost(self, frame: Comparison, pairing: Pairing) -> bool:
+    def _is_lost(self, frame: Comparison, pairing: FrameMatch) -> bool:
         assert frame.received is not None
         seen, sent = frame.symptoms, pairing.source.look
         is_blanker = seen.blank - sent.blank >= MORE_BLANK

@@ -4,7 +4,7 @@ from vidwatch.config.monitoring import QualitySettings
 from vidwatch.events import EventType
 from vidwatch.link.stream.psnr import psnr_db
 from vidwatch.link.vqm.score import VqmScore
-from vidwatch.tracking import Tracker
+from vidwatch.tracking import RunTracker
 
 PSNR_HYSTERESIS_DB = 1.0
 VQM_HYSTERESIS = 0.9
@@ -12,7 +12,7 @@ RAISE_S, CLEAR_S = 1.5, 1.0  # of poor frames, and of good ones
 STALE_S = 5.0  # with no measurement
 
 
-class Quality(Tracker):
+class QualityLimits(RunTracker):
     """A poor frame adds to a balance and a good one takes from it, so I-frames end nothing."""
 
     def __init__(self, settings: QualitySettings, fps: float) -> None:

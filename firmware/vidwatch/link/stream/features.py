@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import VideoFormat
-from vidwatch.link.stream.j240 import Blocks
+from vidwatch.link.stream.j240 import BlockLayout
 from vidwatch.picture.symptoms import Look
 from vidwatch.region import Region
 
@@ -17,7 +17,7 @@ class Plan:
 
     format: VideoFormat
     crop: Region | None  # the valid region that the links downstream asked for
-    blocks: Blocks | None  # J.240's
+    blocks: BlockLayout | None  # J.240's
     coefficient_bits: int
     probe_grid: tuple[int, int]
     vqm_blocks: int  # at most

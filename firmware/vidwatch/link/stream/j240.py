@@ -30,7 +30,7 @@ FIRST_SEED, SECOND_SEED = 3, 4
 
 
 @dataclass(frozen=True, slots=True)
-class Blocks:
+class BlockLayout:
     """How a region is cut into blocks. Two ends can be compared only if theirs are equal."""
 
     region: Region
@@ -54,12 +54,12 @@ class Blocks:
 
 
 class Extractor(Protocol):
-    blocks: Blocks
+    blocks: BlockLayout
 
     def coefficients(self, luma: Plane, depth: int, sequence: int) -> NDArray[np.float64]: ...
 
 
-def make_extractor(blocks: Blocks) -> Extractor:
+def make_extractor(blocks: BlockLayout) -> Extractor:
     return ScatteredExtractor(blocks) if blocks.scattered else RectangleExtractor(blocks)
 
 
@@ -67,11 +67,11 @@ class ScatteredExtractor:
     """Equation 2 with k0 = 0, on blocks that are drawn from all over the picture.
 
     Each block then has the same error as the whole, so a coefficient is never wasted on a part
-    that the codec left alone. Blocks and sequences change with `sequence`, so that a still
+    that the codec left alone. BlockLayout and sequences change with `sequence`, so that a still
     picture does not repeat one sampling error.
     """
 
-    def __init__(self, blocks: Blocks) -> None:
+    def __init__(self, blocks: BlockLayout) -> None:
         self.blocks = blocks
         self._columns = np.zeros(blocks.region.width + blocks.scattered, np.int32)
 
@@ -91,7 +91,7 @@ class ScatteredExtractor:
 class RectangleExtractor:
     """Equation 2 or 4 on rectangular blocks with fixed sequences, as in appendix I."""
 
-    def __init__(self, blocks: Blocks) -> None:
+    def __init__(self, blocks: BlockLayout) -> None:
         self.blocks = blocks
         size = blocks.width * blocks.height
         weights = pseudo_noise.signs(FIRST_SEED, blocks.count * size).astype(np.int16)

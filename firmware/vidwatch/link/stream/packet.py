@@ -12,7 +12,7 @@ MAX_BYTES = 2**20
 FEATURE_OVERHEAD_BYTES = 4  # the envelope that a box puts round each packet
 
 
-class Kind(enum.IntEnum):
+class PacketKind(enum.IntEnum):
     FRAMES = 1
     VQM_SECOND = 2
     CALIBRATION_SAMPLE = 3
@@ -20,7 +20,7 @@ class Kind(enum.IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    kind: int  # a Kind; one from a later release is passed over
+    kind: int  # a PacketKind; one from a later release is passed over
     stream: int  # new whenever frame numbers start again or the format changes
     number: int  # the first frame that the body speaks of
     body: bytes

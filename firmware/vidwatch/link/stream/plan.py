@@ -8,7 +8,7 @@ from vidwatch.config.monitoring import BLOCK_SIDES
 from vidwatch.errors import InputError, WireError
 from vidwatch.frame import MIN_SIDE, Scan, VideoFormat
 from vidwatch.link.stream.features import Plan
-from vidwatch.link.stream.j240 import Blocks
+from vidwatch.link.stream.j240 import BlockLayout
 from vidwatch.picture.cells import CELL
 from vidwatch.region import Region
 
@@ -22,7 +22,7 @@ NO_CROP = (0, 0, 0, 0)
 @functools.lru_cache(maxsize=64)
 def encode_plan(plan: Plan) -> bytes:
     format, crop = plan.format, plan.crop
-    blocks = plan.blocks or Blocks(Region(*NO_CROP))
+    blocks = plan.blocks or BlockLayout(Region(*NO_CROP))
     rate = format.rate.limit_denominator(0xFFFF)
     return LAYOUT.pack(
         format.width,
@@ -63,7 +63,7 @@ def decode_plan(data: bytes) -> Plan:
         if not is_sound:
             raise WireError(f"the sender's {name} cannot be used with its {format} picture")
     has_blocks = scattered or width
-    blocks = Blocks(crop or whole, scattered, width, height, equation) if has_blocks else None
+    blocks = BlockLayout(crop or whole, scattered, width, height, equation) if has_blocks else None
     return Plan(format, crop, blocks, bits, (rows, columns), vqm_blocks, sample_every)
 
 

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from vidwatch.frame import Plane
 from vidwatch.kernels.compile import any_layout, kernel
 from vidwatch.kernels.vectors import LANES, cast, load, load_every_other, prefetch, store, zeros
-from vidwatch.link.vqm.grid import BLOCK, Grid
-from vidwatch.link.vqm.strips import block_means, strip_starts
+from vidwatch.link.vqm.grid import BLOCK, Grid, block_means, strip_starts
 from vidwatch.picture.unpack import ChromaMap
 
 _NARROW_LINES = 16  # of 12-bit samples, in a 16-bit sum

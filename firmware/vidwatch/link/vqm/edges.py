@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
-from vidwatch.link.vqm.grid import Grid
-from vidwatch.link.vqm.strips import block_means, strip_starts
+from vidwatch.link.vqm.grid import Grid, block_means, strip_starts
 
 Floats = NDArray[np.float32]
 Line = NDArray[np.float32] | NDArray[np.uint16]

@@ -17,10 +17,9 @@ from vidwatch.kernels.compile import kernel
 from vidwatch.kernels.vectors import LANES, cast, load, prefetch, store
 from vidwatch.link.vqm.chroma import ChromaSums
 from vidwatch.link.vqm.edges import edge_features
-from vidwatch.link.vqm.grid import Grid, motion_lag, second_frames
-from vidwatch.link.vqm.strips import UNSHIFTED
+from vidwatch.link.vqm.grid import UNSHIFTED, Grid, motion_lag, second_frames
 from vidwatch.picture.motion import mean_square_change
-from vidwatch.picture.unpack import ChromaMap, Picture, RegisteredPicture, Unpacker
+from vidwatch.picture.unpack import ChromaMap, CorrectedPicture, Picture, Unpacker
 
 BUFFERS = 3  # one being filled, and two seconds' grace for the thread that filters
 GROUP = 5  # frames added at once, which spares the sum four trips to memory and back
@@ -126,7 +125,7 @@ class VqmExtractor:
             return sums.chroma is None
         if self._plain_chroma.format.depth != picture.format.depth:  # the ends' may differ
             self._plain_chroma = ChromaMap.plain(picture.format)
-        where = picture.chroma if isinstance(picture, RegisteredPicture) else self._plain_chroma
+        where = picture.chroma if isinstance(picture, CorrectedPicture) else self._plain_chroma
         chroma = sums.chroma
         if chroma is None or chroma.where is not where or chroma.shape != picture.cb.shape:
             if not first:

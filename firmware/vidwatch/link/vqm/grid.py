@@ -1,7 +1,15 @@
-"""Where and when the VQM looks: its grid of blocks, and its second."""
+"""Where and when the VQM looks: its grid of blocks, and its second.
+
+Moving the grid a line up or down changes only two of a block's lines. So kernels sum the grid's
+rows, with one more at each end, into strips: 1, 1 and 28 lines, over and over, then 1 and 1.
+Any three strips in a row are then one block's height at one of the three shifts. Columns likewise.
+"""
 
 import math
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
 
 from vidwatch.frame import VideoFormat
 from vidwatch.picture.borders import default_region
@@ -10,6 +18,10 @@ from vidwatch.region import Region
 BLOCK = 30
 MIN_BLOCKS = 3  # on each axis, for one macroblock
 REACHES = (2, 4, 6)
+
+
+SHIFTS = tuple((dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1))
+UNSHIFTED = SHIFTS.index((0, 0))
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,3 +100,17 @@ def _fewer(rows: int, columns: int, max_blocks: int) -> tuple[int, int]:
     fewer_rows = round(math.sqrt(max_blocks * rows / columns))
     fewer_rows = max(MIN_BLOCKS, min(fewer_rows, rows, max_blocks // MIN_BLOCKS))
     return fewer_rows, min(columns, max_blocks // fewer_rows)
+
+
+def strip_starts(blocks: int) -> NDArray[np.int64]:
+    """Each strip's first line, counted from one before the grid, and then the end of the last."""
+    return (BLOCK * np.arange(blocks + 1)[:, None] + np.arange(3)).reshape(-1)
+
+
+def block_means(pieces: NDArray[np.float64], grid: Grid) -> NDArray[np.float64]:
+    """From sums by (strip of rows, strip of columns), to means by (shift, row, column)."""
+    wide = pieces[:, :-2] + pieces[:, 1:-1] + pieces[:, 2:]
+    sums = wide[:-2] + wide[1:-1] + wide[2:]
+    by_shift = sums.reshape(grid.rows, 3, grid.columns, 3).transpose(1, 3, 0, 2)
+    means: NDArray[np.float64] = by_shift.reshape(len(SHIFTS), grid.rows, grid.columns) / BLOCK**2
+    return means

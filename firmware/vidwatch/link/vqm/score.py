@@ -1,5 +1,6 @@
 """The score of NTIA's Fast Low Bandwidth VQM (ITU-T J.249 annex C): 0 is perfect, 1 the worst."""
 
+import math
 import statistics
 from collections import deque
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from vidwatch.link.vqm.blocks import (
     BlockErrors,
@@ -15,12 +17,12 @@ from vidwatch.link.vqm.blocks import (
     block_errors,
     crush,
     macroblock_layer,
+    rank,
     running_parameters,
 )
 from vidwatch.link.vqm.extractor import BlockFeatures
-from vidwatch.link.vqm.grid import Grid, second_frames
-from vidwatch.link.vqm.motion import running_motion
-from vidwatch.link.vqm.strips import SHIFTS
+from vidwatch.link.vqm.grid import SHIFTS, Grid, second_frames
+from vidwatch.link.vqm.wire import ATI_STEP
 
 MIN_SECONDS = 4
 WINDOW_SECONDS = 10
@@ -39,7 +41,12 @@ _BURSTS = 0.02  # of the weighted error parameter
 _VISIBLE = 0.05
 
 
-class Second(NamedTuple):
+NOISE_FLOOR = 23.5 * ATI_STEP
+ERROR_FLOOR = 56.5 * ATI_STEP
+SPIKE_WIDTH = 7
+
+
+class VqmSecond(NamedTuple):
     """The same second at both ends, the source as decoded. An ati is None where it is unknown."""
 
     source: BlockFeatures
@@ -88,10 +95,10 @@ class VqmWindow:
         source_ati: Sequence[float | None],
         received_ati: Sequence[float | None],
     ) -> VqmScore | None:
-        self.take(Second(source, received, source_ati, received_ati))
+        self.take(VqmSecond(source, received, source_ati, received_ati))
         return self.score()
 
-    def take(self, second: Second) -> None:
+    def take(self, second: VqmSecond) -> None:
         grid = second.source.grid
         if grid != second.received.grid:
             raise ValueError(f"the two ends' grids differ: {grid}, {second.received.grid}")
@@ -139,7 +146,7 @@ class ClipScorer:
         self._seconds = 0
         self._scores: list[tuple[VqmScore | None, int]] = []
 
-    def take(self, second: Second) -> None:
+    def take(self, second: VqmSecond) -> None:
         self._seconds += 1
         if self._seconds <= LONGEST_CLIP_SECONDS:
             self._whole.take(second)
@@ -161,8 +168,53 @@ class ClipScorer:
         )
 
 
-def score_clip(seconds: Sequence[Second], fps: float) -> VqmScore | None:
+def score_clip(seconds: Sequence[VqmSecond], fps: float) -> VqmScore | None:
     scorer = ClipScorer(fps)
     for second in seconds:
         scorer.take(second)
     return scorer.score()
+
+
+def running_motion(
+    source: Values, received: Values, frames: int, points: int
+) -> dict[str, Values] | None:
+    """noise and error at each half second, before their weights, from two aligned ati series.
+
+    `frames` is the length of a second. None if the series are too short for the search.
+    """
+    reach = math.floor(0.4 * frames)
+    length = source.size - 2 * reach
+    if length < 1:
+        return None
+    received = np.where(received > 1022.5 * ATI_STEP, 220, received)[reach : reach + length]
+    lagged = sliding_window_view(source, length)
+    noise = _excess(received, lagged, NOISE_FLOOR)
+    error = _excess(_widened(received), _widened(lagged), ERROR_FLOOR)
+
+    halves_left = np.clip(points - 2 - np.arange(points), 0, 2 * (length - 1) // frames)
+    counts = np.ceil(length - halves_left * frames / 2).astype(int)
+    return {
+        "noise": np.array([_least_band(noise[:, :count], 0.25, 0.5) for count in counts]),
+        "error": np.array([_least_band(error[:, :count], 0.9, 1) for count in counts]),
+    }
+
+
+def _excess(received: Values, source: Values, floor: float) -> Values:
+    ratio = np.maximum(received, floor) / np.maximum(source, floor)
+    excess: Values = np.maximum(ratio - 1, 0).astype(np.float32)
+    return excess
+
+
+def _widened(series: Values) -> Values:
+    wide = series.copy()
+    for step in range(1, SPIKE_WIDTH // 2 + 1):
+        np.maximum(wide[..., step:], series[..., :-step], out=wide[..., step:])
+        np.maximum(wide[..., :-step], series[..., step:], out=wide[..., :-step])
+    return wide
+
+
+def _least_band(by_lag: Values, low: float, high: float) -> float:
+    """The mean of the values between two ranks, at the lag where it is least."""
+    count = by_lag.shape[1]
+    band = np.sort(by_lag, axis=1)[:, rank(count, low) : rank(count, high) + 1]
+    return float(band.mean(axis=1).min())

@@ -1,4 +1,4 @@
-"""One input as its site sees it: errands go to an Attendant, and reports come back.
+"""One input as its site sees it: commands go to an Attendant, and reports come back.
 
 An Attendant runs on its input's own thread, and the site on another, so both are frozen values.
 """
@@ -23,7 +23,7 @@ PAUSE_S = 2.0  # turns further apart mean that the box itself stood still
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class Assignment:
     """The links that end at an input, and what those fed by it ask for."""
 
     links: dict[str, tuple[End, LinkSettings]] = field(default_factory=dict)
@@ -42,7 +42,7 @@ class Recalibration:
     link: str
 
 
-Errand = Plan | Delivery | Recalibration
+Command = Assignment | Delivery | Recalibration
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +64,7 @@ def outline(faults: Iterable[Fault]) -> list[object]:
 class Attendant:
     def __init__(self, station: "Station") -> None:
         self.station = station
-        self._plan = Plan()
+        self._plan = Assignment()
         station.set_subscribed(self._plan.subscribed)
         self._period_s = 0.0
         self._latest: tuple[int, float] | None = None  # frame number, and when it came
@@ -75,10 +75,10 @@ class Attendant:
         self._refusals: dict[str, str] = {}
         self._bad_packets: Counter[str] = Counter()
 
-    def run(self, errand: Errand, now_s: float) -> None:
-        match errand:
-            case Plan():
-                self._follow(errand)
+    def run(self, command: Command, now_s: float) -> None:
+        match command:
+            case Assignment():
+                self._follow(command)
             case Delivery(link, packet) if link in self._plan.links:
                 try:
                     self.station.receive(link, packet, now_s)
@@ -122,7 +122,7 @@ class Attendant:
             dict(self._bad_packets),
         )
 
-    def _follow(self, plan: Plan) -> None:
+    def _follow(self, plan: Assignment) -> None:
         old, self._plan = self._plan, plan
         for name, link in old.links.items():
             if plan.links.get(name) != link:

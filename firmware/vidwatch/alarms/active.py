@@ -1,17 +1,33 @@
-"""One raised alarm, and when its fault is over."""
+"""One raised alarm: when its fault is over, and what the history and the fleet are told."""
 
+import enum
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from vidwatch.alarms.change import AlarmChange, ChangeKind
 from vidwatch.events import Alarm, Fault, Severity
 
 # An end may be reported late, just ahead of the fault that takes over from it.
 SUCCESSOR_S = 0.6
 
 
+class ChangeKind(enum.StrEnum):
+    RAISED = "raised"
+    ESCALATED = "escalated"
+    UPDATED = "updated"  # acknowledged, latched, shelved, back from the shelf, or made a warning
+    CLEARED = "cleared"
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmChange:
+    kind: ChangeKind
+    alarm: Alarm
+    time: datetime
+    # When the fault itself ended, once cleared or latched: `since` plus its monotonic length.
+    end: datetime | None = None
+
+
 @dataclass(slots=True)
-class Standing:
+class ActiveAlarm:
     alarm: Alarm
     fault: Fault
     start_s: float
