@@ -1,22 +1,67 @@
 """What can go wrong, from the detectors' events to the alarms that operators see."""
 
 import enum
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Self
+
+NEVER = math.inf
+
+
+class Medium(enum.Enum):
+    """What a type of fault is about."""
+
+    PICTURE = enum.auto()  # what the frames show
+    SIGNAL = enum.auto()  # whether they come
+    MONITORING = enum.auto()  # the box's own work, or a finding that is not on air
 
 
 class EventType(enum.StrEnum):
-    FREEZE = "freeze"
-    PICTURE_LOSS = "picture_loss"
-    BLOCKY = "blocky"
-    CORRUPTION = "corruption"
-    MISMATCH = "mismatch"
-    QUALITY = "quality"
-    CALIBRATION = "calibration"
-    NO_SIGNAL = "no_signal"
-    PEER_LOST = "peer_lost"
-    LEG_FAILURE = "leg_failure"
-    OVERLOAD = "overload"
+    """The catalogue of faults. A type's SNMP number is in the MIB, so none may change."""
+
+    FREEZE = "freeze", 1, Medium.PICTURE, "Frozen picture"
+    PICTURE_LOSS = "picture_loss", 2, Medium.PICTURE, "Picture loss"
+    BLOCKY = "blocky", 3, Medium.PICTURE, "Blocky picture"
+    CORRUPTION = "corruption", 4, Medium.PICTURE, "Corrupted picture"
+    MISMATCH = "mismatch", 5, Medium.PICTURE, "Wrong programme"
+    QUALITY = "quality", 6, Medium.PICTURE, "Poor quality"
+    CALIBRATION = "calibration", 7, Medium.MONITORING, "Picture moved or re-levelled", NEVER
+    NO_SIGNAL = "no_signal", 8, Medium.SIGNAL, "No signal"
+    PEER_LOST = "peer_lost", 9, Medium.MONITORING, "Peer lost"
+    LEG_FAILURE = "leg_failure", 10, Medium.MONITORING, "Failed leg"
+    OVERLOAD = "overload", 11, Medium.MONITORING, "Overload", NEVER
+    OTHER = "other", 12, Medium.SIGNAL, "Other fault"  # from a peer of a later release
+
+    snmp_number: int
+    medium: Medium
+    words: str  # for people
+    alarm_after_s: float  # by default; until then it is a warning
+
+    def __new__(
+        cls,
+        name: str,
+        number: int = 0,
+        medium: Medium = Medium.SIGNAL,
+        words: str = "",
+        alarm_after_s: float = 0.0,
+    ) -> Self:
+        member = str.__new__(cls, name)
+        member._value_, member.snmp_number, member.medium = name, number, medium
+        member.words, member.alarm_after_s = words, alarm_after_s
+        return member
+
+    @property
+    def is_picture(self) -> bool:
+        return self.medium is Medium.PICTURE
+
+    @property
+    def is_on_air(self) -> bool:
+        return self.medium is not Medium.MONITORING
+
+    @property
+    def is_dead_air(self) -> bool:
+        return self in (EventType.FREEZE, EventType.PICTURE_LOSS)
 
 
 class Origin(enum.StrEnum):
@@ -46,6 +91,7 @@ class Event:
     first_frame: int
     last_frame: int  # so far, while it lasts
     detail: str = ""  # for a person: where in the picture, by how much
+    opened: int = field(default=0, compare=False)  # the frame at which it was first noticed
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +109,19 @@ class Fault:
     end_s: float | None = None
     detail: str = ""
     minor: bool = False  # a warning by default whatever its type, as for a peer that no link needs
+    id: int = 0  # the same for as long as it lasts, though hindsight may move its start
+
+    def __post_init__(self) -> None:
+        if not self.id:
+            object.__setattr__(self, "id", self.id_at(self.start_s))
+
+    @staticmethod
+    def id_at(noticed_s: float) -> int:
+        return round(1000 * noticed_s) or 1
+
+    @property
+    def identity(self) -> tuple[str, EventType, Origin, int]:
+        return self.subject, self.type, self.origin, self.id
 
 
 @dataclass(frozen=True, slots=True)

@@ -82,7 +82,10 @@ class Frame:
     number: int  # only rises; a gap is frames that this box lost
     time_s: float  # capture time on the monotonic clock, or position in a file read offline
     timecode: str | None = None  # HH:MM:SS:FF, with ; before FF for drop-frame
+    pts_s: float | None = None  # its presentation time, if the video carries one
+    discontinuity: bool = False  # it does not follow on from the frame before: the input reopened
 
     def relabelled(self, format: VideoFormat, number: int, time_s: float) -> "Frame":
         """The same pixels. It is several times quicker than `dataclasses.replace`."""
-        return Frame(format, self.luma, self.cb, self.cr, number, time_s, self.timecode)
+        marks = self.timecode, self.pts_s, self.discontinuity
+        return Frame(format, self.luma, self.cb, self.cr, number, time_s, *marks)

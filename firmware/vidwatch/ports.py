@@ -37,6 +37,11 @@ class Panel:
     alarms: tuple[Alarm, ...]
     proven: bool  # the video has been seen good since the start, and the box is still watching
 
+    @property
+    def is_healthy(self) -> bool:
+        """Whether a contact is energised."""
+        return self.proven and not self.alarms
+
 
 class Sink(Protocol):
     """A sink of alarm states. Making one opens nothing."""

@@ -1,12 +1,42 @@
-"""Frame numbers that keep pace with time, so that a link's delay outlasts a stalled capture."""
+"""Media time: an input's frame numbers, and the map from one end's time to the other's."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Self
 
 from vidwatch.frame import Frame
 
 STALL_S = 0.25  # longer than any jitter in capture times
 
 
+@dataclass(frozen=True, slots=True)
+class TimeMap:
+    """Received field n shows source field n x `rate` - `offset`. Any frame counts as two fields."""
+
+    offset: int
+    rate: Fraction = Fraction(1)
+
+    @classmethod
+    def of_frames(cls, offset: int) -> Self:
+        return cls(2 * offset)
+
+    @property
+    def offset_frames(self) -> int:
+        return self.offset // 2
+
+    def due(self, received: int) -> int:
+        """The source frame that a received frame begins with."""
+        return (2 * received * self.rate.numerator // self.rate.denominator - self.offset) // 2
+
+    def later(self, frames: int) -> Self:
+        return replace(self, offset=self.offset + 2 * frames)
+
+
 class Numbering:
-    """A device counts only the frames that it saw. Those that it missed become a gap here."""
+    """Frame numbers that keep pace with time, so that a link's delay outlasts a stalled capture.
+
+    A device counts only the frames that it saw. Those that it missed become a gap here.
+    """
 
     def __init__(self) -> None:
         self._last: tuple[int, float] | None = None

@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.alarms import NOON, Rig, fault
-from vidwatch.alarms.policy import PICTURE_TYPES
 from vidwatch.config.alarms import AlarmSettings
 from vidwatch.events import EventType, Origin
 
@@ -13,7 +12,7 @@ from vidwatch.events import EventType, Origin
 @pytest.mark.parametrize(
     ("kind", "origin", "minor", "expected"),
     [
-        *[(kind, "link", False, [(0, "alarm")]) for kind in sorted(PICTURE_TYPES)],
+        *[(kind, "link", False, [(0, "alarm")]) for kind in EventType if kind.is_picture],
         ("freeze", "source", False, [(0.8, "warning"), (120, "alarm")]),
         ("mismatch", "source", False, [(0.8, "warning"), (120, "alarm")]),
         ("picture_loss", "unknown", True, [(0.8, "warning"), (120, "alarm")]),

@@ -7,9 +7,11 @@ from ruamel.yaml import YAML
 
 from vidwatch.config.alarms import AlarmSettings, Expected, Rule
 from vidwatch.config.history import HistorySettings
+from vidwatch.events import EventType
 from vidwatch.report.records import EVENT_FIELDS
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = (DOCS / "operations.md").read_text()
 
 
 def test_the_examples_are_valid():
@@ -17,6 +19,11 @@ def test_the_examples_are_valid():
     assert examples
     for example in examples:
         assert AlarmSettings(**YAML(typ="safe").load(example)["alarms"]) != AlarmSettings()
+
+
+def test_every_type_of_fault_has_a_rule_and_a_row_in_the_list_of_alarms():
+    rows = re.findall(r"^\| `(\w+)` \|", (DOCS / "alarms.md").read_text(), re.MULTILINE)
+    assert set(EventType) <= set(rows) & AlarmSettings.model_fields.keys()
 
 
 def test_every_key_is_described():

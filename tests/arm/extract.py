@@ -14,10 +14,11 @@ from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.frame import Frame
 from vidwatch.link.calibration import resampling
 from vidwatch.link.calibration.correction import Correction
+from vidwatch.link.calibration.corrector import Corrector
+from vidwatch.link.extraction import FeatureExtractor
 from vidwatch.link.planning import make_plan
 from vidwatch.link.sender import Sender
 from vidwatch.link.stream import j240
-from vidwatch.link.view import View
 from vidwatch.link.vqm import chroma, edges, extractor
 from vidwatch.picture import cells, motion
 from vidwatch.picture.analyser import Analyser
@@ -45,15 +46,16 @@ def features(format, pictures):
         Sender(format, settings, 0, InlineExecutor()),
     )
     plan = make_plan(format, settings, None)
-    view, received = View(plan, format, detect, CORRECTION), []
+    corrector, far_end = Corrector(format, format, CORRECTION), FeatureExtractor(plan, True)
+    received = []
     for n, packed in enumerate(pictures):
-        take = tap.take(Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], n, 0.0))
+        take = tap.analyse(Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], n, 0.0))
         sender.add(take)
-        seen, second = view.extract(take, plan, n)
+        seen, second = far_end.extract(take, corrector.correct(take.picture), n)
         arrays = [seen.motion, seen.tiles, seen.probes, seen.coefficients]
-        look = replace(seen.look, blockiness=None)
+        look = replace(seen.symptoms, blockiness=None)
         received.append(
-            (arrays, seen.ati, look, seen.look.blockiness, second and second.features())
+            (arrays, seen.ati, look, seen.symptoms.blockiness, second and second.features())
         )
     return sender.take_packets(), received
 

@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from fractions import Fraction
 
-from tests.support.links import station
+from tests.support.links import monitor
 from vidwatch.frame import Scan, VideoFormat
 from vidwatch.link.stream import frames, packet
 from vidwatch.link.stream.packet import FEATURE_OVERHEAD_BYTES
@@ -28,19 +28,19 @@ def report(clips):
 
 
 def _bits(format, kbps):
-    sender, bits = station("tx", kbps=kbps), Counter(dict.fromkeys(PARTS, 0))
+    sender, bits = monitor("tx", kbps=kbps), Counter(dict.fromkeys(PARTS, 0))
     video = itertools.islice(programme(format), round(SECONDS * format.fps))
     packets = [data for frame in video for data in sender.process(frame, frame.time_s)]
-    for data in packets + sender.idle(SECONDS):
+    for data in packets + sender.miss("", SECONDS):
         found, parts = packet.Packet.decode(data), Counter()
-        if found.kind == packet.Kind.FRAMES:
+        if found.kind == packet.PacketKind.FRAMES:
             for frame in frames.decode_frames(found.body, found.number):
                 plan = frame.plan
                 parts["J.240"] += plan.blocks.count * plan.coefficient_bits if plan.blocks else 0
                 parts["probes"] += plan.probes * frames.PROBE_BITS
                 parts["motion, faults"] += frames.frame_bits(len(frame.motion), 0)
         else:
-            is_vqm = found.kind == packet.Kind.VQM_SECOND
+            is_vqm = found.kind == packet.PacketKind.VQM_SECOND
             parts["VQM" if is_vqm else "calibration"] += 8 * len(found.body)
         parts["headers"] = 8 * (len(data) + FEATURE_OVERHEAD_BYTES) - parts.total()
         bits.update(parts)

@@ -12,13 +12,12 @@ from vidwatch.link.stream.frames import decode_frames, encode_frames
 from vidwatch.link.stream.j240 import make_extractor
 from vidwatch.link.stream.psnr import frame_mse, psnr_db
 from vidwatch.link.stream.signature import TILES
-from vidwatch.picture.symptoms import Look
+from vidwatch.picture.analyser import Symptoms
 
 CODINGS = [("mpeg2", 2), ("mpeg2", 12), ("h264", 18), ("h264", 34)]
 # Block, and the error in table I.2 for 704x480 at 30 Hz. Its last two sizes follow from its rates.
 TABLE = {"8x8": 8.33e-4, "16x8": 1.36e-3, "16x16": 1.91e-3, "32x16": 3.05e-3}
 TABLE |= {"32x32": 1.52e-2, "64x32": 3.14e-2}
-LOOK = Look(*[False] * 7, 0.0, 0.0, None)
 SD_LINES = 576
 
 
@@ -72,7 +71,9 @@ def estimate(source, received, block):
     def features(frame):
         number = frame.number
         coefficients = extractor.coefficients(np.array(frame.luma), 8, number)
-        return FrameFeatures(plan, number, number, 0.0, None, LOOK, *unused, coefficients, None)
+        return FrameFeatures(
+            plan, number, number, 0.0, None, Symptoms(), *unused, coefficients, None
+        )
 
     sent = (decode_frames(encode_frames([features(frame)]), frame.number)[0] for frame in source)
     return psnr_db(

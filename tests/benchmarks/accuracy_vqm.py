@@ -12,9 +12,9 @@ from tests.support.vqm import (
     measure,
     paired,
     plain_score,
+    score_clip,
 )
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
-from vidwatch.link.vqm.score import score_clip
 from vidwatch_drivers.video.codec import through_codec
 from vidwatch_drivers.video.reader import VideoFile
 

@@ -1,7 +1,7 @@
 """How much of a core an estimator needs: `python -m tests.benchmarks.estimator_load [LINKS]`.
 
 The estimator is a real daemon with CURVE on loopback. Its taps are real sites and side channels in
-this process, each with a stand-in station that sends 256 kb/s in ten packets a second.
+this process, each with a stand-in monitor that sends 256 kb/s in ten packets a second.
 """
 
 import os
@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from tests.support.boxes import Rig
-from tests.support.sites import STEP_S, Network
+from tests.support.cores import STEP_S, Network
 from vidwatch.config.loader import load
 from vidwatch.daemon.channel.connections import SideChannel
 from vidwatch.daemon.loop import Loop
@@ -37,8 +37,8 @@ def main(count):
             box.calls(noc)
             box.write()
             tap = network.box(box.name, peers=["noc"])
-            tap.station().label = "x" * PACKET_BYTES
-            take = partial(lambda tap, *message: tap.site.receive(*message, tap.now_s), tap)
+            tap.monitor().label = "x" * PACKET_BYTES
+            take = partial(lambda tap, *message: tap.core.receive(*message, tap.now_s), tap)
             taps.append((tap, SideChannel(load(box.file), loop, time.monotonic, take)))
         noc.start()
         noc.wait_until(lambda status: True)

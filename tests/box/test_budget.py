@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from tests.support.faults import Delay, Freeze, Injection, Noise
-from tests.support.links import LiveLink, clip, station
+from tests.support.links import LiveLink, clip, monitor
 from vidwatch.box.budget import FrameBudget
 from vidwatch.config.monitoring import BudgetSettings
 from vidwatch.work import Shed
@@ -58,7 +58,7 @@ def test_work_that_does_not_fit_is_tried_less_and_less_often():
 @pytest.mark.parametrize("slow_end", ["sender", "receiver"])
 def test_when_one_end_sheds_everything_the_link_is_still_measured_and_watched(slow_end):
     ticks = iter(range(10**9))
-    link = LiveLink(**{slow_end: station("slow", clock=lambda: next(ticks) * 0.01)})
+    link = LiveLink(**{slow_end: monitor("slow", clock=lambda: next(ticks) * 0.01)})
     link.run(clip(450), Injection(clip(450), [Delay(7), Noise(2), Freeze(420, 449)]))
     slow = getattr(link, slow_end).report(link.now_s)
     assert slow.input.shed == ORDER

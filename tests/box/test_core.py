@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.sites import Network
+from tests.support.cores import Network
 from vidwatch.box.envelope import MessageKind
 from vidwatch.box.protocol import Calibrate, Statement, Verdict, Want
 from vidwatch.errors import InputError
@@ -46,7 +46,7 @@ def numbers(packets):
 def test_every_packet_arrives_once_and_both_boxes_are_ok(net, pair):
     tx, rx = pair
     net.run(20)
-    assert numbers(rx.station().received["main"]) == list(range(1, tx.station().frames + 1))
+    assert numbers(rx.monitor().received["main"]) == list(range(1, tx.monitor().frames + 1))
     assert (tx.status.state, rx.status.state) == ("ok", "ok")
     assert tx.changes == rx.changes == []
 
@@ -63,7 +63,7 @@ def test_nothing_is_ok_before_its_video_is_proven(net):
 
 
 def test_a_dead_output_is_a_warning(net, pair):
-    assert pair[0].site.status((), pair[0].now_s, ("output LED: gone",)).state == "warning"
+    assert pair[0].core.status(pair[0].now_s, ("output LED: gone",)).state == "warning"
 
 
 def test_a_late_receiver_gets_the_last_20_s(net):
@@ -71,18 +71,18 @@ def test_a_late_receiver_gets_the_last_20_s(net):
     net.run(60)
     rx = net.box("rx", peers=["tx"], links=MAIN)
     net.run(1)
-    got = numbers(rx.station().received["main"])
-    assert got == list(range(got[0], tx.station().frames + 1))
+    got = numbers(rx.monitor().received["main"])
+    assert got == list(range(got[0], tx.monitor().frames + 1))
     assert 200 <= len(got) <= 211
 
 
 def test_a_busy_sender_adds_next_to_nothing_to_its_packets(net, pair):
     tx, rx = pair
     tx.sent.clear()
-    rx.station().received["main"].clear()
+    rx.monitor().received["main"].clear()
     net.run(60)
     assert MessageKind.HEARTBEAT not in {message[1] for _, message in tx.sent}
-    packets = sum(len(each) + FEATURE_OVERHEAD_BYTES for each in rx.station().received["main"])
+    packets = sum(len(each) + FEATURE_OVERHEAD_BYTES for each in rx.monitor().received["main"])
     assert 0 < (sum(len(message) for _, message in tx.sent) - packets) * 8 / 60 < 60  # b/s
 
 
@@ -98,7 +98,7 @@ def test_a_partition_is_an_alarm_only_where_a_link_needs_the_peer(net, pair):
     net.loses = lambda *_: False
     net.run(3)
     assert (tx.status.state, rx.status.state) == ("ok", "ok")
-    assert set(numbers(rx.station().received["main"])) == set(range(1, tx.station().frames + 1))
+    assert set(numbers(rx.monitor().received["main"])) == set(range(1, tx.monitor().frames + 1))
 
 
 def test_a_peer_that_cannot_hear_us_is_lost(net, pair):
@@ -112,7 +112,7 @@ def test_a_quick_restart_of_either_end_needs_no_alarm(net, pair, which):
     pair[which].restart()
     net.run(2)
     assert [box.status.state for box in pair] == ["ok", "ok"]
-    assert numbers(pair[1].station().received["main"])[-1] == pair[0].station().frames
+    assert numbers(pair[1].monitor().received["main"])[-1] == pair[0].monitor().frames
     assert pair[1].changes == []
 
 
@@ -126,7 +126,7 @@ def test_a_chain_heals_whichever_messages_were_lost(net, chain, seed):
     net.loses = lambda *_: False
     net.run(18)
     assert [box.status.state for box in chain] == ["ok"] * 4
-    assert numbers(chain[3].station().received["noc/second"])[-1] >= chain[2].station().frames - 2
+    assert numbers(chain[3].monitor().received["noc/second"])[-1] >= chain[2].monitor().frames - 2
 
 
 def test_a_box_that_stood_still_reports_it_and_blames_nobody(net, pair):
@@ -147,12 +147,12 @@ def test_just_after_standing_still_only_a_fault_that_lasts_is_the_links(net, pai
     net.run(20)
     rx.stopped = False
     rx.hung.add("program")  # its thread wakes a moment after the site's
-    rx.site.tick(rx.now_s)
-    rx.site.observe("program", rx.reports["program"])
+    rx.core.tick(rx.now_s)
+    rx.core.observe("program", rx.reports["program"])
     net.run(0.5)
     rx.hung.clear()
     rx.fault("main", EventType.FREEZE, Origin.LINK)
-    rx.station().faults.append(Fault("main", EventType.MISMATCH, Origin.LINK, rx.now_s, rx.now_s))
+    rx.monitor().faults.append(Fault("main", EventType.MISMATCH, Origin.LINK, rx.now_s, rx.now_s))
     net.run(5)
     assert {change.alarm.type for change in rx.changes} == {"overload"}
     net.run(1)
@@ -189,7 +189,7 @@ def test_a_hung_input_is_an_alarm_but_not_the_links(net, pair):
     rx = pair[1]
     rx.hung.add("program")
     net.run(5.5)
-    assert (rx.site.hung, rx.alarms) == (["program"], {"main no_signal unknown alarm"})
+    assert (rx.core.hung, rx.alarms) == (["program"], {"main no_signal unknown alarm"})
     assert not rx.status.links["main"].locked
 
 
@@ -214,14 +214,14 @@ def test_one_input_feeds_several_links_and_takes_all_their_crops(net):
     both = MAIN | {"reserve": {"from": "tx/program", "to": "reserve"}}
     one = net.box("one", inputs=["program", "reserve"], peers=["tx"], links=both)
     two = net.box("two", peers=["tx"], links=MAIN)
-    ends = [(tx.station("monitor"), "near"), (one.station("reserve"), "reserve")]
-    ends += [(one.station(), "main"), (two.station(), "main")]
-    for edge, (station, link) in enumerate(ends):
-        station.crops[link] = CROP.inset(edge, 0)
+    ends = [(tx.monitor("monitor"), "near"), (one.monitor("reserve"), "reserve")]
+    ends += [(one.monitor(), "main"), (two.monitor(), "main")]
+    for edge, (monitor, link) in enumerate(ends):
+        monitor.crops[link] = CROP.inset(edge, 0)
     net.run(3)
-    assert all(numbers(station.received[link]) == list(range(1, 31)) for station, link in ends)
+    assert all(numbers(monitor.received[link]) == list(range(1, 31)) for monitor, link in ends)
     assert sum(to == "one" and message[1] == MessageKind.FEATURES for to, message in tx.sent) == 30
-    assert tx.station().cropped_to == {CROP.inset(edge, 0) for edge in range(4)}
+    assert tx.monitor().assignment.crops == {CROP.inset(edge, 0) for edge in range(4)}
 
 
 def test_a_misspelt_input_on_a_peer_is_named(net):
@@ -236,14 +236,14 @@ def test_a_misspelt_input_on_a_peer_is_named(net):
 def test_an_estimator_relays_packets_settings_crops_and_requests(net, chain):
     noc, a, b, c = chain
     assert noc.status.state == "ok"
-    assert b.station().settings["noc/first"].max_delay_s == 3
-    assert {packet.split()[0] for packet in c.station().received["noc/second"]} == {b"b/program"}
-    b.station().crops["noc/first"] = CROP
-    noc.site.calibrate("second", noc.now_s)
+    assert b.monitor().receivers["noc/first"].settings.max_delay_s == 3
+    assert {packet.split()[0] for packet in c.monitor().received["noc/second"]} == {b"b/program"}
+    b.monitor().crops["noc/first"] = CROP
+    noc.core.calibrate("second", noc.now_s)
     net.run(1)
-    assert (a.station().cropped_to, c.station().calibrated) == ({CROP}, ["noc/second"])
+    assert (a.monitor().assignment.crops, c.monitor().calibrated) == ({CROP}, ["noc/second"])
     with pytest.raises(InputError, match="did you mean first"):
-        noc.site.calibrate("frist", noc.now_s)
+        noc.core.calibrate("frist", noc.now_s)
 
 
 def test_an_estimator_raises_a_taps_fault_at_once_and_on_its_own_clock(net, chain):
@@ -254,7 +254,7 @@ def test_an_estimator_raises_a_taps_fault_at_once_and_on_its_own_clock(net, chai
     assert noc.alarms == {"first freeze link alarm"}
     assert b.alarms == {"program freeze link alarm"}
     net.run(5)
-    assert [fault.start_s for fault in noc.site.faults(noc.now_s)] == [pytest.approx(began_s)]
+    assert [fault.start_s for fault in noc.core.faults(noc.now_s)] == [pytest.approx(began_s)]
     assert len(noc.changes) == 1
 
 
@@ -272,21 +272,21 @@ def test_losing_a_tap_in_mid_fault_leaves_no_moment_without_an_alarm(net, chain)
 def test_a_peer_reaches_only_what_is_meant_for_it(net, chain):
     noc, _, b, c = chain
     b.fault("noc/first", EventType.FREEZE, Origin.LINK)
-    verdict = Verdict(link="second", now_s=0, status={}, faults=b.station().faults)
-    noc.site.receive("a", verdict.encode(), noc.now_s)
-    noc.site.receive("a", Calibrate(link="second").encode(), noc.now_s)
+    verdict = Verdict(link="second", now_s=0, status={}, faults=b.monitor().faults)
+    noc.core.receive("a", verdict.encode(), noc.now_s)
+    noc.core.receive("a", Calibrate(link="second").encode(), noc.now_s)
     prying = Statement(feeds={"program": "ok"}, wants=[Want(feed="b/program", channel=1)])
-    noc.site.receive("a", prying.encode(), noc.now_s)
+    noc.core.receive("a", prying.encode(), noc.now_s)
     noc.sent.clear()
     net.run(0.2)
-    assert (noc.alarms, c.station().calibrated) == ({"first freeze link alarm"}, [])
+    assert (noc.alarms, c.monitor().calibrated) == ({"first freeze link alarm"}, [])
     assert not any(to == "a" and message[1] == MessageKind.FEATURES for to, message in noc.sent)
 
 
 def test_bad_messages_are_counted_and_other_versions_named(net):
     rx = net.box("rx", peers=["tx"], links=MAIN)
     for message in (b"", b"\x01\x63", b"\x01\x04{", b"\x02\x00"):
-        rx.site.receive("tx", message, rx.now_s)
+        rx.core.receive("tx", message, rx.now_s)
     net.run(5)
     peer = rx.status.peers["tx"]
     assert (peer.connected, peer.bad_messages) == (False, 4)
@@ -295,7 +295,7 @@ def test_bad_messages_are_counted_and_other_versions_named(net):
 
 def test_unusable_features_are_counted_and_named(net):
     tx, rx = net.box("tx", peers=["rx"]), net.box("rx", peers=["tx"], links=MAIN)
-    tx.station().label = "bad"
+    tx.monitor().label = "bad"
     net.run(2)
     assert rx.status.links["main"].note == "unusable features: packet version 9"
     assert rx.status.peers["tx"].bad_messages > 10
@@ -306,10 +306,10 @@ def test_a_reload_leaves_alone_what_has_not_changed(net, pair):
     rx.reload(peers=["tx"], links=MAIN | {"again": MAIN["main"]})
     net.run(1)
     for link in ("main", "again"):
-        assert numbers(rx.station().received[link]) == list(range(1, tx.station().frames + 1))
+        assert numbers(rx.monitor().received[link]) == list(range(1, tx.monitor().frames + 1))
     rx.reload()
     net.run(1)
-    assert (rx.station().received, rx.status.state) == ({}, "ok")
+    assert (rx.monitor().received, rx.status.state) == ({}, "ok")
 
 
 def test_an_alarm_stands_while_a_reloaded_input_finds_its_fault_again(net):
@@ -321,7 +321,7 @@ def test_an_alarm_stands_while_a_reloaded_input_finds_its_fault_again(net):
     lone.fault("program", EventType.FREEZE, Origin.UNKNOWN)
     net.run(30)
     assert [change.kind for change in lone.changes] == ["raised"]
-    lone.station().faults.clear()
+    lone.monitor().faults.clear()
     net.run(2)
     assert lone.alarms == set()
 
@@ -333,17 +333,20 @@ def test_a_box_in_mid_chain_keeps_making_packets_while_its_receiver_is_away(net)
     net.run(2)
     rx.stopped = True
     net.run(10)
-    assert (mid.station().subscribed, rx.station().subscribed) == (True, False)
+    assert (mid.monitor().assignment.subscribed, rx.monitor().assignment.subscribed) == (
+        True,
+        False,
+    )
 
 
 def test_a_failed_leg_is_not_reported_by_its_input_too(net):
     box = net.box("rx", inputs=["main", "spare"], pairs={"feed": {"a": "main", "b": "spare"}})
     frozen = Fault("spare", EventType.FREEZE, Origin.UNKNOWN, box.now_s)
     failure = Fault("feed/b", EventType.LEG_FAILURE, Origin.LINK, box.now_s)
-    box.station("spare").faults = [frozen]
+    box.monitor("spare").faults = [frozen]
     net.run(0.1)
-    assert box.site.faults(box.now_s) == [frozen]
-    assert box.site.faults(box.now_s, [failure]) == [failure]
-    box.station("spare").faults = [replace(frozen, end_s=box.now_s)]
+    assert box.core.faults(box.now_s) == [frozen]
+    assert box.core.faults(box.now_s, [failure]) == [failure]
+    box.monitor("spare").faults = [replace(frozen, end_s=box.now_s)]
     net.run(0.1)
-    assert box.site.faults(box.now_s) == []
+    assert box.core.faults(box.now_s) == []

@@ -12,7 +12,7 @@ import numpy as np
 
 from tests.support.calibration import Link
 from tests.support.faults import Freeze, Injection, Loss, Mosaic, Wrong
-from tests.support.links import SMALL, LiveLink, clip, station
+from tests.support.links import SMALL, LiveLink, clip, monitor
 from tests.support.pictures import at_depth
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.daemon.kernels import _kernels
@@ -61,7 +61,7 @@ def run_links():
             (laid_out(frame, *layout) for frame in source),
             (laid_out(frame, *layout) for frame in Injection(received, faults)),
         )
-        thumbnail(link.receiver.symptoms_picture, 100)
+        thumbnail(link.receiver.latest.picture, 100)
         assert link.first(lambda status: status.calibration.gain is not None) < 150
         assert ("freeze", "link") in link.raised()
 
@@ -93,13 +93,12 @@ def test_no_frame_allocates_as_much_as_half_a_picture(monkeypatch):
     warm_up()
     monkeypatch.setattr("tests.support.links.InlineExecutor", lambda: peaks)
     format, peaks = VideoFormat(1280, 720, Fraction(10)), Peaks()
-    sender, receiver = station("tx"), station("rx")
-    receiver.add_link("main", LOCKS_AT_ONCE)
+    sender, receiver = monitor("tx"), monitor("rx", link=LOCKS_AT_ONCE)
     for frame in itertools.islice(as_uyvy(programme(format)), 52):
         if frame.number >= 40:
             tracemalloc.start()
         for packet in sender.process(frame, frame.time_s):
-            receiver.receive("main", packet, frame.time_s)
+            receiver.receivers["main"].receive(packet, frame.time_s)
         receiver.process(frame, frame.time_s)
         peaks.note()
         tracemalloc.stop()

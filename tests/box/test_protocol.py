@@ -119,3 +119,13 @@ def test_any_value_anywhere_is_read_or_refused(message, data):
     node[key] = data.draw(JSON)
     with contextlib.suppress(WireError):
         assert type(message).decode(json.dumps(fields).encode()).encode()
+
+
+def test_a_fault_of_a_later_release_is_a_fault_like_any_other():
+    faults = [
+        {"subject": "main", "type": kind, "origin": "link", "start_s": 1.0, "detail": "left"}
+        for kind in ("hum", "freeze")
+    ]
+    body = json.dumps({"link": "main", "now_s": 2.0, "status": {}, "faults": faults})
+    found = [(fault.type, fault.detail) for fault in Verdict.decode(body.encode()).faults]
+    assert found == [("other", "hum: left"), ("freeze", "left")]

@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.fleet import wait_for
 from tests.support.outputs import NOON, FarEnd, alarm, fake_gpio_chips, record_modem_lines
+from vidwatch.alarms.panels import Panels
 from vidwatch.cli.main import main
 from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.outputs import threads
@@ -30,9 +31,14 @@ class Box(threads.Outputs):
         super().__init__([OutputSettings(**item) for item in items])
         self._clock = itertools.count()
 
+    def reconfigure(self, outputs):
+        self._panels = getattr(self, "_panels", Panels())
+        self._panels.reconfigure(outputs)
+        super().reconfigure(outputs)
+
     def turn(self, *alarms):
         status = BoxStatus("rx", State.OK, {"main": InputStatus(signal="ok")}, alarms=alarms)
-        self.show(status, [], next(self._clock), NOON)
+        self.show(self._panels.update(status, [], next(self._clock), NOON))
 
     def turn_until(self, condition, *alarms):
         wait_for(lambda: self.turn(*alarms) or condition())

@@ -21,15 +21,15 @@ import os, sys, time
 from vidwatch.cli.main import main
 from vidwatch.daemon import systemd
 from vidwatch.pair.live import LivePair
-from vidwatch.box.core import Site
-from vidwatch.box.exchange import Attendant
+from vidwatch.box.core import BoxCore
+from vidwatch.box.input import InputMonitor
 
-def tick(self, now_s, real=Site.tick):
+def tick(self, now_s, real=BoxCore.tick):
     while os.path.exists(sys.argv[-1] + ".main"):
         time.sleep(0.05)
     real(self, now_s)
 
-def process(self, frame, now_s, real=Attendant.process):
+def process(self, frame, now_s, real=InputMonitor.process):
     while os.path.exists(sys.argv[-1] + ".hang"):
         time.sleep(0.05)
     if os.path.exists(sys.argv[-1] + ".die"):
@@ -41,7 +41,7 @@ def push(self, *arguments, real=LivePair.push):
         time.sleep(0.05)
     return real(self, *arguments)
 
-Site.tick, Attendant.process, LivePair.push = tick, process, push
+BoxCore.tick, InputMonitor.process, LivePair.push = tick, process, push
 systemd.Notifier._send = lambda self, message: print("told", message, file=sys.stderr)
 sys.exit(main())
 """

@@ -4,7 +4,6 @@ import configparser
 import logging
 import socket
 from pathlib import Path
-from types import SimpleNamespace
 
 from tests.support.outputs import alarm
 from vidwatch.daemon import systemd
@@ -20,7 +19,7 @@ def settings(path):
 
 def test_notifications_are_sparing_and_a_status_cannot_add_a_command(monkeypatch):
     sent = []
-    monkeypatch.setattr(systemd, "daemon", SimpleNamespace(notify=sent.append))
+    monkeypatch.setattr(systemd, "_send_datagram", lambda _, message: sent.append(message))
     monkeypatch.setenv("NOTIFY_SOCKET", "unused")
     monkeypatch.setenv("WATCHDOG_USEC", "600000000")
     notifier = systemd.Notifier()
@@ -32,7 +31,6 @@ def test_notifications_are_sparing_and_a_status_cannot_add_a_command(monkeypatch
 
 
 def test_notifications_arrive_without_systemd_python(monkeypatch):
-    monkeypatch.setattr(systemd, "daemon", None)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind("")  # the kernel picks a free abstract name
         manager.settimeout(60)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tests.fuzz.damage import FEW, damaged_json
 from tests.fuzz.uses import publish
-from tests.support.sites import Network
+from tests.support.cores import Network
 from vidwatch.alarms.handling import Handling
 from vidwatch.daemon.control.commands import obey
 from vidwatch.daemon.control.server import parse_request
@@ -43,12 +43,11 @@ def test_any_request_is_obeyed_or_refused(lines):
     site.fault("main", EventType.FREEZE, Origin.LINK)
     box = SimpleNamespace(
         settings=site.settings,
-        site=site.site,
-        board=site.board,
+        core=site.core,
         status=lambda: site.status,
         judge=lambda _: site.step(),
         loop=SimpleNamespace(call=at_once),
-        crew=SimpleNamespace(workers={}),
+        workers=SimpleNamespace(inputs={}),
     )
     for line in lines:
         network.run(0.1)

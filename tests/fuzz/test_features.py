@@ -1,4 +1,4 @@
-"""Feature packets, all the way through a receiving station and its kernels."""
+"""Feature packets, all the way through a receiving monitor and its kernels."""
 
 import contextlib
 import functools
@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from tests.fuzz.damage import EDGES, FEW, damaged_bytes, edited, edits
 from tests.fuzz.uses import publish
-from tests.support.links import LiveLink, clip, station
+from tests.support.links import LiveLink, clip, monitor
 from vidwatch.config.monitoring import BLOCK_SIDES, LinkSettings, SideChannelSettings
 from vidwatch.errors import WireError
 from vidwatch.events import State
@@ -41,18 +41,17 @@ FRAMES = 40  # long enough to lock, calibrate and score the VQM
 @functools.cache
 def sound_packets():
     """For each frame, those that go with it."""
-    sender = station("tx")
+    sender = monitor("tx")
     return [sender.process(frame, frame.time_s) for frame in clip(FRAMES, FORMAT)]
 
 
 def received(spoil):
     """The link's status after a run in which `spoil` makes packets of each one and its frame."""
-    receiver = station("rx")
-    receiver.add_link("main", LinkSettings())
+    receiver = monitor("rx", link=LinkSettings())
     for frame, packets in zip(clip(FRAMES, FORMAT), sound_packets(), strict=True):
         for packet in (spoilt for sound in packets for spoilt in spoil(sound, frame.number)):
             with contextlib.suppress(WireError):
-                receiver.receive("main", packet, frame.time_s)
+                receiver.receivers["main"].receive(packet, frame.time_s)
         receiver.process(frame, frame.time_s)
         report = receiver.report(frame.time_s)
     publish(BoxStatus("rx", State.OK, links=report.links))
@@ -160,10 +159,10 @@ def test_any_plan_can_be_followed_on_any_picture(plan, arriving):
 )
 @example([Region(0, 0, MIN_SIDE - 1, MIN_SIDE - 1)])
 def test_any_crop_that_a_peer_asks_for_leaves_the_link_locked(crops):
-    sender = station("tx")
-    sender.crop_to(crops)
-    with mock.patch.object(sender, "crop_to"):
-        assert LiveLink(sender=sender).run(*[clip(FRAMES, FORMAT)] * 2).status.locked
+    link = LiveLink()
+    link.crop_to(crops)
+    with mock.patch.object(link, "crop_to"):
+        assert link.run(*[clip(FRAMES, FORMAT)] * 2).status.locked
 
 
 @FEW

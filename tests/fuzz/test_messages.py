@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from tests.fuzz.damage import FEW, damaged_bytes, damaged_json, each_value_spoilt
 from tests.fuzz.uses import publish, record
+from tests.support.cores import Network
 from tests.support.fleet import HEALTHY
-from tests.support.sites import Network
 from vidwatch.box.envelope import MessageKind, wrap, wrap_features
 from vidwatch.box.protocol import Calibrate, Statement, Task, Want
 from vidwatch.config.monitoring import LinkSettings
@@ -64,7 +64,7 @@ def live_through(messages):
     network, near = watched_from_afar()
     statuses = [near.status]
     for message in messages:
-        near.site.receive("far", message, near.now_s)
+        near.core.receive("far", message, near.now_s)
         near.step()
         statuses.append(near.status)
         publish(near.status, near.changes)
@@ -105,6 +105,6 @@ def test_no_single_value_harms_a_box(kind, sound):
 def test_a_bad_message_is_counted_and_dropped(noise, kind):
     _, near = watched_from_afar()
     before = near.status
-    near.site.receive("far", wrap(kind, b"?" + noise), near.now_s)
+    near.core.receive("far", wrap(kind, b"?" + noise), near.now_s)
     assert near.status.peers["far"].bad_messages == 1
     assert (near.status.state, near.status.links) == (State.OK, before.links)

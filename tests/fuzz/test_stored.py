@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 from tests.fuzz.damage import FEW, damaged_bytes, damaged_json, each_value_spoilt
 from tests.fuzz.uses import publish, record
+from tests.support.cores import EPOCH
 from tests.support.fleet import FROZEN, change
-from tests.support.sites import EPOCH
 from vidwatch.alarms.board import AlarmBoard
 from vidwatch.config.alarms import AlarmSettings
 from vidwatch.daemon.channel.keys import own_keys

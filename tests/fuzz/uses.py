@@ -3,7 +3,7 @@
 import json
 from datetime import timedelta
 
-from tests.support.sites import EPOCH
+from tests.support.cores import EPOCH
 from vidwatch.config.history import HistorySettings
 from vidwatch.report import snmp_objects, terminal
 from vidwatch.report.archive import Archive

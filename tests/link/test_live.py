@@ -10,9 +10,9 @@ import pytest
 
 from tests.support import pictures
 from tests.support.faults import Codec, Delay, Freeze, Injection, Loss, Noise, Slip, Wrong
-from tests.support.links import SMALL, LiveLink, clip, station
+from tests.support.links import SMALL, LiveLink, clip, monitor
 from vidwatch.config.monitoring import LinkSettings
-from vidwatch.link.lateness import Lateness
+from vidwatch.link.side_channel import Lateness
 
 FPS = 25
 
@@ -76,7 +76,7 @@ def test_another_frame_rate_says_what_is_not_measured():
 @pytest.mark.parametrize("kbps", [None, 16])
 @pytest.mark.parametrize("fault", [Freeze(180, 219), Loss(180, 219), Loss(180, 219, part="left")])
 def test_a_link_fault_is_reported_within_half_a_second_and_the_lock_holds(fault, kbps, delay):
-    link = live([Delay(delay), fault], sender=station("tx", kbps=kbps))
+    link = live([Delay(delay), fault], sender=monitor("tx", kbps=kbps))
     assert link.raised().keys() == {(fault.type, "link")}
     assert link.raised()[fault.type, "link"] < 180 + FPS / 2
     assert all(report.links["main"].locked for report in link.reports[170:])
@@ -170,7 +170,7 @@ def test_video_that_comes_long_before_its_features_is_calibrated():
 
 @pytest.mark.parametrize(("end", "words"), [("sender", "the sender"), ("receiver", "this box")])
 def test_the_note_names_the_end_that_has_no_time_to_calibrate(end, words):
-    slow = station(end, clock=itertools.count().__next__)
+    slow = monitor(end, clock=itertools.count().__next__)
     assert f"{words} is short of time" in live([], **{end: slow}).status.note
 
 
@@ -201,7 +201,7 @@ def test_without_features_nothing_is_locked_or_measured_and_a_fault_has_no_origi
 def test_a_restarted_sender_is_locked_on_again():
     source, received = iter(clip(400)), iter(Injection(clip(400), [Delay(5)]))
     link = LiveLink().run(itertools.islice(source, 200), received)
-    link.sender = station("tx", stream_id=77)
+    link.sender = monitor("tx", stream_id=77)
     link.run(source, received)
     assert (link.status.locked, delay_of(link.status), link.raised()) == (True, 5, {})
 

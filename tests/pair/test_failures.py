@@ -19,7 +19,7 @@ from tests.support.pairs import (
 from tests.support.pictures import overlaid, rolled
 from vidwatch.frame import Scan
 from vidwatch.pair.evidence import EvidenceFinder
-from vidwatch.picture.symptoms import Symptoms
+from vidwatch.picture.analyser import Symptoms
 from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.video.codec import lose_packets
 
@@ -58,7 +58,7 @@ def test_a_fault_with_no_boundary_is_found(leg, change, cause):
     legs = with_fault(leg, 30, 49, change)
     played = play(*legs)
     assert played.failures == [(leg, 30, 49)]
-    assert played.outcome.failures[0].cause == cause
+    assert played.outcome.failures[0].event.detail == cause
     assert played.delays == [0]
     assert all(same(played.output[n], legs[leg == "a"][n]) for n in range(30, 50))
 

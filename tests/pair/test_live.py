@@ -99,7 +99,7 @@ def test_a_failure_is_raised_in_time_and_no_frame_is_lost_or_repeated(leg, chang
     assert site.is_seamless()
     assert site.statuses[78].using == "ba"[leg]
     (fault,) = site.faults
-    assert fault.end_s - fault.start_s == pytest.approx(24 / 25)
+    assert fault.end_s - fault.start_s == pytest.approx(25 / 25)
     last = site.statuses[-1]
     assert (last.locked, last.delay_frames, last.using) == (True, delay, "both")
 

@@ -7,8 +7,8 @@ import pytest
 
 from tests.support.scenes import SMALL
 from vidwatch.config.detectors import DetectorSettings
+from vidwatch.picture.analyser import Symptoms
 from vidwatch.picture.detector import NoReferenceDetector
-from vidwatch.picture.symptoms import Symptoms
 
 KINDS = {
     ".": {},
@@ -61,7 +61,7 @@ def test_a_burst_of_blocks_does_not_stay_open_through_a_long_freeze():
 def test_warming_up_compiles_every_kernel():
     script = """
 from vidwatch.picture import bands
-from vidwatch.picture import symptoms
+from vidwatch.picture import analyser as symptoms
 from vidwatch.picture import freeze as areas
 from vidwatch.picture import blockiness
 from vidwatch.picture import flatness

@@ -1,13 +1,15 @@
-"""Two stations and the packets between them, on a simulated clock."""
+"""Two inputs and the packets between them, on a simulated clock."""
 
 import functools
 import itertools
 from dataclasses import replace
 from fractions import Fraction
 
-from vidwatch.box.input import Station
+from vidwatch.box.exchange import Assignment
+from vidwatch.box.input import InputMonitor
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
+from vidwatch.config.names import End
 from vidwatch.frame import VideoFormat
 from vidwatch.link.replay import compare
 from vidwatch.work import InlineExecutor
@@ -30,8 +32,9 @@ def compared(source, received, **options):
     return compare(source.copy, received.copy, **options)
 
 
-def station(name, *, clock=float, kbps=None, stream_id=0, detect=None):
-    return Station(
+def monitor(name, *, link=None, clock=float, kbps=None, stream_id=0, detect=None):
+    """It ends the link `main` if it is given that `link`'s settings, and else sends."""
+    made = InputMonitor(
         name,
         detect=detect or DetectorSettings(),
         side_channel=SideChannelSettings(kbps=kbps),
@@ -40,6 +43,12 @@ def station(name, *, clock=float, kbps=None, stream_id=0, detect=None):
         background=InlineExecutor(),
         stream_id=stream_id,
     )
+    made.obey(ending(link) if link else Assignment(subscribed=True), 0)
+    return made
+
+
+def ending(settings):
+    return Assignment({"main": (End("tx", "program"), settings)})
 
 
 class LiveLink:
@@ -50,8 +59,8 @@ class LiveLink:
     """
 
     def __init__(self, *, sender=None, receiver=None, settings=None, network=None):
-        self.sender, self.receiver = sender or station("tx"), receiver or station("rx")
-        self.receiver.add_link("main", settings or LinkSettings())
+        self.sender, self.receiver = sender or monitor("tx"), receiver or monitor("rx")
+        self.receiver.obey(ending(settings or LinkSettings()), 0)
         self.reports, self.sent_bytes, self.now_s = [], 0, 0.0
         self._network = network or (lambda packets, place: packets)
         self._numbers = {}
@@ -64,11 +73,14 @@ class LiveLink:
             packets = self._give(self.sender, sent)
             self.sent_bytes += sum(map(len, packets))
             for packet in self._network(packets, len(self.reports)):
-                self.receiver.receive("main", packet, self.now_s)
+                self.receiver.receivers["main"].receive(packet, self.now_s)
             self._give(self.receiver, seen)
             self.reports.append(self.receiver.report(self.now_s))
-            self.sender.crop_to(self.reports[-1].crops.values())
+            self.crop_to(self.reports[-1].crops.values())
         return self
+
+    def crop_to(self, crops):
+        self.sender.obey(Assignment(crops=frozenset(crops), subscribed=True), self.now_s)
 
     @property
     def status(self):
@@ -88,6 +100,6 @@ class LiveLink:
 
     def _give(self, end, frame):
         if frame is None:
-            return end.idle(self.now_s)
+            return end.miss("", self.now_s)
         number = next(self._numbers.setdefault(end, itertools.count()))
         return end.process(replace(frame, number=number, time_s=self.now_s), self.now_s)

@@ -10,7 +10,7 @@ import numpy as np
 from tests.support.pictures import flat
 from vidwatch.config.pairs import PairSettings
 from vidwatch.frame import VideoFormat
-from vidwatch.pair.first_pass import survey
+from vidwatch.pair.first_pass import find_route
 from vidwatch.pair.replay import Outcome, replay
 from vidwatch.pair.store import FrameStore, Timing
 from vidwatch_drivers.capture.pattern import programme
@@ -28,7 +28,7 @@ class Played:
 
     @property
     def failures(self):
-        return [(each.leg, each.first_frame, each.last_frame) for each in self.outcome.failures]
+        return [(leg, each.first_frame, each.last_frame) for leg, each in self.outcome.failures]
 
     @property
     def delays(self):
@@ -46,7 +46,7 @@ def play(a, b, *, live=False, **options) -> Played:
     """As `vidwatch pair` does; or, with `live`, seeing only as far ahead as a box does."""
     a, b, settings = numbered(a), numbered(b), PairSettings(a="a", b="b", **options)
     timing = Timing.live(a[0].format.fps, settings.max_delay_s)
-    route = None if live else survey(a, b, timing.reach, settings.shift_b)
+    route = None if live else find_route(a, b, timing.reach, settings.shift_b)
     output, readings, copier = [], [], FrameStore()
 
     def emit(frame):

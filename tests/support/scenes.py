@@ -11,8 +11,7 @@ from tests.support.faults import Injection
 from vidwatch.cli.analyze import analyze
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import VideoFormat
-from vidwatch.picture.symptoms import Examiner
-from vidwatch.picture.unpack import Unpacker
+from vidwatch.picture.analyser import Analyser
 from vidwatch_drivers.capture.pattern import programme
 
 SMALL = VideoFormat(320, 192, Fraction(25))
@@ -44,5 +43,5 @@ def analysis(frames, *steps, **settings):
 
 def symptoms(frames, *steps, **settings):
     format = frames[0].format
-    unpacker, examiner = Unpacker(format), Examiner(format, DetectorSettings(**settings))
-    return [examiner.examine(unpacker.unpack(frame)) for frame in Injection(frames, steps)]
+    analyser = Analyser(format, DetectorSettings(**settings))
+    return [analyser.analyse(frame).symptoms for frame in Injection(frames, steps)]

@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -13,7 +14,7 @@ from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.vqm import wire
 from vidwatch.link.vqm.extractor import VqmExtractor
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
-from vidwatch.link.vqm.score import WEIGHTS, VqmSecond
+from vidwatch.link.vqm.score import WEIGHTS, ClipScorer, VqmScore, VqmSecond
 from vidwatch.picture.unpack import Unpacker
 
 
@@ -30,7 +31,7 @@ class End:
     def add(self, frame):
         picture = self._unpacker.unpack(frame)
         if self._corrector:
-            picture = self._corrector.register(picture)
+            picture = self._corrector.correct(picture)
         ati, pending = self._extractor.add(picture, frame.number % self._frames)
         if ati is not None and not self._received:
             ati = wire.ati_value(wire.ati_index(ati))
@@ -227,3 +228,10 @@ def _motion(sent, got, frames, seconds):
         bands = (_ranked(series[:n], 0.25, 0.5).mean() for series in noise)
         points.append([min(bands), min(_ranked(series[:n], 0.9).mean() for series in error)])
     return points
+
+
+def score_clip(seconds: Sequence[VqmSecond], fps: float) -> VqmScore | None:
+    scorer = ClipScorer(fps)
+    for second in seconds:
+        scorer.take(second)
+    return scorer.score()

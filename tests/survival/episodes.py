@@ -140,7 +140,7 @@ EPISODES = {
 
 
 def is_well(world):
-    return all(box.status.state is State.OK for box in (world.tx, world.rx))
+    return all(box.status.state is State.OK and box.is_healthy for box in (world.tx, world.rx))
 
 
 def settle(world):
@@ -158,6 +158,10 @@ def play(world, episode):
         for _ in range(int(seconds) - NOTICED_WITHIN_S):
             world.run(1)
             assert not (episode.blinds and world.rx.status.state is State.OK), "healthy but blind"
+            is_due = any(
+                not alarm.endswith(("source", "overload unknown")) for alarm in episode.must
+            )
+            assert not (is_due and world.rx.is_healthy), "the contact has not moved"
     ended_s = world.now_s
     world.run(1)
     settle(world)

@@ -60,7 +60,7 @@ class RecordedVideo:
             is_on = number - LAP_FRAMES in FAULTY
             vars(video).update({where: how if is_on else None for where, how in fault.items()})
             for end, picture in enumerate(video.advance()):
-                take = ends[end][0].take(picture(number, 0.0))
+                take = ends[end][0].analyse(picture(number, 0.0))
                 shown = (number - end * self.delay) % LAP_FRAMES
                 features, _ = ends[end][1].extract(take, take.picture, shown)
                 cells = SimpleNamespace(
@@ -89,7 +89,7 @@ class RecordedVideo:
 
 @contextlib.contextmanager
 def played_back():
-    """Within this, stations take their features from Stills."""
+    """Within this, inputs take their features from Stills."""
 
     def take(tap, still, shed):
         tap._stopwatch.start()
@@ -102,7 +102,7 @@ def played_back():
         return replace(still.features, plan=extraction.plan, **now), None
 
     with (
-        mock.patch.object(Analyser, "take", take),
+        mock.patch.object(Analyser, "analyse", take),
         mock.patch.object(FeatureExtractor, "extract", extract),
     ):
         yield

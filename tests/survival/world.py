@@ -1,6 +1,6 @@
 """Two whole boxes, the video between them and their side channel, on a simulated clock.
 
-All that is real in the engine runs here: stations, sites, wire messages and alarm boards.
+All that is real in the engine runs here: inputs, cores, wire messages, alarms and the contact.
 """
 
 import itertools
@@ -8,15 +8,16 @@ import math
 from collections import deque
 from datetime import timedelta
 
-from tests.support.links import station
-from tests.support.sites import EPOCH
-from vidwatch.alarms.board import AlarmBoard
+from tests.support.cores import EPOCH
+from tests.support.links import monitor
 from vidwatch.box.core import BoxCore
-from vidwatch.box.exchange import Attendant
+from vidwatch.box.exchange import Assignment
 from vidwatch.config.box import BoxSettings
+from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.channel.sockets import QUEUED_MESSAGES
 
 INPUT = "program"
+CONTACT = OutputSettings(gpio=17)
 CLOCK_WRAPS_S = 2**32 / 1000  # in a feature packet
 
 
@@ -66,7 +67,11 @@ class SimulatedBox:
         self.gets_a_turn = itertools.repeat(True)
         self.changes = []
         self.settings = BoxSettings(
-            name=name, inputs={INPUT: {"pattern": "64x64p10"}}, peers={peer: {}}, **settings
+            name=name,
+            inputs={INPUT: {"pattern": "64x64p10"}},
+            peers={peer: {}},
+            outputs=[CONTACT],
+            **settings,
         )
         self.now_s, self._seed = clock_s, seed
         self._number = self._first_number = number
@@ -74,7 +79,7 @@ class SimulatedBox:
 
     @property
     def status(self):
-        return self.site.status(self.board.alarms, self.now_s)
+        return self.core.status(self.now_s)
 
     def restart(self):
         self._number, self._seed = self._first_number, self._seed + 1000
@@ -90,28 +95,30 @@ class SimulatedBox:
         self._number += self.has_cable  # a device counts the frames that it saw
         if not (self.is_running and next(self.gets_a_turn)):
             return []
-        site, attendant, now_s = self.site, self.attendant, self.now_s
+        core, at, now_s = self.core, self.input, self.now_s
         for message in incoming:
-            site.receive(self.peer, message, now_s)
-        for _, command in site.take_commands():
-            attendant.run(command, now_s)
+            core.receive(self.peer, message, now_s)
+        for _, command in core.take_commands():
+            at.obey(command, now_s)
         if self.has_cable:
-            packets = attendant.process(picture(self._number, now_s), now_s)
+            packets = at.process(picture(self._number, now_s), now_s)
         else:
-            packets = attendant.miss("no cable", now_s)
-        site.observe(INPUT, attendant.report(now_s))
+            packets = at.miss("no cable", now_s)
+        core.observe(INPUT, at.report(now_s))
         for packet in packets:
-            site.publish(INPUT, packet, now_s)
-        site.tick(now_s)
+            core.publish(INPUT, packet, now_s)
+        core.tick(now_s)
         wall = EPOCH + timedelta(seconds=now_s)
-        self.changes += self.board.update(site.faults(now_s), now_s, wall)
-        return site.take_messages()
+        self.changes += core.judge(now_s, wall)
+        self.is_healthy = core.panels(self.status, now_s, wall)[CONTACT.name].is_healthy
+        return core.take_messages()
 
     def _start(self):
-        self.site = BoxCore(self.settings, self.now_s, self._seed % 2**16)
-        self.board = AlarmBoard(self.settings.alarms)
+        self.is_healthy = False  # its contact
+        self.core = BoxCore(self.settings, self.now_s, self._seed % 2**16)
         kbps = self.settings.side_channel.kbps
-        self.attendant = Attendant(station(INPUT, kbps=kbps, stream_id=self._seed % 2**32))
+        self.input = monitor(INPUT, kbps=kbps, stream_id=self._seed % 2**32)
+        self.input.obey(Assignment(), self.now_s)
 
 
 class World:

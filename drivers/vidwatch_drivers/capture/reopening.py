@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 from vidwatch.errors import VidwatchError
@@ -91,6 +92,8 @@ class ReopeningSource:
             self._pause_s = FIRST_PAUSE_S
         if self._formats is None or self._formats[0] != frame.format:
             self._formats = frame.format, self._correct(frame.format)
+        if self._next_number == self._first_number > 0:
+            frame = replace(frame, discontinuity=True)
         self._next_number = self._first_number + frame.number + 1
         return frame.relabelled(self._formats[1], self._next_number - 1, frame.time_s)
 

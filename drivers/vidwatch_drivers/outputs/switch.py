@@ -63,7 +63,7 @@ class Contact(_SwitchSink):
     """Energised while all is well, so that a dead box or a cut lead reads as an alarm."""
 
     def show(self, panel: Panel, now_s: float) -> None:
-        self._drive(panel.proven and not panel.alarms, now_s)
+        self._drive(panel.is_healthy, now_s)
 
 
 class Lamp(_SwitchSink):

@@ -66,7 +66,7 @@ class ContainerReader:
                     layout, format = seen, self._format(picture, changed=format is not None)
                 timecode = timecode or Timecode(self._first_timecode(decoded), format.rate)
                 planes = libav.planes_of(picture, format.depth)
-                yield Frame(format, *planes, number, time_s, timecode.at(number))
+                yield Frame(format, *planes, number, time_s, timecode.at(number), decoded.time)
                 time_s += 1 / format.fps
 
     def _pictures(self) -> Iterator[av.VideoFrame]:

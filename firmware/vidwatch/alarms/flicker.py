@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from vidwatch.alarms.policy import PICTURE_TYPES
 from vidwatch.alarms.spans import Key
 
 SOON_S = 4.0  # after a clear; twice running is flicker
@@ -45,4 +44,4 @@ class Flicker:
 def _group(key: Key) -> tuple[str, ...]:
     """A failing link freezes, breaks up and blanks by turns, and all move one contact."""
     subject, kind, origin = key
-    return (subject, origin) if kind in PICTURE_TYPES else key
+    return (subject, origin) if kind.is_picture else key

@@ -18,12 +18,51 @@ SETTLE_S = 1.0  # long enough for the detectors to see a picture that was bad fr
 PATIENCE_S = 30.0
 
 
+class Proof:
+    """Whether video has been seen good. Frames alone prove nothing: they may be black."""
+
+    def __init__(self) -> None:
+        self.holds = False
+        self._quiet_since_s: float | None = None
+        self._sure_since_s: float | None = None
+
+    def weigh(self, is_quiet: bool, is_in_doubt: bool, now_s: float) -> None:
+        self._quiet_since_s = _since(self._quiet_since_s, is_quiet, now_s)
+        self._sure_since_s = _since(self._sure_since_s, is_quiet and not is_in_doubt, now_s)
+        waits = ((self._sure_since_s, SETTLE_S), (self._quiet_since_s, PATIENCE_S))
+        self.holds |= any(since is not None and now_s - since >= wait for since, wait in waits)
+
+
+def is_pending(fault: Fault, alarms: Sequence[Alarm]) -> bool:
+    """Whether a fault is still in its hold-off."""
+    is_judged = any((each.subject, each.type) == (fault.subject, fault.type) for each in alarms)
+    return fault.end_s is None and not fault.minor and not is_judged
+
+
+class Panels:
+    def __init__(self) -> None:
+        self._makers: dict[str, PanelMaker] = {}
+
+    def reconfigure(self, outputs: Sequence[OutputSettings]) -> None:
+        """An output that is wired as before keeps its level."""
+        self._makers = {
+            output.name: self._makers.get(output.name) or PanelMaker(output) for output in outputs
+        }
+        for output in outputs:
+            self._makers[output.name].output = output
+
+    def update(
+        self, status: BoxStatus, faults: Sequence[Fault], now_s: float, wall: datetime
+    ) -> dict[str, Panel]:
+        """`faults` are all that the alarm board was given, those in their hold-off too."""
+        makers = self._makers.items()
+        return {name: maker.panel(status, faults, now_s, wall) for name, maker in makers}
+
+
 class PanelMaker:
     def __init__(self, output: OutputSettings) -> None:
         self.output = output
-        self._proven = False
-        self._quiet_since_s: float | None = None
-        self._sure_since_s: float | None = None
+        self._proof = Proof()
 
     def panel(
         self, status: BoxStatus, faults: Sequence[Fault], now_s: float, wall: datetime
@@ -32,19 +71,21 @@ class PanelMaker:
         alarms = tuple(alarm for alarm in status.alarms if self._is_tied_to(alarm, subjects))
         if self.output.role == "lines":
             # ALIVE says that the box is watching, which it is not while it compiles.
-            self._proven |= all(each.signal != "starting" for each in status.inputs.values())
-        elif not self._proven:
+            self._proof.holds |= all(each.signal != "starting" for each in status.inputs.values())
+        elif not self._proof.holds:
             quiet = _has_signal(status, subjects) and not _any_alarm(alarms)
             doubt = _in_doubt(status, faults, subjects) or _awaits_peer(self.output, status)
-            self._weigh(quiet, quiet and not doubt, now_s)
+            self._proof.weigh(quiet, doubt, now_s)
 
         if alarms:
             state = State.ALARM if _any_alarm(alarms) else State.WARNING
-        elif self._proven and _has_signal(status, subjects) and not _unlocked(status, subjects):
+        elif (
+            self._proof.holds and _has_signal(status, subjects) and not _unlocked(status, subjects)
+        ):
             state = State.OK
         else:
             state = State.UNKNOWN
-        return Panel(status.name, wall, state, alarms, proven=self._proven)
+        return Panel(status.name, wall, state, alarms, proven=self._proof.holds)
 
     def _is_tied_to(self, alarm: Alarm, subjects: set[str]) -> bool:
         output = self.output
@@ -55,12 +96,6 @@ class PanelMaker:
             and (output.types is None or alarm.type in output.types)
             and (output.subjects is None or _is_among(alarm.subject, subjects))
         )
-
-    def _weigh(self, quiet: bool, sure: bool, now_s: float) -> None:
-        self._quiet_since_s = _since(self._quiet_since_s, quiet, now_s)
-        self._sure_since_s = _since(self._sure_since_s, sure, now_s)
-        waits = ((self._sure_since_s, SETTLE_S), (self._quiet_since_s, PATIENCE_S))
-        self._proven = any(since is not None and now_s - since >= wait for since, wait in waits)
 
 
 def _since(since_s: float | None, holds: bool, now_s: float) -> float | None:
@@ -108,15 +143,10 @@ def _unlocked(status: BoxStatus, subjects: set[str]) -> set[str]:
 
 def _in_doubt(status: BoxStatus, faults: Sequence[Fault], subjects: set[str]) -> bool:
     """Whether a fault is still in its hold-off, or a link has no lock and no warning says why."""
-    judged = {(alarm.subject, alarm.type) for alarm in status.alarms}
     pending = any(
-        fault.end_s is None
-        and not fault.minor
-        and _is_among(fault.subject, subjects)
-        and (fault.subject, fault.type) not in judged
-        for fault in faults
+        _is_among(fault.subject, subjects) and is_pending(fault, status.alarms) for fault in faults
     )
-    return pending or bool(_unlocked(status, subjects) - {subject for subject, _ in judged})
+    return pending or bool(_unlocked(status, subjects) - {each.subject for each in status.alarms})
 
 
 def _awaits_peer(output: OutputSettings, status: BoxStatus) -> bool:

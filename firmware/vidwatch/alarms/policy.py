@@ -1,27 +1,14 @@
 """How serious each fault is and how long it must last: the defaults, and the user's changes."""
 
-import math
 from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from vidwatch.config.alarms import DAYS, AlarmSettings, Expected, PictureRule, Rule, minute_of_day
-from vidwatch.events import EventType, Fault, Origin, Severity
+from vidwatch.events import NEVER, EventType, Fault, Origin, Severity
 
-PICTURE_TYPES = frozenset(
-    {
-        EventType.FREEZE,
-        EventType.PICTURE_LOSS,
-        EventType.BLOCKY,
-        EventType.CORRUPTION,
-        EventType.MISMATCH,
-        EventType.QUALITY,
-    }
-)
-WARNING_TYPES = frozenset({EventType.CALIBRATION, EventType.OVERLOAD})
 SOURCE_HOLD_OFF_S = 0.8  # longer than the holds of animation, shorter than a second of black
 UNKNOWN_HOLD_OFF_S = 10.0
-NEVER = math.inf
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +35,7 @@ def policy_for(fault: Fault, settings: AlarmSettings) -> Policy:
     for_type: Rule = getattr(settings, fault.type)
     rules = [for_type]
     raise_after_s = 0.0
-    alarm_after_s = NEVER if fault.minor or fault.type in WARNING_TYPES else 0.0
+    alarm_after_s = NEVER if fault.minor else fault.type.alarm_after_s
     if isinstance(for_type, PictureRule):
         if fault.origin is Origin.SOURCE or fault.minor:
             raise_after_s, alarm_after_s = SOURCE_HOLD_OFF_S, settings.dead_air_s

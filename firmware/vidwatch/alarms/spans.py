@@ -1,19 +1,13 @@
-"""Follows each fault from report to report, and sees where one carries on from another.
-
-Faults have no identity: each report states them afresh, perhaps with a start that has moved by a
-few frames, or with another type or origin.
-"""
+"""Follows each fault from report to report, and sees where one carries on from another."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from vidwatch.alarms.policy import PICTURE_TYPES
 from vidwatch.events import Alarm, EventType, Fault, Origin
 
 Key = tuple[str, EventType, Origin]
 
-DEAD_AIR_TYPES = frozenset({EventType.FREEZE, EventType.PICTURE_LOSS})
 SAME_MOMENT_S = 0.5
 REMEMBER_S = 5.0
 
@@ -49,13 +43,13 @@ class Span:
     def takes_over_from(self, old: "Span") -> bool:
         """Whether this is the same trouble under another name."""
         was, now = old.fault, self.fault
-        if old.end_s is None or now.type not in PICTURE_TYPES:
+        if old.end_s is None or not now.type.is_picture:
             return False
         if was.type is EventType.NO_SIGNAL:
             # A signal that comes back black or frozen has not brought the programme back.
-            blank = now.type in DEAD_AIR_TYPES and now.origin is Origin.UNKNOWN
+            blank = now.type.is_dead_air and now.origin is Origin.UNKNOWN
             return blank and self._touches(old, old.end_s)
-        if was.type not in PICTURE_TYPES:
+        if not was.type.is_picture:
             return False
         if was.origin is now.origin or Origin.UNKNOWN in (was.origin, now.origin):
             return self._touches(old, old.end_s)
@@ -68,9 +62,9 @@ class Span:
         was, now = old.fault, self.fault
         if key_of(was) == key_of(now) and now.type is not EventType.PICTURE_LOSS:
             return  # one still after another is a slide show
-        if was.type is not now.type and not {was.type, now.type} <= DEAD_AIR_TYPES:
+        if was.type is not now.type and not (was.type.is_dead_air and now.type.is_dead_air):
             return
-        if now.type in PICTURE_TYPES and self._touches(old, old.until_s(now_s)):
+        if now.type.is_picture and self._touches(old, old.until_s(now_s)):
             # A link fault hides the source, so it neither starts nor breaks dead air.
             began_s = math.inf if was.origin is Origin.LINK else was.start_s
             self.dead_air_s = min(self.dead_air_s, old.dead_air_s, began_s)
@@ -90,11 +84,17 @@ class Spans:
 
     def update(self, faults: Iterable[Fault], now_s: float) -> list[Span]:
         """Take one report. Returns the spans that are now forgotten."""
-        new, missing = self._match(list(dict.fromkeys(faults)), now_s)
+        new, missing = {fault.identity: fault for fault in faults}, []
+        for span in self.current:
+            if fault := new.pop(span.fault.identity, None):
+                span.fault, span.seen_s, span.end_s = fault, now_s, fault.end_s
+                span.withdrawn = False
+            else:
+                missing.append(span)
         for span in missing:
             if span.end_s is None:
                 span.end_s, span.withdrawn = now_s, True
-        for fault in sorted(new, key=lambda fault: fault.start_s):
+        for fault in sorted(new.values(), key=lambda fault: fault.start_s):
             span = Span(fault, now_s, fault.end_s)
             for old in self.current:
                 span.join_run(old, now_s)
@@ -102,21 +102,3 @@ class Spans:
         forgotten = [span for span in missing if now_s - span.seen_s > REMEMBER_S]
         self.current = [span for span in self.current if span not in forgotten]
         return forgotten
-
-    def _match(self, faults: list[Fault], now_s: float) -> tuple[list[Fault], list[Span]]:
-        """Pair faults with spans, nearest starts first. Returns what is left of each."""
-        new, missing = list(faults), list(self.current)
-        candidates = [
-            (moved_s, fault, span)
-            for fault in faults
-            for span in self.current
-            if (moved_s := abs(fault.start_s - span.fault.start_s)) <= SAME_MOMENT_S
-            and key_of(fault) == key_of(span.fault)
-        ]
-        for _, fault, span in sorted(candidates, key=lambda candidate: candidate[0]):
-            if fault in new and span in missing:
-                new.remove(fault)
-                missing.remove(span)
-                span.fault, span.seen_s, span.end_s = fault, now_s, fault.end_s
-                span.withdrawn = False
-        return new, missing

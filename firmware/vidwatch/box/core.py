@@ -1,37 +1,48 @@
 """A whole box with no I/O: bytes, reports and times go in; bytes, commands and faults come out.
 
-Its driver, the daemon or a simulation, gives each input an Attendant. Ten times a second or more:
+Its driver, the daemon or a simulation, gives each input an InputMonitor.
+Ten times a second or more, it calls:
 
     receive(...), publish(...), observe(...)    whatever has come in
     tick(now_s)
-    take_messages(), take_commands()             to the peers, and to the attendants
-    faults(now_s), status(...)                  to the alarm board, and to the outputs
+    take_messages(), take_commands()            to the peers, and to the inputs
+    judge(...)                                  from faults to alarms
+    status(...), panels(...)                    for people and fleet systems, and for the outputs
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 
-from vidwatch.alarms.policy import PICTURE_TYPES, UNKNOWN_HOLD_OFF_S
+from vidwatch.alarms.active import AlarmChange
+from vidwatch.alarms.board import AlarmBoard
+from vidwatch.alarms.handling import Handling
+from vidwatch.alarms.panels import Panels, Proof, is_pending
+from vidwatch.alarms.policy import UNKNOWN_HOLD_OFF_S
 from vidwatch.box.envelope import MessageKind, unwrap, unwrap_features
 from vidwatch.box.exchange import PAUSE_S, Command, InputReport, Recalibration, outline
+from vidwatch.box.faults import FailedLegs, faults_at
+from vidwatch.box.feeds import OK
 from vidwatch.box.input_state import InputState
 from vidwatch.box.peer import Outbox, Peer
 from vidwatch.box.protocol import Calibrate, Statement, Verdict
 from vidwatch.box.routes import Routes
-from vidwatch.box.survey import Legs, Survey
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import End, suggestion
 from vidwatch.errors import InputError, VidwatchError, WireError
-from vidwatch.events import Alarm, EventType, Fault, Origin
-from vidwatch.status import BoxStatus, PairStatus
+from vidwatch.events import Alarm, EventType, Fault, Origin, Severity, State
+from vidwatch.ports import Panel
+from vidwatch.status import BoxStatus, LinkStatus, PairStatus
 
 PAUSE_SHOWN_S = 5.0
 # A link or input whose settings change starts afresh. Its alarm stands until it can be found again.
 CARRIED_OVER_S = UNKNOWN_HOLD_OFF_S + 3
-_SLOW_TO_FIND = PICTURE_TYPES | {EventType.NO_SIGNAL}
 
 
 class BoxCore:
-    def __init__(self, settings: BoxSettings, now_s: float, seed: int) -> None:
+    def __init__(
+        self, settings: BoxSettings, now_s: float, seed: int, saved: Handling | None = None
+    ) -> None:
         """`seed` should differ at each start, so that peers can tell new channels from old."""
         self._settings = settings
         self._started_s = self._ticked_s = now_s
@@ -41,8 +52,10 @@ class BoxCore:
         self._outbox: Outbox = []
         self._commands: list[tuple[str, Command]] = []
         self._routes = Routes(self._inputs, self._peers, self._commands, seed)
-        self._survey = Survey(self._inputs, self._peers, self._routes)
-        self._legs = Legs()
+        self._legs = FailedLegs()
+        self.board = AlarmBoard(settings.alarms, saved)
+        self._panels = Panels()
+        self._judged: list[Fault] = []
         self._rerouting = self._news = False
         self.reconfigure(settings, now_s)
 
@@ -63,8 +76,10 @@ class BoxCore:
         self, settings: BoxSettings, now_s: float, restarted: Iterable[str] = ()
     ) -> None:
         """What is set as before carries on. `restarted` are inputs that have been started again."""
-        faults, watchers = self.faults(now_s), self._survey.watchers()
+        faults, watchers = self.faults(now_s), self._watchers()
         self._settings = settings
+        self.board.reconfigure(settings.alarms)
+        self._panels.reconfigure(settings.outputs)
         for name in (self._inputs.keys() - settings.inputs.keys()).union(restarted):
             self._inputs.pop(name, None)
             self._routes.feeds.pop(End(None, name), None)
@@ -75,13 +90,11 @@ class BoxCore:
         for name in settings.peers:
             self._peers.setdefault(name, Peer(name, self._outbox, now_s))
         self._routes.update(settings, now_s)
-        renewed = {
-            name for name, new in self._survey.watchers().items() if watchers.get(name) != new
-        }
+        renewed = {name for name, new in self._watchers().items() if watchers.get(name) != new}
         self._extra += [
             (fault, now_s + CARRIED_OVER_S)
             for fault in faults
-            if fault.subject in renewed and fault.end_s is None and fault.type in _SLOW_TO_FIND
+            if fault.subject in renewed and fault.end_s is None and fault.type.is_on_air
         ]
 
     def receive(self, name: str, message: bytes, now_s: float) -> None:
@@ -108,9 +121,9 @@ class BoxCore:
         at = self._inputs[name]
         before, signal = at.report, at.signal
         at.observe(report)
-        if before is None or (before.station.crops, signal) != (report.station.crops, at.signal):
+        if before is None or (before.crops, signal) != (report.crops, at.signal):
             self._rerouting = True
-        elif outline(before.station.faults) != outline(report.station.faults):
+        elif outline(before.faults) != outline(report.faults):
             self._news = True
 
     def calibrate(self, name: str, now_s: float) -> None:
@@ -158,20 +171,87 @@ class BoxCore:
     def faults(self, now_s: float, of_pairs: Sequence[Fault] = ()) -> list[Fault]:
         """All of the box's, for its alarm board."""
         self._extra = [(fault, until_s) for fault, until_s in self._extra if now_s < until_s]
-        found = self._legs.unexplained(self._survey.faults(now_s), self._settings.pairs, of_pairs)
+        routes = self._routes
+        found = [fault for at in self._inputs.values() for fault in faults_at(at, routes, now_s)]
+        for link in routes.delegated.values():
+            found += link.faults(now_s)
+        for name, peer in self._peers.items():
+            found += filter(None, [peer.fault(name in routes.needed_peers, now_s)])
+        found = self._legs.unexplained(found, self._settings.pairs, of_pairs)
         return [*found, *of_pairs, *(fault for fault, _ in self._extra)]
+
+    def judge(
+        self, now_s: float, wall: datetime, of_pairs: Sequence[Fault] = ()
+    ) -> list[AlarmChange]:
+        self._judged = self.faults(now_s, of_pairs)
+        changes = self.board.update(self._judged, now_s, wall)
+        for at in self._inputs.values():
+            if at.signal != OK:
+                at.proof = Proof()
+            elif not at.proof.holds:
+                seen = (fault for fault in at.faults if fault.type.is_picture)
+                at.proof.weigh(True, any(is_pending(f, self.board.alarms) for f in seen), now_s)
+        return changes
 
     def status(
         self,
-        alarms: tuple[Alarm, ...],
         now_s: float,
         problems: tuple[str, ...] = (),
         pairs: dict[str, PairStatus] | None = None,
+        alarms: tuple[Alarm, ...] | None = None,
     ) -> BoxStatus:
-        uptime_s = now_s - self._started_s
-        return self._survey.status(
-            self._settings.name, alarms, problems, pairs or {}, now_s, uptime_s
+        """`alarms` are the board's, unless the driver is still holding back a clear."""
+        alarms, pairs = self.board.alarms if alarms is None else alarms, pairs or {}
+        links = self._link_statuses(now_s)
+        bad_packets: Counter[str | None] = Counter()
+        for link in self._routes.measured.values():
+            bad_packets[link.upstream.peer] += link.bad_packets
+        severities = {alarm.severity for alarm in alarms if not alarm.shelved}
+        sees_everything = (
+            all(at.proof.holds for at in self._inputs.values())
+            and all(link.locked for link in links.values())
+            and all(pair.locked for pair in pairs.values())
         )
+        if Severity.ALARM in severities:
+            state = State.ALARM
+        elif not sees_everything:
+            state = State.UNKNOWN
+        else:
+            state = State.WARNING if severities or problems else State.OK
+        return BoxStatus(
+            name=self._settings.name,
+            state=state,
+            inputs={key: at.status for key, at in self._inputs.items()},
+            peers={key: peer.status(bad_packets[key], now_s) for key, peer in self._peers.items()},
+            links=links,
+            pairs=pairs,
+            alarms=alarms,
+            problems=problems,
+            uptime_s=now_s - self._started_s,
+        )
+
+    def panels(self, status: BoxStatus, now_s: float, wall: datetime) -> dict[str, Panel]:
+        """What each output has to show, by its name."""
+        return self._panels.update(status, self._judged, now_s, wall)
+
+    def _link_statuses(self, now_s: float) -> dict[str, LinkStatus]:
+        feeds = self._routes.feeds
+        links = {
+            name: link.status(feeds[link.upstream].signal)
+            for name, link in self._routes.measured.items()
+            if link.owner is None
+        }
+        for name, delegated in self._routes.delegated.items():
+            links[name] = delegated.status(feeds[delegated.upstream].signal, now_s)
+        return links
+
+    def _watchers(self) -> dict[str, list[object]]:
+        """What finds each subject's faults."""
+        found: dict[str, list[object]] = defaultdict(list)
+        for group in (self._inputs, self._routes.measured, self._routes.delegated):
+            for name, watcher in group.items():
+                found[name].append(watcher)
+        return found
 
     def _dispatch(self, peer: Peer, kind: MessageKind, body: bytes, now_s: float) -> None:
         match kind:

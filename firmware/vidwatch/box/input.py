@@ -1,50 +1,46 @@
 """All that one input does on a live box. Only that input's thread may call it."""
 
 import functools
+import math
 import operator
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from vidwatch.box.budget import FrameBudget
+from vidwatch.box.exchange import PAUSE_S, Assignment, Command, Delivery, InputReport, Recalibration
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
+from vidwatch.errors import WireError
 from vidwatch.events import EventType, Fault, Origin
 from vidwatch.frame import Frame, VideoFormat
-from vidwatch.link.end import LinkEnd
+from vidwatch.link.receiver import Receiver
 from vidwatch.link.sender import Sender
+from vidwatch.link.status import link_status
 from vidwatch.picture.analyser import AnalysedFrame, Analyser
 from vidwatch.picture.detector import NoReferenceDetector
-from vidwatch.picture.unpack import Picture
-from vidwatch.region import Region
-from vidwatch.status import InputStatus, LinkStatus
+from vidwatch.status import InputStatus
 from vidwatch.timeline import Numbering
 from vidwatch.tracking import FaultLog
 from vidwatch.work import Stopwatch
 
+DARK_AFTER_S = 0.5  # beyond a frame period
 SILENT_S = 2.0  # without frames, after which picture faults give way to no_signal
 TIMINGS_EVERY_S = 1.0
 
 
-@dataclass(frozen=True, slots=True)
-class StationReport:
-    input: InputStatus
-    links: dict[str, LinkStatus]
-    crops: dict[str, Region]  # what each link asks of its source
-    faults: tuple[Fault, ...]
-
-
 @dataclass(slots=True)
-class _Signal:
+class _Pipeline:
     """The parts that are made anew when the format changes."""
 
-    tap: Analyser
+    analyser: Analyser
     budget: FrameBudget
     alone: NoReferenceDetector
     sender: Sender | None = None
 
 
-class Station:
+class InputMonitor:
     def __init__(
         self,
         name: str,
@@ -56,147 +52,183 @@ class Station:
         background: Executor,
         stream_id: int,
     ) -> None:
+        self.assignment = Assignment()
+        self.latest: AnalysedFrame | None = None  # None while no frames come
+        self.receivers: dict[str, Receiver] = {}
         self._name, self._stream = name, stream_id
         self._detect, self._side_channel, self._budget = detect, side_channel, budget
         self._background, self._stopwatch = background, Stopwatch(clock)
-        self._signal: _Signal | None = None
-        self._links: dict[str, LinkEnd] = {}
+        self._pipeline: _Pipeline | None = None
         self._log, self._numbering = FaultLog(name), Numbering()
-        self._subscribed: bool | None = None
-        self._crop: Region | None = None
-        self._latest: AnalysedFrame | None = None
-        self._frame_at_s = self._timed_at_s = -float("inf")
         self._frames = self._dropped = self._errored = 0
+        self._number, self._period_s = 0, 0.0  # of the last frame
+        self._frame_at_s = self._timed_at_s = -math.inf
+        self._lit_s: float | None = None
+        self._missed_s: float | None = None
+        self._dark_s: float | None = None
+        self._cause = ""
+        self._refusals: dict[str, str] = {}
+        self._bad_packets: Counter[str] = Counter()
         self._timings = InputStatus()
 
-    @property
-    def symptoms_picture(self) -> Picture | None:
-        return self._latest.picture if self._latest else None
-
-    def add_link(self, name: str, settings: LinkSettings) -> None:
-        self._links[name] = LinkEnd(name, settings, self._detect, self._background)
-
-    def remove_link(self, name: str) -> None:
-        self._links.pop(name, None)
-
-    def set_subscribed(self, subscribed: bool) -> None:
-        """Whether to make packets. Until it is told, an input does so unless it ends a link."""
-        self._subscribed = subscribed
-
-    def crop_to(self, regions: Iterable[Region]) -> None:
-        wanted = list(regions)
-        self._crop = functools.reduce(operator.and_, wanted) if wanted else None
-
-    def calibrate(self, link: str) -> None:
-        if end := self._links.get(link):
-            end.calibrate()
-
-    def receive(self, link: str, packet: bytes, now_s: float) -> None:
-        if end := self._links.get(link):
-            end.receive(packet, now_s)
+    def obey(self, command: Command, now_s: float) -> None:
+        match command:
+            case Assignment():
+                self._assign(command)
+            case Delivery(link, packet) if link in self.receivers:
+                try:
+                    self.receivers[link].receive(packet, now_s)
+                    self._refusals.pop(link, None)
+                except WireError as error:
+                    self._refusals[link] = str(error)
+                    self._bad_packets[link] += 1
+            case Recalibration(link) if link in self.receivers:
+                self.receivers[link].calibrate()
 
     def process(self, frame: Frame, now_s: float) -> list[bytes]:
         """Take the next frame; return the packets for every link that this input feeds."""
-        signal = self._signal
-        if signal is None or signal.tap.format != frame.format:
-            signal = self._start(frame.format, now_s)
+        packets = []
+        if now_s - self._frame_at_s >= PAUSE_S and frame.number == self._number + 1:
+            # A pipe cannot number the frames that were lost meanwhile, so the links must find
+            # their delay again, rather than measure wrong pairs.
+            packets = self._idle(now_s)
+        self._missed_s = self._dark_s = None
+        self._lit_s = now_s if self._lit_s is None else self._lit_s
+        self._number, self._period_s, self._frame_at_s = frame.number, 1 / frame.format.fps, now_s
+        self._frames += 1
+        return packets + self._watch(frame, now_s)
+
+    def miss(self, cause: str, now_s: float) -> list[bytes]:
+        """No frame came."""
+        # Counted from the first miss, not the last frame: time that this box spent stopped
+        # or starved is no fault of the signal.
+        if self._missed_s is None:
+            self._missed_s = now_s
+        if now_s - self._missed_s >= DARK_AFTER_S + self._period_s:
+            self._lit_s, self._dark_s, self._cause = None, self._missed_s, cause or "no signal"
+        return self._idle(now_s)
+
+    def report(self, now_s: float) -> InputReport:
+        return InputReport(
+            now_s,
+            self._status(now_s),
+            self._faults(now_s),
+            links={name: link_status(each, now_s) for name, each in self.receivers.items()},
+            crops={name: each.crop for name, each in self.receivers.items() if each.crop},
+            lit_s=self._lit_s,
+            dark_s=self._dark_s,
+            cause=self._cause,
+            refusals=dict(self._refusals),
+            bad_packets=dict(self._bad_packets),
+        )
+
+    def _assign(self, assignment: Assignment) -> None:
+        old, self.assignment = self.assignment, assignment
+        for name, link in old.links.items():
+            if assignment.links.get(name) != link:
+                del self.receivers[name]
+                self._refusals.pop(name, None)
+                self._bad_packets.pop(name, None)
+        for name, (_, settings) in assignment.links.items():
+            if name not in self.receivers:
+                self.receivers[name] = self._make_receiver(name, settings)
+
+    def _make_receiver(self, name: str, settings: LinkSettings) -> Receiver:
+        return Receiver(name, settings, self._detect, self._background)
+
+    def _watch(self, frame: Frame, now_s: float) -> list[bytes]:
+        pipeline = self._pipeline
+        if pipeline is None or pipeline.analyser.format != frame.format:
+            pipeline = self._start(frame.format, now_s)
         frame, dropped = self._numbering.place(frame)
-        take = self._latest = signal.tap.take(frame, signal.budget.shed)
-        self._frame_at_s = now_s
-        self._frames, self._dropped = self._frames + 1, self._dropped + dropped
+        analysed = self.latest = pipeline.analyser.analyse(frame, pipeline.budget.shed)
+        self._dropped += dropped
 
         self._log.mark(frame.number, frame.time_s, frame.format.fps)
-        self._log.end(signal.alone.update(frame.number, take.symptoms), now_s)
-        self._errored += bool(signal.alone.open)
-        take.stopwatch.lap("detectors")
-        for end in self._links.values():
-            end.add(take, now_s)
-        packets = self._send(signal, take)
-        signal.budget.spend(self._stopwatch.frame_s, dropped > 0, now_s)
+        self._log.end(pipeline.alone.update(frame.number, analysed.symptoms), now_s)
+        self._errored += bool(pipeline.alone.open)
+        self._stopwatch.lap("detectors")
+        for receiver in self.receivers.values():
+            receiver.add(analysed, now_s)
+        packets = self._send(pipeline, analysed)
+        pipeline.budget.spend(self._stopwatch.frame_s, dropped > 0, now_s)
         return packets
 
-    def idle(self, now_s: float) -> list[bytes]:
-        """No frame came."""
-        if self._latest and now_s - self._frame_at_s >= SILENT_S:
+    def _idle(self, now_s: float) -> list[bytes]:
+        if self._pipeline is None:
+            return []
+        if self.latest and now_s - self._frame_at_s >= SILENT_S:
             self._stop(now_s)
-        for end in self._links.values():
-            end.advance(now_s)
-        if sender := self._signal and self._signal.sender:
+        for receiver in self.receivers.values():
+            receiver.advance(now_s)
+        if sender := self._pipeline.sender:
             sender.flush()
             return sender.take_packets()
         return []
 
-    def report(self, now_s: float) -> StationReport:
-        signal = self._signal
-        own = self._log.faults(signal.alone.open if signal else (), now_s)
-        faults = [] if self._links else own
-        for end in self._links.values():
-            faults += end.faults(now_s)
-        if signal and self._latest and (since_s := signal.budget.overloaded_since()) is not None:
-            detail = f"shedding {', '.join(signal.budget.shed.names)}"
-            faults.append(
-                Fault(self._name, EventType.OVERLOAD, Origin.UNKNOWN, since_s, None, detail)
-            )
-        return StationReport(
-            input=self._status(now_s),
-            links={name: end.status(now_s) for name, end in self._links.items()},
-            crops={name: end.crop for name, end in self._links.items() if end.crop},
-            faults=tuple(faults),
-        )
-
-    def _start(self, format: VideoFormat, now_s: float) -> _Signal:
+    def _start(self, format: VideoFormat, now_s: float) -> _Pipeline:
         self._stop(now_s)
-        self._signal = _Signal(
+        self._pipeline = _Pipeline(
             Analyser(format, self._detect, self._stopwatch),
             FrameBudget(self._budget, format.fps),
             NoReferenceDetector(format, self._detect),
         )
-        return self._signal
+        return self._pipeline
 
     def _stop(self, now_s: float) -> None:
-        self._latest = None
-        if self._signal:
-            self._log.end(self._signal.alone.finish(), now_s)
-        for end in self._links.values():
-            end.stop(now_s)
+        self.latest = None
+        if self._pipeline:
+            self._log.end(self._pipeline.alone.finish(), now_s)
+        for receiver in self.receivers.values():
+            receiver.stop(now_s)
 
-    def _send(self, signal: _Signal, take: AnalysedFrame) -> list[bytes]:
-        is_wanted = not self._links if self._subscribed is None else self._subscribed
-        if not is_wanted:
-            signal.sender = None
+    def _send(self, pipeline: _Pipeline, frame: AnalysedFrame) -> list[bytes]:
+        if not self.assignment.subscribed:
+            pipeline.sender = None
             return []
-        if signal.sender is None:
+        if pipeline.sender is None:
             self._stream = (self._stream + 1) % 2**32
-            signal.sender = Sender(
-                signal.tap.format, self._side_channel, self._stream, self._background
-            )
-        signal.sender.crop_to(self._crop)
-        signal.sender.add(take)
-        return signal.sender.take_packets()
+            format = pipeline.analyser.format
+            pipeline.sender = Sender(format, self._side_channel, self._stream, self._background)
+        crops = self.assignment.crops
+        pipeline.sender.crop_to(functools.reduce(operator.and_, crops) if crops else None)
+        pipeline.sender.add(frame)
+        return pipeline.sender.take_packets()
+
+    def _faults(self, now_s: float) -> tuple[Fault, ...]:
+        pipeline = self._pipeline
+        own = self._log.faults(pipeline.alone.open if pipeline else (), now_s)
+        faults = [] if self.receivers else own
+        for receiver in self.receivers.values():
+            faults += receiver.faults(now_s)
+        since_s = pipeline.budget.overloaded_since() if pipeline and self.latest else None
+        if pipeline and since_s is not None:
+            detail = f"shedding {', '.join(pipeline.budget.shed.names)}"
+            overload = self._name, EventType.OVERLOAD, Origin.UNKNOWN
+            faults.append(Fault(*overload, since_s, detail=detail))
+        return tuple(faults)
 
     def _status(self, now_s: float) -> InputStatus:
-        signal, latest = self._signal, self._latest
-        if signal is None or latest is None:
-            return InputStatus(
-                frames=self._frames, dropped=self._dropped, errored_frames=self._errored
-            )
-        budget = signal.budget
+        pipeline, latest = self._pipeline, self.latest
+        status = functools.partial(
+            InputStatus, frames=self._frames, dropped=self._dropped, errored_frames=self._errored
+        )
+        if pipeline is None or latest is None:
+            return status()
+        budget = pipeline.budget
         if now_s - self._timed_at_s >= TIMINGS_EVERY_S:
             stages = self._stopwatch.take_means_ms()
             self._timed_at_s = now_s
             self._timings = InputStatus(slowest_frame_ms=1000 * budget.slowest_s(), stage_ms=stages)
-        return InputStatus(
-            frames=self._frames,
-            dropped=self._dropped,
-            errored_frames=self._errored,
-            format=str(signal.tap.format),
+        return status(
+            format=str(pipeline.analyser.format),
             signal="ok",
             shed=budget.shed.names,
             timecode=latest.timecode,
-            blockiness_percent=latest.look.blockiness,
+            blockiness_percent=latest.symptoms.blockiness,
             budget_ms=1000 * budget.budget_s,
             frame_ms=1000 * budget.mean_s,
             slowest_frame_ms=self._timings.slowest_frame_ms,
             stage_ms=self._timings.stage_ms,
-            brief_faults=signal.alone.brief,
+            brief_faults=pipeline.alone.brief,
         )

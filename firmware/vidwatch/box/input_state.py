@@ -1,7 +1,8 @@
-"""What a site concludes from one input's reports, and from their absence."""
+"""What the box's core concludes from one input's reports, and from their absence."""
 
 from dataclasses import replace
 
+from vidwatch.alarms.panels import Proof
 from vidwatch.box.exchange import Assignment, InputReport
 from vidwatch.box.feeds import OK
 from vidwatch.events import EventType, Fault, Origin
@@ -17,7 +18,8 @@ HUNG = "this box's work on the input has hung"
 class InputState:
     def __init__(self, name: str) -> None:
         self.name = name
-        self.plan = Assignment()
+        self.assignment = Assignment()
+        self.proof = Proof()
         self.report: InputReport | None = None  # None until its kernels are compiled
         self.hung = False
         self._reported_s = self._recovered_s = -float("inf")
@@ -35,7 +37,7 @@ class InputState:
 
     @property
     def status(self) -> InputStatus:
-        status = self.report.station.input if self.report else InputStatus()
+        status = self.report.input if self.report else InputStatus()
         signal = self.signal or "starting"
         return status if status.signal == signal else replace(status, signal=signal)
 
@@ -44,7 +46,7 @@ class InputState:
         if self.report is None:
             return ()
         now_s = self.report.time_s
-        return tuple(f for f in self.report.station.faults if not self._is_our_doing(f, now_s))
+        return tuple(f for f in self.report.faults if not self._is_our_doing(f, now_s))
 
     def observe(self, report: InputReport) -> None:
         self.report, self._reported_s = report, max(self._reported_s, report.time_s)
@@ -65,7 +67,7 @@ class InputState:
             return Fault(*blind, self._reported_s, detail=HUNG)
         if self.report is None or self.report.dark_s is None:
             return None
-        wait_s = NO_SIGNAL_AFTER_S if self.report.station.input.frames else FIRST_FRAME_WITHIN_S
+        wait_s = NO_SIGNAL_AFTER_S if self.report.input.frames else FIRST_FRAME_WITHIN_S
         if self.report.time_s - self.report.dark_s < wait_s:
             return None
         return Fault(*blind, self.report.dark_s, detail=self.report.cause)

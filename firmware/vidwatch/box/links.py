@@ -26,7 +26,7 @@ class MeasuredLink:
         self, name: str, upstream: End, at: InputState, settings: LinkSettings, owner: Peer | None
     ) -> None:
         self.name = name
-        self.key = name if owner is None else f"{owner.name}/{name}"  # as its Station knows it
+        self.key = name if owner is None else f"{owner.name}/{name}"  # as its input knows it
         self.upstream = upstream
         self.at = at
         self.settings = settings
@@ -41,7 +41,7 @@ class MeasuredLink:
 
     @property
     def crops(self) -> frozenset[Region]:
-        crop = self.at.report.station.crops.get(self.key) if self.at.report else None
+        crop = self.at.report.crops.get(self.key) if self.at.report else None
         return frozenset() if crop is None else frozenset([crop])
 
     @property
@@ -50,7 +50,7 @@ class MeasuredLink:
 
     def status(self, sent: FeedSignal) -> LinkStatus:
         report, downstream = self.at.report, self.at.name
-        status = (report and report.station.links.get(self.key)) or LinkStatus()
+        status = (report and report.links.get(self.key)) or LinkStatus()
         status = replace(status, upstream=str(self.upstream), downstream=downstream)
         if self.at.signal != OK:
             return blind(status, f"{downstream}: {self.at.signal or 'starting'}")

@@ -16,7 +16,7 @@ from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import Name
 from vidwatch.errors import WireError
-from vidwatch.events import Fault
+from vidwatch.events import EventType, Fault
 from vidwatch.region import Region
 from vidwatch.status import LinkStatus
 from vidwatch.text import printable
@@ -47,13 +47,18 @@ class Message(_Part):
         if len(body) > MAX_CONTROL_BYTES:
             raise WireError(f"a {name} message of {len(body)} bytes")
         try:
-            return cls.model_validate_json(json.dumps(_tamed(json.loads(body))), strict=True)
+            fields = _tamed(cls._understood(json.loads(body)))
+            return cls.model_validate_json(json.dumps(fields), strict=True)
         except ValidationError as error:
             first = error.errors()[0]
             key = ".".join(map(str, first["loc"]))[:MAX_TEXT]
             raise WireError(f"a {name} message that is wrong at {key!r}: {first['type']}") from None
         except (ValueError, RecursionError):
             raise WireError(f"a {name} message that is not usable JSON") from None
+
+    @classmethod
+    def _understood(cls, fields: object) -> object:
+        return fields
 
 
 class Want(_Part):
@@ -99,6 +104,17 @@ class Verdict(Message):
     now_s: float
     status: LinkStatus
     faults: Annotated[tuple[Fault, ...], Field(max_length=MAX_FAULTS)] = ()
+
+    @classmethod
+    def _understood(cls, fields: object) -> object:
+        """A fault of a later release is still a fault, and must not cost the others."""
+        faults = fields.get("faults") if isinstance(fields, dict) else None
+        for fault in faults if isinstance(faults, list) else ():
+            name = fault.get("type") if isinstance(fault, dict) else None
+            if isinstance(name, str) and name not in list(EventType):
+                fault["type"] = EventType.OTHER.value
+                fault["detail"] = f"{name}: {fault.get('detail', '')}".removesuffix(": ")
+        return fields
 
     @field_validator("status")
     @classmethod

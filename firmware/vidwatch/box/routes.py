@@ -64,9 +64,9 @@ class Routes:
         for end, feed in self.feeds.items():
             feed.signal.update(self._signal(end), now_s)
         for name, each in self._inputs.items():
-            if (plan := self._plan(each)) != each.plan:
-                each.plan = plan
-                self._commands.append((name, plan))
+            if (assignment := self._assignment(each)) != each.assignment:
+                each.assignment = assignment
+                self._commands.append((name, assignment))
         for name, statement in self._statements(offers).items():
             self._peers[name].state(statement, now_s)
         for feed, taker in newcomers:
@@ -136,7 +136,7 @@ class Routes:
             return None
         return theirs.feeds.get(end.input, no_such_input(list(theirs.feeds)))
 
-    def _plan(self, at: InputState) -> Assignment:
+    def _assignment(self, at: InputState) -> Assignment:
         feed = self.feeds[End(None, at.name)]
         links = {
             key: (link.upstream, link.settings)

@@ -11,9 +11,8 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.errors import InputError
 from vidwatch.events import Event
 from vidwatch.frame import Frame
+from vidwatch.picture.analyser import Analyser
 from vidwatch.picture.detector import NoReferenceDetector
-from vidwatch.picture.symptoms import Examiner
-from vidwatch.picture.unpack import Unpacker
 from vidwatch_drivers.video.reader import VideoFile
 
 
@@ -72,14 +71,14 @@ def analyze(frames: Iterable[Frame], settings: DetectorSettings) -> Analysis:
     """The detectors start afresh where the format changes, as they do on a box."""
     analysis = Analysis()
     for format, stretch in itertools.groupby(frames, lambda frame: frame.format):
-        unpacker, examiner = Unpacker(format), Examiner(format, settings)
+        analyser = Analyser(format, settings)
         detector = NoReferenceDetector(format, settings)
         for frame in stretch:
-            symptoms = examiner.examine(unpacker.unpack(frame))
+            symptoms = analyser.analyse(frame).symptoms
             analysis.events += detector.update(frame.number, symptoms)
             analysis.frames += 1
-            analysis.blockiness_sum += symptoms.blockiness
-            analysis.worst_blockiness = max(analysis.worst_blockiness, symptoms.blockiness)
+            analysis.blockiness_sum += (blockiness := symptoms.blockiness or 0.0)
+            analysis.worst_blockiness = max(analysis.worst_blockiness, blockiness)
         analysis.events += detector.finish()
         analysis.brief += detector.brief
     analysis.events.sort(key=lambda event: event.first_frame)

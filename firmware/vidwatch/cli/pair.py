@@ -10,7 +10,7 @@ from vidwatch.cli.pair_options import add_leg_options, like, refuse_overwriting
 from vidwatch.config.pairs import PairSettings
 from vidwatch.daemon.pair.tables import load_table
 from vidwatch.errors import InputError
-from vidwatch.pair.first_pass import survey, usual_delay
+from vidwatch.pair.first_pass import find_route, usual_delay
 from vidwatch.pair.legs import same_raster
 from vidwatch.pair.quality import Quality, QualityMeter
 from vidwatch.pair.replay import Outcome, replay
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         if not (a.is_pipe or b.is_pipe):
             frames = with_progress(like(format, a, a.name), "finding the delay", a.frame_count)
             reach = Timing.live(format.fps, settings.max_delay_s).reach
-            route = survey(frames, like(format, b, b.name), reach, settings.shift_b)
+            route = find_route(frames, like(format, b, b.name), reach, settings.shift_b)
             a, b = (stack.enter_context(VideoFile(path)) for path in (args.a, args.b))
         emit = stack.enter_context(VideoWriter(args.output, format)).write if args.output else None
         frames = with_progress(like(format, a, a.name), "comparing", a.frame_count)
@@ -74,8 +74,8 @@ def _json(outcome: Outcome, quality: Quality | None) -> dict[str, object]:
         "psnr_db": round(quality.psnr_db, 2) if quality else None,
         "snr_db": round(quality.snr_db, 2) if quality else None,
         "failures": [
-            {"leg": each.leg, "first_frame": each.first_frame, "last_frame": each.last_frame}
-            for each in outcome.failures
+            {"leg": leg, "first_frame": event.first_frame, "last_frame": event.last_frame}
+            for leg, event in outcome.failures
         ],
         "delays": [asdict(delay) for delay in outcome.delays],
         "brief_faults": outcome.brief_faults,
@@ -98,11 +98,11 @@ def _print(outcome: Outcome, quality: Quality | None, fps: float) -> None:
         print(f"Quality  PSNR {quality.psnr_db:.1f} dB, SNR {quality.snr_db:.1f} dB (estimated)")
     else:
         print("Quality  unknown: it takes two sound legs that were coded separately")
-    for each in outcome.failures:
-        leg = f"leg {each.leg.upper()}" if each.leg else "one leg (cannot tell which)"
+    for name, each in outcome.failures:
+        leg = f"leg {name.upper()}" if name else "one leg (cannot tell which)"
         seconds = f"{each.first_frame / fps:.2f} to {(each.last_frame + 1) / fps:.2f} s"
         span = f"frames {each.first_frame} to {each.last_frame} ({seconds})"
-        print(f"Failure  {leg}, {span}: {each.cause}")
+        print(f"Failure  {leg}, {span}: {each.detail}")
     if outcome.a_ended_early:
         print("Leg A ends before leg B does. The rest of B was not compared.")
     elif not outcome.failures:

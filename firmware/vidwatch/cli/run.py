@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         if reload_asked.is_set():
             box.reload()
         box.run(args.for_s)
-    if any(worker.is_alive() for worker in box.crew.workers.values()):
+    if any(worker.is_alive() for worker in box.workers.inputs.values()):
         # It is compiling or hung, and could crash or hold up the interpreter's own exit.
         logging.shutdown()
         os._exit(0)

@@ -1,4 +1,4 @@
-"""The thread of one input: it reads frames, and drives the input's Attendant."""
+"""The thread of one input: it reads frames, and drives its InputMonitor."""
 
 import logging
 import secrets
@@ -10,13 +10,13 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from vidwatch.box.exchange import Assignment, Attendant, Command, Delivery, InputReport, outline
+from vidwatch.box.exchange import Assignment, Command, Delivery, InputReport, outline
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.kernels import compile_kernels
 from vidwatch.ports import NoSignal, Source
 
 if TYPE_CHECKING:
-    from vidwatch.box.input import Station
+    from vidwatch.box.input import InputMonitor
     from vidwatch.frame import Frame
     from vidwatch.report.incidents import Rgb
 
@@ -43,7 +43,7 @@ class InputWorker(threading.Thread):
     """The main thread reads `report` and `packets`, and hands in commands."""
 
     def __init__(
-        self, name: str, box: BoxSettings, around: Shared, predecessor: "InputWorker | None"
+        self, name: str, box: BoxSettings, shared: Shared, predecessor: "InputWorker | None"
     ) -> None:
         super().__init__(name=f"input {name}", daemon=True)
         self.report: InputReport | None = None
@@ -52,7 +52,7 @@ class InputWorker(threading.Thread):
         self.pair_taps: Sequence[Callable[[Frame], None]] = ()  # the pairs that it is a leg of
         self._input = name
         self._box = box
-        self._around = around
+        self._shared = shared
         self._predecessor = predecessor
         self._source: Source | None = None
         self._commands: deque[Command] = deque()
@@ -87,36 +87,36 @@ class InputWorker(threading.Thread):
 
     def run(self) -> None:
         try:
-            attendant = Attendant(self._make_station())
+            monitor = self._make_monitor()
             self._source = source = self._take_source()
-            self.report = attendant.report(time.monotonic())  # from now on a hang is noticed
-            self._around.wake()
+            self.report = monitor.report(time.monotonic())  # from now on a hang is noticed
+            self._shared.wake()
             while not self._stopping:
-                self._turn(source, attendant)
+                self._turn(source, monitor)
         except Exception:
             log.exception("the work on input %s has failed", self._input)
         finally:
             if self._source is not None and not self._leave_source_open:
                 self._source.close()
-            self._around.wake()
+            self._shared.wake()
 
     def _reads(self) -> object:
         return self._box.inputs[self._input].model_dump(exclude={"detect"})
 
-    def _make_station(self) -> "Station":
+    def _make_monitor(self) -> "InputMonitor":
         # Imported here, so that the main thread answers while numba loads.
         compile_kernels("vidwatch.link.warm_up")
         if self._box.pairs:
             compile_kernels("vidwatch.pair.comparator")
-        from vidwatch.box.input import Station
+        from vidwatch.box.input import InputMonitor
 
-        return Station(
+        return InputMonitor(
             self._input,
             detect=self._box.inputs[self._input].detect,
             side_channel=self._box.side_channel,
             budget=self._box.frame_budget,
             clock=time.perf_counter,
-            background=self._around.background,
+            background=self._shared.background,
             stream_id=secrets.randbits(32),
         )
 
@@ -134,7 +134,7 @@ class InputWorker(threading.Thread):
                 return predecessor._source
         return make_source(self._box.inputs[self._input])
 
-    def _turn(self, source: Source, attendant: Attendant) -> None:
+    def _turn(self, source: Source, monitor: "InputMonitor") -> None:
         frame, cause = None, ""
         try:
             frame = source.read(READ_TIMEOUT_S)
@@ -142,32 +142,33 @@ class InputWorker(threading.Thread):
             cause = str(error)
         now_s, had_commands = time.monotonic(), bool(self._commands)
         for _ in range(len(self._commands)):
-            attendant.run(self._commands.popleft(), now_s)
-        packets = attendant.miss(cause, now_s) if frame is None else attendant.process(frame, now_s)
+            monitor.obey(self._commands.popleft(), now_s)
+        packets = monitor.miss(cause, now_s) if frame is None else monitor.process(frame, now_s)
         self.packets.extend(packets)
         urgent = bool(packets) and self._subscribed
 
         before = self.report
         assert before is not None
         if had_commands or now_s - before.time_s >= REPORT_EVERY_S:
-            self.report = report = attendant.report(time.monotonic())
-            urgent |= outline(before.station.faults) != outline(report.station.faults)
+            self.report = report = monitor.report(time.monotonic())
+            urgent |= outline(before.faults) != outline(report.faults)
             if report.dark_s is not None:
                 self.thumbnail = None
         if urgent:
-            self._around.wake()
+            self._shared.wake()
         if frame is not None:
             for offer in self.pair_taps:
                 offer(frame)
             if self._still_requests or now_s >= self._thumbnail_s:
-                self._show(attendant, now_s)
+                self._show(monitor, now_s)
 
-    def _show(self, attendant: Attendant, now_s: float) -> None:
+    def _show(self, monitor: "InputMonitor", now_s: float) -> None:
         from vidwatch.picture.thumbnail import thumbnail
 
-        if (picture := attendant.station.symptoms_picture) is not None:
+        if (latest := monitor.latest) is not None:
+            picture = latest.picture
             self._thumbnail_s = now_s + THUMBNAIL_EVERY_S
             self.thumbnail = small = thumbnail(picture, THUMBNAIL_WIDTH)
-            self._around.keep_picture(self._input, small, now_s)
+            self._shared.keep_picture(self._input, small, now_s)
             while self._still_requests:
                 self._still_requests.popleft().set_result(thumbnail(picture, picture.format.width))

@@ -1,6 +1,6 @@
 """The daemon: it joins a BoxCore to real inputs, peers, outputs, a disk and a clock.
 
-The main thread owns the site and the alarm board. It wakes ten times a second, and at once for a
+The main thread owns the core and the alarm board. It wakes ten times a second, and at once for a
 packet to pass on or a change of faults. All that could keep it waiting has another thread.
 """
 
@@ -16,7 +16,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vidwatch.alarms.board import AlarmBoard
 from vidwatch.box.core import BoxCore
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.loader import load
@@ -63,16 +62,15 @@ class Daemon:
         saved, problem = load_handling(settings.state_dir)
         if problem:
             log.warning("%s", problem)
-        self.board = AlarmBoard(settings.alarms, saved)
         self._recorder = Recorder(settings.state_dir, settings.history)
         others.callback(self._recorder.close)
-        self.crew = Workers(self.loop.wake, self._recorder.picture)
-        others.callback(self.crew.close)
-        self.crew.configure(settings)
+        self.workers = Workers(self.loop.wake, self._recorder.picture)
+        others.callback(self.workers.close)
+        self.workers.configure(settings)
 
         self._sound_s = now_s = time.monotonic()
-        self.site = BoxCore(settings, now_s, secrets.randbits(16))
-        self._status = self.site.status(self.board.alarms, now_s)
+        self.core = BoxCore(settings, now_s, secrets.randbits(16), saved)
+        self._status = self.core.status(now_s)
         self._services = start_services(settings.http, settings.snmp, settings.mqtt, self)
         others.callback(self._services.close)
         others.callback(ControlServer(settings.state_dir, partial(obey, self)).close)
@@ -85,7 +83,7 @@ class Daemon:
         return self._status
 
     def thumbnail(self, name: str) -> "Rgb | None":
-        worker = self.crew.workers.get(name)
+        worker = self.workers.inputs.get(name)
         return worker.thumbnail if worker else None
 
     def stop(self) -> None:
@@ -105,12 +103,12 @@ class Daemon:
             if self._reloading:
                 self._reload(announce=end_s is not None)
             now_s = time.monotonic()
-            self.crew.brief(self.site, now_s)
-            if now_s >= due_s or self.site.has_news:
+            self.workers.report_to(self.core, now_s)
+            if now_s >= due_s or self.core.has_news:
                 due_s = now_s + TICK_S
                 self.judge(now_s)
             self._pass_on()
-            if end_s is None and self.site.started:
+            if end_s is None and self.core.started:
                 end_s = now_s + for_s
                 gc.freeze()  # a full collection of numba's objects would cost several frames
                 self._notifier.ready()
@@ -121,45 +119,44 @@ class Daemon:
 
     def judge(self, now_s: float) -> None:
         """From faults to alarms, and from there to everything that shows them."""
-        wall, site, recorder = datetime.now(UTC), self.site, self._recorder
+        wall, core, recorder = datetime.now(UTC), self.core, self._recorder
         self._channel.maintain()
         for peer, trouble in self._channel.troubles():
-            site.explain(peer, trouble, now_s)
-        site.tick(now_s)
-        pairs, of_pairs = self.crew.pairs(now_s)
-        faults = site.faults(now_s, of_pairs)
-        changes = recorder.pass_on(self.board.update(faults, now_s, wall), now_s)
-        parts = (self._outputs, self._channel, recorder, self._services, self.crew)
+            core.explain(peer, trouble, now_s)
+        core.tick(now_s)
+        pairs, of_pairs = self.workers.pairs(now_s)
+        changes = recorder.pass_on(core.judge(now_s, wall, of_pairs), now_s)
+        parts = (self._outputs, self._channel, recorder, self._services, self.workers)
         problems = tuple(problem for part in parts for problem in part.problems)
-        if not site.hung and self.crew.is_turning(now_s) and self._outputs.turning:
+        if not core.hung and self.workers.is_turning(now_s) and self._outputs.turning:
             self._sound_s = now_s
             self._notifier.feed_watchdog()
         else:
             problems += ("a thread of this box has hung, so its contacts fall to alarm",)
-        alarms = recorder.shown(self.board.alarms)
-        status = site.status(alarms, now_s, problems, pairs)
+        alarms = recorder.shown(core.board.alarms)
+        status = core.status(now_s, problems, pairs, alarms)
         if self._refused:  # the box watches as before, so this does not change its state
             status = replace(status, problems=(*problems, REFUSED))
         self._status = status
 
         if now_s - self._sound_s < LAST_WORD_S:
-            self._outputs.show(status, faults, now_s, wall)
+            self._outputs.show(core.panels(status, now_s, wall))
         for change in changes:
             log_alarm(change.kind, change.alarm)
             self._services.announce(change)
-        recorder.keep(self.board.handling)
-        recorder.sample(status, now_s, wall, self.board.brief, self.board.expected)
+        recorder.keep(core.board.handling)
+        recorder.sample(status, now_s, wall, core.board.brief, core.board.expected)
         self._logbook.note(status)
         self._notifier.status(summary(status))
 
     def _receive(self, peer: str, message: bytes) -> None:
-        self.site.receive(peer, message, time.monotonic())
+        self.core.receive(peer, message, time.monotonic())
 
     def _pass_on(self) -> None:
-        for peer, message in self.site.take_messages():
+        for peer, message in self.core.take_messages():
             self._channel.send(peer, message)
-        for name, command in self.site.take_commands():
-            self.crew.workers[name].hand(command)
+        for name, command in self.core.take_commands():
+            self.workers.inputs[name].hand(command)
 
     def _reload(self, announce: bool) -> None:
         self._reloading = False
@@ -170,15 +167,14 @@ class Daemon:
             settings = load(self._file)
             if settings.state_dir != self.state_dir:
                 raise InputError("state_dir has changed, which takes a restart")
-            restarted = self.crew.configure(settings)
+            restarted = self.workers.configure(settings)
         except Exception as error:  # nothing in a file may end a box that is working
             log.error("reload refused; the box carries on as it was: %s", error)
             self._refused = True
         else:
             self.settings, self._refused = settings, False
-            self.site.reconfigure(settings, time.monotonic(), restarted)
+            self.core.reconfigure(settings, time.monotonic(), restarted)
             self._channel.configure(settings)
-            self.board.reconfigure(settings.alarms)
             self._recorder.reconfigure(settings.history)
             self._outputs.reconfigure(settings.outputs)
             self._services.configure(settings.http, settings.snmp, settings.mqtt)

@@ -12,10 +12,6 @@ try:
     from systemd import journal
 except ImportError:
     journal = None
-try:
-    from systemd import daemon
-except ImportError:
-    daemon = None
 
 # `journalctl MESSAGE_ID=...` picks out the alarms by this.
 ALARM_MESSAGE_ID = "7c1f6e0b9a3d4c52b8e4d6a1f0935e27"
@@ -60,10 +56,7 @@ class Notifier:
         if not self._address:
             return
         try:
-            if daemon is None:
-                _send_datagram(self._address, message)
-            else:
-                daemon.notify(message)
+            _send_datagram(self._address, message)
         except OSError as error:
             log.debug("systemd was not notified: %s", error)
 

@@ -47,11 +47,11 @@ class Workers:
     def __init__(
         self, wake: Callable[[], None], keep_picture: Callable[[str, "Rgb", float], None]
     ) -> None:
-        self.workers: dict[str, InputWorker] = {}
+        self.inputs: dict[str, InputWorker] = {}
         self._pairs: dict[str, tuple[object, PairRunner]] = {}
         self._paces: dict[PairRunner, _Pace] = {}
         self._background = ThreadPoolExecutor(1, "background", initializer=_give_way)
-        self._around = Shared(self._background, wake, keep_picture)
+        self._shared = Shared(self._background, wake, keep_picture)
         self._roll_call = self._background.submit(time.monotonic)
         self._called_s = time.monotonic()
 
@@ -62,35 +62,34 @@ class Workers:
     def configure(self, settings: BoxSettings) -> list[str]:
         """Returns the inputs that start afresh. If it raises, nothing has changed."""
         self._configure_pairs(settings)
-        for name in self.workers.keys() - settings.inputs.keys():
-            self.workers[name].stop()
-        kept = {name: worker for name, worker in self.workers.items() if worker.suits(settings)}
-        self.workers = {
-            name: kept.get(name)
-            or InputWorker(name, settings, self._around, self.workers.get(name))
+        for name in self.inputs.keys() - settings.inputs.keys():
+            self.inputs[name].stop()
+        kept = {name: worker for name, worker in self.inputs.items() if worker.suits(settings)}
+        self.inputs = {
+            name: kept.get(name) or InputWorker(name, settings, self._shared, self.inputs.get(name))
             for name in settings.inputs
         }
-        for name, worker in self.workers.items():
+        for name, worker in self.inputs.items():
             worker.pair_taps = [
                 partial(self._pairs[key][1].offer, leg)
                 for key, pair in settings.pairs.items()
                 for leg in ("a", "b")
                 if getattr(pair, leg) == name
             ]
-        return [name for name in self.workers if name not in kept]
+        return [name for name in self.inputs if name not in kept]
 
-    def brief(self, site: BoxCore, now_s: float) -> None:
-        """Tell the site what the inputs have made."""
-        for name, worker in self.workers.items():
+    def report_to(self, core: BoxCore, now_s: float) -> None:
+        """Tell the core what the inputs have made."""
+        for name, worker in self.inputs.items():
             if not worker.is_alive():
                 raise VidwatchError(f"the work on input {name} has failed; the log says how")
             if worker.report is not None:
-                site.observe(name, worker.report)
+                core.observe(name, worker.report)
             while worker.packets:
-                site.publish(name, worker.packets.popleft(), now_s)
+                core.publish(name, worker.packets.popleft(), now_s)
 
     def is_turning(self, now_s: float) -> bool:
-        """The pairs' threads and the background one. The site times the inputs' reports."""
+        """The pairs' threads and the background one. The core times the inputs' reports."""
         if self._roll_call.done() and now_s - self._called_s > ROLL_CALL_EVERY_S:
             self._roll_call, self._called_s = self._background.submit(time.monotonic), now_s
         for runner, pace in self._paces.items():
@@ -105,10 +104,10 @@ class Workers:
         return {name: status for name, (status, _) in reports.items()}, faults
 
     def close(self) -> None:
-        for worker in self.workers.values():
+        for worker in self.inputs.values():
             worker.stop()
         deadline_s = time.monotonic() + CLOSE_WITHIN_S
-        for worker in self.workers.values():
+        for worker in self.inputs.values():
             worker.join(max(0, deadline_s - time.monotonic()))
         for _, pair in self._pairs.values():
             pair.close()

@@ -21,29 +21,29 @@ class FeatureExtractor:
         self._vqm = VqmExtractor(format, grid, received=received) if grid else None
 
     def extract(
-        self, take: AnalysedFrame, picture: Picture, source_number: int | None
+        self, frame: AnalysedFrame, picture: Picture, source_number: int | None
     ) -> tuple[FrameFeatures, PendingSecond | None]:
-        """`picture` is the take's, in the source's geometry; it shows that source frame."""
+        """`picture` is the frame's, in the source's geometry; it shows that source frame."""
         motion = motion_features(picture)
         sums = picture.cells.sums
         tiles, probes = self.signer.tiles(sums), self.signer.probes(sums)
-        take.stopwatch.lap("alignment")
+        frame.stopwatch.lap("alignment")
         coefficients = ati = second = None
         if source_number is not None and source_number >= 0:
-            if self._j240 and take.shed.keeps_psnr(source_number):
+            if self._j240 and frame.shed.keeps_psnr(source_number):
                 depth = picture.format.depth
                 coefficients = self._j240.coefficients(picture.fine, depth, source_number)
-            take.stopwatch.lap("psnr")
-            if self._vqm and take.shed.keeps_vqm(source_number // self._second):
+            frame.stopwatch.lap("psnr")
+            if self._vqm and frame.shed.keeps_vqm(source_number // self._second):
                 ati, second = self._vqm.add(picture, source_number % self._second)
-            take.stopwatch.lap("vqm")
+            frame.stopwatch.lap("vqm")
         features = FrameFeatures(
             plan=self.plan,
-            number=take.picture.number,
+            number=frame.picture.number,
             sequence=source_number,
-            time_s=take.time_s,
-            timecode=take.timecode,
-            look=take.look,
+            time_s=frame.time_s,
+            timecode=frame.timecode,
+            symptoms=frame.symptoms,
             motion=motion,
             tiles=tiles,
             probes=probes,

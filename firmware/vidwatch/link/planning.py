@@ -13,6 +13,7 @@ from vidwatch.link.stream.packet import FEATURE_OVERHEAD_BYTES
 from vidwatch.link.stream.plan import MAX_PROBES, MAX_PROBES_A_SIDE, MAX_SCATTERED
 from vidwatch.link.stream.signature import probe_grid
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
+from vidwatch.link.vqm.wire import BLOCK_BITS as VQM_BLOCK_BITS
 from vidwatch.region import Region
 
 SD_LINES = 576
@@ -20,7 +21,7 @@ SD_KBPS, HD_KBPS = 128, 256
 LOW_BELOW_KBPS = 48  # with less, J.240 would be too coarse to be worth its bits
 MARGIN = 0.97  # for heartbeats, and clips that end just after a large packet
 PACKET_BITS = 8 * (FEATURE_OVERHEAD_BYTES + packet.HEADER.size)
-VQM_BLOCK_BITS, VQM_GRID_BITS = 44, 64
+VQM_GRID_BITS = 64
 LOW_VQM_BITS = 9500  # a second; with ati, under the paper's 10 kb/s
 LEAST_PROBES = 12
 PSNR_SHARE, ENOUGH_PSNR_BITS = 0.55, 52_000

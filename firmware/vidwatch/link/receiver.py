@@ -1,4 +1,4 @@
-"""The downstream end of a link: packets and pictures in, events and measurements out."""
+"""The downstream end of a link: packets and pictures in, faults and measurements out."""
 
 import math
 from collections import deque
@@ -8,23 +8,20 @@ from dataclasses import dataclass
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
-from vidwatch.errors import WireError
-from vidwatch.events import Event, EventType
+from vidwatch.events import Event, EventType, Fault
 from vidwatch.frame import VideoFormat
-from vidwatch.link.calibration.wire import decode_sample
-from vidwatch.link.comparator import Comparator
+from vidwatch.link.align.lock import FrameMatch
+from vidwatch.link.comparator import Comparator, Extracted
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.decision import LinkJudge
-from vidwatch.link.lateness import Lateness
-from vidwatch.link.stream.features import FrameFeatures, Plan
+from vidwatch.link.side_channel import BitRateMeter, Lateness
+from vidwatch.link.source import SourceStream
 from vidwatch.link.stream.frames import decode_frames
 from vidwatch.link.stream.packet import Packet, PacketKind
-from vidwatch.link.view import View
 from vidwatch.link.vqm.score import VqmSecond
-from vidwatch.link.vqm.wire import decode_second
-from vidwatch.picture.analyser import AnalysedFrame
-from vidwatch.picture.symptoms import Symptoms
-from vidwatch.tracking import RunTracker
+from vidwatch.picture.analyser import AnalysedFrame, Symptoms
+from vidwatch.region import Region
+from vidwatch.tracking import FaultLog, RunTracker
 
 NETWORK_S = 0.5  # allowed for features to arrive
 RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
@@ -39,15 +36,15 @@ class _Waiting:
     number: int
     since_s: float
     symptoms: Symptoms
-    features: FrameFeatures | None = None
-    view: View | None = None
-    detail: float = 0.0
+    extracted: Extracted | None
 
 
 class Receiver:
+    """It lasts through lost signals, new streams and changes of format."""
+
     def __init__(
         self,
-        format: VideoFormat,
+        name: str,
         settings: LinkSettings,
         detect: DetectorSettings,
         background: Executor,
@@ -55,145 +52,155 @@ class Receiver:
         live: bool = True,
     ) -> None:
         """`tally` gets each second for the VQM. Unless `live`, the source is always ahead."""
-        self._live = live
-        self.format, self.settings = format, settings
-        self.judge = LinkJudge(format, detect, settings.quality)
-        self.upstream: Comparator | None = None
-        self.incomparable = ""  # why the source's features are of no use, if they are not
-        self.is_paired = False  # the latest frame had a source frame
-        self._detect, self._background, self._tally = detect, background, tally
-        self._miscalibration = RunTracker()
+        self._settings, self._detect, self._live = settings, detect, live
+        self._background, self._tally = background, tally
         self._wait_s = NETWORK_S - min(0, settings.min_delay_s)
+        self.source: SourceStream | None = None
+        self.judge: LinkJudge | None = None  # from the first received frame
+        self.comparator: Comparator | None = None  # once both ends are known and can be compared
+        self.incomparable = ""  # why they cannot
+        self.match: FrameMatch | None = None  # of the latest frame, if it had a source frame
+        self.rate = BitRateMeter()
         self.lateness = Lateness(self._wait_s)
+        self._log = FaultLog(name)
+        self._miscalibration = RunTracker(type=EventType.CALIBRATION)
         self._queue: deque[_Waiting] = deque()
-        self._batch = max(1, int(BATCH_S * format.fps)) if live else 1
-        self._stream: int | None = None
-        self._past_streams: deque[int | None] = deque(maxlen=8)
+        self._batch = 1
+        self._past_streams: deque[int] = deque(maxlen=8)
         self._heard_s = -math.inf
         self._stale_since_s = math.inf  # since when no packet that came has been news
         self._latest: tuple[int, float] | None = None  # received frame, and when
 
     @property
-    def open(self) -> list[Event]:
-        warning = self._miscalibration.event
-        return self.judge.open + ([warning] if warning else [])
+    def crop(self) -> Region | None:
+        """What the link asks its source to measure."""
+        correction = self.comparator.correction if self.comparator else None
+        return correction.valid_region if correction else None
 
     def is_hearing(self, now_s: float) -> bool:
         return not self._live or now_s - self._heard_s <= self._wait_s
+
+    def calibrate(self) -> None:
+        if self.comparator:
+            self.comparator.calibrator.request()
 
     def receive(self, data: bytes, now_s: float) -> None:
         packet = Packet.decode(data)
         if packet.kind == PacketKind.FRAMES:
             self._receive_frames(packet, now_s)
-        elif self.upstream and packet.stream == self._stream:
-            if packet.kind == PacketKind.VQM_SECOND:
-                self.upstream.vqm.add_source(packet.number, decode_second(packet.body))
-            elif packet.kind == PacketKind.CALIBRATION_SAMPLE:
-                self.upstream.calibrator.add_sample(packet.number, decode_sample(packet.body))
+        elif self.source and packet.stream == self.source.id:
+            self.source.add_packet(packet)
+        self.rate.add(data, now_s)
 
-    def add(self, take: AnalysedFrame, now_s: float) -> list[Event]:
+    def expect(self, format: VideoFormat) -> LinkJudge:
+        """Be ready for frames of this format."""
+        if self.judge is None or self.judge.format != format:
+            self.judge = LinkJudge(format, self._detect, self._settings.quality)
+            self._batch = max(1, int(BATCH_S * format.fps)) if self._live else 1
+            self._start_comparing()
+        return self.judge
+
+    def add(self, frame: AnalysedFrame, now_s: float) -> list[Event]:
         """Take the next received frame; return the events that have ended."""
-        number, upstream = take.picture.number, self.upstream
+        number, format = frame.picture.number, frame.picture.format
+        self.expect(format)
+        self._log.mark(number, frame.time_s, format.fps)
         self._latest = (number, now_s) if self._live else None
-        if upstream:
-            features = upstream.extract(take, now_s)
-            seen = features, upstream.view, take.picture.cells.detail()
-            self._queue.append(_Waiting(number, now_s, take.symptoms, *seen))
-        else:
-            self._queue.append(_Waiting(number, now_s, take.symptoms))
+        extracted = self.comparator.extract(frame, now_s) if self.comparator else None
+        self._queue.append(_Waiting(number, now_s, frame.symptoms, extracted))
         ended = self.advance(now_s) if len(self._queue) >= self._batch else []
-        take.stopwatch.lap("comparison")
+        frame.stopwatch.lap("comparison")
         return ended
 
     def advance(self, now_s: float) -> list[Event]:
+        """Judge the frames that need wait no longer."""
         ended = []
         for _ in range(self._batch + CATCH_UP_FRAMES):
             if not (self._queue and self._is_ready(self._queue[0], now_s)):
                 break
             ended += self._judge(self._queue.popleft(), now_s)
+        self._log.end(ended, now_s)
         return ended
 
-    def finish(self, now_s: float) -> list[Event]:
-        """The received video has stopped."""
+    def stop(self, now_s: float) -> list[Event]:
+        """The received video has stopped. Its frame numbers will no longer tell the delay."""
         ended = []
         while self._queue:
             ended += self._judge(self._queue.popleft(), now_s)
         self._miscalibration.close()
-        self.is_paired, self._latest = False, None
-        return ended + self.judge.finish() + self._miscalibration.take_events()
+        self.match = self._latest = None
+        ended += (self.judge.finish() if self.judge else []) + self._miscalibration.take_events()
+        self._log.end(ended, now_s)
+        if self.source:
+            self.source.forget_arrivals()
+        if self.comparator and self._live:
+            self.comparator.start_again()
+        return ended
+
+    def faults(self, now_s: float) -> list[Fault]:
+        lasting, warning = self.judge.open if self.judge else [], self._miscalibration.event
+        return self._log.faults([*lasting, warning] if warning else lasting, now_s)
 
     def _receive_frames(self, packet: Packet, now_s: float) -> None:
         frames = decode_frames(packet.body, packet.number)
-        plan = frames[0].plan
         self._stale_since_s = min(self._stale_since_s, now_s)
         # One stray packet can make all those after it look old.
         is_astray = now_s - self._stale_since_s > self._wait_s and not self.is_hearing(now_s)
-        if packet.stream != self._stream and packet.stream in self._past_streams and not is_astray:
-            return
-        if packet.stream != self._stream or (is_astray and self.upstream):
-            self._past_streams.append(self._stream)
-            self._stream = packet.stream
-            self._start_upstream(plan)
-        if upstream := self.upstream:
-            if (plan.format, plan.probe_grid) != (upstream.plan.format, upstream.plan.probe_grid):
-                raise WireError("the sender changed its format without starting a new stream")
-            if frames[-1].number > upstream.aligner.source.newest:
-                self._heard_s, self._stale_since_s = now_s, math.inf
-                self.lateness.add(frames[-1].time_s, now_s)
-            latest = self._latest
-            upstream.add_frames(
-                frames, latest and latest[0] + (now_s - latest[1]) * self.format.fps
-            )
+        source = self.source
+        if source is None or packet.stream != source.id or is_astray:
+            if packet.stream in self._past_streams and not is_astray:
+                return
+            self._past_streams += [source.id] if source else []
+            source = self.source = SourceStream(packet.stream, frames[0].plan, self._settings)
+            self.lateness = Lateness(self._wait_s)
+            self._start_comparing()
+        received_number = None
+        if self._latest and self.judge:
+            received_number = self._latest[0] + (now_s - self._latest[1]) * self.judge.format.fps
+        if source.add_frames(frames, received_number):
+            self._heard_s, self._stale_since_s = now_s, math.inf
+            self.lateness.add(frames[-1].time_s, now_s)
 
-    def _start_upstream(self, plan: Plan) -> None:
-        self.lateness = Lateness(self._wait_s)
-        if abs(plan.format.fps / self.format.fps - 1) <= RATE_TOLERANCE:
-            ends = plan, self.format, self.settings, self._detect
-            self.upstream, self.incomparable = Comparator(*ends, self._background, self._tally), ""
+    def _start_comparing(self) -> None:
+        if self.source is None or self.judge is None:
+            return
+        sent, format = self.source.plan.format, self.judge.format
+        self.comparator, self.incomparable = None, ""
+        if abs(sent.fps / format.fps - 1) <= RATE_TOLERANCE:
+            ends = self.source, format, self._settings, self._detect
+            self.comparator = Comparator(*ends, self._background, self._tally)
         else:
-            self.upstream, self.incomparable = (
-                None,
-                (
-                    f"{plan.format} is sent and {self.format} arrives; different frame rates "
-                    "cannot be compared, so the received picture is watched alone"
-                ),
+            self.incomparable = (
+                f"{sent} is sent and {format} arrives; different frame rates "
+                "cannot be compared, so the received picture is watched alone"
             )
-        self._queue = deque(_Waiting(w.number, w.since_s, w.symptoms) for w in self._queue)
+        for waiting in self._queue:
+            waiting.extracted = None
 
     def _is_ready(self, waiting: _Waiting, now_s: float) -> bool:
-        upstream = self.upstream
-        if not (self._live and upstream and waiting.features and waiting.view):
+        if not (self._live and self.comparator and waiting.extracted):
             return True
         if now_s - waiting.since_s >= self._wait_s or not self.is_hearing(now_s):
             return True
-        aligner = upstream.aligner
-        if not (aligner.follower.locked or waiting.symptoms.lost or waiting.symptoms.empty):
-            return False  # the source frame may be the last that the range allows
-        return aligner.follower.offset is None or not aligner.wants_later_frames(
-            waiting.features, waiting.view.usable
-        )
+        features, usable, _ = waiting.extracted
+        return not self.comparator.lock.wants_later_frames(features, usable)
 
     def _judge(self, waiting: _Waiting, now_s: float) -> list[Event]:
-        upstream, number = self.upstream, waiting.number
+        comparator, judge, number = self.comparator, self.judge, waiting.number
+        assert judge is not None
         comparison, errors = Comparison(number, waiting.symptoms), ""
-        if upstream and waiting.features and waiting.view:
+        if comparator and waiting.extracted:
             if self._live and self.lateness.is_queued(now_s):
-                upstream.aligner.excuse()
+                comparator.lock.excuse()
             if self.is_hearing(now_s):
-                comparison = upstream.compare(
-                    waiting.features, waiting.symptoms, waiting.view, waiting.detail
-                )
-            upstream.advance(number, now_s)
-            upstream.suspect(self._live and self.judge.is_impaired)
-            scored = upstream.vqm.scored
-            self.judge.update_vqm(
-                upstream.vqm.score, scored[0] - round(self.format.fps) if scored else 0
-            )
-            errors = upstream.miscalibration
-        self.is_paired = comparison.pairing is not None
+                comparison = comparator.compare(waiting.extracted)
+            comparator.advance(number, now_s)
+            comparator.suspect(self._live and judge.is_impaired)
+            judge.update_vqm(comparator.vqm.score, comparator.vqm.first_frame)
+            errors = comparator.miscalibration
+        self.match = comparison.match
         if errors:
-            spell = self._miscalibration.extend(number)
-            spell.type, spell.detail = EventType.CALIBRATION, errors
+            self._miscalibration.extend(number).detail = errors
         else:
             self._miscalibration.close()
-        return self.judge.update(comparison) + self._miscalibration.take_events()
+        return judge.update(comparison) + self._miscalibration.take_events()

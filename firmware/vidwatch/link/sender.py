@@ -42,22 +42,22 @@ class Sender:
             plan = make_plan(self._format, self._settings, crop)
             self._extraction = FeatureExtractor(plan, received=False)
 
-    def add(self, take: AnalysedFrame) -> None:
-        picture, number = take.picture, take.picture.number
+    def add(self, frame: AnalysedFrame) -> None:
+        picture, number = frame.picture, frame.picture.number
         if self._batch and self._batch[-1].number != number - 1:
             self.flush()
-        features, second = self._extraction.extract(take, picture, number)
-        if take.shed < Shed.CALIBRATION and is_sampled(features.plan, number):
+        features, second = self._extraction.extract(frame, picture, number)
+        if frame.shed < Shed.CALIBRATION and is_sampled(features.plan, number):
             sample = self._sampler.sample(picture)
             self._packets.append(self._packet(PacketKind.CALIBRATION_SAMPLE, number, sample))
-        take.stopwatch.lap("calibration")
+        frame.stopwatch.lap("calibration")
         if second:
             first = number + 1 - second_frames(self._format.fps)
             self._seconds.append(self._background.submit(self._second_packet, second, first))
         self._batch.append(features)
         if len(self._batch) >= self._batch_frames:
             self.flush()
-        take.stopwatch.lap("side_channel")
+        frame.stopwatch.lap("side_channel")
 
     def flush(self) -> None:
         if batch := self._batch:

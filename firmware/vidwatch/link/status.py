@@ -9,8 +9,10 @@ from vidwatch.status import Calibration, LinkStatus
 TOO_SLOW = "features arrive late: the side channel is too slow; lower the sender's kbps"
 
 
-def link_status(link: Receiver, kbps: float | None, now_s: float) -> LinkStatus:
-    judge, upstream = link.judge, link.upstream
+def link_status(receiver: Receiver, now_s: float) -> LinkStatus:
+    judge, comparator, kbps = receiver.judge, receiver.comparator, receiver.rate.kbps(now_s)
+    if judge is None:
+        return LinkStatus(note="no video yet", side_channel_kbps=kbps)
     status = functools.partial(
         LinkStatus,
         frames=judge.frames,
@@ -18,27 +20,26 @@ def link_status(link: Receiver, kbps: float | None, now_s: float) -> LinkStatus:
         brief_faults=judge.brief,
         side_channel_kbps=kbps,
     )
-    if upstream is None or not link.is_hearing(now_s):
-        return status(note=link.incomparable or "no features are arriving from the source")
-    follower, score = upstream.aligner.follower, upstream.vqm.score
-    locked = follower.locked and link.is_paired
-    delay = (
-        follower.offset - upstream.simultaneous if locked and follower.offset is not None else None
-    )
+    if comparator is None or not receiver.is_hearing(now_s):
+        return status(note=receiver.incomparable or "no features are arriving from the source")
+    lock, score = comparator.lock, comparator.vqm.score if receiver.match else None
+    locked, delay = lock.is_locked and receiver.match is not None, None
+    if locked and lock.time_map:
+        delay = lock.time_map.offset_frames - comparator.source.simultaneous
     return status(
         locked=locked,
-        psnr_db=upstream.psnr.recent_db if link.is_paired else None,
-        vqm=score.vqm if score and link.is_paired else None,
-        vqm_parameters=score.parameters if score and link.is_paired else None,
-        delay_s=None if delay is None else delay / link.format.fps,
-        calibration=calibration_status(upstream, delay),
-        note=TOO_SLOW if link.lateness.is_late else _note(upstream, locked),
-        slips=follower.slips,
+        psnr_db=comparator.psnr.recent_db if receiver.match else None,
+        vqm=score.vqm if score else None,
+        vqm_parameters=score.parameters if score else None,
+        delay_s=None if delay is None else delay / judge.format.fps,
+        calibration=calibration_status(comparator, delay),
+        note=TOO_SLOW if receiver.lateness.is_late else _note(comparator, locked),
+        slips=lock.slips,
     )
 
 
-def calibration_status(upstream: Comparator, delay_frames: int | None) -> Calibration:
-    found, field = upstream.view.correction, upstream.aligner.field_delay
+def calibration_status(comparator: Comparator, delay_frames: int | None) -> Calibration:
+    found, field = comparator.correction, comparator.lock.field_delay
     if found is None:
         return Calibration(delay_frames, reframed=None if field is None else field != 0)
     return Calibration(
@@ -54,21 +55,18 @@ def calibration_status(upstream: Comparator, delay_frames: int | None) -> Calibr
     )
 
 
-def _note(upstream: Comparator, locked: bool) -> str:
+def _note(comparator: Comparator, locked: bool) -> str:
+    lock, source = comparator.lock, comparator.source
     if not locked:
-        if upstream.aligner.stranger:
+        if lock.has_no_match:
             return "nothing that was sent resembles what arrives"
-        return (
-            "cannot tell yet: the picture is still"
-            if upstream.aligner.still
-            else "finding the delay"
-        )
-    if upstream.view.correction is None and not upstream.trusted:
-        unsampled = upstream.aligner.source.newest - upstream.calibrator.newest_sample
-        if upstream.is_short_of_time or unsampled > 3 * upstream.plan.sample_every:
-            end = "this box" if upstream.is_short_of_time else "the sender"
+        return "cannot tell yet: the picture is still" if lock.is_still else "finding the delay"
+    if comparator.correction is None and not comparator.trusted:
+        unsampled = source.frames.newest - comparator.calibrator.newest_sample
+        if comparator.is_short_of_time or unsampled > 3 * source.plan.sample_every:
+            end = "this box" if comparator.is_short_of_time else "the sender"
             return f"calibration cannot tell yet: {end} is short of time and has shed it"
         return "calibration cannot tell yet"
-    if upstream.plan.blocks is None:
+    if source.plan.blocks is None:
         return "the source's side channel has no room for PSNR"
-    return "" if upstream.plan.vqm_blocks else "the picture is too small for the VQM"
+    return "" if source.plan.vqm_blocks else "the picture is too small for the VQM"

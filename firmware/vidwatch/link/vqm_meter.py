@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 
-from vidwatch.link.align.ring import FeatureRing
+from vidwatch.link.source import SourceStream
 from vidwatch.link.vqm.extractor import BlockFeatures, PendingSecond
 from vidwatch.link.vqm.grid import second_frames
 from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmScore, VqmSecond, VqmWindow
@@ -16,27 +16,27 @@ STALE_SECONDS = 20  # longer than the pause while work is shed
 class VqmMeter:
     def __init__(
         self,
-        fps: float,
-        source: FeatureRing,
+        source: SourceStream,
         background: Executor,
         tally: Callable[[VqmSecond], None] | None,
     ) -> None:
+        fps = source.plan.format.fps
         self.score: VqmScore | None = None
-        self.scored: deque[int] = deque(maxlen=WINDOW_SECONDS)  # each second's last received frame
+        self._scored: deque[int] = deque(maxlen=WINDOW_SECONDS)  # each second's last received frame
         self._fps, self._frames = fps, second_frames(fps)
-        self._source, self._background, self._tally = source, background, tally
+        self._source, self._background, self._tally = source.frames, background, tally
         self._window = VqmWindow(fps)
-        self._sent: dict[int, BlockFeatures] = {}
+        self._sent = source.seconds
         self._ati: deque[float | None] = deque(maxlen=self._frames)
         self._seen: deque[tuple[int, int, Future[BlockFeatures], list[float | None]]] = deque(
             maxlen=PATIENCE_SECONDS
         )
         self._scoring: Future[VqmScore | None] | None = None
 
-    def add_source(self, first: int, features: BlockFeatures) -> None:
-        self._sent[first] = features
-        if len(self._sent) > self._source.capacity // self._frames:
-            del self._sent[min(self._sent)]
+    @property
+    def first_frame(self) -> int:
+        """The earliest received frame that counts in the score."""
+        return self._scored[0] - round(self._fps) if self._scored else 0
 
     def add_received(
         self, number: int, source_number: int, ati: float | None, second: PendingSecond | None
@@ -52,9 +52,9 @@ class VqmMeter:
             self._start_scoring()
         if self._scoring is not None and self._scoring.done():
             self.score, self._scoring = self._scoring.result(), None
-        if self.scored and number - self.scored[-1] > STALE_SECONDS * self._frames:
+        if self._scored and number - self._scored[-1] > STALE_SECONDS * self._frames:
             self.score, self._scoring, self._window = None, None, VqmWindow(self._fps)
-            self.scored.clear()
+            self._scored.clear()
 
     def _start_scoring(self) -> None:
         number, first, received, received_ati = self._seen[0]
@@ -71,5 +71,5 @@ class VqmMeter:
             second = VqmSecond(self._sent[first], received.result(), source_ati, received_ati)
             if self._tally:
                 self._tally(second)
-            self.scored.append(number)
+            self._scored.append(number)
             self._scoring = self._background.submit(self._window.add, *second)

@@ -11,14 +11,14 @@ from vidwatch.link.calibration import corrector, solve
 from vidwatch.link.judge import damage
 from vidwatch.link.replay import compare
 from vidwatch.link.vqm import extractor
-from vidwatch.picture import symptoms
+from vidwatch.picture import analyser
 from vidwatch.picture.thumbnail import thumbnail
 from vidwatch.picture.unpack import Unpacker
 
 
 def warm_up() -> None:
-    for room in (symptoms, damage, extractor, corrector, solve, probe_tracker):
-        room.warm_up()
+    for module in (analyser, damage, extractor, corrector, solve, probe_tracker):
+        module.warm_up()
     correlation.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
     likeness.unlikeness(np.zeros((1, 2)), np.zeros(2))
     for depth, kind in ((8, np.uint8), (10, np.uint16)):

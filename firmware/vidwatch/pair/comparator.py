@@ -20,13 +20,16 @@ from vidwatch.pair.difference import DifferenceFinder
 from vidwatch.pair.evidence import EvidenceFinder, LegEvidence
 from vidwatch.pair.failures import Failure, FailureLog
 from vidwatch.pair.judge import Failed, LegVerdict, PairJudge
-from vidwatch.pair.legs import Leg, LegMatch, Shot, Viewer, matches
+from vidwatch.pair.legs import Leg, LegMatch, Shot, matches
 from vidwatch.pair.parting import PartingFollower
 from vidwatch.pair.pixels import conformed, frame_like, layout_of
 from vidwatch.pair.quality import PairReading, reading_of
 from vidwatch.pair.store import FrameStore, Timing
 from vidwatch.pair.switch import Emit, LegSwitch
-from vidwatch.picture import symptoms
+from vidwatch.pair.thumbs import ThumbMaker
+from vidwatch.picture import analyser
+from vidwatch.picture.analyser import Analyser
+from vidwatch.work import Shed
 
 GAP_S = 0.3  # a failure goes on across good frames for so long
 
@@ -55,18 +58,20 @@ class Pair:
         self.format = format = like.format
         self.layout = layout_of(like)
         self.frames = self.errored_frames = 0
+        self.passed = 0, 0.0  # the slot and the capture time of the latest frame with a verdict
         self.ended: list[Failure] = []  # for the caller to take
         self.legs = Leg(timing, stores[0].release), Leg(timing, stores[1].release)
         self.failures = FailureLog(round(GAP_S * format.fps), timing.patience)
         self._like, self._stores, self._timing = frame_like(like), stores, timing
         self._on_reading, self._route, self._follow_a = on_reading, route, follow_a
-        self._viewers = Viewer(format, detect), Viewer(format, detect)
+        self._analysers = Analyser(format, detect), Analyser(format, detect)
+        self._thumbs = ThumbMaker(self._analysers[0].watched)
         spare = timing.longest_gap + timing.lag + timing.look_ahead + 2
-        self.tracker = DelayTracker(timing.reach, spare, self._viewers[0].thumb_size)
-        watched = watched_blocks(self._viewers[0].watched, format)
+        self.tracker = DelayTracker(timing.reach, spare, self._thumbs.size)
+        watched = watched_blocks(self._analysers[0].watched, format)
         self._finder = DifferenceFinder(format.fps, settings.shift_b, watched)
         self._partings = PartingFollower(watched)
-        self._witness, self._judge = EvidenceFinder(), PairJudge(timing.look_ahead)
+        self._evidence, self._judge = EvidenceFinder(), PairJudge(timing.look_ahead)
         self.switch = LegSwitch(self.legs, like, settings, emit)
         self._heard: deque[tuple[LegMatch, PairReading | None, bool]] = deque()
         self._tracked = self._matched = 0  # the next slot for each
@@ -82,10 +87,10 @@ class Pair:
             self._stores[index].release(stored)
         frame = replace(frame, format=self.format)
         slot = self.legs[index].place(frame, self.legs[1 - index], strained)
-        luma, seen, thumb = self._viewers[index].view(frame)
-        luma = frame.luma.view(np.uint8) if self.format.depth == 8 else luma.copy()
-        self.legs[index].add(Shot(slot, frame, luma, seen))
-        self.tracker.add(index, slot, thumb, frame.timecode)
+        analysed = self._analysers[index].analyse(frame, Shed.BLOCKINESS)
+        luma = frame.luma.view(np.uint8) if self.format.depth == 8 else analysed.picture.luma.copy()
+        self.legs[index].add(Shot(slot, frame, luma, analysed.symptoms))
+        self.tracker.add(index, slot, self._thumbs.of(analysed), frame.timecode)
         self._advance(min(leg.newest for leg in self.legs if not leg.silent))
 
     def finish(self) -> None:
@@ -134,13 +139,13 @@ class Pair:
             alone = a or b
             assert alone is not None
             leg, silent = int(a is None), match.other_is_silent
-            return self._witness.of_one(leg, alone.symptoms, silent, self.aligned), None
+            return self._evidence.of_one(leg, alone.symptoms, silent, self.aligned), None
         blocks = compare_blocks(a.frame, b.frame, a.luma, b.luma)
         pictures = self.legs[0].round_about(a), self.legs[1].round_about(b)
         difference = self._finder.find(blocks, pictures)
         # Until the delay is known, every cut reaches one leg first.
         stray = self._partings.stray(blocks, pictures) if self.aligned else None
-        evidence = self._witness.of_both(difference, (a.symptoms, b.symptoms), self.aligned, stray)
+        evidence = self._evidence.of_both(difference, (a.symptoms, b.symptoms), self.aligned, stray)
         return evidence, reading_of(blocks, self._finder.watched, match.slots[0])
 
     def _pass_on(self, verdict: LegVerdict) -> None:
@@ -148,7 +153,8 @@ class Pair:
         a, b = match.shots
         time_s = max(shot.frame.time_s for shot in match.shots if shot)
         if a or not self._follow_a:
-            self.ended += self.failures.add(verdict, match.slots[0], time_s, aligned)
+            self.ended += self.failures.add(verdict, match.slots[0], aligned)
+            self.passed = match.slots[0], time_s
             self.frames += 1
             self.errored_frames += verdict.failed is not Failed.NEITHER and bool(self.failures.open)
         if a and b:
@@ -168,7 +174,7 @@ class Pair:
 
 def warm_up() -> None:
     """Compile every kernel, on two small legs of which one fails, at both sample sizes."""
-    symptoms.warm_up()
+    analyser.warm_up()
     settings, noise = PairSettings(a="a", b="b"), np.random.default_rng(0)
     for depth, dtype in ((8, np.uint8), (10, np.uint16)):
         format, stores = VideoFormat(64, 64, Fraction(25), depth), (FrameStore(), FrameStore())

@@ -14,7 +14,7 @@ import numpy as np
 from vidwatch.pair.difference import Difference
 from vidwatch.pair.network import Network
 from vidwatch.pair.parting import Stray
-from vidwatch.picture.symptoms import Symptoms
+from vidwatch.picture.analyser import Symptoms
 
 BRIEF_FRAMES = 5  # a picture repeated or dropped for no longer is no event
 CERTAIN = 12.0

@@ -1,8 +1,10 @@
 """Verdicts on single frames, joined into the failures that a pair reports."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
+from vidwatch.events import Event, EventType
 from vidwatch.pair.judge import Failed, LegVerdict
+from vidwatch.tracking import RunTracker
 
 LEG_NAMES = ("a", "b")
 LEAST_UNTOLD = 3  # frames; a cut at a low bit rate makes both legs look equally bad for a moment
@@ -15,52 +17,46 @@ BLAMED: dict[Failed, tuple[str | None, ...]] = {
 }
 
 
-@dataclass(slots=True)
-class Failure:
+class Failure(NamedTuple):
     leg: str | None  # None if it cannot be told
-    first_frame: int  # in A's frames, both ends included
-    last_frame: int
-    start_s: float
-    end_s: float
-    cause: str
-    firm: bool = False
-    frames: int = 0
+    event: Event  # in A's frames; its detail is the cause
 
 
 class FailureLog:
     def __init__(self, gap: int, patience: int) -> None:
         """A failure goes on across `gap` good frames. See `add` for `patience`."""
-        self.brief = 0
         self._gap, self._patience = gap, patience
-        self._open: dict[str | None, Failure] = {}
-        self._quiet: dict[str | None, int] = {}
+        self._trackers = {leg: RunTracker() for leg in (*LEG_NAMES, None)}
 
     @property
     def open(self) -> list[Failure]:
-        return [failure for failure in self._open.values() if failure.firm]
+        return [Failure(leg, each.event) for leg, each in self._trackers.items() if each.event]
 
-    def add(self, verdict: LegVerdict, frame: int, time_s: float, aligned: bool) -> list[Failure]:
+    @property
+    def brief(self) -> int:
+        return sum(tracker.brief for tracker in self._trackers.values())
+
+    def add(self, verdict: LegVerdict, frame: int, aligned: bool) -> list[Failure]:
         """Returns the failures that have just ended.
 
         Until the legs are aligned, a difference may be only their delay. It then counts once it has
         lasted `patience` frames.
         """
-        blamed = BLAMED[verdict.failed]
-        for leg in blamed:
-            new = Failure(leg, frame, frame, time_s, time_s, verdict.cause)
-            failure = self._open.setdefault(leg, new)
-            failure.last_frame, failure.end_s = max(frame, failure.last_frame), time_s
-            failure.frames += 1
+        for leg, tracker in self._trackers.items():
+            if leg not in BLAMED[verdict.failed]:
+                tracker.close_after(self._gap, frame)
+                continue
+            run = tracker.extend(max(frame, tracker.run.last) if tracker.run else frame)
             least = self._patience if not aligned else 1 if leg else LEAST_UNTOLD
-            if verdict.firm and not failure.firm and failure.frames >= least:
-                failure.firm, failure.cause = True, verdict.cause
-        self._quiet = {leg: 0 if leg in blamed else self._quiet[leg] + 1 for leg in self._open}
-        return self._close([leg for leg, quiet in self._quiet.items() if quiet > self._gap])
+            if verdict.firm and run.type is None and run.frames >= least:
+                run.type, run.detail = EventType.LEG_FAILURE, verdict.cause
+        return self._take_ended()
 
     def finish(self) -> list[Failure]:
-        return self._close(list(self._open))
+        for tracker in self._trackers.values():
+            tracker.close()
+        return self._take_ended()
 
-    def _close(self, legs: list[str | None]) -> list[Failure]:
-        ended = [self._open.pop(leg) for leg in legs]
-        self.brief += sum(not failure.firm for failure in ended)
-        return [failure for failure in ended if failure.firm]
+    def _take_ended(self) -> list[Failure]:
+        trackers = self._trackers.items()
+        return [Failure(leg, event) for leg, each in trackers for event in each.take_events()]

@@ -8,9 +8,11 @@ from itertools import zip_longest
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import Frame
 from vidwatch.pair.delay import DelayTracker, Stretch
-from vidwatch.pair.legs import Viewer
 from vidwatch.pair.pixels import conformed
 from vidwatch.pair.store import FrameStore
+from vidwatch.pair.thumbs import ThumbMaker
+from vidwatch.picture.analyser import Analyser
+from vidwatch.work import Shed
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +33,7 @@ def in_step(a: Iterable[Frame], b: Iterable[Frame], reach: int) -> Iterator[tupl
         yield from ((leg, frame) for leg, frame in enumerate(frames) if frame)
 
 
-def survey(
+def find_route(
     a: Iterable[Frame], b: Iterable[Frame], reach: int, shift_b: tuple[int, int] = (0, 0)
 ) -> Stretch | None:
     """None if the two never match on moving pictures. Frames are numbered from 0."""
@@ -39,8 +41,9 @@ def survey(
     for leg, frame in in_step(a, b, reach):
         if like is None or tracker is None:
             like = frame
-            viewers = [Viewer(like.format, DetectorSettings()) for _ in range(2)]
-            tracker = DelayTracker(reach, 1, viewers[0].thumb_size)
+            analysers = [Analyser(like.format, DetectorSettings()) for _ in range(2)]
+            thumbs = ThumbMaker(analysers[0].watched)
+            tracker = DelayTracker(reach, 1, thumbs.size)
         if frame.number > slot:
             tracker.advance(slot)
             slot = frame.number
@@ -51,7 +54,9 @@ def survey(
             like.format.full_range,
         ):
             frame = conformed(frame, like)
-        tracker.add(leg, slot, viewers[leg].view(frame)[2], frame.timecode)
+        tracker.add(
+            leg, slot, thumbs.of(analysers[leg].analyse(frame, Shed.BLOCKINESS)), frame.timecode
+        )
     if tracker is None:
         return None
     tracker.advance(slot)

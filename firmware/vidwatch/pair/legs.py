@@ -4,15 +4,11 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.blocks import Luma
 from vidwatch.pair.store import PAST_FRAMES, STRAINED_WAITS, Timing
-from vidwatch.pair.thumbs import Thumb, ThumbMaker
-from vidwatch.picture.symptoms import Examiner, Symptoms
-from vidwatch.picture.unpack import Unpacker
+from vidwatch.picture.analyser import Symptoms
 
-HELD_FRAMES = 2  # a picture may be repeated so often and still mark a moment
 DRIFT_S = 4.0
 CLOCK_SLACK = 2.5  # slots by which a leg's count may stray from its capture times
 
@@ -23,23 +19,6 @@ class Shot:
     frame: Frame
     luma: Luma  # at 8 bits
     symptoms: Symptoms
-
-
-class Viewer:
-    """What is taken from each frame of one leg, before it has a partner."""
-
-    def __init__(self, format: VideoFormat, settings: DetectorSettings) -> None:
-        self._unpacker, self._examiner = Unpacker(format), Examiner(format, settings)
-        self.watched = self._examiner.watched
-        self._thumbs = ThumbMaker(self.watched)
-        self.thumb_size = self._thumbs.size
-
-    def view(self, frame: Frame) -> tuple[Luma, Symptoms, Thumb | None]:
-        """The luma is valid for a few frames only."""
-        picture = self._unpacker.unpack(frame)
-        symptoms = self._examiner.examine(picture, blockiness=False)
-        useless = symptoms.empty or symptoms.still_for > HELD_FRAMES
-        return picture.luma, symptoms, None if useless else self._thumbs.thumb(picture.cells.sums)
 
 
 class Leg:

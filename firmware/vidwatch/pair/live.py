@@ -1,10 +1,10 @@
 """A pair on live inputs, through changes of format, as `status` and the alarms see it."""
 
-from collections import deque
+from dataclasses import replace
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.pairs import PairSettings, pair_subjects
-from vidwatch.events import EventType, Fault, Origin
+from vidwatch.events import Event, Fault
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.comparator import Pair
 from vidwatch.pair.failures import LEG_NAMES, Failure
@@ -15,9 +15,9 @@ from vidwatch.pair.store import FrameStore, Timing
 from vidwatch.pair.switch import Emit
 from vidwatch.pair.table import Table
 from vidwatch.status import PairStatus
+from vidwatch.tracking import FaultLog
 
 QUALITY_S = 5.0
-ENDED_S = 5.0  # an ended fault is stated for so long
 GONE_S = 1.0  # after this, a leg has no say in the format
 
 
@@ -31,14 +31,14 @@ class LivePair:
         stores: tuple[FrameStore, FrameStore],
         emit: Emit | None,
     ) -> None:
-        self._subjects = dict(zip((*LEG_NAMES, None), pair_subjects(name), strict=True))
+        logs = map(FaultLog, pair_subjects(name))
+        self._logs = dict(zip((*LEG_NAMES, None), logs, strict=True))
         self._settings, self._detect, self._table = settings, detect, table
         self._stores, self._emit = stores, emit
         self._pair: Pair | None = None
         self._meter = QualityMeter(table)
         self._last: list[tuple[VideoFormat, float] | None] = [None, None]
         self._now_s = self._read_s = 0.0
-        self._ended: deque[Failure] = deque()
         self._frames = self._errored_frames = 0  # before the last change of format
 
     def push(self, leg: int, frame: Frame, strained: bool = False) -> None:
@@ -54,10 +54,10 @@ class LivePair:
         if pair is None or (first_of_a and not pair.frames and layout_of(frame) != pair.layout):
             pair = self._restart(frame)
         pair.push(leg, frame, strained)
-        self._ended += pair.ended
+        for log in self._logs.values():
+            log.mark(*pair.passed, pair.format.fps)
+        self._end(pair.ended)
         pair.ended.clear()
-        while self._ended and self._ended[0].end_s < self._now_s - ENDED_S:
-            self._ended.popleft()
 
     def report(self) -> tuple[PairStatus, tuple[Fault, ...]]:
         settings, pair = self._settings, self._pair
@@ -77,12 +77,15 @@ class LivePair:
             frames=self._frames + pair.frames,
             errored_frames=self._errored_frames + pair.errored_frames,
         )
-        faults = [self._fault(failure, failure.end_s) for failure in self._ended]
-        return status, (*faults, *(self._fault(failure, None) for failure in pair.failures.open))
+        faults: list[Fault] = []
+        for leg, log in self._logs.items():
+            lasting = [self._named(each) for each in pair.failures.open if each.leg == leg]
+            faults += log.faults(lasting, self._now_s)
+        return status, tuple(faults)
 
     def _restart(self, like: Frame) -> Pair:
         if old := self._pair:
-            self._ended += old.failures.finish()
+            self._end(old.failures.finish())
             self._frames += old.frames
             self._errored_frames += old.errored_frames
         fps = like.format.fps
@@ -114,8 +117,10 @@ class LivePair:
             return "looking for the delay, which needs moving pictures on both legs"
         return "" if has_quality else "quality needs two sound legs that were coded separately"
 
-    def _fault(self, failure: Failure, end_s: float | None) -> Fault:
+    def _end(self, failures: list[Failure]) -> None:
+        for failure in failures:
+            self._logs[failure.leg].end([self._named(failure)], self._now_s)
+
+    def _named(self, failure: Failure) -> Event:
         where = {"a": self._settings.a, "b": self._settings.b, None: "cannot tell which leg"}
-        detail = f"{where[failure.leg]}: {failure.cause}"
-        subject = self._subjects[failure.leg]
-        return Fault(subject, EventType.LEG_FAILURE, Origin.LINK, failure.start_s, end_s, detail)
+        return replace(failure.event, detail=f"{where[failure.leg]}: {failure.event.detail}")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.picture.cells import CELL_PIXELS
 
 MOST_VALUES = 3600
@@ -15,6 +16,7 @@ STEPS = 4  # to a luma level
 NOISE, MOST = 6**2, 20**2
 
 Thumb = NDArray[np.int16]
+HELD_FRAMES = 2  # a picture may be repeated so often and still mark a moment
 
 
 class ThumbMaker:
@@ -25,6 +27,11 @@ class ThumbMaker:
         self._shape = watched.shape[0] // side, watched.shape[1] // side
         self._watched = watched
         self.size = math.prod(self._shape)
+
+    def of(self, frame: AnalysedFrame) -> Thumb | None:
+        """None for a picture that marks no moment."""
+        is_useless = frame.symptoms.empty or frame.symptoms.still_for > HELD_FRAMES
+        return None if is_useless else self.thumb(frame.picture.cells.sums)
 
     def thumb(self, cell_sums: NDArray[np.int32]) -> Thumb:
         side, (rows, columns) = self._side, self._shape

@@ -11,7 +11,7 @@ from vidwatch.config.pairs import PairSettings
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame
 from vidwatch.pair.delay import Stretch
-from vidwatch.pair.first_pass import delays_of, survey
+from vidwatch.pair.first_pass import delays_of, find_route
 from vidwatch.pair.pixels import conformed, layout_of
 from vidwatch.pair.quality import PairReading, ratio_db
 from vidwatch.pair.replay import replay
@@ -26,7 +26,7 @@ def recorded_samples(source: Video, a: Video, b: Video, settings: PairSettings) 
     reach = Timing.live(next(iter(source())).format.fps, settings.max_delay_s).reach
     delays = []
     for name, leg, shift in (("A", a, (0, 0)), ("B", b, settings.shift_b)):
-        route = survey(source(), leg(), reach, shift)
+        route = find_route(source(), leg(), reach, shift)
         if route is None:
             raise InputError(f"leg {name} never matches the source on moving pictures")
         if route.before:

@@ -29,7 +29,7 @@ THIRDS = (("top", "middle", "bottom"), ("left", "centre", "right"))
 LONGEST_GOP_S = 3.0
 LINGERING = 0.15  # of the extra steps
 USUAL_STEPS = 0.25  # of a blocky picture's, where the programme's own have not been seen
-MOST_USUAL_STEPS = 0.5  # more than this were the beginning of the spell
+MOST_USUAL_STEPS = 0.5  # more than this were the beginning of the run
 
 
 class CodingGrid(NamedTuple):

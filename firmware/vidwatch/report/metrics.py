@@ -20,7 +20,7 @@ Sample = tuple[Sequence[str], float | None]
 
 
 @dataclass(frozen=True)
-class Metric(Generic[Part]):
+class Series(Generic[Part]):
     name: str  # a counter if it ends in _total
     help: str
     value: Callable[[Part], float | None]
@@ -30,63 +30,63 @@ def _scaled(value: float | None, factor: float) -> float | None:
     return None if value is None else value * factor
 
 
-_INPUT: list[Metric[InputStatus]] = [
-    Metric("signal", "1 while frames arrive.", lambda i: i.signal == "ok"),
-    Metric("frames_total", "Frames captured.", lambda i: i.frames),
-    Metric("dropped_frames_total", "Frames that this box lost.", lambda i: i.dropped),
-    Metric("errored_frames_total", "Frames in a picture fault.", lambda i: i.errored_frames),
-    Metric("brief_faults_total", "Faults too short to be events.", lambda i: i.brief_faults),
-    Metric(
+_INPUT: list[Series[InputStatus]] = [
+    Series("signal", "1 while frames arrive.", lambda i: i.signal == "ok"),
+    Series("frames_total", "Frames captured.", lambda i: i.frames),
+    Series("dropped_frames_total", "Frames that this box lost.", lambda i: i.dropped),
+    Series("errored_frames_total", "Frames in a picture fault.", lambda i: i.errored_frames),
+    Series("brief_faults_total", "Faults too short to be events.", lambda i: i.brief_faults),
+    Series(
         "blockiness_ratio", "Share that is blocky.", lambda i: _scaled(i.blockiness_percent, 0.01)
     ),
-    Metric("budget_seconds", "Time allowed for a frame.", lambda i: _scaled(i.budget_ms, 1e-3)),
-    Metric("frame_seconds", "Recent mean time for a frame.", lambda i: _scaled(i.frame_ms, 1e-3)),
-    Metric(
+    Series("budget_seconds", "Time allowed for a frame.", lambda i: _scaled(i.budget_ms, 1e-3)),
+    Series("frame_seconds", "Recent mean time for a frame.", lambda i: _scaled(i.frame_ms, 1e-3)),
+    Series(
         "slowest_frame_seconds",
         "99.9th percentile of that.",
         lambda i: _scaled(i.slowest_frame_ms, 1e-3),
     ),
-    Metric("shed_stages", "Kinds of work left out to hold the budget.", lambda i: len(i.shed)),
+    Series("shed_stages", "Kinds of work left out to hold the budget.", lambda i: len(i.shed)),
 ]
-_LINK: list[Metric[LinkStatus]] = [
-    Metric("locked", "1 while the two ends are aligned.", lambda k: k.locked),
-    Metric("psnr_decibels", "Estimated luma PSNR.", lambda k: k.psnr_db),
-    Metric("vqm", "NTIA VQM; 0 is perfect and 1 is very poor.", lambda k: k.vqm),
-    Metric("delay_seconds", "How much later the video is than its features.", lambda k: k.delay_s),
-    Metric(
+_LINK: list[Series[LinkStatus]] = [
+    Series("locked", "1 while the two ends are aligned.", lambda k: k.locked),
+    Series("psnr_decibels", "Estimated luma PSNR.", lambda k: k.psnr_db),
+    Series("vqm", "NTIA VQM; 0 is perfect and 1 is very poor.", lambda k: k.vqm),
+    Series("delay_seconds", "How much later the video is than its features.", lambda k: k.delay_s),
+    Series(
         "side_channel_bytes_per_second",
         "Rate of features.",
         lambda k: _scaled(k.side_channel_kbps, 1000 / 8),
     ),
-    Metric("frames_total", "Frames judged against the source.", lambda k: k.frames),
-    Metric("errored_frames_total", "Frames in a fault of the link.", lambda k: k.errored_frames),
-    Metric("brief_faults_total", "Faults too short to be events.", lambda k: k.brief_faults),
-    Metric("slips_total", "Small changes of delay.", lambda k: k.slips),
-    Metric("shift_x_pixels", "Shift to the right.", lambda k: k.calibration.shift_x),
-    Metric("shift_y_pixels", "Shift downwards.", lambda k: k.calibration.shift_y),
-    Metric("scale_x_ratio", "Received over source width.", lambda k: k.calibration.scale_x),
-    Metric("scale_y_ratio", "Received over source height.", lambda k: k.calibration.scale_y),
-    Metric("gain_ratio", "Luma gain.", lambda k: k.calibration.gain),
-    Metric("offset_levels", "Luma offset on the 8-bit scale.", lambda k: k.calibration.offset),
+    Series("frames_total", "Frames judged against the source.", lambda k: k.frames),
+    Series("errored_frames_total", "Frames in a fault of the link.", lambda k: k.errored_frames),
+    Series("brief_faults_total", "Faults too short to be events.", lambda k: k.brief_faults),
+    Series("slips_total", "Small changes of delay.", lambda k: k.slips),
+    Series("shift_x_pixels", "Shift to the right.", lambda k: k.calibration.shift_x),
+    Series("shift_y_pixels", "Shift downwards.", lambda k: k.calibration.shift_y),
+    Series("scale_x_ratio", "Received over source width.", lambda k: k.calibration.scale_x),
+    Series("scale_y_ratio", "Received over source height.", lambda k: k.calibration.scale_y),
+    Series("gain_ratio", "Luma gain.", lambda k: k.calibration.gain),
+    Series("offset_levels", "Luma offset on the 8-bit scale.", lambda k: k.calibration.offset),
 ]
-_PAIR: list[Metric[PairStatus]] = [
-    Metric("locked", "1 while the two legs are aligned.", lambda p: p.locked),
-    Metric("psnr_decibels", "One leg's estimated luma PSNR.", lambda p: p.psnr_db),
-    Metric("delay_frames", "How much later leg b is than leg a.", lambda p: p.delay_frames),
-    Metric("frames_total", "Frames compared.", lambda p: p.frames),
-    Metric("errored_frames_total", "Frames with a failed leg.", lambda p: p.errored_frames),
-    Metric(
+_PAIR: list[Series[PairStatus]] = [
+    Series("locked", "1 while the two legs are aligned.", lambda p: p.locked),
+    Series("psnr_decibels", "One leg's estimated luma PSNR.", lambda p: p.psnr_db),
+    Series("delay_frames", "How much later leg b is than leg a.", lambda p: p.delay_frames),
+    Series("frames_total", "Frames compared.", lambda p: p.frames),
+    Series("errored_frames_total", "Frames with a failed leg.", lambda p: p.errored_frames),
+    Series(
         "output_dropped_frames_total", "Frames that the output lost.", lambda p: p.output_dropped
     ),
 ]
-_PEER: list[Metric[PeerStatus]] = [
-    Metric("connected", "1 while the peer is heard.", lambda p: p.connected),
-    Metric("bad_messages_total", "Messages that were refused.", lambda p: p.bad_messages),
+_PEER: list[Series[PeerStatus]] = [
+    Series("connected", "1 while the peer is heard.", lambda p: p.connected),
+    Series("bad_messages_total", "Messages that were refused.", lambda p: p.bad_messages),
 ]
-_BOARD: list[Metric[Hardware]] = [
-    Metric("temperature_celsius", "The processor's temperature.", lambda b: b.temperature_c),
-    Metric("throttled", "1 while the processor is being slowed down.", lambda b: b.throttled),
-    Metric("under_voltage", "1 while the supply is too weak.", lambda b: b.under_voltage),
+_BOARD: list[Series[Hardware]] = [
+    Series("temperature_celsius", "The processor's temperature.", lambda b: b.temperature_c),
+    Series("throttled", "1 while the processor is being slowed down.", lambda b: b.throttled),
+    Series("under_voltage", "1 while the supply is too weak.", lambda b: b.under_voltage),
 ]
 
 
@@ -126,7 +126,7 @@ class _BoxCollector(Collector):
             yield self._family(f"board_{reading.name}", reading.help, [], [sample])
 
     def _parts(
-        self, kind: str, parts: Mapping[str, Part], readings: list[Metric[Part]]
+        self, kind: str, parts: Mapping[str, Part], readings: list[Series[Part]]
     ) -> Iterator[Metric]:
         for reading in readings if parts else ():
             samples: list[Sample] = [([name], reading.value(part)) for name, part in parts.items()]

@@ -13,7 +13,7 @@ from pysnmp.proto.rfc1902 import (
     TimeTicks,
 )
 
-from vidwatch.events import Alarm, EventType, Origin, Severity, State, utc_text
+from vidwatch.events import Alarm, Origin, Severity, State, utc_text
 from vidwatch.report.hardware import Hardware
 from vidwatch.status import BoxStatus
 
@@ -35,19 +35,6 @@ _STATES = {State.OK: 1, State.WARNING: 2, State.ALARM: 3, State.UNKNOWN: 4}
 _ORIGINS = {Origin.LINK: 1, Origin.SOURCE: 2, Origin.UNKNOWN: 3}
 _SEVERITIES = {Severity.ALARM: 3, Severity.WARNING: 6}  # X.733's critical and warning (RFC 3877)
 _SEVERITY_CLEARED = 1
-TYPES = {
-    EventType.FREEZE: 1,
-    EventType.PICTURE_LOSS: 2,
-    EventType.BLOCKY: 3,
-    EventType.CORRUPTION: 4,
-    EventType.MISMATCH: 5,
-    EventType.QUALITY: 6,
-    EventType.CALIBRATION: 7,
-    EventType.NO_SIGNAL: 8,
-    EventType.PEER_LOST: 9,
-    EventType.LEG_FAILURE: 10,
-    EventType.OVERLOAD: 11,
-}
 
 
 def objects(box: BoxStatus, hardware: Hardware) -> dict[Oid, Any]:
@@ -129,7 +116,7 @@ def _bindings(box: BoxStatus, hardware: Hardware) -> Iterator[Binding]:
 
 def _alarm_row(alarm: Alarm, *, cleared: bool = False) -> Iterator[Binding]:
     """A clear has the same index as its raise, so a manager can pair them."""
-    kind, origin = TYPES[alarm.type], _ORIGINS[alarm.origin]
+    kind, origin = alarm.type.snmp_number, _ORIGINS[alarm.origin]
     return _row(
         _ALARMS,
         (*_key(alarm.subject), kind, origin),

@@ -10,7 +10,8 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from vidwatch.box.input import Station
+from vidwatch.box.exchange import Assignment, Delivery
+from vidwatch.box.input import InputMonitor
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import (
     BudgetSettings,
@@ -18,6 +19,7 @@ from vidwatch.config.monitoring import (
     LinkSettings,
     SideChannelSettings,
 )
+from vidwatch.config.names import End
 from vidwatch.errors import VidwatchError
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.calibration.correction import Correction
@@ -90,15 +92,16 @@ def measure(format: VideoFormat) -> Costs:
     """The kernels must have been compiled."""
     second, delay = second_frames(format.fps), round(DELAY_S * format.fps)
     aside = _Aside()
-    sender, receiver = _station(_Aside()), _station(aside)
-    receiver.add_link(LINK, LOCKS_AT_ONCE)
+    sender, receiver = _monitor(_Aside()), _monitor(aside)
+    sender.obey(Assignment(subscribed=True), 0)
+    receiver.obey(Assignment({LINK: (End(None, "sent"), LOCKS_AT_ONCE)}), 0)
     sent, received = as_uyvy(programme(format)), as_uyvy(programme(format), coarser=True)
 
     def play(frames: int) -> tuple[dict[str, float], dict[str, float]]:
         for frame in itertools.islice(sent, frames):
             now_s = frame.time_s
             for packet in sender.process(frame, now_s):
-                receiver.receive(LINK, packet, now_s)
+                receiver.obey(Delivery(LINK, packet), now_s)
             if frame.number >= delay:
                 receiver.process(next(received), now_s)
         report = receiver.report(now_s)
@@ -126,8 +129,8 @@ def as_uyvy(frames: Iterator[Frame], coarser: bool = False) -> Iterator[Frame]:
         yield replace(frame, luma=packed[:, 1::2], cb=packed[:, ::4], cr=packed[:, 2::4])
 
 
-def _station(aside: _Aside) -> Station:
-    return Station(
+def _monitor(aside: _Aside) -> InputMonitor:
+    return InputMonitor(
         "bench",
         detect=DetectorSettings(),
         side_channel=SideChannelSettings(),
@@ -145,6 +148,6 @@ def _correction_ms(frames: Iterator[Frame]) -> float:
     for frame in itertools.islice(frames, CORRECTED_FRAMES):
         picture = unpacker.unpack(frame)
         started_s = time.thread_time()
-        corrector.register(picture)
+        corrector.correct(picture)
         spent_s += time.thread_time() - started_s
     return 1000 * spent_s / CORRECTED_FRAMES

@@ -14,7 +14,6 @@ from tests.support.shared import REPOSITORY
 from vidwatch.config.fleet import SnmpSettings
 from vidwatch.daemon.services.snmp import BOOTS_FILE, count_boot, default_engine_id
 from vidwatch.events import EventType
-from vidwatch.report.snmp_objects import TYPES
 
 MIB = REPOSITORY / "config/fleet/VIDWATCH-MIB.txt"
 USERS = {"noc": {"auth_password": "sign-sécret", "privacy_password": "hide-secret"}}
@@ -74,7 +73,7 @@ def test_the_mib_passes_smilint_at_its_strictest():
 
 def test_every_event_type_has_its_number_in_the_mib():
     for kind in EventType:
-        assert f"{kind.replace('_', '')}({TYPES[kind]})" in MIB.read_text().lower()
+        assert f"{kind.replace('_', '')}({kind.snmp_number})" in MIB.read_text().lower()
 
 
 def test_both_versions_walk_what_the_mib_describes(box, ask, with_mib):

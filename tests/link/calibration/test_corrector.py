@@ -20,7 +20,7 @@ FORMAT = VideoFormat(160, 128, Fraction(2))
 
 def registered(lumas, source, received, correction):
     unpacker, corrector = Unpacker(received), Corrector(source, received, correction)
-    return (corrector.register(unpacker.unpack(frame)) for frame in frames_of(lumas, received))
+    return (corrector.correct(unpacker.unpack(frame)) for frame in frames_of(lumas, received))
 
 
 def plain_resample(plane, size, scale, shift):
@@ -62,7 +62,7 @@ def test_registration_equals_the_plain_formula(sizes, geometry, levels, depth):
 
 def test_the_identity_returns_the_picture_itself():
     picture = Unpacker(FORMAT).unpack(next(frames_of(scene(160, 128, 1), FORMAT)))
-    assert Corrector(FORMAT, FORMAT, Correction()).register(picture) is picture
+    assert Corrector(FORMAT, FORMAT, Correction()).correct(picture) is picture
 
 
 @pytest.mark.parametrize(

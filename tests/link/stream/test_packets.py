@@ -18,13 +18,13 @@ from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.frames import decode_frames, encode_frames
 from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.stream.plan import decode_plan, encode_plan
-from vidwatch.picture.symptoms import Look
+from vidwatch.picture.analyser import Symptoms
 from vidwatch.region import Region
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "frames-v1.bin"
 FORMAT = VideoFormat(720, 480, Fraction(30000, 1001), 10, scan=Scan.BOTTOM_FIRST)
 FIRST = 2**40 + 7
-LOOK = Look(True, False, False, True, False, False, True, motion=15.0, blank=1.0, blockiness=None)
+SYMPTOMS = Symptoms(still=True, blocky=True, faded_in=True, motion=15.0, blank=1.0)
 
 
 def batch(plan):
@@ -34,7 +34,7 @@ def batch(plan):
         sequence=FIRST,
         time_s=12.5,
         timecode="10:00:59;29",
-        look=LOOK,
+        symptoms=SYMPTOMS,
         motion=np.array([[3.0, np.nan, 120.0], [4.0, np.nan, 121.0]]),
         tiles=np.linspace(0, 255, 12),
         probes=(np.arange(plan.probes) * 37).astype(np.uint8),
@@ -51,7 +51,7 @@ def assert_decodes_to_the_batch(data):
     assert (packet.kind, packet.stream) == (PacketKind.FRAMES, 99)
     assert (first.plan.format, first.plan.crop) == (FORMAT, Region(10, 14, 473, 705))
     assert (first.number, first.time_s, first.timecode) == (FIRST, 12.5, "10:00:59;29")
-    assert first.look == LOOK
+    assert first.symptoms == SYMPTOMS
     assert first.motion == pytest.approx(sent.motion, abs=0.04, nan_ok=True)
     assert first.tiles == pytest.approx(sent.tiles, abs=2.03)
     assert first.ati == pytest.approx(20, abs=0.11)

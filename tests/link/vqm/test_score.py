@@ -5,10 +5,10 @@ import pytest
 from PIL import Image, ImageFilter
 
 from tests.support.calibration import scene
-from tests.support.vqm import PlainEnd, golden_cases, golden_pairs, measure, plain_score
+from tests.support.vqm import PlainEnd, golden_cases, golden_pairs, measure, plain_score, score_clip
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.vqm.grid import vqm_grid
-from vidwatch.link.vqm.score import VqmWindow, score_clip
+from vidwatch.link.vqm.score import VqmWindow
 
 FORMAT = VideoFormat(192, 160, Fraction(10))
 

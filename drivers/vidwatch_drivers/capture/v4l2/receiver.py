@@ -40,7 +40,7 @@ class Timings:
         return f"{self.width}x{self.height}{scan}{round(float(pictures), 2):g}"
 
 
-class Receiver:
+class VideoReceiver:
     """`node` is the video node, with `port` its input; or a bridge's own node, with pad 0."""
 
     def __init__(self, node: Node, port: int) -> None:

@@ -16,7 +16,7 @@ from vidwatch_drivers.capture.v4l2.buffers import Buffers
 from vidwatch_drivers.capture.v4l2.fields import scan_of
 from vidwatch_drivers.capture.v4l2.layouts import LAYOUTS, is_full_range
 from vidwatch_drivers.capture.v4l2.node import Identity, Node, System
-from vidwatch_drivers.capture.v4l2.receiver import Receiver, Timings
+from vidwatch_drivers.capture.v4l2.receiver import Timings, VideoReceiver
 
 BUFFERS = 8
 UNCLAIMED_RATE = Fraction(25)  # until it is measured
@@ -58,15 +58,17 @@ class Device:
         self.connector = (self.node.ask(api.VIDIOC_G_INPUT, c_int()) or c_int()).value
         self.pipeline = self.bridge if self.identity.needs_pipeline else None
         if self.pipeline:
-            self.receiver = Receiver(stack.enter_context(Node(self.pipeline.subdevice, system)), 0)
+            self.receiver = VideoReceiver(
+                stack.enter_context(Node(self.pipeline.subdevice, system)), 0
+            )
         else:
-            self.receiver = Receiver(self.node, self.connector)
+            self.receiver = VideoReceiver(self.node, self.connector)
 
     def select(self, connector: int) -> None:
         if connector != self.connector:
             if self.node.ask(api.VIDIOC_S_INPUT, c_int(connector)) is None:
                 raise NoSignal(f"no device: {self.node.path} has no connector {connector}")
-            self.connector, self.receiver = connector, Receiver(self.node, connector)
+            self.connector, self.receiver = connector, VideoReceiver(self.node, connector)
 
 
 class Setup:

@@ -1,4 +1,4 @@
-"""Carries the site's messages to and from its peers, whichever end listens. It never waits."""
+"""Carries the core's messages to and from its peers, whichever end listens. It never waits."""
 
 import logging
 from collections.abc import Callable, Iterator

@@ -7,7 +7,6 @@ from concurrent.futures import Future
 from datetime import UTC, datetime
 from typing import Protocol, TypeVar
 
-from vidwatch.alarms.board import AlarmBoard
 from vidwatch.alarms.requests import obey as obey_operator
 from vidwatch.box.core import BoxCore
 from vidwatch.box.feeds import OK
@@ -28,9 +27,8 @@ Result = TypeVar("Result")
 class RunningBox(Protocol):
     settings: BoxSettings
     loop: Loop
-    board: AlarmBoard
-    site: BoxCore
-    crew: Workers
+    core: BoxCore
+    workers: Workers
 
     def status(self) -> BoxStatus: ...
 
@@ -56,7 +54,7 @@ def obey(box: RunningBox, request: Request) -> object:
 
 def _handle_alarms(box: RunningBox, request: Request) -> object:
     now_s, subjects = time.monotonic(), box.settings.subjects
-    answer = obey_operator(box.board, request, subjects, now_s, datetime.now(UTC))
+    answer = obey_operator(box.core.board, request, subjects, now_s, datetime.now(UTC))
     box.judge(now_s)
     return answer
 
@@ -67,14 +65,14 @@ def _calibrate(box: RunningBox, link: str | None) -> list[str]:
     if not names:
         raise InputError("this box has no link to calibrate")
     for name in names:
-        box.site.calibrate(name, time.monotonic())
+        box.core.calibrate(name, time.monotonic())
     return names
 
 
 def _still(box: RunningBox, name: str) -> str:
     from PIL import Image
 
-    workers = box.crew.workers
+    workers = box.workers.inputs
     if name not in workers:
         raise InputError(f"the box has no input named {name}; {suggestion(name, workers)}")
     signal = box.status().inputs.get(name, InputStatus()).signal

@@ -8,13 +8,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from vidwatch.alarms.panels import PanelMaker
 from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.outputs.devices import OutputDevice, by_device
 from vidwatch.daemon.outputs.fail_safe import remember_outputs
-from vidwatch.events import Fault, State
+from vidwatch.events import State
 from vidwatch.ports import Panel, Sink
-from vidwatch.status import BoxStatus
 
 TICK_S = 0.1
 STALE_S = 5.0  # with no word from the box for this long, contacts fall to alarm and ALIVE stops
@@ -34,17 +32,11 @@ class Outputs:
     """
 
     def __init__(self, outputs: Sequence[OutputSettings]) -> None:
-        self._makers: dict[str, PanelMaker] = {}
         self._workers: dict[str, _Worker] = {}
         self.reconfigure(outputs)
 
     def reconfigure(self, outputs: Sequence[OutputSettings]) -> None:
         """Outputs that are wired as before stay open, and keep their level."""
-        self._makers = {
-            output.name: self._makers.get(output.name) or PanelMaker(output) for output in outputs
-        }
-        for output in outputs:
-            self._makers[output.name].output = output
         groups = by_device(outputs)
         for device in self._workers.keys() - groups.keys():
             self._workers.pop(device).stop()
@@ -55,17 +47,8 @@ class Outputs:
                 self._workers[device] = _Worker(device, group)
         remember_outputs(outputs)
 
-    def show(
-        self, status: BoxStatus, faults: Iterable[Fault], now_s: float, wall: datetime
-    ) -> None:
-        """Call at every turn of the box's loop, and only while its workers are sound.
-
-        `faults` are all that the alarm board was given, those in their hold-off too.
-        """
-        faults = tuple(faults)
-        panels = {
-            name: maker.panel(status, faults, now_s, wall) for name, maker in self._makers.items()
-        }
+    def show(self, panels: Panels) -> None:
+        """Call at every turn of the box's loop, and only while its workers are sound."""
         for worker in self._workers.values():
             worker.offer(panels)
 

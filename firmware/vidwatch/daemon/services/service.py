@@ -123,9 +123,10 @@ class Recent(Generic[Value]):
 
 
 class FreshView:
-    """Keeps the services, which run on by themselves, from passing on a hung box as well."""
+    """Keeps the services, which run on by themselves, from passing on a hung box as well.
 
-    """A status is as old as its uptime has fallen behind the clock."""
+    A status is as old as its uptime has fallen behind the clock.
+    """
 
     def __init__(self, view: BoxView) -> None:
         self._view = view

@@ -6,6 +6,7 @@ slip, a drift and a new delay are all one case.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from vidwatch.link.align.motion_search import remoteness
 from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import PROBE_UNIT
+from vidwatch.timeline import TimeMap
 
 GOOD_FIT = 6.0  # RMS probe error in luma levels; unrelated pictures give about 12
 LARGEST_ERROR = 85  # probe units; a larger one says no more
@@ -34,29 +36,26 @@ class ProbeFit:
     due_error: float  # and against the frame that the delay makes due
 
 
-class ProbeTracker:
-    """Received frame n shows source frame n - `offset`, which is only a guess until `locked`."""
+class BetterDelay(NamedTuple):
+    time_map: TimeMap
+    since: int  # the first received frame that it fitted better
 
+
+class ProbeTracker:
     def __init__(self, source: FeatureRing) -> None:
-        self.offset: int | None = None
-        self.locked = False
-        self.slips = 0
-        self.slipped_at = -(2**62)  # the first received frame of the last slip
         self._source = source
         self._standing = 0  # received frames in a row that were still
         self._evidence = np.zeros(source.capacity)  # for each offset, modulo the capacity
         self._since = np.zeros(source.capacity, np.int64)  # the frame at which it began to grow
-        self._repeats = np.zeros(source.capacity, np.bool_)
         self._sides = [0.0, 0.0]  # evidence against the two neighbouring offsets
 
-    def add_source(self, frame: FrameFeatures) -> None:
-        self._source.add(frame)
-        if self._source.get(frame.number) is frame:
-            self._repeats[frame.number % self._source.capacity] = frame.look.still
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether the delay in use has shown itself better than both its neighbours."""
+        return min(self._sides) >= LOCK_EVIDENCE
 
-    def adopt(self, offset: int | None, locked: bool) -> None:
-        self.slips += self.locked and locked and offset != self.offset
-        self.offset, self.locked = offset, locked
+    def forget(self) -> None:
+        """Another delay is in use."""
         self._evidence[:] = 0
         self._sides = [0.0, 0.0]
 
@@ -75,52 +74,52 @@ class ProbeTracker:
         received: FrameFeatures,
         candidates: range,
         errors: NDArray[np.float64],
+        time_map: TimeMap | None,
+        is_locked: bool,
         simultaneous: int,
-    ) -> None:
-        """Weigh one frame's fits, and change the offset or lock if they call for it."""
-        self._standing = self._standing + 1 if received.look.still else 0
-        if self.locked and self._standing > NEAR:
-            return  # a freeze fits ever longer delays, if the source stood still before it
-        if received.look.lost or received.look.blank > BLANK or errors.min() > GOOD_FIT:
-            return
-        first_offset = received.number - candidates.start
-        due = -1 if self.offset is None else first_offset - self.offset
-        if not self.locked and not (0 <= due < errors.size and errors[due] <= GOOD_FIT):
+    ) -> BetterDelay | None:
+        """Weigh one frame's fits against the delay in use."""
+        seen, number = received.symptoms, received.number
+        self._standing = self._standing + 1 if seen.still else 0
+        if is_locked and self._standing > NEAR:
+            return None  # a freeze fits ever longer delays, if the source stood still before it
+        if seen.lost or seen.blank > BLANK or errors.min() > GOOD_FIT:
+            return None
+        first_offset = number - candidates.start
+        due = time_map.due(number) - candidates.start if time_map else -1
+        if not is_locked and not (0 <= due < errors.size and errors[due] <= GOOD_FIT):
             fitting = first_offset - np.flatnonzero(errors <= errors.min() * (1 + CLEARLY))
-            self.adopt(min(fitting.tolist(), key=lambda o: remoteness(o, simultaneous)), False)
-            return
+            guess = min(fitting.tolist(), key=lambda offset: remoteness(offset, simultaneous))
+            return BetterDelay(TimeMap.of_frames(guess), number)
         if not 0 <= due < errors.size or np.isinf(errors[due]):
-            return
-        frames, is_repeat = (received.number, candidates.start), received.look.still
-        rival = _weigh(errors, due, *frames, is_repeat, self._repeats, self._evidence, self._since)
+            return None
+        repeats, tallies = (seen.still, self._source.still), (self._evidence, self._since)
+        rival = _weigh(errors, due, number, candidates.start, *repeats, *tallies)
         if rival >= 0:
-            if self.locked:
-                slot = (first_offset - rival) % self._source.capacity
-                self.slipped_at = int(self._since[slot])
-            self.adopt(first_offset - rival, self.locked)
-        elif not self.locked and 0 < due < errors.size - 1:
-            self._confirm(errors[due - 1 : due + 2], received.look.still)
-
-    def best(
-        self, received: FrameFeatures, candidates: range, errors: NDArray[np.float64]
-    ) -> ProbeFit:
-        """Which source frame is shown: the due one, unless another fits clearly better."""
-        assert self.offset is not None
-        due = shown = received.number - self.offset - candidates.start
-        first = max(0, due - NEAR)
-        for rival in (first + int(errors[first : due + NEAR + 1].argmin()), int(errors.argmin())):
-            margin = CLEARLY if abs(rival - due) <= NEAR else 4 * CLEARLY
-            is_plausible = abs(rival - due) <= NEAR or errors[rival] <= GOOD_FIT
-            if is_plausible and _advantage(errors[shown], errors[rival]) > margin:
-                shown = rival
-        return ProbeFit(candidates.start + shown, float(errors[shown]), float(errors[due]))
+            offset = first_offset - rival
+            since = int(self._since[offset % self._source.capacity])
+            return BetterDelay(TimeMap.of_frames(offset), since)
+        if not is_locked and 0 < due < errors.size - 1:
+            self._confirm(errors[due - 1 : due + 2], seen.still)
+        return None
 
     def _confirm(self, errors: NDArray[np.float64], is_repeat: bool) -> None:
         for side, error in enumerate((errors[0], errors[2])):
             advantage = _advantage(error, errors[1]) if np.isfinite(error) else 0
             if advantage > CLEARLY or (advantage < -CLEARLY and not is_repeat):
                 self._sides[side] = max(0, self._sides[side] + advantage)
-        self.locked = min(self._sides) >= LOCK_EVIDENCE
+
+
+def best_fit(due_frame: int, candidates: range, errors: NDArray[np.float64]) -> ProbeFit:
+    """Which source frame is shown: the due one, unless another fits clearly better."""
+    due = shown = due_frame - candidates.start
+    first = max(0, due - NEAR)
+    for rival in (first + int(errors[first : due + NEAR + 1].argmin()), int(errors.argmin())):
+        margin = CLEARLY if abs(rival - due) <= NEAR else 4 * CLEARLY
+        is_plausible = abs(rival - due) <= NEAR or errors[rival] <= GOOD_FIT
+        if is_plausible and _advantage(errors[shown], errors[rival]) > margin:
+            shown = rival
+    return ProbeFit(candidates.start + shown, float(errors[shown]), float(errors[due]))
 
 
 def probe_errors(source: FrameFeatures, received: FrameFeatures) -> NDArray[np.float64]:

@@ -15,6 +15,7 @@ class FeatureRing:
         self.newest = -1
         self.numbers = np.full(capacity, -1, np.int64)
         self.probes = np.zeros((capacity, probes), np.uint8)
+        self.still = np.zeros(capacity, np.bool_)
         self._tiles = np.zeros((capacity, TILES))
         self._motion = np.zeros((capacity, 2, 3))
         self._frames: list[FrameFeatures | None] = [None] * capacity
@@ -25,7 +26,7 @@ class FeatureRing:
             self.newest = max(self.newest, frame.number)
             self.numbers[slot], self._frames[slot] = frame.number, frame
             self.probes[slot], self._tiles[slot] = frame.probes, frame.tiles
-            self._motion[slot] = frame.motion
+            self._motion[slot], self.still[slot] = frame.motion, frame.symptoms.still
 
     def get(self, number: int) -> FrameFeatures | None:
         frame = self._frames[number % self.capacity]

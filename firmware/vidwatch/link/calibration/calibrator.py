@@ -1,5 +1,6 @@
 """Decides when a link is calibrated, and keeps the received pictures that it takes."""
 
+from collections.abc import Mapping
 from concurrent.futures import Executor, Future
 
 import numpy as np
@@ -15,7 +16,6 @@ from vidwatch.picture.unpack import Picture
 
 FIRST_TRY, ENOUGH = 3, 6  # sampled frames
 SCENES = 7  # for the median (ATIS-0100017 6.4)
-SAMPLES_KEPT = 80
 
 
 class Calibrator:
@@ -23,6 +23,7 @@ class Calibrator:
         self,
         source: VideoFormat,
         received: VideoFormat,
+        samples: Mapping[int, Sample],
         settings: CalibrationSettings,
         background: Executor,
     ) -> None:
@@ -31,7 +32,7 @@ class Calibrator:
         shape = (ENOUGH + 1, 1 + 2 * self._neighbours, received.height, received.width)
         self._free = list(np.full(shape, 0, np.uint8)) if settings.enabled else []
         self._kept: dict[int, NDArray[np.uint8]] = {}  # by source frame
-        self._samples: dict[int, Sample] = {}
+        self._samples = samples  # the source's, as they come
         self._tried = -1  # the newest source frame in the last try
         self._job: Future[Correction | None] | None = None
         self._job_is_full = self._has_answered = False
@@ -61,11 +62,6 @@ class Calibrator:
         self._tried = max(self._kept, default=self._tried)
         if self._job is None:
             self._release(keep=0)
-
-    def add_sample(self, number: int, sample: Sample) -> None:
-        self._samples[number] = sample
-        if len(self._samples) > SAMPLES_KEPT:
-            del self._samples[min(self._samples)]
 
     def offer(self, picture: Picture, source_number: int, plan: Plan, now_s: float) -> None:
         """Copy the picture if the source has sampled, or will sample, the frame that it shows."""

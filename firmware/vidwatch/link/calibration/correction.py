@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.config.monitoring import CalibrationSettings
 from vidwatch.frame import VideoFormat
 from vidwatch.region import Region
 
@@ -85,6 +86,29 @@ class Correction:
             min(abs(axis.scale - 1), abs(axis.scale * axis.source_size / axis.received_size - 1))
             for axis in (self.rows(source, received), self.columns(source, received))
         )
+
+    def errors_past(
+        self, limits: CalibrationSettings, source: VideoFormat, received: VideoFormat
+    ) -> str:
+        """In words, what the link does to the picture beyond the limits."""
+        # Ends that state different ranges are meant to differ in level.
+        gain = (255 / 219) ** (received.full_range - source.full_range)
+        offset = (0 if received.full_range else 16) - gain * (0 if source.full_range else 16)
+        checks = {
+            f"moved {self.shift_x:.0f} right and {self.shift_y:.0f} down": (
+                max(abs(self.shift_x), abs(self.shift_y)) > limits.max_shift
+            ),
+            f"scaled by {self.scale_x:.3f} and {self.scale_y:.3f}": (
+                self.scale_error(source, received) > limits.max_scale_error
+            ),
+            f"gain {self.gain:.2f}": (
+                min(abs(self.gain - 1), abs(self.gain / gain - 1)) > limits.max_gain_error
+            ),
+            f"offset {self.offset:.0f}": (
+                min(abs(self.offset), abs(self.offset - offset)) > limits.max_offset
+            ),
+        }
+        return ", ".join(words for words, is_past in checks.items() if is_past)
 
     def close_to(self, other: "Correction") -> bool:
         """Whether the two could be measurements of a link that has not changed."""

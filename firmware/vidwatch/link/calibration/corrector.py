@@ -32,13 +32,15 @@ _FULL_CHROMA_GAIN = 255 / 224
 
 
 class Corrector:
-    """Source pixels outside `covered` never arrived. They repeat the nearest that did.
+    """Source pixels outside `covered` never arrived. They repeat the nearest that did. Those in
+    `intact` were not blanked either.
 
     A picture that is interpolated or re-levelled has 10 bits, so that rounding adds little noise.
     """
 
     def __init__(self, source: VideoFormat, received: VideoFormat, correction: Correction) -> None:
         self.covered: Region = correction.covered(source, received)
+        self.intact = self.covered & (correction.unblanked or self.covered)
         self._shape = (received.height, received.width)
         rows = correction.rows(source, received).places()
         columns = correction.columns(source, received).places()
@@ -68,7 +70,7 @@ class Corrector:
         self._chroma = ChromaMap(received, _rounded(rows), _rounded(columns), chroma_gain)
         self._unpacker = None if self.is_identity else Unpacker(self.format, default_region(source))
 
-    def register(self, picture: Picture) -> Picture:
+    def correct(self, picture: Picture) -> Picture:
         if picture.luma.shape != self._shape:
             raise ValueError(f"need a picture of {self._shape}: {picture.luma.shape}")
         if self._unpacker is None:
@@ -152,4 +154,4 @@ def warm_up() -> None:
         format = VideoFormat(16, 16, Fraction(1), depth)
         frame = Frame(format, np.zeros((16, 16), kind), None, None, 0, 0.0)
         for correction in (Correction(shift_x=1), Correction(gain=0.9), Correction(scale_x=0.9)):
-            Corrector(format, format, correction).register(Unpacker(format).unpack(frame))
+            Corrector(format, format, correction).correct(Unpacker(format).unpack(frame))

@@ -1,6 +1,6 @@
 """A received picture that is wrong but neither frozen nor blank: mismatch, corruption or blocks.
 
-One fault often shows all three in turn, so they share a spell, and its frames vote on the type.
+One fault often shows all three in turn, so they share a run, and its frames vote on the type.
 """
 
 from collections import Counter
@@ -17,7 +17,7 @@ from vidwatch.picture.motion import TI2
 from vidwatch.tracking import FaultRun, RunTracker
 
 MISMATCH, CORRUPTION, BLOCKY = EventType.MISMATCH, EventType.CORRUPTION, EventType.BLOCKY
-SURE_GAP_S = 0.1  # sound frames end a spell after so long, or later where less is measured
+SURE_GAP_S = 0.1  # sound frames end a run after so long, or later where less is measured
 GAPS_S = {MISMATCH: 0.4, CORRUPTION: SURE_GAP_S, BLOCKY: 0.6}
 LEAST_FRAMES = {MISMATCH: 6, CORRUPTION: 1, BLOCKY: 5}  # for an event
 DARK_GAP_S = 3.0  # two programmes cannot be told apart while both are black
@@ -25,7 +25,7 @@ DARK_GAP_S = 3.0  # two programmes cannot be told apart while both are black
 OTHER_TILES = 4.0  # levels, on average
 CUT = 8.0  # TI2
 SMEAR_S = 1.5  # a lost reference frame wrecks the whole picture, but not for longer
-CERTAIN_DAMAGE = 3.0  # summed over a spell's frames; less is only counted
+CERTAIN_DAMAGE = 3.0  # summed over a run's frames; less is only counted
 
 # An ordinary encode may show a faint grid. A fault shows more, costs more, or comes suddenly.
 ORDINARY_PSNR_DB = 30.0
@@ -44,11 +44,11 @@ class LinkBreakup(RunTracker):
 
     @property
     def leader(self) -> EventType | None:
-        return self._votes.most_common(1)[0][0] if self.spell else None
+        return self._votes.most_common(1)[0][0] if self.run else None
 
-    def update(self, frame: Comparison, pairing: FrameMatch | None) -> bool:
-        """Whether this frame is wrong. Without a pairing, it is like nothing that was sent."""
-        kind = self._classify(frame, pairing) if pairing else MISMATCH
+    def update(self, frame: Comparison, match: FrameMatch | None) -> bool:
+        """Whether this frame is wrong. Without a match, it is like nothing that was sent."""
+        kind = self._classify(frame, match) if match else MISMATCH
         if kind is None:
             if frame.mse and frame.symptoms.blank < 0.9:
                 step = 1 / self._fps if self._usual_mse else 1
@@ -66,50 +66,47 @@ class LinkBreakup(RunTracker):
         return True
 
     def close(self) -> None:
-        if self.spell and self.spell.type is None and self._strength >= CERTAIN_DAMAGE:
-            self.spell.type = CORRUPTION  # too short to be anything else
+        if self.run and self.run.type is None and self._strength >= CERTAIN_DAMAGE:
+            self.run.type = CORRUPTION  # too short to be anything else
         self._votes.clear()
         self._strength = self._blocky_mse = 0.0
         super().close()
 
-    def _classify(self, frame: Comparison, pairing: FrameMatch) -> EventType | None:
+    def _classify(self, frame: Comparison, match: FrameMatch) -> EventType | None:
         if not frame.registered:
-            if not pairing.alike or (frame.stranger and pairing.error > GOOD_FIT):
+            if not match.alike or (frame.no_match and match.error > GOOD_FIT):
                 return MISMATCH
-            return BLOCKY if self._is_blocky(frame, pairing) else None
-        strength = self._finder.find(pairing, frame.mse, frame.detail)
+            return BLOCKY if self._is_blocky(frame, match) else None
+        strength = self._finder.find(match, frame.mse, frame.detail)
         self._strength += strength
-        if self._is_mismatch(frame, pairing, is_damaged=strength > 0):
+        if self._is_mismatch(frame, match, is_damaged=strength > 0):
             return MISMATCH
-        is_sliced = strength >= 1 and self.spell is None and self._finder.is_in_slices
+        is_sliced = strength >= 1 and self.run is None and self._finder.is_in_slices
         is_corrupt = is_sliced or (strength and self.leader is CORRUPTION)
-        if not is_corrupt and self._is_blocky(frame, pairing):
+        if not is_corrupt and self._is_blocky(frame, match):
             self._blocky_mse += ((frame.mse or 0) - self._blocky_mse) / (1 + self._votes[BLOCKY])
             return BLOCKY
         return CORRUPTION if strength else None
 
-    def _is_mismatch(self, frame: Comparison, pairing: FrameMatch, is_damaged: bool) -> bool:
+    def _is_mismatch(self, frame: Comparison, match: FrameMatch, is_damaged: bool) -> bool:
         assert frame.received is not None
         if self.leader is MISMATCH:
-            return pairing.error > GOOD_FIT or (is_damaged and not pairing.alike)
-        if pairing.error <= SCRAMBLED and (pairing.alike or not is_damaged):
+            return match.error > GOOD_FIT or (is_damaged and not match.alike)
+        if match.error <= SCRAMBLED and (match.alike or not is_damaged):
             return False
-        if (
-            pairing.alike
-            and np.abs(frame.received.tiles - pairing.shown.tiles).mean() < OTHER_TILES
-        ):
+        if match.alike and np.abs(frame.received.tiles - match.shown.tiles).mean() < OTHER_TILES:
             return False
         # Another picture comes with a cut. Damage grows out of the picture that was there.
-        if self.spell is None or self.spell.length == 1:
+        if self.run is None or self.run.length == 1:
             return not frame.received.motion[:, TI2].max() < CUT
-        if self.spell.length > SMEAR_S * self._fps and not pairing.alike:
+        if self.run.length > SMEAR_S * self._fps and not match.alike:
             self._votes = Counter({MISMATCH: self._votes.total()})
             return True
         return False
 
-    def _is_blocky(self, frame: Comparison, pairing: FrameMatch) -> bool:
-        seen, sent = frame.symptoms, pairing.source.look
-        if sent.blockiness is None:
+    def _is_blocky(self, frame: Comparison, match: FrameMatch) -> bool:
+        seen, sent = frame.symptoms, match.source.symptoms
+        if sent.blockiness is None or seen.blockiness is None:
             return False
         if self.leader is BLOCKY:
             if frame.mse is not None and frame.mse < MENDED * self._blocky_mse:
@@ -124,9 +121,9 @@ class LinkBreakup(RunTracker):
         share = 0.7 if is_poor and not sent.blocky else PLAIN_BLOCKS
         return seen.blockiness - sent.blockiness > share * self._blocky_percent
 
-    def _name(self, spell: FaultRun, frame: Comparison) -> None:
+    def _name(self, run: FaultRun, frame: Comparison) -> None:
         kind, votes = self._votes.most_common(1)[0]
         is_certain = kind is not CORRUPTION or self._strength >= CERTAIN_DAMAGE
-        if kind is not spell.type and is_certain and votes >= LEAST_FRAMES[kind]:
+        if kind is not run.type and is_certain and votes >= LEAST_FRAMES[kind]:
             details = {CORRUPTION: self._finder.where, BLOCKY: frame.symptoms.where}
-            spell.type, spell.detail = kind, details.get(kind, "")
+            run.type, run.detail = kind, details.get(kind, "")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from vidwatch.link.align.lock import FrameMatch
 from vidwatch.link.stream.features import FrameFeatures
-from vidwatch.picture.symptoms import Symptoms
+from vidwatch.picture.analyser import Symptoms
 
 
 @dataclass(slots=True)
@@ -12,9 +12,9 @@ class Comparison:
     number: int
     symptoms: Symptoms
     received: FrameFeatures | None = None  # None until the source's plan is known
-    pairing: FrameMatch | None = None  # None without a source frame
-    locked: bool = False  # else the pairing is only a guess, as between two stills
+    match: FrameMatch | None = None  # None without a source frame
+    locked: bool = False  # else the match is only a guess, as between two stills
     registered: bool = False  # both ends sample the same pixels, so the probes can be believed
-    stranger: bool = False  # there is no lock, and no source frame resembles it
+    no_match: bool = False  # there is no lock, and no source frame resembles it
     mse: float | None = None
     detail: float = 0.0  # the received picture's mean variance within a cell

@@ -70,10 +70,10 @@ class DamageFinder:
         """Whether the damage keeps to a few rows, as that of lost packets does."""
         return bool((self._ratios > OUTLIER).any(axis=1).mean() <= SLICES_SHARE)
 
-    def find(self, pairing: FrameMatch, mse: float | None, detail: float) -> float:
+    def find(self, match: FrameMatch, mse: float | None, detail: float) -> float:
         """0 for a sound frame, FAINT for what is left of damage, and from 1 up for plain damage."""
-        grid = pairing.shown.plan.probe_grid
-        powers, sent = pairing.errors.reshape(grid) ** 2, pairing.shown.probes.reshape(grid)
+        grid = match.shown.plan.probe_grid
+        powers, sent = match.errors.reshape(grid) ** 2, match.shown.probes.reshape(grid)
         if self._learnt.shape != grid:
             self._learnt, self._marks, self._ratios = np.zeros((3, *grid))
             self._before, self._seen = sent, 0
@@ -84,25 +84,25 @@ class DamageFinder:
             powers, sent, self._before, usual, cap, self._learnt, self._marks, self._ratios
         )
         self._before = sent
-        has_skipped = pairing.due_error > STALE * pairing.error
+        has_skipped = match.due_error > STALE * match.error
         self._since_skip = 0 if has_skipped else self._since_skip + 1
 
         has_jumped, is_high, has_healed = self._follow_mse(mse)
         is_local = has_jumped and np.median(self._ratios) < LOCAL  # noise and blur are everywhere
         run = _longest_run(self._ratios) if is_local else 0.0
         strength = max(excess / ENOUGH_EXCESS, run / ENOUGH_RUN)
-        is_plain = strength > 1 or pairing.error > SCRAMBLED
+        is_plain = strength > 1 or match.error > SCRAMBLED
         self._since_plain = 0 if is_plain else self._since_plain + 1
         is_recent = self._since_plain < self._longest_gop
         goes_on = (goes_on or (self._is_damaged and is_recent and is_high)) and not has_healed
         learning = LEARNING_FAINT * (not is_recent) if is_plain or goes_on else LEARNING
-        is_first = self._seen < FIRST_FRAMES and pairing.alike and pairing.error <= SCRAMBLED
+        is_first = self._seen < FIRST_FRAMES and match.alike and match.error <= SCRAMBLED
         is_drowned = self._sound_mse > DROWNING_MSE and (mse or 0) < 4 * self._sound_mse
-        is_drowned &= pairing.alike
-        if is_first or is_drowned or (is_plain and self._is_only_poorer(pairing, mse, detail)):
+        is_drowned &= match.alike
+        if is_first or is_drowned or (is_plain and self._is_only_poorer(match, mse, detail)):
             is_plain, goes_on, learning = False, False, 1.0
-            self._seen += pairing.source.look.blank < 0.9
-        if pairing.source.look.blank > EMPTY and not is_plain:
+            self._seen += match.source.symptoms.blank < 0.9
+        if match.source.symptoms.blank > EMPTY and not is_plain:
             self._seen = 0
         self._is_damaged, self._detail = is_plain or goes_on, detail
         if mse is not None and not (self._is_damaged or has_skipped):
@@ -122,18 +122,18 @@ class DamageFinder:
             mse + LEAST_MSE < HEALED * last,
         )
 
-    def _is_only_poorer(self, pairing: FrameMatch, mse: float | None, detail: float) -> bool:
+    def _is_only_poorer(self, match: FrameMatch, mse: float | None, detail: float) -> bool:
         """Blur takes detail away. Noise and a starved codec are everywhere, and misplace nothing.
 
         The loss of a whole coded frame may look the same, but repeats or skips a picture first.
         """
-        if self._is_damaged or self._since_skip < 3 or not pairing.alike:
+        if self._is_damaged or self._since_skip < 3 or not match.alike:
             return False
-        sizes = np.abs(pairing.errors)
+        sizes = np.abs(match.errors)
         if np.count_nonzero(sizes > WILD) >= WILD_SHARE * np.count_nonzero(sizes > WRONG):
             return False
-        is_noise = mse is not None and pairing.error**2 < NOISE_SHARE * mse
-        is_fine = mse is None or pairing.error**2 < BLUR_SHARE * mse
+        is_noise = mse is not None and match.error**2 < NOISE_SHARE * mse
+        is_fine = mse is None or match.error**2 < BLUR_SHARE * mse
         return (is_fine and detail < BLURRED * self._detail) or (is_noise and not self.is_in_slices)
 
 

@@ -13,22 +13,22 @@ from vidwatch.link.judge.freeze import LinkFreeze
 from vidwatch.link.judge.loss import LinkLoss
 from vidwatch.link.judge.quality import QualityLimits
 from vidwatch.link.vqm.score import VqmScore
+from vidwatch.picture.analyser import Symptoms
 from vidwatch.picture.detector import NoReferenceDetector
-from vidwatch.picture.symptoms import Look, Symptoms
 
 BLIND_S = 0.5  # without source frames for less, the judge just waits
 
 
-class _Witness:
+class _OneOrigin:
     """The no-reference detector, shown only the frames whose faults have one origin."""
 
     def __init__(self, format: VideoFormat, settings: DetectorSettings, origin: Origin) -> None:
-        self._detector, self._origin = NoReferenceDetector(format, settings), origin
+        self._detector = NoReferenceDetector(format, settings, origin)
         self._shown = self._still = self._blank = 0
 
     @property
     def open(self) -> list[Event]:
-        return self._labelled(self._detector.open)
+        return self._detector.open
 
     def show(self, number: int, symptoms: Symptoms) -> list[Event]:
         self._shown += 1
@@ -37,45 +37,34 @@ class _Witness:
                 min(n, self._shown) for n in (symptoms.still_for, symptoms.lost_for)
             )
             symptoms = replace(symptoms, still_for=still_for, lost_for=lost_for)
-        return self._labelled(self._detector.update(number, symptoms))
+        return self._detector.update(number, symptoms)
 
-    def show_look(self, number: int, look: Look, where: str) -> list[Event]:
-        self._still = self._still + 1 if look.still else 0
-        self._blank = self._blank + 1 if look.lost or look.empty else 0
-        symptoms = Symptoms(
-            still=look.still,
-            lost=look.lost,
-            empty=look.empty,
-            blocky=look.blocky,
-            blockiness=look.blockiness or 0.0,
-            calm=look.calm,
-            drifted=look.drifted,
-            faded_in=look.faded_in,
-            still_for=self._still,
-            lost_for=self._blank * look.lost,
-            where=where,
+    def show_sent(self, number: int, sent: Symptoms, where: str) -> list[Event]:
+        """Makes up what does not cross the side channel."""
+        self._still = self._still + 1 if sent.still else 0
+        self._blank = self._blank + 1 if sent.lost or sent.empty else 0
+        lost_for = self._blank * sent.lost
+        return self.show(
+            number, replace(sent, still_for=self._still, lost_for=lost_for, where=where)
         )
-        return self.show(number, symptoms)
 
     def dismiss(self) -> list[Event]:
         was_shown, self._shown, self._still, self._blank = self._shown, 0, 0, 0
-        return self._labelled(self._detector.finish()) if was_shown else []
-
-    def _labelled(self, events: tuple[Event, ...] | list[Event]) -> list[Event]:
-        return [replace(event, origin=self._origin) for event in events]
+        return self._detector.finish() if was_shown else []
 
 
 def _is_explained(frame: Comparison, guess: FrameMatch) -> bool:
     """Whether a guessed source frame accounts for what arrives. If not, it must hide no fault."""
-    seen, sent = frame.symptoms, guess.source.look
+    seen, sent = frame.symptoms, guess.source.symptoms
     is_frozen = seen.still and not (sent.still or sent.calm)
-    return guess.alike and not (frame.stranger or is_frozen or (seen.lost and not sent.lost))
+    return guess.alike and not (frame.no_match or is_frozen or (seen.lost and not sent.lost))
 
 
 class LinkJudge:
     def __init__(
         self, format: VideoFormat, detect: DetectorSettings, quality: QualitySettings
     ) -> None:
+        self.format = format
         self.frames = self.errored_frames = 0
         self.last_fault = -1  # the newest frame that was unseen, or had a link fault but quality
         self._fps = format.fps
@@ -84,8 +73,8 @@ class LinkJudge:
         self._freeze = LinkFreeze(detect.freeze.max_repeats)
         self._quality = QualityLimits(quality, format.fps)
         self._trackers = (self._loss, self._freeze, self._breakup, self._quality)
-        self._source = _Witness(format, detect, Origin.SOURCE)
-        self._unknown = _Witness(format, detect, Origin.UNKNOWN)
+        self._source = _OneOrigin(format, detect, Origin.SOURCE)
+        self._unknown = _OneOrigin(format, detect, Origin.UNKNOWN)
         self._blind = 0
 
     @property
@@ -105,10 +94,10 @@ class LinkJudge:
 
     def update(self, frame: Comparison) -> list[Event]:
         """Take the next frame; return the events that have just ended."""
-        if frame.pairing is not None and (frame.locked or _is_explained(frame, frame.pairing)):
+        if frame.match is not None and (frame.locked or _is_explained(frame, frame.match)):
             self._blind = 0
-            ended = self._unknown.dismiss() + self._with_source(frame, frame.pairing)
-        elif frame.stranger and not (frame.symptoms.lost or frame.symptoms.empty):
+            ended = self._unknown.dismiss() + self._with_source(frame, frame.match)
+        elif frame.no_match and not (frame.symptoms.lost or frame.symptoms.empty):
             self._breakup.update(frame, None)
             ended = self._unknown.dismiss() + self._source.dismiss()
         else:
@@ -123,9 +112,9 @@ class LinkJudge:
             tracker.close()
         return self._source.dismiss() + self._unknown.dismiss() + self._take_ended()
 
-    def _with_source(self, frame: Comparison, pairing: FrameMatch) -> list[Event]:
-        is_faulty = self._has_link_fault(frame, pairing) if frame.locked else self._stand_down()
-        is_in_place = frame.locked and pairing.shown is pairing.source
+    def _with_source(self, frame: Comparison, match: FrameMatch) -> list[Event]:
+        is_faulty = self._has_link_fault(frame, match) if frame.locked else self._stand_down()
+        is_in_place = frame.locked and match.shown is match.source
         self._quality.update(frame.number, frame.mse if is_in_place and not is_faulty else None)
         self.frames += 1
         if is_faulty:
@@ -137,24 +126,24 @@ class LinkJudge:
             self.errored_frames += 1
             return self._source.dismiss()
         self.errored_frames += self._quality.event is not None
-        return self._source.show_look(frame.number, pairing.source.look, frame.symptoms.where)
+        return self._source.show_sent(frame.number, match.source.symptoms, frame.symptoms.where)
 
-    def _has_link_fault(self, frame: Comparison, pairing: FrameMatch) -> bool:
+    def _has_link_fault(self, frame: Comparison, match: FrameMatch) -> bool:
         # Bars stand still, and the wrong programme may fade to black. It is still one fault.
         is_mismatch = self._breakup.leader is EventType.MISMATCH
         is_mismatch &= self._breakup.event is not None or not frame.symptoms.empty
-        if is_mismatch and self._breakup.update(frame, pairing):
+        if is_mismatch and self._breakup.update(frame, match):
             return True
-        if self._loss.update(frame, pairing):
+        if self._loss.update(frame, match):
             self._freeze.close()
             self._breakup.close()
             return True
-        if self._freeze.update(frame, pairing):
+        if self._freeze.update(frame, match):
             if self._freeze.event:
                 self._breakup.close()
             return True
         # While a dark source hides whether a loss has ended, what little shows is no new fault.
-        return not (is_mismatch or self._loss.event) and self._breakup.update(frame, pairing)
+        return not (is_mismatch or self._loss.event) and self._breakup.update(frame, match)
 
     def _stand_down(self) -> bool:
         for tracker in self._trackers:

@@ -16,14 +16,14 @@ class LinkFreeze(RunTracker):
     def __init__(self, max_repeats: int) -> None:
         super().__init__()
         self._max_repeats = max_repeats
-        self._moved = 0  # frames of the spell in which the source plainly did
+        self._moved = 0  # frames of the run in which the source plainly did
         # Runs of frames, up to the latest.
         self._source_still = self._unexplained = self._exact = 0
 
-    def update(self, frame: Comparison, pairing: FrameMatch) -> bool:
+    def update(self, frame: Comparison, match: FrameMatch) -> bool:
         """Whether this frame is a repeat that the source did not send."""
         assert frame.received is not None
-        seen, sent = frame.symptoms, pairing.source.look
+        seen, sent = frame.symptoms, match.source.symptoms
         has_moved = sent.motion > PLAIN_MOTION + 2 * seen.motion
         is_left_behind = seen.motion < CODING_MOTION and (has_moved or self._moved >= MOVED_FRAMES)
         is_repeat = not seen.empty and (seen.still or is_left_behind)
@@ -35,16 +35,16 @@ class LinkFreeze(RunTracker):
         if not is_repeat:
             self.close()
             return False
-        has_drifted = frame.registered and pairing.due_error > DRIFT_RATIO * pairing.error + DRIFT
+        has_drifted = frame.registered and match.due_error > DRIFT_RATIO * match.error + DRIFT
         self._moved += has_moved or has_drifted
         if not self._moved:
             return False
-        if self.spell is None:
+        if self.run is None:
             # A quiet picture stood still before the source showed that it should not have.
             self.extend(frame.number + 1 - max(1, self._exact or self._unexplained))
-        spell = self.extend(frame.number)
-        if self._moved >= MOVED_FRAMES and spell.length > self._max_repeats:
-            spell.type = EventType.FREEZE
+        run = self.extend(frame.number)
+        if self._moved >= MOVED_FRAMES and run.length > self._max_repeats:
+            run.type = EventType.FREEZE
         return True
 
     def close(self) -> None:

@@ -21,51 +21,47 @@ class LinkLoss(RunTracker):
     def __init__(self, fps: float) -> None:
         super().__init__()
         self._bridge = round(BRIDGE_S * fps)
-        self._least_blank = 1.0  # of the spell's frames
+        self._least_blank = 1.0  # of the run's frames
 
-    def update(self, frame: Comparison, pairing: FrameMatch) -> bool:
+    def update(self, frame: Comparison, match: FrameMatch) -> bool:
         """Whether this frame is lost."""
         seen = frame.symptoms
-        if not self._is_lost(frame, pairing):
+        if not self._is_lost(frame, match):
             is_hidden = seen.empty or seen.lost or seen.blank >= self._least_blank - SAME_BLANK
             self.close_after(self._bridge if is_hidden else 0, frame.number)
             return False
-        self._least_blank = min(seen.blank, self._least_blank if self.spell else 1.0)
-        spell = self.extend(frame.number)
-        if frame.registered or spell.length >= UNREGISTERED_FRAMES:
-            spell.type, spell.detail = EventType.PICTURE_LOSS, spell.detail or seen.where
+        self._least_blank = min(seen.blank, self._least_blank if self.run else 1.0)
+        run = self.extend(frame.number)
+        if frame.registered or run.length >= UNREGISTERED_FRAMES:
+            run.type, run.detail = EventType.PICTURE_LOSS, run.detail or seen.where
         return True
 
-    def _is_lost(self, frame: Comparison, pairing: FrameMatch) -> bool:
+    def _is_lost(self, frame: Comparison, match: FrameMatch) -> bool:
         assert frame.received is not None
-        seen, sent = frame.symptoms, pairing.source.look
+        seen, sent = frame.symptoms, match.source.symptoms
         is_blanker = seen.blank - sent.blank >= MORE_BLANK
         if not (seen.empty or seen.lost or is_blanker):
             return False
-        if seen.still and not (seen.empty or self.spell):
+        if seen.still and not (seen.empty or self.run):
             return False  # a frozen picture may be blanker than a source that has moved on
-        difference = np.abs(frame.received.tiles - pairing.source.tiles).max()
+        difference = np.abs(frame.received.tiles - match.source.tiles).max()
         if not frame.registered:
             if seen.empty and difference > RELEVELLED_DIFFERENCE:
                 return True
-            shows_something = np.ptp(pairing.source.tiles) > 2 * TILE_DIFFERENCE
+            shows_something = np.ptp(match.source.tiles) > 2 * TILE_DIFFERENCE
             is_blank = seen.empty or (seen.lost and not sent.lost)
             return bool(is_blank and is_blanker and shows_something)
         if seen.empty:
-            is_nearby = (
-                pairing.is_near and pairing.shown.look.empty and pairing.error < INTACT_PROBE
-            )
-            if is_nearby and not (sent.empty or self.spell):
+            is_nearby = match.is_near and match.shown.symptoms.empty and match.error < INTACT_PROBE
+            if is_nearby and not (sent.empty or self.run):
                 return False  # a cut to black, one repeated frame late
-            has_ink = np.abs(probe_errors(pairing.source, frame.received)).max() > PROBE_DIFFERENCE
-            return bool(
-                difference > TILE_DIFFERENCE or (not sent.empty and (has_ink or self.spell))
-            )
+            has_ink = np.abs(probe_errors(match.source, frame.received)).max() > PROBE_DIFFERENCE
+            return bool(difference > TILE_DIFFERENCE or (not sent.empty and (has_ink or self.run)))
         if seen.lost:
-            return bool(difference > TILE_DIFFERENCE and (is_blanker or self.spell))
-        if self.spell:
+            return bool(difference > TILE_DIFFERENCE and (is_blanker or self.run))
+        if self.run:
             return bool(difference > TILE_DIFFERENCE)
-        is_altered = np.abs(frame.received.tiles - pairing.shown.tiles).max() > 2 * TILE_DIFFERENCE
+        is_altered = np.abs(frame.received.tiles - match.shown.tiles).max() > 2 * TILE_DIFFERENCE
         # A slate is mostly flat too, but none of it is the source's picture.
-        is_partly_intact = np.mean(np.abs(pairing.errors) < INTACT_PROBE) > INTACT_SHARE
+        is_partly_intact = np.mean(np.abs(match.errors) < INTACT_PROBE) > INTACT_SHARE
         return bool(is_altered and is_partly_intact)

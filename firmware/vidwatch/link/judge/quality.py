@@ -58,5 +58,5 @@ class QualityLimits(RunTracker):
         super().close()
 
     def _raise(self, number: int, detail: str) -> None:
-        spell = self.extend(number)
-        spell.type, spell.detail = EventType.QUALITY, spell.detail or detail
+        run = self.extend(number)
+        run.type, run.detail = EventType.QUALITY, run.detail or detail

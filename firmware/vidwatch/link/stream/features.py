@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from vidwatch.frame import VideoFormat
 from vidwatch.link.stream.j240 import BlockLayout
-from vidwatch.picture.symptoms import Look
+from vidwatch.picture.analyser import Symptoms
 from vidwatch.region import Region
 
 
@@ -35,7 +35,7 @@ class FrameFeatures:
     sequence: int | None  # the source frame whose J.240 sequence was used
     time_s: float  # capture time on the extracting box's clock (J.240 5.4)
     timecode: str | None
-    look: Look
+    symptoms: Symptoms
     motion: NDArray[np.float64]  # TI2, TI10 and Ymean for each field
     tiles: NDArray[np.float64]
     probes: NDArray[np.uint8]

@@ -16,14 +16,14 @@ from vidwatch.link.stream.plan import LAYOUT as PLAN
 from vidwatch.link.stream.plan import decode_plan, encode_plan
 from vidwatch.link.stream.signature import TILES
 from vidwatch.link.vqm.wire import ati_index, ati_value
-from vidwatch.picture.symptoms import Look
+from vidwatch.picture.analyser import Symptoms
 
 TIMING = struct.Struct(">BI4s")  # frames, then the first one's capture time in ms and timecode
 HEADER_BYTES = PLAN.size + TIMING.size
 NO_TIMECODE = b"\xff" * 4
 TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;])(\d\d)")
 
-# Has coefficients, has ati, ati; then the look's seven flags, motion, blank and blockiness.
+# Has coefficients, has ati, ati; then the symptoms' seven flags, motion, blank and blockiness.
 SCALAR_BITS = (1, 1, 10, 1, 1, 1, 1, 1, 1, 1, 6, 5, 6)
 MOTION_BITS, TILE_BITS, PROBE_BITS = 12, 6, 5
 UNKNOWN_MOTION, UNKNOWN_BLOCKINESS = 2**MOTION_BITS - 1, 63
@@ -101,7 +101,7 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
             sequence=first_number + n,
             time_s=time_ms / 1000 + n / plan.format.fps,
             timecode=None if n else _decode_timecode(timecode),
-            look=_look(look),
+            symptoms=_symptoms(seen),
             motion=motion[n],
             tiles=tiles[n],
             probes=probes[n],
@@ -112,7 +112,7 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
             ),
             ati=ati_value(ati) if has_ati else None,
         )
-        for n, (has_coefficients, has_ati, ati, *look) in enumerate(
+        for n, (has_coefficients, has_ati, ati, *seen) in enumerate(
             table[:, : len(SCALAR_BITS)].tolist()
         )
     ]
@@ -143,29 +143,29 @@ def _coefficient_width(plan: Plan) -> NDArray[np.uint8]:
 
 
 def _scalars(frame: FrameFeatures) -> tuple[float, ...]:
-    look = frame.look
+    seen = frame.symptoms
     return (
         frame.coefficients is not None,
         frame.ati is not None,
         ati_index(frame.ati or 0),
-        look.still,
-        look.lost,
-        look.empty,
-        look.blocky,
-        look.calm,
-        look.drifted,
-        look.faded_in,
-        min(63, 8 * math.log2(1 + look.motion)),
-        31 * look.blank,
-        UNKNOWN_BLOCKINESS if look.blockiness is None else look.blockiness / 2,
+        seen.still,
+        seen.lost,
+        seen.empty,
+        seen.blocky,
+        seen.calm,
+        seen.drifted,
+        seen.faded_in,
+        min(63, 8 * math.log2(1 + seen.motion)),
+        31 * seen.blank,
+        UNKNOWN_BLOCKINESS if seen.blockiness is None else seen.blockiness / 2,
     )
 
 
-def _look(codes: list[int]) -> Look:
+def _symptoms(codes: list[int]) -> Symptoms:
     still, lost, empty, blocky, calm, drifted, faded_in = map(bool, codes[:7])
     motion, blank = 2 ** (codes[7] / 8) - 1, codes[8] / 31
     blockiness = None if codes[9] == UNKNOWN_BLOCKINESS else 2.0 * codes[9]
-    return Look(still, lost, empty, blocky, calm, drifted, faded_in, motion, blank, blockiness)
+    return Symptoms(motion, still, blank, lost, blockiness, blocky, empty, calm, drifted, faded_in)
 
 
 def _encode_timecode(timecode: str | None) -> bytes:

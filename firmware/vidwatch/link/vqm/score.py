@@ -168,13 +168,6 @@ class ClipScorer:
         )
 
 
-def score_clip(seconds: Sequence[VqmSecond], fps: float) -> VqmScore | None:
-    scorer = ClipScorer(fps)
-    for second in seconds:
-        scorer.take(second)
-    return scorer.score()
-
-
 def running_motion(
     source: Values, received: Values, frames: int, points: int
 ) -> dict[str, Values] | None:

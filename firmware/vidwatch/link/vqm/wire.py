@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from vidwatch.errors import WireError
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH
+from vidwatch.kernels import bits
 from vidwatch.link.vqm.extractor import BlockFeatures
 from vidwatch.link.vqm.grid import MIN_BLOCKS, REACHES, Grid
 
@@ -48,6 +49,7 @@ HV = _hv_quantiser()
 Y = Quantiser(np.arange(256.0))
 CHROMA = _chroma_quantiser()
 _QUANTISERS = (SI, HV, Y, CHROMA, CHROMA)
+_WIDTHS = np.array([quantiser.bits for quantiser in _QUANTISERS], np.uint8)
 
 
 def ati_index(ati: float) -> int:
@@ -82,12 +84,9 @@ def second_bytes(blocks: int) -> int:
 
 def encode_second(source: BlockFeatures) -> bytes:
     """The grid, then each block's si, hv, y, cb and cr, high bit first, row by row."""
-    words = np.zeros(source.grid.blocks, np.int64)
     features = (source.si, source.hv, source.y, source.cb, source.cr)
-    for quantiser, values in zip(_QUANTISERS, features, strict=True):
-        words = words << quantiser.bits | quantiser.index(values.reshape(-1))
-    bits = np.unpackbits(words.astype(">i8").view(np.uint8)).reshape(-1, 64)
-    return encode_grid(source.grid) + np.packbits(bits[:, -BLOCK_BITS:]).tobytes()
+    columns = [q.index(values.reshape(-1)) for q, values in zip(_QUANTISERS, features, strict=True)]
+    return encode_grid(source.grid) + bits.pack(np.stack(columns, 1, dtype=np.int64), _WIDTHS)
 
 
 def decode_second(data: bytes) -> BlockFeatures:
@@ -96,14 +95,8 @@ def decode_second(data: bytes) -> BlockFeatures:
         raise WireError(
             f"{grid.blocks} VQM blocks take {second_bytes(grid.blocks)} bytes, not {len(data)}"
         )
-    packed = np.frombuffer(data, np.uint8, offset=GRID_BYTES)
-    bits = np.zeros((grid.blocks, 64), np.uint8)
-    bits[:, :BLOCK_BITS] = np.unpackbits(packed, count=grid.blocks * BLOCK_BITS).reshape(
-        -1, BLOCK_BITS
+    table = bits.unpack(data[GRID_BYTES:], _WIDTHS, grid.blocks)
+    columns = table.T.reshape(-1, grid.rows, grid.columns)
+    return BlockFeatures(
+        grid, *(q.codes[each] for q, each in zip(_QUANTISERS, columns, strict=True))
     )
-    words = np.packbits(bits).view(">i8").reshape(grid.rows, grid.columns)
-    features, unread = [], 64
-    for quantiser in _QUANTISERS:
-        unread -= quantiser.bits
-        features.append(quantiser.codes[words >> unread & quantiser.codes.size - 1])
-    return BlockFeatures(grid, *features)

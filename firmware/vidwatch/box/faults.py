@@ -1,0 +1,60 @@
+"""Under which name each of a box's faults is raised. One fault is one event."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from vidwatch.box.input_state import InputState
+from vidwatch.box.routes import Routes
+from vidwatch.config.pairs import PairSettings, pair_subjects
+from vidwatch.events import EventType, Fault, Origin
+
+
+def faults_at(at: InputState, routes: Routes, now_s: float) -> Iterator[Fault]:
+    """An input that ends a link leaves its faults to that link."""
+    yield from (fault for fault in at.faults if fault.type is EventType.OVERLOAD)
+    ended = [link for link in routes.measured.values() if link.at is at]
+    if own := [link for link in ended if link.owner is None]:
+        for link in own:
+            yield from link.faults(routes.feeds[link.upstream].signal, now_s)
+    elif ended:
+        for fault in ended[0].faults(routes.feeds[ended[0].upstream].signal, now_s):
+            # The limits of a link that a peer names are that peer's business.
+            if fault.type.is_on_air and fault.type is not EventType.QUALITY:
+                yield replace(fault, subject=at.name)
+    else:
+        if dark := at.no_signal():
+            yield dark
+        for fault in at.faults:
+            if fault.subject == at.name and fault.type.is_picture:
+                yield replace(fault, origin=Origin.SOURCE) if at.assignment.subscribed else fault
+
+
+class FailedLegs:
+    """A leg that its pair has failed is not also reported by its input."""
+
+    def __init__(self) -> None:
+        self._hidden: set[object] = set()
+
+    def unexplained(
+        self, faults: Sequence[Fault], pairs: Mapping[str, PairSettings], of_pairs: Sequence[Fault]
+    ) -> list[Fault]:
+        failures = {
+            fault.subject
+            for fault in of_pairs
+            if fault.type is EventType.LEG_FAILURE and fault.end_s is None
+        }
+        failed_inputs = {
+            leg_input
+            for name, pair in pairs.items()
+            for leg, leg_input in zip(pair_subjects(name), (pair.a, pair.b), strict=False)
+            if leg in failures
+        }
+        # One that was hidden stays so once it has ended, or it would be raised after the fact.
+        self._hidden = {
+            fault.identity
+            for fault in faults
+            if fault.type.is_picture and fault.origin is Origin.UNKNOWN
+            if fault.subject in failed_inputs
+            or (fault.end_s is not None and fault.identity in self._hidden)
+        }
+        return [fault for fault in faults if fault.identity not in self._hidden]
