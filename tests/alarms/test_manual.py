@@ -6,7 +6,7 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from vidwatch.config.alarms import AlarmSettings, Expected, Rule
-from vidwatch.config.history import HistorySettings
+from vidwatch.config.monitoring import HistorySettings
 from vidwatch.events import EventType
 from vidwatch.report.records import EVENT_FIELDS
 

@@ -12,8 +12,8 @@ from tests.benchmarks.pair_faults import spoil
 from tests.benchmarks.pair_legs import decode, held, lose_packets, read
 from vidwatch.pair.blocks import block_shape, compare_blocks
 from vidwatch.pair.difference import FLAT_WEIGHT, DifferenceFinder
-from vidwatch.pair.noise import noise_energies
 from vidwatch.pair.pixels import frame_like, shift_into
+from vidwatch.pair.weights import noise_energies
 
 CASE_FRAMES = 15  # for the weights
 CASES = 5  # for each pair of encodes

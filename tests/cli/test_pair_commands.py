@@ -6,11 +6,11 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from tests.support.packet_loss import lose_packets
 from tests.support.pairs import black, coded, psnr, same, sound_legs, source, spoilt, written
 from tests.support.pictures import noisy, resized
 from tests.support.shared import shared
 from vidwatch.cli.main import main
-from vidwatch_drivers.video.codec import lose_packets
 from vidwatch_drivers.video.reader import VideoFile
 
 

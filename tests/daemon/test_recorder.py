@@ -13,7 +13,7 @@ import pytest
 from tests.support.alarms import NOON, Rig, fault
 from tests.support.fleet import wait_for
 from tests.support.history import seconds_after
-from vidwatch.config.history import HistorySettings
+from vidwatch.config.monitoring import HistorySettings
 from vidwatch.daemon.recorder import Recorder
 from vidwatch.events import State, utc_text
 from vidwatch.report.evidence import read_evidence

@@ -4,7 +4,7 @@ import json
 from datetime import timedelta
 
 from tests.support.cores import EPOCH
-from vidwatch.config.history import HistorySettings
+from vidwatch.config.monitoring import HistorySettings
 from vidwatch.report import snmp_objects, terminal
 from vidwatch.report.archive import Archive
 from vidwatch.report.hardware import Hardware

@@ -4,6 +4,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from tests.support.packet_loss import lose_packets
 from tests.support.pairs import (
     SMALL,
     black,
@@ -21,7 +22,6 @@ from vidwatch.frame import Scan
 from vidwatch.pair.evidence import EvidenceFinder
 from vidwatch.picture.analyser import Symptoms
 from vidwatch_drivers.capture.pattern import programme
-from vidwatch_drivers.video.codec import lose_packets
 
 
 def with_fault(leg, first, last, change):

@@ -9,9 +9,9 @@ import pytest
 from vidwatch.frame import Frame, Scan, VideoFormat
 from vidwatch.pair import patches
 from vidwatch.pair.blocks import block_shape, boundary_steps, compare_blocks
-from vidwatch.pair.noise import BANDS, noise_energies
+from vidwatch.pair.delay import MOST, NOISE, STEPS, ThumbMaker, distances
 from vidwatch.pair.pixels import average_into, conformed, frame_like, planes, shift_into
-from vidwatch.pair.thumbs import MOST, NOISE, STEPS, ThumbMaker, distances
+from vidwatch.pair.weights import BANDS, noise_energies
 
 RANDOM = np.random.default_rng(0)
 

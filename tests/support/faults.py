@@ -15,9 +15,10 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 
 from tests.support import pictures
+from tests.support.packet_loss import lose_packets
 from vidwatch.events import Event, EventType, Origin
 from vidwatch_drivers.capture.pattern import programme
-from vidwatch_drivers.video.codec import lose_packets, through_codec
+from vidwatch_drivers.video.codec import through_codec
 
 DAMAGE_BLOCK = 16
 VISIBLE_RMS = 10  # levels, in one block

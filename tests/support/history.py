@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 
 from tests.support.alarms import Rig, reported
-from vidwatch.config.history import HistorySettings
+from vidwatch.config.monitoring import HistorySettings
 from vidwatch.events import State
 from vidwatch.report.archive import Archive
 from vidwatch.report.incidents import Still

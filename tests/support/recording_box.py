@@ -15,7 +15,7 @@ import numpy as np
 from tests.support.alarms import NOON, fault
 from vidwatch.alarms.board import AlarmBoard
 from vidwatch.config.alarms import AlarmSettings
-from vidwatch.config.history import HistorySettings
+from vidwatch.config.monitoring import HistorySettings
 from vidwatch.daemon.recorder import Recorder
 from vidwatch.events import State, utc_text
 from vidwatch.report.handling_file import load_handling

@@ -3,9 +3,8 @@
 import contextlib
 import io
 import itertools
-import random
 from collections import deque
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -25,14 +24,6 @@ DEFAULT_QUALITY = {"h264": 23, "mpeg2": 4}
 VIDEO_PID = 0x100
 LEAD_IN = 32  # frames added to timestamps, so that the muxer finds none negative and moves none
 FILE_OPTIONS = {"crf": "14", "preset": "veryfast"}
-
-
-def lose_packets(frames: Container[int], share: float, seed: int = 0) -> Damage:
-    """Lose about this share of the packets of these frames."""
-    chance = random.Random(seed)
-    return lambda number, packets: [
-        packet for packet in packets if number not in frames or chance.random() >= share
-    ]
 
 
 def through_codec(

@@ -10,8 +10,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from vidwatch.alarms.active import ActiveAlarm, AlarmChange, ChangeKind
-from vidwatch.alarms.flicker import Flicker
+from vidwatch.alarms.active import ActiveAlarm, AlarmChange, ChangeKind, Flicker
 from vidwatch.alarms.handling import Handling, Shelf, Shelves, matches
 from vidwatch.alarms.policy import is_expected, policy_for
 from vidwatch.alarms.spans import Key, Span, Spans, key_of

@@ -2,7 +2,7 @@
 
 import argparse
 
-from vidwatch.cli.scope import add_scope_arguments, subjects_meant
+from vidwatch.cli.options import add_scope_arguments, subjects_meant
 from vidwatch.config.location import find_state_dir
 from vidwatch.daemon.control.client import ask
 

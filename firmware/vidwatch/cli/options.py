@@ -5,6 +5,8 @@ import math
 from pathlib import Path
 
 from vidwatch.config.location import DEFAULT_FILE
+from vidwatch.daemon.control.client import ask
+from vidwatch.events import EventType
 
 
 def add_config_option(parser: argparse.ArgumentParser) -> None:
@@ -23,3 +25,24 @@ def seconds(text: str) -> float:
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"found {text}; expected a number of seconds above 0")
     return value
+
+
+def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+    parser.add_argument(
+        "subject", nargs="?", metavar="SUBJECT", help="an input, link, pair or peer (default: all)"
+    )
+    parser.add_argument(
+        "--type", choices=[each.value for each in EventType], metavar="TYPE", help="such as freeze"
+    )
+
+
+def subjects_meant(state_dir: Path, name: str | None) -> list[str | None]:
+    """An input's faults are raised on the links that it ends. None is the whole box."""
+    if name is None:
+        return [None]
+    box = ask(state_dir, "status")
+    is_a_part = any(name in box[parts] for parts in ("inputs", "links", "pairs", "peers"))
+    if name == box["name"] and not is_a_part:
+        return [None]
+    return [name, *(link for link, each in box["links"].items() if each["downstream"] == name)]

@@ -3,8 +3,8 @@
 import argparse
 
 from vidwatch.alarms.handling import MAX_SHELVE_S
+from vidwatch.cli.options import add_scope_arguments, subjects_meant
 from vidwatch.cli.period import UNIT_S, length_s
-from vidwatch.cli.scope import add_scope_arguments, subjects_meant
 from vidwatch.config.location import find_state_dir
 from vidwatch.daemon.control.client import ask
 from vidwatch.errors import InputError

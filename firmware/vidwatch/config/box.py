@@ -9,9 +9,13 @@ from vidwatch.config.address import ListenAddress
 from vidwatch.config.alarms import AlarmSettings
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.fleet import MqttSettings, SnmpSettings
-from vidwatch.config.history import HistorySettings
 from vidwatch.config.location import DEFAULT_STATE_DIR
-from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
+from vidwatch.config.monitoring import (
+    BudgetSettings,
+    HistorySettings,
+    LinkSettings,
+    SideChannelSettings,
+)
 from vidwatch.config.names import LinkEnd, Name
 from vidwatch.config.outputs import OutputList
 from vidwatch.config.pairs import PairSettings, pair_subjects

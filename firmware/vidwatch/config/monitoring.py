@@ -1,4 +1,4 @@
-"""Settings of the side channel, the frame budget and a link's measurements."""
+"""Settings of the side channel, the frame budget, a link's measurements and the history."""
 
 from typing import Annotated, Literal, Self
 
@@ -72,3 +72,11 @@ class LinkSettings(Section):
         if self.min_delay_s >= self.max_delay_s:
             raise ValueError("min_delay_s must be less than max_delay_s")
         return self
+
+
+class HistorySettings(Section):
+    max_mb: float = Field(200, ge=1, le=100_000, description="megabytes, 1 to 100000")
+    evidence_mb: float = Field(
+        200, ge=0, le=100_000, description="megabytes, up to 100000; 0 keeps no evidence"
+    )
+    write_every_s: float = Field(10, ge=1, le=600, description="seconds, 1 to 600")

@@ -12,7 +12,7 @@ from pathlib import Path
 from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.alarms.handling import Handling
 from vidwatch.alarms.spans import key_of
-from vidwatch.config.history import HistorySettings
+from vidwatch.config.monitoring import HistorySettings
 from vidwatch.events import Alarm, Origin
 from vidwatch.report.archive import Archive
 from vidwatch.report.incidents import Rgb, Still

@@ -6,7 +6,7 @@ import numpy as np
 
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.frame import Frame, Plane, VideoFormat
-from vidwatch.link.align import correlation, likeness, probe_tracker
+from vidwatch.link.align import likeness, motion_search, probe_tracker
 from vidwatch.link.calibration import corrector, solve
 from vidwatch.link.judge import damage
 from vidwatch.link.replay import compare
@@ -19,7 +19,7 @@ from vidwatch.picture.unpack import Unpacker
 def warm_up() -> None:
     for module in (analyser, damage, extractor, corrector, solve, probe_tracker):
         module.warm_up()
-    correlation.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
+    motion_search.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
     likeness.unlikeness(np.zeros((1, 2)), np.zeros(2))
     for depth, kind in ((8, np.uint8), (10, np.uint16)):
         format = VideoFormat(32, 32, Fraction(1), depth)

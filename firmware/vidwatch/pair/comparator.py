@@ -15,7 +15,7 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.pairs import PairSettings
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.blocks import compare_blocks, watched_blocks
-from vidwatch.pair.delay import DelayTracker, Stretch
+from vidwatch.pair.delay import DelayTracker, Stretch, ThumbMaker
 from vidwatch.pair.difference import DifferenceFinder
 from vidwatch.pair.evidence import EvidenceFinder, LegEvidence
 from vidwatch.pair.failures import Failure, FailureLog
@@ -26,7 +26,6 @@ from vidwatch.pair.pixels import conformed, frame_like, layout_of
 from vidwatch.pair.quality import PairReading, reading_of
 from vidwatch.pair.store import FrameStore, Timing
 from vidwatch.pair.switch import Emit, LegSwitch
-from vidwatch.pair.thumbs import ThumbMaker
 from vidwatch.picture import analyser
 from vidwatch.picture.analyser import Analyser
 from vidwatch.work import Shed

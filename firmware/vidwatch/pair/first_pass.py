@@ -7,10 +7,9 @@ from itertools import zip_longest
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import Frame
-from vidwatch.pair.delay import DelayTracker, Stretch
+from vidwatch.pair.delay import DelayTracker, Stretch, ThumbMaker
 from vidwatch.pair.pixels import conformed
 from vidwatch.pair.store import FrameStore
-from vidwatch.pair.thumbs import ThumbMaker
 from vidwatch.picture.analyser import Analyser
 from vidwatch.work import Shed
 

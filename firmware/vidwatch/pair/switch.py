@@ -7,9 +7,8 @@ from vidwatch.config.pairs import PairSettings
 from vidwatch.frame import Frame
 from vidwatch.pair.judge import Failed, LegVerdict
 from vidwatch.pair.legs import Leg, LegMatch, Shot
-from vidwatch.pair.noise import noise_energies
 from vidwatch.pair.pixels import average_into, frame_like
-from vidwatch.pair.weights import Weigher
+from vidwatch.pair.weights import Weigher, noise_energies
 
 Emit = Callable[[Frame], None]  # the frame is valid only during the call
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from vidwatch.alarms.active import AlarmChange
 from vidwatch.alarms.handling import Handling
-from vidwatch.config.history import HistorySettings
+from vidwatch.config.monitoring import HistorySettings
 from vidwatch.events import Origin
 from vidwatch.report.availability import Availability
 from vidwatch.report.evidence import EvidenceWriter

@@ -5,8 +5,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from vidwatch.alarms.handling import Handling
-from vidwatch.files import write_whole
-from vidwatch.report.aside import keep_aside
+from vidwatch.files import keep_aside, write_whole
 
 FILE_NAME = "handling.json"
 

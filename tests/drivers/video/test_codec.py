@@ -4,9 +4,10 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from tests.support.packet_loss import lose_packets
 from vidwatch.config.sources import video_mode
 from vidwatch_drivers.capture.pattern import programme
-from vidwatch_drivers.video.codec import lose_packets, through_codec
+from vidwatch_drivers.video.codec import through_codec
 
 both_codecs = pytest.mark.parametrize("codec", ["h264", "mpeg2"])
 

@@ -5,7 +5,8 @@ import pytest
 from tests.support.alarms import Rig, fault
 from tests.support.fleet import HEALTHY
 from vidwatch.alarms.requests import obey
-from vidwatch.cli import ack, scope, shelve
+from vidwatch.cli import ack, shelve
+from vidwatch.cli import options as scope
 from vidwatch.cli.main import main
 from vidwatch.report.status_json import status_json
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from vidwatch.link.align.correlation import correlate, register
+from vidwatch.link.align.motion_search import correlate, register
 
 U = 25
 
