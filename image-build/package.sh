@@ -4,39 +4,33 @@
 # The package carries its own Python and libraries under /opt/vidwatch: Jetson's Ubuntu 22.04 has
 # Python 3.10, and no distribution has a numba as new as ours. The interpreter is conda-forge's,
 # which asks for an older glibc than any of Debian's builds.
-source image-build/common.sh
+source image-build/python.sh
 
 ARCH=${1:?usage: package.sh arm64|amd64}
-PYTHON=3.13 # the same as $SUITE's, whose systemd-python and picamera2 then fit
-GLIBC_MINOR=28
 PREFIX=/opt/vidwatch
 WORK=$BUILD/package
 STAGE=$WORK/$ARCH/stage
 SOURCE=$WORK/$ARCH/source
 SITE=lib/python$PYTHON/site-packages
+LOCK=$SOURCE/image-build/lock
+# The time that every file in the package carries.
+SOURCE_DATE_EPOCH=$(git log -1 --format=%ct)
+export SOURCE_DATE_EPOCH
 
 need git micromamba mmdebstrap dpkg-deb:dpkg objdump:binutils
-case $ARCH in
-    arm64) MACHINE=aarch64 PLATFORM=linux-aarch64 ;;
-    amd64) MACHINE=x86_64 PLATFORM=linux-64 ;;
-    *) fail "no such architecture: $ARCH; expected arm64 or amd64" ;;
-esac
-
-conda_python() {
-    micromamba create --quiet --yes --override-channels --channel conda-forge --always-copy \
-        "${@:1:$#-1}" --prefix "${!#}" > /dev/null
-}
+choose_arch "$ARCH"
 
 # This machine's build of the same Python. Its bytecode suits both architectures.
-tool() { "$WORK/python/bin/python" -I "$@"; }
+TOOL=$WORK/python/bin/python
+tool() { "$TOOL" -I "$@"; }
 
 compile() {
     tool -m compileall -qq -f --invalidation-mode unchecked-hash -s "$1" -p "$PREFIX" "$1/$2"
 }
 
 runtime() {
-    local wheel=$1 root=$2 minor platforms=(--platform "manylinux2014_$MACHINE")
-    conda_python --platform "$PLATFORM" --relocate-prefix "$PREFIX" --no-pyc "python=$PYTHON" "$root"
+    local wheel=$1 root=$2
+    locked_python "$ARCH" --platform "$PLATFORM" --relocate-prefix "$PREFIX" --no-pyc "$root"
     find "$root/bin" -mindepth 1 ! -name python3 ! -name "python$PYTHON" -delete
     rm -rf "${root:?}"/{conda-meta,include,man,compiler_compat,sbin,*-conda*-linux-gnu} \
         "$root"/share/{doc,info,man,terminfo} "$root"/lib/{*tcl*,*tk*,terminfo,pkgconfig,cmake} \
@@ -47,11 +41,7 @@ runtime() {
     rm -rf "$root/share/zoneinfo"
     ln -s /usr/share/zoneinfo "$root/share/zoneinfo"
 
-    for minor in $(seq 17 $GLIBC_MINOR); do
-        platforms+=(--platform "manylinux_2_${minor}_$MACHINE")
-    done
-    tool -m pip install --quiet --root-user-action ignore --no-compile --only-binary :all: \
-        "${platforms[@]}" --target "$root/$SITE" "${wheel}[all]"
+    install_locked "$TOOL" "$ARCH" "$wheel" "${WHEEL_OPTIONS[@]}" --target "$root/$SITE"
     rm -rf "${root:?}/$SITE"/{bin,vidwatch*,numba/tests,numba/cuda/tests}
 
     # systemd-python has no wheels, so take Debian's build of it.
@@ -74,10 +64,10 @@ newest_glibc() {
 rm -rf "$STAGE" "$SOURCE" "$WORK/$ARCH/runtime.debian"
 mkdir -p "$STAGE/opt" "$SOURCE"
 git archive HEAD | tar -x -C "$SOURCE"
-cached "$WORK/python" conda_python "python=$PYTHON" pip
-tool -m pip wheel --quiet --no-deps --wheel-dir "$SOURCE/dist" "$SOURCE"
+RECIPE=$(cat "$LOCK"/*) cached "$WORK/python" locked_python "$HOST_ARCH"
+build_wheel "$TOOL" "$SOURCE" "$SOURCE/dist"
 WHEEL=$(echo "$SOURCE"/dist/*.whl)
-RECIPE=$(sed '/^\[project.scripts\]/q' "$SOURCE/pyproject.toml") \
+RECIPE=$(sed '/^\[project.scripts\]/q' "$SOURCE/pyproject.toml" && cat "$LOCK"/* image-build/python.sh) \
     cached "$WORK/$ARCH/runtime" runtime "$WHEEL"
 
 cp -al "$WORK/$ARCH/runtime" "$STAGE$PREFIX"
@@ -102,7 +92,7 @@ cp -r config "$STAGE/usr/share/vidwatch/examples"
 cd "$OLDPWD"
 
 RELEASE=$(basename "$WHEEL" | cut -d - -f 2)
-COMMITTED=$(TZ=UTC git log -1 --format=%cd --date=format-local:%Y%m%d%H%M%S)
+COMMITTED=$(date --utc --date "@$SOURCE_DATE_EPOCH" +%Y%m%d%H%M%S)
 sed -e "s/@VERSION@/$RELEASE-$COMMITTED/" -e "s/@ARCH@/$ARCH/" \
     -e "s/@GLIBC@/$GLIBC/" -e "s/@SIZE@/$(du -sk "$STAGE" | cut -f 1)/" \
     "$SOURCE/image-build/debian/control" > "$STAGE/DEBIAN/control"

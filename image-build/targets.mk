@@ -1,14 +1,22 @@
-# The package, the card image and the test on a real kernel. All of them build the last commit.
+# The lock, the package, the card image and their tests. A package is built from the last commit.
 ARCHES ?= arm64 amd64
 BOARD ?= pi
 
-.PHONY: package image test-kernel
+.PHONY: lock package image test-package test-kernel
+
+lock:
+	image-build/lock.sh
 
 package:
 	for arch in $(ARCHES); do image-build/package.sh $$arch || exit; done
 
 image:
 	image-build/image.sh $(BOARD)
+
+test-package: $(READY)
+	image-build/package.sh amd64
+	VIDWATCH_PYTHON=build/package/amd64/stage/opt/vidwatch/bin/python3 $(BIN)/pytest \
+		-m installed tests/package/test_main_job.py
 
 test-kernel: $(READY)
 	image-build/image.sh qemu
