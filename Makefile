@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo fleet-demo test test-slow test-arm lint accuracy bench soak soak-days soak-daemons fuzz
+.PHONY: demo fleet-demo test test-slow test-wheel test-arm lint accuracy bench soak soak-days soak-daemons fuzz
 
 demo: $(READY)
 	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
@@ -15,6 +15,9 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow
+
+test-wheel:
+	tests/package/wheel.sh
 
 test-arm: $(READY)
 	image-build/package.sh arm64
