@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo fleet-demo test test-slow test-wheel test-arm lint accuracy bench soak soak-days soak-daemons fuzz
+.PHONY: demo fleet-demo test test-slow test-wheel test-released test-arm lint accuracy bench soak soak-days soak-daemons fuzz
 
 demo: $(READY)
 	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
@@ -18,6 +18,9 @@ test-slow: $(READY)
 
 test-wheel:
 	tests/package/wheel.sh
+
+test-released: $(READY)
+	$(BIN)/pytest -m released --verbose tests/released
 
 test-arm: $(READY)
 	image-build/package.sh arm64

@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034
 # The package's Python and its wheels, shared by the scripts that lock, ship and test them.
 source image-build/common.sh
 
@@ -13,7 +13,6 @@ esac
 # choose_arch ARCH: set conda's name for it, and the options that make pip choose its wheels.
 choose_arch() {
     local machine minor
-    # shellcheck disable=SC2034
     case $1 in
         arm64) machine=aarch64 PLATFORM=linux-aarch64 ;;
         amd64) machine=x86_64 PLATFORM=linux-64 ;;

@@ -106,4 +106,4 @@ class Contact:
 
 
 def _is_watching(status):
-    return all(each["frames"] for each in status["inputs"].values())
+    return not status["inputs"] or any(each["frames"] for each in status["inputs"].values())
