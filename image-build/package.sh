@@ -43,6 +43,8 @@ runtime() {
 
     install_locked "$TOOL" "$ARCH" "$wheel" "${WHEEL_OPTIONS[@]}" --target "$root/$SITE"
     rm -rf "${root:?}/$SITE"/{bin,vidwatch*,numba/tests,numba/cuda/tests}
+    # The commands just removed named this machine's Python, so their hashes differ between builds.
+    sed -i '\|^\.\./\.\./bin/|d' "$root/$SITE"/*.dist-info/RECORD
 
     # systemd-python has no wheels, so take Debian's build of it.
     mmdebstrap --quiet --variant=extract --architectures="$ARCH" --include=python3-systemd \
@@ -93,8 +95,10 @@ cd "$OLDPWD"
 
 RELEASE=$(basename "$WHEEL" | cut -d - -f 2)
 COMMITTED=$(date --utc --date "@$SOURCE_DATE_EPOCH" +%Y%m%d%H%M%S)
+# Not du, whose figure depends on the file system.
+SIZE_KB=$(find "$STAGE" -type f -printf '%s\n' | awk '{kb += int(($1 + 1023) / 1024)} END {print kb}')
 sed -e "s/@VERSION@/$RELEASE-$COMMITTED/" -e "s/@ARCH@/$ARCH/" \
-    -e "s/@GLIBC@/$GLIBC/" -e "s/@SIZE@/$(du -sk "$STAGE" | cut -f 1)/" \
+    -e "s/@GLIBC@/$GLIBC/" -e "s/@SIZE@/$SIZE_KB/" \
     "$SOURCE/image-build/debian/control" > "$STAGE/DEBIAN/control"
 chmod -R go-w,a+rX "$STAGE"
 dpkg-deb --root-owner-group -Z zstd -z 3 --build "$STAGE" "$BUILD/vidwatch_$ARCH.deb"
