@@ -92,6 +92,7 @@ class Event:
     last_frame: int  # so far, while it lasts
     detail: str = ""  # for a person: where in the picture, by how much
     opened: int = field(default=0, compare=False)  # the frame at which it was first noticed
+    missing_s: float = 0.0  # the length of an outage that a recording holds no frames for
 
 
 @dataclass(frozen=True, slots=True)

@@ -83,9 +83,14 @@ class Frame:
     time_s: float  # capture time on the monotonic clock, or position in a file read offline
     timecode: str | None = None  # HH:MM:SS:FF, with ; before FF for drop-frame
     pts_s: float | None = None  # its presentation time, if the video carries one
-    discontinuity: bool = False  # it does not follow on from the frame before: the input reopened
+    # It does not follow on from the frame before: the input reopened, or its timestamps jumped.
+    discontinuity: bool = False
+    # Packets of this picture were lost, or the decoder found errors in it or in a picture that it
+    # is predicted from. What this box itself lost never sets it.
+    damaged: bool = False
+    missing_s: float = 0.0  # in a recording, the length of a gap in the timestamps just before it
 
     def relabelled(self, format: VideoFormat, number: int, time_s: float) -> "Frame":
         """The same pixels. It is several times quicker than `dataclasses.replace`."""
-        marks = self.timecode, self.pts_s, self.discontinuity
+        marks = self.timecode, self.pts_s, self.discontinuity, self.damaged, self.missing_s
         return Frame(format, self.luma, self.cb, self.cr, number, time_s, *marks)

@@ -35,6 +35,7 @@ class Symptoms:
     still_for: int = 0  # frames, this one included; it may begin above 1
     lost_for: int = 0  # likewise
     where: str = ""  # of a loss, else of the blocks
+    damaged: bool = False  # by the word of the stream or its decoder, whatever the pixels show
 
 
 @dataclass(slots=True)
@@ -66,11 +67,11 @@ class Analyser:
         stopwatch.start()
         picture = self._unpacker.unpack(frame)
         stopwatch.lap("unpacking")
-        symptoms = self._examine(picture, blockiness=shed < Shed.BLOCKINESS)
+        symptoms = self._examine(picture, frame.damaged, blockiness=shed < Shed.BLOCKINESS)
         stopwatch.lap("detectors")
         return AnalysedFrame(picture, frame.time_s, frame.timecode, symptoms, shed, stopwatch)
 
-    def _examine(self, picture: Picture, blockiness: bool) -> Symptoms:
+    def _examine(self, picture: Picture, damaged: bool, blockiness: bool) -> Symptoms:
         loss = self._loss.update(picture)
         stillness = self._stillness.update(picture.cells, loss.contrast)
         blocking = self._blocking.update(picture.luma if blockiness and not loss.empty else None)
@@ -83,6 +84,7 @@ class Analyser:
             blocky=bool(blocking.where),
             where=loss.where or blocking.where,
             empty=loss.empty,
+            damaged=damaged,
             still_for=stillness.held,
             lost_for=loss.lasted,
             calm=stillness.calm,
