@@ -57,10 +57,12 @@ class InputWorker(threading.Thread):
         self._source: Source | None = None
         self._commands: deque[Command] = deque()
         self._still_requests: deque[Future[Rgb]] = deque(maxlen=8)
-        self._subscribed = self._stopping = self._leave_source_open = False
+        self._hand_over: Future[Source] | None = None  # while a successor waits for the source
+        self._subscribed = self._stopping = False
         self._thumbnail_s = 0.0
         if predecessor is not None:
-            predecessor._leave_source_open = predecessor._reads() == self._reads()
+            if predecessor._reads() == self._reads():
+                predecessor._hand_over = Future()
             predecessor.stop()
         self.start()
 
@@ -96,8 +98,8 @@ class InputWorker(threading.Thread):
         except Exception:
             log.exception("the work on input %s has failed", self._input)
         finally:
-            if self._source is not None and not self._leave_source_open:
-                self._source.close()
+            if self._source is not None:
+                self._let_go_of(self._source)
             self._shared.wake()
 
     def _reads(self) -> object:
@@ -126,13 +128,16 @@ class InputWorker(threading.Thread):
         predecessor, self._predecessor = self._predecessor, None
         if predecessor is not None:
             predecessor.join(HAND_OVER_S)
-            if (
-                predecessor._leave_source_open
-                and predecessor._source
-                and not predecessor.is_alive()
-            ):
-                return predecessor._source
+            if (hand_over := predecessor._hand_over) and not hand_over.cancel():
+                return hand_over.result()
         return make_source(self._box.inputs[self._input])
+
+    def _let_go_of(self, source: Source) -> None:
+        """A successor that has given up waiting opens its own, and needs this one closed."""
+        if self._hand_over and self._hand_over.set_running_or_notify_cancel():
+            self._hand_over.set_result(source)
+        else:
+            source.close()
 
     def _turn(self, source: Source, monitor: "InputMonitor") -> None:
         frame, cause = None, ""
@@ -171,4 +176,5 @@ class InputWorker(threading.Thread):
             self.thumbnail = small = thumbnail(picture, THUMBNAIL_WIDTH)
             self._shared.keep_picture(self._input, small, now_s)
             while self._still_requests:
-                self._still_requests.popleft().set_result(thumbnail(picture, picture.format.width))
+                if (request := self._still_requests.popleft()).set_running_or_notify_cancel():
+                    request.set_result(thumbnail(picture, picture.format.width))

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -50,6 +50,7 @@ class Workers:
         self.inputs: dict[str, InputWorker] = {}
         self._pairs: dict[str, tuple[object, PairRunner]] = {}
         self._paces: dict[PairRunner, _Pace] = {}
+        self._closing: list[threading.Thread] = []  # of pairs that a reload has ended
         self._background = ThreadPoolExecutor(1, "background", initializer=_give_way)
         self._shared = Shared(self._background, wake, keep_picture)
         self._roll_call = self._background.submit(time.monotonic)
@@ -111,6 +112,7 @@ class Workers:
             worker.join(max(0, deadline_s - time.monotonic()))
         for _, pair in self._pairs.values():
             pair.close()
+        _join(self._closing)
         self._background.shutdown(wait=False, cancel_futures=True)
 
     def _configure_pairs(self, settings: BoxSettings) -> None:
@@ -123,13 +125,22 @@ class Workers:
 
         for pair in settings.pairs.values():
             describe_pair(pair, None)  # refuses a bad table before anything is stopped
+        self._closing = [thread for thread in self._closing if thread.is_alive()]
         for name, (definition, runner) in list(self._pairs.items()):
             if wanted.get(name) != definition:
                 del self._pairs[name]
-                runner.close()
+                # Closing can take seconds, which the main thread does not have.
+                self._closing.append(threading.Thread(target=runner.close, daemon=True))
+                self._closing[-1].start()
+        wait_for_turn = partial(_join, tuple(self._closing))
         for name in wanted.keys() - self._pairs.keys():
-            self._pairs[name] = wanted[name], PairRunner(name, *wanted[name])
+            self._pairs[name] = wanted[name], PairRunner(name, *wanted[name], wait_for_turn)
         self._paces = {runner: _Pace() for _, runner in self._pairs.values()}
+
+
+def _join(threads: Iterable[threading.Thread]) -> None:
+    for thread in threads:
+        thread.join()
 
 
 def _give_way() -> None:

@@ -10,6 +10,7 @@ import select
 import shutil
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, Protocol, cast
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 BACKLOG_S = 0.5  # more than arrives at once when the wait for a silent leg ends
 RETRY_S = 1.0
 POLL_S = 0.1
+CLOSE_WITHIN_S = 1.0
 LEAST_FREE_BYTES = 100_000_000  # or a full disk would turn the recording over again and again
 
 log = logging.getLogger(__name__)
@@ -39,9 +41,14 @@ class Target(Protocol):
 
 
 class OutputThread:
-    """Frames that the target is too slow for are dropped and counted."""
+    """Frames that the target is too slow for are dropped and counted.
 
-    def __init__(self, name: str, settings: ProtectedOutput) -> None:
+    `wait_for_turn` returns once those that had the target before a reload have let go of it.
+    """
+
+    def __init__(
+        self, name: str, settings: ProtectedOutput, wait_for_turn: Callable[[], None] = lambda: None
+    ) -> None:
         self.problem: str | None = None
         self._name = name
         self._refused = self._failed = 0  # each has one thread that counts it
@@ -49,7 +56,9 @@ class OutputThread:
         self._store = FrameStore()
         self._queue: queue.SimpleQueue[Frame] = queue.SimpleQueue()
         self._target = _target(settings, self._stop)
-        self._thread = threading.Thread(target=self._run, name=f"pair {name} output", daemon=True)
+        self._thread = threading.Thread(
+            target=self._run, args=(wait_for_turn,), name=f"pair {name} output", daemon=True
+        )
         self._thread.start()
 
     @property
@@ -64,9 +73,10 @@ class OutputThread:
 
     def close(self) -> None:
         self._stop.set()
-        self._thread.join(1.0)
+        self._thread.join(CLOSE_WITHIN_S)
 
-    def _run(self) -> None:
+    def _run(self, wait_for_turn: Callable[[], None]) -> None:
+        wait_for_turn()
         retry_s = 0.0
         while not (self._stop.is_set() and self._queue.empty()):
             try:

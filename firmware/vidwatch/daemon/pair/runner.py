@@ -5,6 +5,7 @@ import logging
 import queue
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -48,11 +49,19 @@ def describe_pair(settings: PairSettings, format: VideoFormat | None) -> str:
 
 
 class PairRunner:
-    def __init__(self, name: str, settings: PairSettings, detect: DetectorSettings) -> None:
+    def __init__(
+        self,
+        name: str,
+        settings: PairSettings,
+        detect: DetectorSettings,
+        wait_for_turn: Callable[[], None] = lambda: None,
+    ) -> None:
         self._name = name
         table = load_table(settings)
         self._stores = FrameStore(), FrameStore(settings.shift_b)
-        self._output = OutputThread(name, settings.output) if settings.output else None
+        self._output = (
+            OutputThread(name, settings.output, wait_for_turn) if settings.output else None
+        )
         emit = self._output.send if self._output else None
         self._pair = LivePair(name, settings, detect, table, self._stores, emit)
         self._inbox: queue.SimpleQueue[tuple[int, Frame, bool] | None] = queue.SimpleQueue()
