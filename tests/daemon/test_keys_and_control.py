@@ -2,22 +2,29 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import socket
 import stat
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.boxes import Rig
+from tests.support.cores import Network
+from tests.support.fleet import free_port, wait_for
 from vidwatch.cli.main import main
 from vidwatch.config.loader import load
 from vidwatch.daemon.channel.keys import own_keys
+from vidwatch.daemon.control import commands
 from vidwatch.daemon.control.client import NotRunning, ask
 from vidwatch.daemon.control.server import ControlServer, parse_request
+from vidwatch.daemon.loop import Loop
 from vidwatch.daemon.state_dir import claimed
 from vidwatch.errors import InputError, VidwatchError
 
@@ -122,3 +129,45 @@ def test_status_of_a_stopped_box_is_unknown_and_imports_nothing_heavy(tmp_path):
     assert (done.returncode, json.loads(done.stdout)["state"]) == (3, "unknown")
     assert "not running" in done.stderr
     assert [name for name in ("numpy", "pydantic", "zmq") if name in done.stderr] == []
+
+
+@pytest.mark.parametrize("replaced", [False, True])
+def test_a_removed_socket_is_made_again_and_the_box_answers_meanwhile(tmp_path, replaced):
+    path = tmp_path / "control.sock"
+    with contextlib.closing(ControlServer(tmp_path, echo)):
+        path.unlink()
+        if replaced:
+            path.write_text("notes")
+        assert ask(tmp_path, "say") == {"command": "say"}
+        wait_for(lambda: path.is_socket() and mode(path) == 0o600)
+        with socket.socket(socket.AF_UNIX) as client, contextlib.chdir(tmp_path):
+            wait_for(lambda: client.connect_ex(path.name) == 0)
+            client.sendall(b'{"version": 1, "command": "say"}\n')
+            client.shutdown(socket.SHUT_WR)
+            assert json.loads(client.recv(100)) == {"result": {"command": "say"}}
+    assert not path.exists()
+
+
+def test_a_command_that_a_hung_main_loop_missed_is_not_obeyed_later(monkeypatch):
+    monkeypatch.setattr(commands, "WAIT_S", 0.01)
+    site = Network().box("rx", inputs=["program"])
+    box = SimpleNamespace(settings=site.settings, core=site.core, judge=print, loop=Loop())
+    with pytest.raises(VidwatchError, match=r"does not answer$"):
+        commands.obey(box, {"command": "shelve", "for_s": 60})
+    box.loop.wait(0)
+    assert site.board.handling.shelves == ()
+
+
+def test_a_command_that_a_frozen_box_missed_is_not_obeyed_later(tmp_path, monkeypatch):
+    monkeypatch.setattr("vidwatch.daemon.control.client.ANSWER_TIMEOUT_S", 0.05)
+    with Rig(tmp_path) as rig:
+        link = {"from": "a/program", "to": "a/monitor"}
+        box = rig.box("noc", listen=free_port(), peers={"a": {}}, links={"one": link})
+        box.start()
+        box.wait_until(bool)
+        box.process.send_signal(signal.SIGSTOP)
+        os.waitpid(box.process.pid, os.WUNTRACED)
+        with pytest.raises(VidwatchError, match="did not answer"):
+            ask(box.state_dir, "shelve", for_s=60)
+        box.process.send_signal(signal.SIGCONT)
+        assert box.command("shelve", "--list").stdout == "Nothing is shelved.\n"

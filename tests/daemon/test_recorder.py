@@ -134,3 +134,14 @@ def test_kills_lose_no_event_whose_clear_was_sent(tmp_path, kills):
     assert not list(tmp_path.glob("*unreadable*"))
     with closing(sqlite3.connect(tmp_path / "history.sqlite3")) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+
+def test_a_flush_writes_the_measurements_that_wait_for_their_batch(tmp_path):
+    with closing(Recorder(tmp_path, HistorySettings(write_every_s=600))) as recorder:
+        recorder.flush().result(60)
+        for now_s in range(31):
+            status = BoxStatus("rx", State.OK, {"cam": InputStatus(frames=25 * now_s, signal="ok")})
+            recorder.sample(status, now_s, seconds_after(NOON, now_s), {})
+        recorder.flush().result(60)
+        (totals,) = History(tmp_path).totals(NOON, seconds_after(NOON, 60))
+    assert totals.monitored_s == 30

@@ -170,3 +170,11 @@ def test_format_1_is_still_read_and_written(tmp_path):
     assert (link.kind, link.monitored_s, link.severe_s) == ("link", 19, 2)
     RecordingRig(tmp_path, wall=seconds_after(NOON, 100)).play(6, FREEZE).stop()
     assert spans(tmp_path)[2:] == [(102, 2, None)]
+
+
+def test_an_ack_after_a_restart_is_stored_with_the_latched_event(tmp_path):
+    before = RecordingRig(tmp_path, latch=True).play(6, fault("freeze", "link", 1, 3)).stop()
+    after = RecordingRig(tmp_path, saved=before.board.handling, latch=True).play(1)
+    after.board.acknowledge()
+    after.play(2).stop()
+    assert [(e.duration_s, e.acknowledged) for e in History(tmp_path).events()] == [(2, True)]

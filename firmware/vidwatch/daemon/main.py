@@ -62,9 +62,9 @@ class Daemon:
         saved, problem = load_handling(settings.state_dir)
         if problem:
             log.warning("%s", problem)
-        self._recorder = Recorder(settings.state_dir, settings.history)
-        others.callback(self._recorder.close)
-        self.workers = Workers(self.loop.wake, self._recorder.picture)
+        self.recorder = Recorder(settings.state_dir, settings.history)
+        others.callback(self.recorder.close)
+        self.workers = Workers(self.loop.wake, self.recorder.picture)
         others.callback(self.workers.close)
         self.workers.configure(settings)
 
@@ -119,7 +119,7 @@ class Daemon:
 
     def judge(self, now_s: float) -> None:
         """From faults to alarms, and from there to everything that shows them."""
-        wall, core, recorder = datetime.now(UTC), self.core, self._recorder
+        wall, core, recorder = datetime.now(UTC), self.core, self.recorder
         self._channel.maintain()
         for peer, trouble in self._channel.troubles():
             core.explain(peer, trouble, now_s)
@@ -175,7 +175,7 @@ class Daemon:
             self.settings, self._refused = settings, False
             self.core.reconfigure(settings, time.monotonic(), restarted)
             self._channel.configure(settings)
-            self._recorder.reconfigure(settings.history)
+            self.recorder.reconfigure(settings.history)
             self._outputs.reconfigure(settings.outputs)
             self._services.configure(settings.http, settings.snmp, settings.mqtt)
             log.info("reloaded %s", self._file)

@@ -4,6 +4,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -22,7 +23,7 @@ CLEAR_WAIT_S = 2.0
 STUCK_S = 30.0
 CLOSE_WAIT_S = 5.0
 TICK_S = 0.25
-MAX_CHANGES, MAX_SAMPLES, MAX_PICTURES = 10_000, 600, 64
+MAX_CHANGES, MAX_SAMPLES, MAX_PICTURES, MAX_FLUSHES = 10_000, 600, 64, 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +34,7 @@ class _Held:
 
 
 class Recorder:
-    """No call blocks or fails. `picture` is for any thread; the rest are for the board's.
+    """No call blocks or fails. `picture` and `flush` are for any thread; the rest, the board's.
 
     All times are the caller's, so a simulated clock works as well as the real one.
     """
@@ -44,6 +45,7 @@ class Recorder:
         self._samples: deque[Callable[[], None]] = deque(maxlen=MAX_SAMPLES)
         self._pictures: deque[tuple[str, Still]] = deque(maxlen=MAX_PICTURES)
         self._handlings: deque[Handling] = deque(maxlen=1)
+        self._flushes: deque[Future[None]] = deque(maxlen=MAX_FLUSHES)
         self._kept: Handling | None = None
         self._held: list[_Held] = []
         self._told = self._dealt_with = 0  # changes, counted
@@ -118,6 +120,12 @@ class Recorder:
         """The array is kept, so the caller must not write to it again."""
         self._pictures.append((input_name, Still(now_s, rgb)))
 
+    def flush(self) -> Future[None]:
+        """Write the batch of measurements now, for someone who is about to read the history."""
+        self._flushes.append(tried := Future[None]())
+        self._wake.set()
+        return tried
+
     def close(self) -> None:
         """Close the open events and write everything, unless the disk does not answer."""
         self._closing = True
@@ -146,6 +154,7 @@ class Recorder:
 
     def _work(self, now_s: float) -> None:
         archive, number = self._archive, self._dealt_with
+        flushes = [self._flushes.popleft() for _ in range(len(self._flushes))]
         while self._samples:
             self._samples.popleft()()
         while self._pictures:
@@ -155,8 +164,11 @@ class Recorder:
             archive.tell(change, told_s)
         if self._handlings:
             archive.handling = self._handlings.popleft()
-        archive.write(now_s)
+        archive.write(now_s, at_once=bool(flushes))
         self._dealt_with = number
+        for tried in flushes:
+            if tried.set_running_or_notify_cancel():
+                tried.set_result(None)
         archive.tidy(now_s)
 
 

@@ -69,14 +69,14 @@ class Archive:
         self.incidents.measure(status, seconds)
         self._wall = wall
 
-    def write(self, now_s: float) -> None:
+    def write(self, now_s: float, *, at_once: bool = False) -> None:
         """Store what is urgent or due: handling, then events and measurements."""
         if self.handling is not None and self._may_try("handling", now_s):
             with self._job("handling", now_s):
                 self._state_dir.mkdir(parents=True, exist_ok=True)
                 save_handling(self._state_dir, self.handling)
                 self.handling = None
-        if now_s >= self._write_s and self._may_try("history", now_s):
+        if (at_once or now_s >= self._write_s) and self._may_try("history", now_s):
             self._write_history(now_s)
             if self._history.kept_aside:
                 self._write_history(now_s)  # into a fresh file, before any CLEAR gives up waiting
@@ -108,7 +108,8 @@ class Archive:
             text = f"the history was damaged; it is kept as {aside}, and a new one has begun"
             self._notice = text, now_s + NOTICE_S
         with self._job("history", now_s):
-            self._history.write(self._ledger.events(now_s), self._ledger.seconds)
+            handled = self._ledger.handled.values()
+            self._history.write(self._ledger.events(now_s), self._ledger.seconds, handled)
             self._ledger.written()
             self._write_s = now_s + self.settings.write_every_s
 

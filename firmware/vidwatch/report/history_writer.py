@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
+from vidwatch.events import Alarm
 from vidwatch.files import keep_aside
 from vidwatch.report.records import (
     FILE_NAME,
@@ -49,11 +50,15 @@ class HistoryWriter:
         self._inode = 0
 
     def write(
-        self, events: Iterable[tuple[StoredEvent, datetime]], seconds: Iterable[Second]
+        self,
+        events: Iterable[tuple[StoredEvent, datetime]],
+        seconds: Iterable[Second],
+        handled: Iterable[Alarm] = (),
     ) -> None:
         """Store events, each with the time up to which it has been seen, in one transaction.
 
         Every event that is still open must be given each time: any other was left by a crash.
+        Of the `handled` alarms, whose events are stored already, only the flags are written.
         """
         rows = [_event_row(event, seen) for event, seen in events]
         try:
@@ -69,6 +74,14 @@ class HistoryWriter:
                            acknowledged = excluded.acknowledged, shelved = excluded.shelved,
                            interrupted = excluded.interrupted""",
                     rows,
+                )
+                database.executemany(
+                    """UPDATE events SET acknowledged = acknowledged OR ?, shelved = shelved OR ?
+                       WHERE start_ms = ? AND subject = ? AND type = ?""",
+                    [
+                        (a.acknowledged, a.shelved, to_ms(a.since), a.subject, a.type)
+                        for a in handled
+                    ],
                 )
                 database.executemany(
                     f"""INSERT INTO measurements VALUES (

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from vidwatch.alarms.active import AlarmChange, ChangeKind
-from vidwatch.events import Severity
+from vidwatch.events import Alarm, Severity
 from vidwatch.report.records import Second, StoredEvent
 
 MAX_EVENTS = 10_000
@@ -23,13 +23,16 @@ class _Entry:
 class Ledger:
     def __init__(self) -> None:
         self.seconds: deque[Second] = deque(maxlen=MAX_SECONDS)
+        # Latched before a restart, so their events are stored already and only their flags change.
+        self.handled: dict[tuple[str, str, str, datetime], Alarm] = {}
         self._entries: dict[tuple[str, str, str, datetime], _Entry] = {}
 
     def tell(self, change: AlarmChange, now_s: float) -> None:
         alarm = change.alarm
-        if alarm.latched and change.end is None:
-            return  # restored after a restart; its event was closed by then
         key = (alarm.subject, alarm.type, alarm.origin, alarm.since)
+        if alarm.latched and change.end is None:
+            self.handled[key] = alarm
+            return
         if key not in self._entries:
             for other, entry in self._entries.items():
                 if other[:3] == key[:3]:
@@ -69,6 +72,7 @@ class Ledger:
 
     def written(self) -> None:
         self.seconds.clear()
+        self.handled.clear()
         self._entries = {key: each for key, each in self._entries.items() if each.waits_for_clear}
         for entry in self._entries.values():
             entry.unwritten = False

@@ -14,6 +14,7 @@ from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import suggestion
 from vidwatch.daemon.control.server import Request
 from vidwatch.daemon.loop import Loop
+from vidwatch.daemon.recorder import Recorder
 from vidwatch.daemon.workers import Workers
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.report.status_json import status_json
@@ -29,6 +30,7 @@ class RunningBox(Protocol):
     loop: Loop
     core: BoxCore
     workers: Workers
+    recorder: Recorder
 
     def status(self) -> BoxStatus: ...
 
@@ -47,6 +49,8 @@ def obey(box: RunningBox, request: Request) -> object:
             return _awaited(box.loop.call(lambda: _calibrate(box, link)), hung)
         case {"command": "still", "input": str(name)}:
             return _still(box, name)
+        case {"command": "flush"}:
+            return _awaited(box.recorder.flush(), "the box's disk does not answer")
     raise InputError(
         f"the box knows no such command as {request['command']!r} with these arguments"
     )
@@ -84,7 +88,11 @@ def _still(box: RunningBox, name: str) -> str:
 
 
 def _awaited(future: Future[Result], if_late: str) -> Result:
+    """What is reported as failed is never done later."""
     try:
         return future.result(WAIT_S)
     except TimeoutError:
-        raise VidwatchError(if_late) from None
+        if future.done():
+            return future.result()
+        begun = "" if future.cancel() else "; it has begun this, and may yet finish"
+        raise VidwatchError(if_late + begun) from None

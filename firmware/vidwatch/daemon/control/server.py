@@ -1,8 +1,10 @@
-"""The box's end of the control socket; `control_client` describes the protocol."""
+"""The box's end of the control socket; `client` describes the protocol."""
 
 import contextlib
 import json
 import logging
+import os
+import select
 import socket
 import threading
 import time
@@ -24,6 +26,7 @@ log = logging.getLogger(__name__)
 MAX_REQUEST_BYTES = 4096
 MAX_CLIENTS = 16
 CLIENT_TIMEOUT_S = 2.0
+LOOK_EVERY_S = 1.0
 
 Request = dict[str, Any]
 
@@ -41,58 +44,95 @@ def parse_request(line: bytes) -> Request:
 
 
 class ControlServer:
-    """`obey` is called on a thread of each client's own. The caller holds state_dir's lock."""
+    """Listens on the file, which is made again if it goes, and on an address that needs no disk.
+
+    `obey` is called on a thread of each client's own. The caller holds state_dir's lock.
+    """
 
     def __init__(self, state_dir: Path, obey: Callable[[Request], object]) -> None:
         self._state_dir = state_dir
+        self._path = state_dir / SOCKET_NAME
         self._obey = obey
-        self._places = threading.BoundedSemaphore(MAX_CLIENTS)
-        self._closed = False
-        self._socket = socket.socket(socket.AF_UNIX)
-        self._bind()
-        self._socket.listen(MAX_CLIENTS)
-        threading.Thread(target=self._accept, name="control", daemon=True).start()
+        self._closed = threading.Event()
+        self._on_file: socket.socket | None = None
+        self._diskless: socket.socket | None = None
+        self._made: os.stat_result | None = None
+        with contextlib.suppress(OSError):  # only Linux has such addresses
+            self._diskless = self._listen(diskless_address(state_dir))
+        try:
+            self._make_file()
+        except OSError as error:
+            why = f"cannot make {self._path} ({error.strerror})"
+            if self._diskless is None:
+                raise VidwatchError(why) from None
+            log.warning("%s; using a socket with no file", why)
+        self._keeper = threading.Thread(target=self._keep_file, name="control file", daemon=True)
+        self._keeper.start()
 
     def close(self) -> None:
-        self._closed = True
-        with contextlib.suppress(OSError):
-            self._socket.shutdown(socket.SHUT_RDWR)  # ends the wait in accept
-        self._socket.close()
-        with contextlib.suppress(OSError):
-            (self._state_dir / SOCKET_NAME).unlink()
+        self._closed.set()
+        self._keeper.join(LOOK_EVERY_S)
+        _shut(self._on_file)
+        _shut(self._diskless)
+        if self._has_file():
+            with contextlib.suppress(OSError):
+                self._path.unlink()
 
-    def _bind(self) -> None:
-        path = self._state_dir / SOCKET_NAME
+    def _has_file(self) -> bool:
         try:
-            path.unlink(missing_ok=True)
-            with socket_address(self._state_dir) as address:
-                self._socket.bind(address)
-            path.chmod(0o600)  # nobody can connect before `listen`
-        except OSError as error:
-            log.warning("cannot make %s (%s); using a socket with no file", path, error.strerror)
-            self._socket.close()
-            self._socket = socket.socket(socket.AF_UNIX)
-            self._socket.bind(diskless_address(self._state_dir))
+            return self._made is not None and os.path.samestat(self._made, self._path.lstat())
+        except OSError:
+            return False
 
-    def _accept(self) -> None:
-        while not self._closed:
-            self._places.acquire()
+    def _make_file(self) -> None:
+        self._path.unlink(missing_ok=True)
+        with socket_address(self._state_dir) as address:
+            old, self._on_file = self._on_file, self._listen(address)
+        _shut(old)
+        self._made = self._path.lstat()
+
+    def _keep_file(self) -> None:
+        while not self._closed.wait(LOOK_EVERY_S):
+            if not self._has_file():
+                with contextlib.suppress(OSError):
+                    self._make_file()
+                    log.info("made %s again", self._path)
+
+    def _listen(self, address: str) -> socket.socket:
+        listener = socket.socket(socket.AF_UNIX)
+        try:
+            listener.bind(address)
+            if not address.startswith("\0"):
+                self._path.chmod(0o600)  # nobody can connect before `listen`
+            listener.listen(MAX_CLIENTS)
+        except OSError:
+            listener.close()
+            raise
+        threading.Thread(target=self._accept, args=(listener,), name="control", daemon=True).start()
+        return listener
+
+    def _accept(self, listener: socket.socket) -> None:
+        # Each has places of its own, since any user can call the one that has no file.
+        places = threading.BoundedSemaphore(MAX_CLIENTS)
+        while listener.fileno() >= 0:
+            places.acquire()
             try:
-                connection, _ = self._socket.accept()
+                connection, _ = listener.accept()
             except OSError:  # closed, or out of descriptors for now
-                self._places.release()
+                places.release()
                 time.sleep(0.1)
             else:
-                threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
+                threading.Thread(target=self._serve, args=(connection, places), daemon=True).start()
 
-    def _serve(self, connection: socket.socket) -> None:
+    def _serve(self, connection: socket.socket, places: threading.BoundedSemaphore) -> None:
         try:
             with connection, connection.makefile("rb") as stream, contextlib.suppress(OSError):
                 connection.settimeout(CLIENT_TIMEOUT_S)
-                answer = self._answer(connection, stream.readline(MAX_REQUEST_BYTES + 1))
-                connection.sendall(json.dumps(answer).encode() + b"\n")
+                line = stream.readline(MAX_REQUEST_BYTES + 1)
+                if not _has_given_up(connection):
+                    connection.sendall(json.dumps(self._answer(connection, line)).encode() + b"\n")
         finally:
-            self._places.release()
+            places.release()
 
     def _answer(self, connection: socket.socket, line: bytes) -> dict[str, object]:
         try:
@@ -104,3 +144,17 @@ class ControlServer:
         except Exception as error:
             log.exception("a control command has failed")
             return {"error": f"the box failed at that: {error!r}", "exit_code": 1}
+
+
+def _has_given_up(client: socket.socket) -> bool:
+    """As when the whole box stood still. It has told its user that the command failed."""
+    poller = select.poll()
+    poller.register(client, select.POLLHUP)
+    return bool(poller.poll(0))
+
+
+def _shut(listener: socket.socket | None) -> None:
+    if listener is not None:
+        with contextlib.suppress(OSError):
+            listener.shutdown(socket.SHUT_RDWR)  # ends the wait in accept
+        listener.close()
