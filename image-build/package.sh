@@ -101,4 +101,5 @@ sed -e "s/@VERSION@/$RELEASE-$COMMITTED/" -e "s/@ARCH@/$ARCH/" \
     -e "s/@GLIBC@/$GLIBC/" -e "s/@SIZE@/$SIZE_KB/" \
     "$SOURCE/image-build/debian/control" > "$STAGE/DEBIAN/control"
 chmod -R go-w,a+rX "$STAGE"
+find "$STAGE" -exec touch --no-dereference --date "@$SOURCE_DATE_EPOCH" {} +
 dpkg-deb --root-owner-group -Z zstd -z 3 --build "$STAGE" "$BUILD/vidwatch_$ARCH.deb"
