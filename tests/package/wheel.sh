@@ -17,8 +17,9 @@ else
 fi
 
 build_wheel "$INSTALLED" . "$WORK/dist"
-install_locked "$INSTALLED" "$HOST_ARCH" "$WORK"/dist/*.whl
-pip_install "$INSTALLED" hypothesis pytest pytest-timeout pytest-xdist
+WHEEL=$(echo "$WORK"/dist/*.whl)
+install_locked "$INSTALLED" "$HOST_ARCH" "$WHEEL"
+pip_install "$INSTALLED" "${WHEEL}[test]"
 
 [ $# != 0 ] || set -- tests/package tests/drivers
 "$INSTALLED" -I -m pytest --numprocesses auto --maxprocesses 2 --dist loadfile \
