@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from typing import Self
 
 NEVER = math.inf
+PROGRAMME_HOLD_S = 10.0  # programmes hold a still or black for less than this on purpose
 
 
 class Medium(enum.Enum):
@@ -32,11 +33,15 @@ class EventType(enum.StrEnum):
     LEG_FAILURE = "leg_failure", 10, Medium.MONITORING, "Failed leg"
     OVERLOAD = "overload", 11, Medium.MONITORING, "Overload", NEVER
     OTHER = "other", 12, Medium.SIGNAL, "Other fault"  # from a peer of a later release
+    NO_LOCK = "no_lock", 13, Medium.MONITORING, "Link cannot be judged", 120.0, "no_signal"
+    JUDDER = "judder", 14, Medium.PICTURE, "Judder", 0.0, "freeze"
+    COLOUR = "colour", 15, Medium.PICTURE, "Wrong colour", 0.0, "corruption"
 
     snmp_number: int
     medium: Medium
     words: str  # for people
     alarm_after_s: float  # by default; until then it is a warning
+    older: str  # the nearest type that the first release knows, if it does not know this one
 
     def __new__(
         cls,
@@ -45,10 +50,11 @@ class EventType(enum.StrEnum):
         medium: Medium = Medium.SIGNAL,
         words: str = "",
         alarm_after_s: float = 0.0,
+        older: str = "",
     ) -> Self:
         member = str.__new__(cls, name)
         member._value_, member.snmp_number, member.medium = name, number, medium
-        member.words, member.alarm_after_s = words, alarm_after_s
+        member.words, member.alarm_after_s, member.older = words, alarm_after_s, older
         return member
 
     @property
@@ -58,6 +64,11 @@ class EventType(enum.StrEnum):
     @property
     def is_on_air(self) -> bool:
         return self.medium is not Medium.MONITORING
+
+    @property
+    def needs_evidence(self) -> bool:
+        """Whether its alarm is held until the fault has been seen to be gone."""
+        return (self.is_on_air and self is not EventType.OTHER) or self is EventType.LEG_FAILURE
 
     @property
     def is_dead_air(self) -> bool:
@@ -123,6 +134,28 @@ class Fault:
     @property
     def identity(self) -> tuple[str, EventType, Origin, int]:
         return self.subject, self.type, self.origin, self.id
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """When each type of fault was last seen to be absent, by its name. Only this ends an alarm."""
+
+    received: dict[str, float] = field(default_factory=dict)
+    sent: dict[str, float] = field(default_factory=dict)  # for faults of origin `source`
+
+    def of(self, type: EventType, origin: Origin) -> float:
+        return (self.sent if origin is Origin.SOURCE else self.received).get(type, -math.inf)
+
+    def later(self, seconds: float) -> "Health":
+        ends = self.received, self.sent
+        return Health(*({name: at_s + seconds for name, at_s in end.items()} for end in ends))
+
+    def __or__(self, other: "Health") -> "Health":
+        """The later of the two's evidence."""
+        ends = (self.received, other.received), (self.sent, other.sent)
+        return Health(
+            *(a | {name: max(at_s, a.get(name, at_s)) for name, at_s in b.items()} for a, b in ends)
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,9 +1,13 @@
 """A running box as `status`, the page and fleet systems see it. None means unknown."""
 
+import math
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
-from vidwatch.events import Alarm, State
+from vidwatch.events import Alarm, EventType, Health, Origin, State
 from vidwatch.region import Region
+
+SubjectKind = Literal["link", "pair", "input"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +24,8 @@ class InputStatus:
     slowest_frame_ms: float | None = None  # the 99.9th percentile
     stage_ms: dict[str, float] = field(default_factory=dict)
     brief_faults: int = 0  # too short to be events
-    errored_frames: int = 0  # inside any picture fault
+    errored_frames: int = 0  # inside a picture fault, less the programme's own short holds
+    missing_frames: int = 0  # that the signal did not bring
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +59,19 @@ class LinkStatus:
     errored_frames: int = 0  # of those, inside a fault of the link
     brief_faults: int = 0
     slips: int = 0
+    failed_jobs: int = 0  # calibrations and seconds of the VQM that ended in an error
+
+
+@dataclass(frozen=True, slots=True)
+class LinkSight:
+    """How well a link can be seen, for the box's own use. Each time is the latest."""
+
+    health: Health = field(default_factory=Health)
+    judged_s: float = -math.inf  # a frame was held against what was sent
+    moving_s: float = -math.inf  # a moving picture arrived
+    heard_s: float = -math.inf  # new features arrived
+    gap_s: float = -math.inf  # they showed that the source's own capture had missed frames
+    delay_s: float | None = None  # as it was last known
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,3 +107,14 @@ class BoxStatus:
     alarms: tuple[Alarm, ...] = ()
     problems: tuple[str, ...] = ()  # with the box itself: a dead output, a full disk
     uptime_s: float = 0.0
+
+
+class Booking(NamedTuple):
+    """A stretch of the monotonic clock that counts against a subject's availability."""
+
+    kind: SubjectKind
+    subject: str
+    type: EventType
+    start_s: float
+    end_s: float
+    settled: Origin | None = None  # as found afterwards; `source` then counts as available

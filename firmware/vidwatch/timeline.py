@@ -35,7 +35,8 @@ class TimeMap:
 class Numbering:
     """Frame numbers that keep pace with time, so that a link's delay outlasts a stalled capture.
 
-    A device counts only the frames that it saw. Those that it missed become a gap here.
+    A device counts only the frames that it saw. Those that it missed become a gap here. A pipe
+    may yet bring what is late, so its gaps are left to the link, which follows them as slips.
     """
 
     def __init__(self) -> None:
@@ -48,7 +49,8 @@ class Numbering:
         if self._last:
             step, elapsed_s = frame.number - self._last[0], frame.time_s - self._last[1]
             dropped = max(0, step - 1)
-            if (stall_s := elapsed_s - step / frame.format.fps) > STALL_S:
+            stall_s = elapsed_s - step / frame.format.fps
+            if stall_s > STALL_S and not frame.timed_on_arrival:
                 self._missed += round(stall_s * frame.format.fps)
         self._last = frame.number, frame.time_s
         if self._missed:

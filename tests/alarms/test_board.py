@@ -13,9 +13,9 @@ from vidwatch.events import EventType, Origin
     ("kind", "origin", "minor", "expected"),
     [
         *[(kind, "link", False, [(0, "alarm")]) for kind in EventType if kind.is_picture],
-        ("freeze", "source", False, [(0.8, "warning"), (120, "alarm")]),
+        ("freeze", "source", False, [(10, "warning"), (120, "alarm")]),
         ("mismatch", "source", False, [(0.8, "warning"), (120, "alarm")]),
-        ("picture_loss", "unknown", True, [(0.8, "warning"), (120, "alarm")]),
+        ("picture_loss", "unknown", True, [(10, "warning"), (120, "alarm")]),
         ("freeze", "unknown", False, [(10, "alarm")]),
         ("blocky", "unknown", False, [(10, "alarm")]),
         ("mismatch", "unknown", False, [(0, "alarm")]),
@@ -23,6 +23,7 @@ from vidwatch.events import EventType, Origin
         ("no_signal", "unknown", False, [(0, "alarm")]),
         ("peer_lost", "unknown", False, [(0, "alarm")]),
         ("peer_lost", "unknown", True, [(0, "warning")]),
+        ("no_lock", "unknown", False, [(0, "warning"), (120, "alarm")]),
         ("calibration", "link", False, [(0, "warning")]),
         ("overload", "unknown", False, [(0, "warning")]),
     ],
@@ -145,7 +146,11 @@ def test_a_link_that_recovers_during_a_still_in_the_programme_clears():
 
 
 def test_a_warning_whose_reference_is_lost_shows_no_all_clear():
-    rig = Rig().play(3, fault("freeze", "source", 0)).play(8, fault("freeze", "unknown", 3))
+    rig = (
+        Rig(freeze={"source": {"raise_after_s": 1}})
+        .play(3, fault("freeze", "source", 0))
+        .play(8, fault("freeze", "unknown", 3))
+    )
     assert [alarm.severity for alarm in rig.board.alarms] == ["warning"]
     assert rig.play(20, fault("freeze", "unknown", 3)).contact == [10]
 

@@ -36,7 +36,7 @@ def contact(**ties):
 
 def proven_at(maker, status, faults=(), start_s=0):
     times = range(start_s, start_s + 100)
-    return next((now for now in times if maker.panel(status, faults, now, NOON).proven), None)
+    return next((now for now in times if maker.panel(status, faults, [], now, NOON).proven), None)
 
 
 @pytest.mark.parametrize(
@@ -63,20 +63,20 @@ def test_time_spent_in_alarm_proves_nothing():
 def test_a_lost_lock_shows_as_unknown_but_wakes_nobody():
     maker = contact()
     proven_at(maker, box())
-    shown = maker.panel(box(locked=False), [], 2, NOON)
+    shown = maker.panel(box(locked=False), [], [], 2, NOON)
     assert (shown.state, shown.proven, shown.alarms) == (State.UNKNOWN, True, ())
 
 
 def test_a_contact_tied_to_a_peer_waits_for_it():
     maker = contact(subjects=["tx"])
-    assert not any(maker.panel(box(connected=False), [], now, NOON).proven for now in range(5))
+    assert not any(maker.panel(box(connected=False), [], [], now, NOON).proven for now in range(5))
     assert proven_at(maker, box(), start_s=5) == 6
 
 
 def test_a_serial_line_waits_only_until_the_inputs_are_first_watched():
     maker = PanelMaker(OutputSettings(serial="/dev/ttyS0"))
     signals = ("starting", "no cable", "starting")
-    shown = [maker.panel(box(signal=signal), [], 0, NOON).proven for signal in signals]
+    shown = [maker.panel(box(signal=signal), [], [], 0, NOON).proven for signal in signals]
     assert shown == [False, True, True]
 
 
@@ -99,5 +99,5 @@ def test_a_contact_does_not_wait_for_video_that_it_is_not_tied_to():
     ],
 )
 def test_an_output_gets_only_the_alarms_that_it_is_tied_to(ties, shown):
-    alarms = contact(**ties).panel(box(*ALARMS), [], 0, NOON).alarms
+    alarms = contact(**ties).panel(box(*ALARMS), [], [], 0, NOON).alarms
     assert [ALARMS.index(each) for each in alarms] == shown

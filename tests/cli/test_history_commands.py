@@ -38,7 +38,8 @@ def box_file(folder):
 @pytest.fixture(scope="module")
 def box(tmp_path_factory):
     folder = tmp_path_factory.mktemp("box")
-    RecordingRig(folder / "a state #1?", wall=LAST_YEARS).play(80.5, *SCRIPT)
+    short = {"source": {"raise_after_s": 0.8}}
+    RecordingRig(folder / "a state #1?", wall=LAST_YEARS, picture_loss=short).play(80.5, *SCRIPT)
     return box_file(folder)
 
 

@@ -38,7 +38,7 @@ class Box(threads.Outputs):
 
     def turn(self, *alarms):
         status = BoxStatus("rx", State.OK, {"main": InputStatus(signal="ok")}, alarms=alarms)
-        self.show(self._panels.update(status, [], next(self._clock), NOON))
+        self.show(self._panels.update(status, [], [], next(self._clock), NOON))
 
     def turn_until(self, condition, *alarms):
         wait_for(lambda: self.turn(*alarms) or condition())

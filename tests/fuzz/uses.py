@@ -25,7 +25,7 @@ def record(state_dir, statuses, changes):
     """Returns the problems that storing them has caused."""
     archive = Archive(state_dir, HistorySettings())
     for second, status in enumerate(statuses):
-        archive.measure(status, EPOCH + timedelta(seconds=second), {}, ())
+        archive.measure(status, second, EPOCH + timedelta(seconds=second), {}, ())
     for change in changes:
         archive.tell(change, len(statuses))
     archive.write(len(statuses))

@@ -6,11 +6,10 @@ from hypothesis import strategies as st
 
 from tests.support.alarms import NOON, fault
 from tests.support.history import RecordingRig, seconds_after
-from vidwatch.events import Alarm, EventType, Origin, Severity, State
-from vidwatch.report.availability import Availability, Outages
+from vidwatch.events import Origin, State
+from vidwatch.report.availability import Availability, Grader
 from vidwatch.report.history import History
-from vidwatch.report.records import Second
-from vidwatch.status import BoxStatus, InputStatus, LinkStatus, PairStatus
+from vidwatch.status import BoxStatus, LinkStatus
 
 
 def plain_unavailable(severe):
@@ -26,12 +25,30 @@ def plain_unavailable(severe):
 @given(st.lists(st.tuples(st.booleans(), st.integers(1, 12)), max_size=12))
 def test_outages_equal_the_definition(runs):
     severe = [value for value, length in runs for _ in range(length)]
-    outages, settled = Outages(), []
-    for time_s, value in enumerate(severe):
-        settled += outages.add(Second("main", "link", time_s, True, value, value))
-    settled += outages.flush()
-    assert [second.unavailable for second in settled] == plain_unavailable(severe)
-    assert not any(second.unavailable and second.errored for second in settled)
+    grader = Grader()
+    for value in severe:
+        grader.add(100 * value)
+        grader.regrade()
+    assert unavailable(grader) == plain_unavailable(severe)
+
+
+def unavailable(grader):
+    grades = [grader.grade(age) for age in reversed(range(len(grader)))]
+    assert not any(grade.unavailable and grade.errored for grade in grades)
+    return [grade.unavailable for grade in grades]
+
+
+@given(st.lists(st.tuples(st.integers(0, 59), st.integers(1, 12)), max_size=6))
+def test_seconds_that_turn_out_bad_are_graded_as_if_that_had_been_known(spans):
+    grader, severe = Grader(), [False] * 60
+    for _ in severe:
+        grader.add(0)
+    for first, length in spans:
+        for at in range(first, min(60, first + length)):
+            severe[at] = True
+            grader.charge(59 - at, 100)
+        grader.regrade()
+    assert unavailable(grader) == plain_unavailable(severe)
 
 
 @pytest.mark.parametrize(
@@ -56,12 +73,12 @@ def test_a_links_totals(tmp_path, script, monitored, errored, severe, unavailabl
     assert (link.severe_s, link.unavailable_s) == (severe, unavailable)
 
 
-def grade(first, second, held_off=(), expected=()):
+def grade(first, second, held_off=()):
     """The second between two statuses, which are given as (inputs, links)."""
     availability = Availability()
-    availability.add(BoxStatus("rx", State.OK, first[0], links=first[1]), NOON, {})
+    availability.add(BoxStatus("rx", State.OK, first[0], links=first[1]), 0, NOON, {})
     status = BoxStatus("rx", State.OK, second[0], links=second[1])
-    (graded,) = availability.add(status, NOON, Counter(held_off), expected) + availability.flush()
+    (graded,), _ = availability.add(status, 1, NOON, Counter(held_off))
     return graded
 
 
@@ -77,38 +94,16 @@ def test_a_repeat_too_short_to_be_an_event_is_an_errored_second():
     assert grade(*links).errored
 
 
-def test_expected_black_does_not_count_against_an_input():
-    inputs = [({"cam": InputStatus(frames=n, errored_frames=n)}, {}) for n in (0, 25)]
-    assert grade(*inputs).severe
-    assert not grade(*inputs, expected={"cam"}).errored
-
-
-def test_nor_against_one_whose_faults_are_raised_on_a_link():
-    availability, links = Availability(), {"main": LinkStatus("tx/cam", "cam")}
-    for frames in (0, 25):
-        inputs = {"cam": InputStatus(frames=frames, errored_frames=frames)}
-        status = BoxStatus("rx", State.OK, inputs, links=links)
-        seconds = availability.add(status, NOON, {}, expected={"main"}) + availability.flush()
-    assert [second.errored for second in seconds if second.kind == "input"] == [False]
-
-
 @pytest.mark.parametrize(("locked", "monitored"), [(True, 3), (False, 2)])
 def test_a_late_report_from_the_measuring_peer_leaves_no_hole(locked, monitored):
-    availability, seconds = Availability(), []
-    for frames in (0, 25, 25, 75):
-        links = {"main": LinkStatus(locked=locked, frames=frames)}
-        seconds += availability.add(BoxStatus("noc", State.OK, links=links), NOON, {})
-    assert sum(second.monitored for second in seconds) == monitored
-
-
-@pytest.mark.parametrize(("dark", "unavailable"), [(["main", "reserve"], 12), (["main"], 0)])
-def test_a_pair_with_both_signals_lost_is_unavailable(dark, unavailable):
-    lost = (EventType.NO_SIGNAL, Origin.UNKNOWN, Severity.ALARM, NOON)
-    alarms = tuple(Alarm(name, *lost) for name in dark)
-    pairs = {"feed": PairStatus("main", "reserve", frames=100)}
-    status, availability = BoxStatus("rx", State.ALARM, pairs=pairs, alarms=alarms), Availability()
-    seconds = [second for _ in range(13) for second in availability.add(status, NOON, {})]
-    assert sum(second.unavailable for second in seconds + availability.flush()) == unavailable
+    availability, seconds = Availability(), {}
+    for now_s, frames in enumerate((0, 25, 25, 75)):
+        status = BoxStatus(
+            "noc", State.OK, links={"main": LinkStatus(locked=locked, frames=frames)}
+        )
+        for graded in availability.add(status, now_s, seconds_after(NOON, now_s), {}):
+            seconds |= {second.time_s: second for second in graded}
+    assert sum(second.monitored for second in seconds.values()) == monitored
 
 
 def test_counters_that_restart_are_not_a_fault():

@@ -9,12 +9,12 @@ from vidwatch.box.core import BoxCore
 from vidwatch.box.input import InputMonitor
 from vidwatch.config.box import BoxSettings
 from vidwatch.errors import WireError
-from vidwatch.events import Fault
+from vidwatch.events import EventType, Fault, Health
 from vidwatch.frame import VideoFormat
-from vidwatch.status import LinkStatus
+from vidwatch.status import LinkSight, LinkStatus
 
 STEP_S = 0.1
-FRAME = SimpleNamespace(format=VideoFormat(64, 64, Fraction(10)), number=0)
+FORMAT = VideoFormat(64, 64, Fraction(10))
 EPOCH = datetime(2027, 1, 5, tzinfo=UTC)
 
 
@@ -66,7 +66,15 @@ class StandInMonitor(InputMonitor):
             name: LinkStatus(locked=now_s - receiver.heard_s < 10, psnr_db=40.0)
             for name, receiver in receivers.items()
         }
-        return replace(report, links=links, crops=dict(self.crops), faults=tuple(self.faults))
+        absent = dict.fromkeys((each.value for each in EventType if each.is_picture), now_s)
+        sights = {
+            name: LinkSight(Health(absent, absent), now_s, now_s, receiver.heard_s)
+            if links[name].locked
+            else LinkSight(moving_s=now_s)
+            for name, receiver in receivers.items()
+        }
+        found = {"links": links, "sights": sights, "crops": dict(self.crops)}
+        return replace(report, faults=tuple(self.faults), health=Health(absent), **found)
 
     def _make_receiver(self, name, settings):
         return StandInReceiver(settings)
@@ -125,7 +133,8 @@ class SimulatedBox:
             if name in self.unplugged:
                 monitor.miss("no cable", now_s)
             else:
-                core.publish(name, *monitor.process(FRAME, now_s), now_s)
+                frame = SimpleNamespace(format=FORMAT, number=monitor.frames, time_s=now_s)
+                core.publish(name, *monitor.process(frame, now_s), now_s)
             self.reports[name] = monitor.report(now_s)
             core.observe(name, self.reports[name])
         core.tick(now_s)

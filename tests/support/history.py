@@ -5,6 +5,7 @@ from datetime import timedelta
 import numpy as np
 
 from tests.support.alarms import Rig, reported
+from vidwatch.box.accounts import Accounts
 from vidwatch.config.monitoring import HistorySettings
 from vidwatch.events import State
 from vidwatch.report.archive import Archive
@@ -21,6 +22,7 @@ class RecordingRig(Rig):
     def __init__(self, state_dir, history=None, **settings):
         super().__init__(**settings)
         self.archive = Archive(state_dir, HistorySettings(**history or {}))
+        self._accounts = Accounts()
         self.frames = self.errored = 0.0
 
     def picture(self, faulty):
@@ -31,9 +33,12 @@ class RecordingRig(Rig):
             now_s, wall, told = self.now_s, self.wall, len(self.changes)
             super().play(now_s + 0.01, *script)
             faults = [each for each in reported(script, now_s) if each.end_s is None]
+            dark = [each for each in reported(script, now_s) if each.type == "no_signal"]
+            self._accounts.book("input", "program", dark, now_s)
+            self._accounts.book("link", "main", [f for f in dark if f.origin == "link"], now_s)
             if self.tick % 10 == 1:
                 status = self._status(faults)
-                self.archive.measure(status, wall, self.board.brief, self.board.expected)
+                self.archive.measure(status, now_s, wall, self.board.brief, self._accounts.take())
             if not any(each.type in ("no_signal", "peer_lost") for each in faults):
                 self.frames += FPS / 10
                 self.errored += (

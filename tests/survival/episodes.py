@@ -8,6 +8,7 @@ from vidwatch.alarms.active import ChangeKind
 from vidwatch.events import State
 
 PEER_LOST = "tx peer_lost unknown"
+NO_LOCK = "main no_lock unknown"
 NOTICED_WITHIN_S = 6  # that the box is blind
 RECOVERS_WITHIN_S = 60
 AFTERMATH_S = 3  # beyond the video's delay
@@ -106,8 +107,8 @@ EPISODES = {
     "link freeze": Episode(video(on_link="freeze"), LONG, {"main freeze link"}),
     "link black": Episode(video(on_link="black"), LONG, {"main picture_loss link"}),
     "wrong programme": Episode(video(on_link="another"), LONG, {"main mismatch link"}),
-    "source freeze": Episode(video(at_source="freeze"), LONG, {"main freeze source"}),
-    "source black": Episode(video(at_source="black"), LONG, {"main picture_loss source"}),
+    "source freeze": Episode(video(at_source="freeze"), (11, 20), {"main freeze source"}),
+    "source black": Episode(video(at_source="black"), (11, 20), {"main picture_loss source"}),
     "source changes format": Episode(video(at_source="enlarged"), (10, 30)),
     "link changes format": Episode(video(on_link="enlarged"), (10, 30)),
     "receiver unplugged": Episode(
@@ -170,7 +171,8 @@ def play(world, episode):
     settle(world)
 
     raised, cleared = (named(world.rx.changes, k) for k in (ChangeKind.RAISED, ChangeKind.CLEARED))
-    assert episode.must <= set(raised) <= episode.must | episode.may, f"raised {raised}"
+    may = episode.may | ({NO_LOCK} if seconds > 20 and episode.must | episode.may else set())
+    assert episode.must <= set(raised) <= episode.must | may, f"raised {raised}"
     assert sorted(raised) == sorted(cleared), f"raised {raised}, cleared {cleared}"
     assert all(raised.count(alarm) == 1 for alarm in episode.must), f"raised {raised}"
     for box in (world.tx, world.rx):

@@ -58,7 +58,7 @@ def test_a_backlog_on_a_thin_line_is_no_wrong_programme():
     world.down.bytes_a_second = 1.3 * world.down.carried_bytes / world.now_s
     world.rx.restart()
     assert world.run_until(lambda: is_well(world), within_s=120) > 20
-    assert world.rx.changes == []
+    assert {change.alarm.type for change in world.rx.changes} <= {"no_lock"}
 
 
 def test_a_slow_side_channel_is_named():

@@ -52,7 +52,7 @@ class PipeFeed:
         try:
             with VideoFile(self._path, stop=self._stop) as video:
                 for frame in video:
-                    self._put(replace(frame, time_s=time.monotonic()))
+                    self._put(replace(frame, time_s=time.monotonic(), timed_on_arrival=True))
             reason = f"the writer has closed {video.name}"
         except Exception as error:  # whatever it is, the reader must hear of it
             reason = str(error)

@@ -12,6 +12,10 @@ from vidwatch.events import Alarm, Fault, Severity
 
 # An end may be reported late, just ahead of the fault that takes over from it.
 SUCCESSOR_S = 0.6
+SAME_FRAME_S = 0.02  # jitter in capture times
+HELD_AFTER_S = 1.0  # evidence that comes so soon after a fault's end was only on its way
+HELD = "held until the box can see that it has ended"
+WAS_HELD = "the box could not see when it ended"
 
 
 SOON_S = 4.0  # after a clear; twice running is flicker
@@ -44,7 +48,26 @@ class ActiveAlarm:
     end_known_s: float = 0.0
     returns: int = 0  # of the fault, while the alarm stood
     began_on_link: bool = False
+    seen_s: float = 0.0  # until when its fault was known to be there
+    is_held: bool = False  # its fault is no longer seen, but nothing shows that it has gone
     told: Alarm | None = None  # as in the last change
+
+    def hold(self, ends: list[float | None], evidence_s: float, now_s: float) -> None:
+        """Add to its faults' `ends` if they are no longer seen, but may yet be there."""
+        if None in ends:
+            self.seen_s, self.is_held = now_s, False
+        elif self.is_held or (self.end_s is None and not self.alarm.latched):
+            if not self.is_held:
+                self.seen_s = max((end_s for end_s in ends if end_s), default=self.seen_s)
+            is_long = self.is_held and now_s - self.seen_s > HELD_AFTER_S
+            self.is_held = evidence_s < self.seen_s - SAME_FRAME_S
+            if self.is_held:
+                ends.append(None)
+            elif is_long:
+                ends.append(min(evidence_s, now_s))
+            if is_long:
+                notes = self.fault.detail, HELD if self.is_held else WAS_HELD
+                self.alarm = replace(self.alarm, detail="; ".join(filter(None, notes)))
 
     def is_over(self, ends: list[float | None], hold_s: float, now_s: float) -> bool:
         """`ends` are those of its faults. With none left, it has ended now."""
@@ -54,12 +77,11 @@ class ActiveAlarm:
         last_s = now_s if self.end_s is None else self.end_s
         end_s = max((end_s for end_s in ends if end_s is not None), default=last_s)
         if self.end_s is None or end_s > self.end_s:
-            self.end_known_s = now_s
-        self.end_s = end_s
+            self.end_s, self.end_known_s = end_s, now_s
         # Counting from the raise too gives a fault that was seen late a whole pulse.
         return (
             self.told is not None
-            and now_s - max(end_s, self.raised_s) >= hold_s
+            and now_s - max(self.end_s, self.raised_s) >= hold_s
             and now_s - self.end_known_s >= min(hold_s, SUCCESSOR_S)
         )
 

@@ -3,24 +3,29 @@
 There is at most one alarm for each subject, type and origin. It is raised when a fault has lasted
 its hold-off, and stands until that fault has been gone for a while. A fault that takes over from
 a raised one skips its hold-off and keeps its severity, so the contact stays where it is.
+
+An alarm ends on evidence of health, never on the lack of evidence: it is held until its subject
+has been seen to be free of that fault, through a restart too.
 """
 
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from vidwatch.alarms.active import ActiveAlarm, AlarmChange, ChangeKind, Flicker
 from vidwatch.alarms.handling import Handling, Shelf, Shelves, matches
 from vidwatch.alarms.policy import is_expected, policy_for
-from vidwatch.alarms.spans import Key, Span, Spans, key_of
+from vidwatch.alarms.spans import Key, Span, Spans, is_same_trouble, key_of
 from vidwatch.config.alarms import AlarmSettings
-from vidwatch.events import Alarm, EventType, Fault, Origin, Severity
+from vidwatch.events import Alarm, EventType, Fault, Health, Origin, Severity
 
 __all__ = ["AlarmBoard", "AlarmChange", "ChangeKind"]
 
 # A fault that is there this soon after a restart is the one that was acknowledged before it.
 RESUME_S = 30.0
+EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 class AlarmBoard:
@@ -28,6 +33,7 @@ class AlarmBoard:
         saved = saved or Handling()
         self.brief: Counter[tuple[str, Origin]] = Counter()  # ended within their hold-off
         self.expected: set[str] = set()  # subjects whose black or still a schedule now excuses
+        self.unsettled = {key_of(alarm) for alarm in saved.standing}  # from before the restart
         self._settings = settings
         self._spans = Spans()
         self._flicker = Flicker()
@@ -49,6 +55,11 @@ class AlarmBoard:
         """To be saved whenever it differs, and given to the next board."""
         acknowledged = [alarm for alarm in self.alarms if alarm.acknowledged]
         latched = [each.alarm for each in self._standing.values() if self._latches(each)]
+        on_air = [
+            key_of(alarm)
+            for alarm in self.alarms
+            if alarm.severity is Severity.ALARM and not alarm.latched and alarm.type.needs_evidence
+        ]
         return Handling(
             # Details change with every report, and must not wear out the card.
             acknowledged=(
@@ -56,6 +67,9 @@ class AlarmBoard:
                 *self._acknowledged_before.values(),
             ),
             latched=tuple(replace(alarm, detail="") for alarm in latched),
+            standing=tuple(
+                Alarm(*key, Severity.ALARM, EPOCH) for key in sorted({*on_air, *self.unsettled})
+            ),
             shelves=self._shelves.current,
         )
 
@@ -86,8 +100,22 @@ class AlarmBoard:
         else:
             self._shelves.remove(subject, kind)
 
-    def update(self, faults: Iterable[Fault], now_s: float, wall: datetime) -> list[AlarmChange]:
-        """Take every fault of the box. Clears come last in the result."""
+    def doubts(self, unjudged: Iterable[str]) -> list[Alarm]:
+        """The alarms that may be due, for all that has been seen since the start."""
+        blind = [Fault(name, EventType.NO_LOCK, Origin.UNKNOWN, 0) for name in unjudged]
+        keys = [key_of(each) for each in blind if policy_for(each, self._settings).can_alarm]
+        alarms = (Alarm(*key, Severity.ALARM, EPOCH) for key in (*keys, *self.unsettled))
+        return [alarm for alarm in alarms if not self._shelves.covers(alarm)]
+
+    def update(
+        self,
+        faults: Iterable[Fault],
+        now_s: float,
+        wall: datetime,
+        health: Mapping[str, Health] | None = None,
+    ) -> list[AlarmChange]:
+        """Take every fault of the box, and each subject's health. Clears come last."""
+        health = health or {}
         self._shelves.update(now_s, wall)
         for span in self._spans.update(faults, now_s):
             policy = policy_for(span.fault, self._settings)
@@ -101,6 +129,18 @@ class AlarmBoard:
         self._forget_old_acknowledgements(now_s)
         self.expected = {s.fault.subject for s in self._spans.current if s.expected_s == now_s}
 
+        lasting = [key for key, its_ends in ends.items() if None in its_ends]
+        for key, standing in self._standing.items():
+            evidence_s = self._evidence_s(standing.fault, health, wall)
+            if any(each != key and is_same_trouble(key, each) for each in lasting):
+                evidence_s = math.inf  # it goes on under another name
+            standing.hold(ends.setdefault(key, []), evidence_s, now_s)
+        self.unsettled = {
+            key
+            for key in self.unsettled
+            if self._evidence_s(Fault(*key, 0), health, wall) == -math.inf
+            and not any(is_same_trouble(key, each) for each in lasting)
+        }
         changes = [
             change
             for key, standing in list(self._standing.items())
@@ -123,6 +163,10 @@ class AlarmBoard:
         severity = policy.severity_after(span.lasted_s(now_s))
         if before and severity is not Severity.ALARM:
             severity = policy.capped(before.alarm.severity)
+        if span.end_s is None and any(
+            is_same_trouble(key, key_of(fault)) for key in self.unsettled
+        ):
+            severity = policy.capped(Severity.ALARM)
         if severity is None:
             return False
 
@@ -164,6 +208,14 @@ class AlarmBoard:
         self._standing[key] = ActiveAlarm(alarm, fault, start_s, now_s)
         return self._standing[key]
 
+    def _evidence_s(self, fault: Fault, health: Mapping[str, Health], wall: datetime) -> float:
+        """When the subject was last seen without this fault; inf if nothing need show that."""
+        if fault.subject not in health or not fault.type.needs_evidence:
+            return math.inf
+        if policy_for(fault, self._settings).ignored or is_expected(fault, self._settings, wall):
+            return math.inf
+        return health[fault.subject].of(fault.type, fault.origin)
+
     def _settle(
         self, standing: ActiveAlarm, ends: list[float | None], now_s: float, wall: datetime
     ) -> AlarmChange | None:
@@ -189,7 +241,11 @@ class AlarmBoard:
         return standing if standing and not standing.alarm.latched else None
 
     def _predecessor(self, span: Span) -> ActiveAlarm | None:
-        found = []
+        found = [
+            standing
+            for key, standing in self._standing.items()
+            if standing.is_held and span.end_s is None and is_same_trouble(key, key_of(span.fault))
+        ]
         for old in self._spans.current:
             if old.shown and span.takes_over_from(old):
                 standing, key = self._active(old.fault), key_of(old.fault)

@@ -50,6 +50,7 @@ class Handling(_Stored):
     version: Literal[1] = 1
     acknowledged: _Alarms = ()
     latched: _Alarms = ()  # with those that would latch if their fault ended now
+    standing: _Alarms = ()  # whose fault was on air, and is taken to be until seen otherwise
     shelves: tuple[Shelf, ...] = ()
 
 

@@ -52,11 +52,19 @@ class Panels:
             self._makers[output.name].output = output
 
     def update(
-        self, status: BoxStatus, faults: Sequence[Fault], now_s: float, wall: datetime
+        self,
+        status: BoxStatus,
+        faults: Sequence[Fault],
+        doubts: Sequence[Alarm],
+        now_s: float,
+        wall: datetime,
     ) -> dict[str, Panel]:
-        """`faults` are all that the alarm board was given, those in their hold-off too."""
+        """`faults` are all that the alarm board was given, those in their hold-off too.
+
+        No contact is proven while one of the `doubts` is an alarm that it would be tied to.
+        """
         makers = self._makers.items()
-        return {name: maker.panel(status, faults, now_s, wall) for name, maker in makers}
+        return {name: maker.panel(status, faults, doubts, now_s, wall) for name, maker in makers}
 
 
 class PanelMaker:
@@ -65,7 +73,12 @@ class PanelMaker:
         self._proof = Proof()
 
     def panel(
-        self, status: BoxStatus, faults: Sequence[Fault], now_s: float, wall: datetime
+        self,
+        status: BoxStatus,
+        faults: Sequence[Fault],
+        doubts: Sequence[Alarm],
+        now_s: float,
+        wall: datetime,
     ) -> Panel:
         subjects = _watched_subjects(self.output, status)
         alarms = tuple(alarm for alarm in status.alarms if self._is_tied_to(alarm, subjects))
@@ -73,7 +86,8 @@ class PanelMaker:
             # ALIVE says that the box is watching, which it is not while it compiles.
             self._proof.holds |= all(each.signal != "starting" for each in status.inputs.values())
         elif not self._proof.holds:
-            quiet = _has_signal(status, subjects) and not _any_alarm(alarms)
+            is_blind = any(self._is_tied_to(doubt, subjects) for doubt in doubts)
+            quiet = _has_signal(status, subjects) and not (_any_alarm(alarms) or is_blind)
             doubt = _in_doubt(status, faults, subjects) or _awaits_peer(self.output, status)
             self._proof.weigh(quiet, doubt, now_s)
 

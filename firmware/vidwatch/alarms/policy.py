@@ -5,9 +5,9 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from vidwatch.config.alarms import DAYS, AlarmSettings, Expected, PictureRule, Rule, minute_of_day
-from vidwatch.events import NEVER, EventType, Fault, Origin, Severity
+from vidwatch.events import NEVER, PROGRAMME_HOLD_S, EventType, Fault, Origin, Severity
 
-SOURCE_HOLD_OFF_S = 0.8  # longer than the holds of animation, shorter than a second of black
+SOURCE_HOLD_OFF_S = 0.8  # longer than a codec takes to recover from a cut
 UNKNOWN_HOLD_OFF_S = 10.0
 
 
@@ -20,6 +20,10 @@ class Policy:
     @property
     def ignored(self) -> bool:
         return self.raise_after_s == NEVER
+
+    @property
+    def can_alarm(self) -> bool:
+        return not self.ignored and self.alarm_after_s < NEVER
 
     def severity_after(self, lasted_s: float) -> Severity | None:
         if lasted_s < self.raise_after_s:
@@ -38,7 +42,8 @@ def policy_for(fault: Fault, settings: AlarmSettings) -> Policy:
     alarm_after_s = NEVER if fault.minor else fault.type.alarm_after_s
     if isinstance(for_type, PictureRule):
         if fault.origin is Origin.SOURCE or fault.minor:
-            raise_after_s, alarm_after_s = SOURCE_HOLD_OFF_S, settings.dead_air_s
+            raise_after_s = PROGRAMME_HOLD_S if fault.type.is_dead_air else SOURCE_HOLD_OFF_S
+            alarm_after_s = settings.dead_air_s
             if for_type.severity == "alarm":
                 # "Freezes are alarms" does not mean every still in the programme.
                 rules = [for_type.model_copy(update={"severity": None})]
@@ -60,6 +65,9 @@ def policy_for(fault: Fault, settings: AlarmSettings) -> Policy:
             alarm_after_s = rule.alarm_after_s
         if rule.latch is not None:
             latch = rule.latch
+    is_default = all(rule.raise_after_s is None for rule in rules)
+    if is_default and fault.origin is Origin.SOURCE and alarm_after_s < raise_after_s:
+        raise_after_s = SOURCE_HOLD_OFF_S  # the user wants to hear of short stills
     return Policy(NEVER if ignored else raise_after_s, alarm_after_s, latch)
 
 

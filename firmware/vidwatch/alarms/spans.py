@@ -102,3 +102,11 @@ class Spans:
         forgotten = [span for span in missing if now_s - span.seen_s > REMEMBER_S]
         self.current = [span for span in self.current if span not in forgotten]
         return forgotten
+
+
+def is_same_trouble(one: Key, other: Key) -> bool:
+    """A link's fault hides what is sent, so it does not carry on a fault of the source."""
+    (subject, kind, origin), (other_subject, other_kind, other_origin) = one, other
+    is_alike = kind is other_kind or (kind.is_dead_air and other_kind.is_dead_air)
+    is_apart = {origin, other_origin} == {Origin.LINK, Origin.SOURCE}
+    return subject == other_subject and is_alike and (kind is EventType.NO_SIGNAL or not is_apart)

@@ -10,33 +10,34 @@ Ten times a second or more, it calls:
     status(...), panels(...)                    for people and fleet systems, and for the outputs
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 from vidwatch.alarms.active import AlarmChange
 from vidwatch.alarms.board import AlarmBoard
 from vidwatch.alarms.handling import Handling
 from vidwatch.alarms.panels import Panels, Proof, is_pending
-from vidwatch.alarms.policy import UNKNOWN_HOLD_OFF_S
+from vidwatch.box.accounts import Accounts
+from vidwatch.box.delegated import DelegatedLink
 from vidwatch.box.envelope import MessageKind, unwrap, unwrap_features
 from vidwatch.box.exchange import PAUSE_S, Command, InputReport, Recalibration, outline
-from vidwatch.box.faults import FailedLegs, faults_at
+from vidwatch.box.faults import FailedLegs, faults_at, health_at
 from vidwatch.box.feeds import OK
 from vidwatch.box.input_state import InputState
+from vidwatch.box.measured import MeasuredLink
 from vidwatch.box.peer import Outbox, Peer
 from vidwatch.box.protocol import Calibrate, Statement, Verdict
 from vidwatch.box.routes import Routes
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import End, suggestion
+from vidwatch.config.pairs import pair_subjects
 from vidwatch.errors import InputError, VidwatchError, WireError
 from vidwatch.events import Alarm, EventType, Fault, Origin, Severity, State
 from vidwatch.ports import Panel
-from vidwatch.status import BoxStatus, LinkStatus, PairStatus
+from vidwatch.status import Booking, BoxStatus, PairStatus
 
 PAUSE_SHOWN_S = 5.0
-# A link or input whose settings change starts afresh. Its alarm stands until it can be found again.
-CARRIED_OVER_S = UNKNOWN_HOLD_OFF_S + 3
 
 
 class BoxCore:
@@ -55,6 +56,7 @@ class BoxCore:
         self._legs = FailedLegs()
         self.board = AlarmBoard(settings.alarms, saved)
         self._panels = Panels()
+        self._accounts = Accounts()
         self._judged: list[Fault] = []
         self._rerouting = self._news = False
         self.reconfigure(settings, now_s)
@@ -76,7 +78,6 @@ class BoxCore:
         self, settings: BoxSettings, now_s: float, restarted: Iterable[str] = ()
     ) -> None:
         """What is set as before carries on. `restarted` are inputs that have been started again."""
-        faults, watchers = self.faults(now_s), self._watchers()
         self._settings = settings
         self.board.reconfigure(settings.alarms)
         self._panels.reconfigure(settings.outputs)
@@ -90,12 +91,6 @@ class BoxCore:
         for name in settings.peers:
             self._peers.setdefault(name, Peer(name, self._outbox, now_s))
         self._routes.update(settings, now_s)
-        renewed = {name for name, new in self._watchers().items() if watchers.get(name) != new}
-        self._extra += [
-            (fault, now_s + CARRIED_OVER_S)
-            for fault in faults
-            if fault.subject in renewed and fault.end_s is None and fault.type.is_on_air
-        ]
 
     def receive(self, name: str, message: bytes, now_s: float) -> None:
         """Take a message from an admitted peer. A bad one is counted and dropped."""
@@ -145,16 +140,17 @@ class BoxCore:
             was_hung = at.hung
             at.check(now_s)
             self._rerouting |= at.hung != was_hung
+            self._routes.diaries[at.name].write(at.diary_entry, now_s)
         for peer in self._peers.values():
             if peer.expire(now_s):
                 self._routes.rechannel(peer.name)
                 self._rerouting = True
-        if self._rerouting:
+        if self._routes.recall(now_s) or self._rerouting:
             self._rerouting = False
             self._routes.update(self._settings, now_s)
-        for link in self._routes.measured.values():
-            if link.owner is not None:
-                link.tell_owner(self._routes.feeds[link.upstream].signal, now_s)
+        for links in (self._routes.measured, self._routes.delegated):
+            for link in links.values():
+                link.tick(now_s)
         for peer in self._peers.values():
             peer.speak(now_s)
 
@@ -181,10 +177,19 @@ class BoxCore:
         return [*found, *of_pairs, *(fault for fault, _ in self._extra)]
 
     def judge(
-        self, now_s: float, wall: datetime, of_pairs: Sequence[Fault] = ()
+        self,
+        now_s: float,
+        wall: datetime,
+        of_pairs: Sequence[Fault] = (),
+        pairs: Mapping[str, PairStatus] | None = None,
     ) -> list[AlarmChange]:
         self._judged = self.faults(now_s, of_pairs)
-        changes = self.board.update(self._judged, now_s, wall)
+        health = {name: link.health for name, link in self._routes.delegated.items()}
+        for at in self._inputs.values():
+            health |= health_at(at, self._routes)
+        health |= self._legs.health(pairs or {}, now_s)
+        changes = self.board.update(self._judged, now_s, wall, health)
+        self._keep_accounts(of_pairs, now_s)
         for at in self._inputs.values():
             if at.signal != OK:
                 at.proof = Proof()
@@ -202,13 +207,14 @@ class BoxCore:
     ) -> BoxStatus:
         """`alarms` are the board's, unless the driver is still holding back a clear."""
         alarms, pairs = self.board.alarms if alarms is None else alarms, pairs or {}
-        links = self._link_statuses(now_s)
+        links = {name: link.status(now_s) for name, link in self._own_links().items()}
         bad_packets: Counter[str | None] = Counter()
         for link in self._routes.measured.values():
             bad_packets[link.upstream.peer] += link.bad_packets
         severities = {alarm.severity for alarm in alarms if not alarm.shelved}
         sees_everything = (
-            all(at.proof.holds for at in self._inputs.values())
+            not self.board.unsettled
+            and all(at.proof.holds for at in self._inputs.values())
             and all(link.locked for link in links.values())
             and all(pair.locked for pair in pairs.values())
         )
@@ -232,26 +238,31 @@ class BoxCore:
 
     def panels(self, status: BoxStatus, now_s: float, wall: datetime) -> dict[str, Panel]:
         """What each output has to show, by its name."""
-        return self._panels.update(status, self._judged, now_s, wall)
+        unjudged = [name for name, link in self._own_links().items() if link.is_unjudged]
+        return self._panels.update(status, self._judged, self.board.doubts(unjudged), now_s, wall)
 
-    def _link_statuses(self, now_s: float) -> dict[str, LinkStatus]:
-        feeds = self._routes.feeds
-        links = {
-            name: link.status(feeds[link.upstream].signal)
-            for name, link in self._routes.measured.items()
-            if link.owner is None
-        }
-        for name, delegated in self._routes.delegated.items():
-            links[name] = delegated.status(feeds[delegated.upstream].signal, now_s)
-        return links
+    def take_bookings(self) -> list[Booking]:
+        """For the availability figures."""
+        return self._accounts.take()
 
-    def _watchers(self) -> dict[str, list[object]]:
-        """What finds each subject's faults."""
-        found: dict[str, list[object]] = defaultdict(list)
-        for group in (self._inputs, self._routes.measured, self._routes.delegated):
-            for name, watcher in group.items():
-                found[name].append(watcher)
-        return found
+    def _own_links(self) -> dict[str, MeasuredLink | DelegatedLink]:
+        measured = self._routes.measured.items()
+        return {name: link for name, link in measured if not link.owner} | self._routes.delegated
+
+    def _keep_accounts(self, of_pairs: Sequence[Fault], now_s: float) -> None:
+        accounts = self._accounts
+        for name, at in self._inputs.items():
+            ended = (link.name for link in self._routes.measured.values() if link.at is at)
+            if not self.board.expected.isdisjoint({name, *ended}):
+                accounts.excuse("input", name, at.errors(), now_s)
+            accounts.book("input", name, at.missing() + at.errors(), now_s)
+        for name, link in self._own_links().items():
+            accounts.book("link", name, link.lost(now_s), now_s)
+            accounts.settle(name, link.settled(now_s), now_s)
+        for name in self._settings.pairs:
+            failures = (fault for fault in of_pairs if fault.type is EventType.LEG_FAILURE)
+            legs = pair_subjects(name)
+            accounts.book("pair", name, (each for each in failures if each.subject in legs), now_s)
 
     def _dispatch(self, peer: Peer, kind: MessageKind, body: bytes, now_s: float) -> None:
         match kind:
@@ -261,6 +272,7 @@ class BoxCore:
                     self._routes.publish(feed, packet, now_s)
             case MessageKind.STATEMENT:
                 self._rerouting |= peer.learn(Statement.decode(body))
+                self._routes.answer(peer, now_s)
             case MessageKind.VERDICT:
                 verdict = Verdict.decode(body)
                 link = self._routes.delegated.get(verdict.link)

@@ -6,11 +6,12 @@ They cross threads, so all are frozen values.
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from vidwatch.box.signal import SignalState
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import End
-from vidwatch.events import Fault
+from vidwatch.events import Fault, Health
 from vidwatch.region import Region
-from vidwatch.status import InputStatus, LinkStatus
+from vidwatch.status import InputStatus, LinkSight, LinkStatus
 
 PAUSE_S = 2.0  # turns further apart mean that the box itself stood still
 
@@ -45,9 +46,10 @@ class InputReport:
     faults: tuple[Fault, ...]
     links: dict[str, LinkStatus]
     crops: dict[str, Region]  # what each link asks of its source
-    lit_s: float | None  # since when frames have been coming
-    dark_s: float | None  # since when none have
-    cause: str
+    sights: dict[str, LinkSight]
+    signal: SignalState
+    own: tuple[Fault, ...]  # of its picture watched alone, whether or not it ends a link
+    health: Health  # likewise
     refusals: dict[str, str]  # why a link's last packet was bad
     bad_packets: dict[str, int]
 

@@ -6,7 +6,10 @@ from dataclasses import replace
 from vidwatch.box.input_state import InputState
 from vidwatch.box.routes import Routes
 from vidwatch.config.pairs import PairSettings, pair_subjects
-from vidwatch.events import EventType, Fault, Origin
+from vidwatch.events import EventType, Fault, Health, Origin
+from vidwatch.status import PairStatus
+
+PAIR_FINDS_WITHIN_S = 0.6
 
 
 def faults_at(at: InputState, routes: Routes, now_s: float) -> Iterator[Fault]:
@@ -15,9 +18,9 @@ def faults_at(at: InputState, routes: Routes, now_s: float) -> Iterator[Fault]:
     ended = [link for link in routes.measured.values() if link.at is at]
     if own := [link for link in ended if link.owner is None]:
         for link in own:
-            yield from link.faults(routes.feeds[link.upstream].signal, now_s)
+            yield from link.faults(now_s)
     elif ended:
-        for fault in ended[0].faults(routes.feeds[ended[0].upstream].signal, now_s):
+        for fault in ended[0].faults(now_s):
             # The limits of a link that a peer names are that peer's business.
             if fault.type.is_on_air and fault.type is not EventType.QUALITY:
                 yield replace(fault, subject=at.name)
@@ -30,10 +33,25 @@ def faults_at(at: InputState, routes: Routes, now_s: float) -> Iterator[Fault]:
 
 
 class FailedLegs:
-    """A leg that its pair has failed is not also reported by its input."""
+    """The legs that pairs have failed, which are not also reported by their inputs."""
 
     def __init__(self) -> None:
         self._hidden: set[object] = set()
+        self._locked_s: dict[str, float] = {}  # since when each pair has been
+
+    def health(self, pairs: Mapping[str, PairStatus], now_s: float) -> dict[str, Health]:
+        """A pair that has been locked for a while would have found any failure."""
+        locked = [name for name, pair in pairs.items() if pair.locked]
+        self._locked_s = {name: self._locked_s.get(name, now_s) for name in locked}
+        seen, health = Health({EventType.LEG_FAILURE: now_s}), {}
+        for name, pair in pairs.items():
+            is_sure = now_s - self._locked_s.get(name, now_s) >= PAIR_FINDS_WITHIN_S
+            for leg, subject in zip(("a", "b", None), pair_subjects(name), strict=True):
+                is_alone = not pair.locked and leg is not None and pair.using == leg
+                health[subject] = (
+                    seen if is_sure or (is_alone and pair.delay_frames is not None) else Health()
+                )
+        return health
 
     def unexplained(
         self, faults: Sequence[Fault], pairs: Mapping[str, PairSettings], of_pairs: Sequence[Fault]
@@ -58,3 +76,10 @@ class FailedLegs:
             or (fault.end_s is not None and fault.identity in self._hidden)
         }
         return [fault for fault in faults if fault.identity not in self._hidden]
+
+
+def health_at(at: InputState, routes: Routes) -> dict[str, Health]:
+    """Under the names that `faults_at` gives the input's faults."""
+    ended = [link for link in routes.measured.values() if link.at is at]
+    own = {link.name: link.health for link in ended if link.owner is None}
+    return {at.name: ended[0].health if ended else at.health, **own}

@@ -50,6 +50,7 @@ class PacketFeed:
         self.channel = channel  # on which a peer sends it
         self.signal = FeedSignal()
         self.takers: dict[Taker, frozenset[Region]] = {}  # with the crops that each asks for
+        self.recall_s = 0  # how much of its diary they ask for
         self._kept: deque[tuple[float, bytes]] = deque()
         self._kept_bytes = 0
 
@@ -74,3 +75,8 @@ class PacketFeed:
             or self._kept_bytes > KEEP_BYTES
         ):
             self._kept_bytes -= len(self._kept.popleft()[1])
+
+
+def no_such_input(feeds: list[str]) -> str:
+    inputs = ", ".join(name for name in feeds if "/" not in name)
+    return f"that box has no such input; it has {inputs or 'none'}"

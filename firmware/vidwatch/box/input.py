@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 from vidwatch.box.budget import FrameBudget
 from vidwatch.box.exchange import PAUSE_S, Assignment, Command, Delivery, InputReport, Recalibration
+from vidwatch.box.signal import SignalWatch
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
 from vidwatch.errors import WireError
-from vidwatch.events import EventType, Fault, Origin
+from vidwatch.events import EventType, Fault, Health, Origin
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.receiver import Receiver
 from vidwatch.link.sender import Sender
@@ -25,7 +26,6 @@ from vidwatch.timeline import Numbering
 from vidwatch.tracking import FaultLog
 from vidwatch.work import Stopwatch
 
-DARK_AFTER_S = 0.5  # beyond a frame period
 SILENT_S = 2.0  # without frames, after which picture faults give way to no_signal
 TIMINGS_EVERY_S = 1.0
 
@@ -60,13 +60,12 @@ class InputMonitor:
         self._background, self._stopwatch = background, Stopwatch(clock)
         self._pipeline: _Pipeline | None = None
         self._log, self._numbering = FaultLog(name), Numbering()
-        self._frames = self._dropped = self._errored = 0
-        self._number, self._period_s = 0, 0.0  # of the last frame
+        self._frames = self._dropped = 0
+        self._errored = self._brief = 0  # before the last change of format
+        self._number = 0  # of the last frame
         self._frame_at_s = self._timed_at_s = -math.inf
-        self._lit_s: float | None = None
-        self._missed_s: float | None = None
-        self._dark_s: float | None = None
-        self._cause = ""
+        self._signal = SignalWatch()
+        self._health: dict[str, float] = {}
         self._refusals: dict[str, str] = {}
         self._bad_packets: Counter[str] = Counter()
         self._timings = InputStatus()
@@ -92,32 +91,28 @@ class InputMonitor:
             # A pipe cannot number the frames that were lost meanwhile, so the links must find
             # their delay again, rather than measure wrong pairs.
             packets = self._idle(now_s)
-        self._missed_s = self._dark_s = None
-        self._lit_s = now_s if self._lit_s is None else self._lit_s
-        self._number, self._period_s, self._frame_at_s = frame.number, 1 / frame.format.fps, now_s
+        self._signal.see(frame.number, frame.time_s, frame.format.fps, now_s)
+        self._number, self._frame_at_s = frame.number, now_s
         self._frames += 1
         return packets + self._watch(frame, now_s)
 
     def miss(self, cause: str, now_s: float) -> list[bytes]:
         """No frame came."""
-        # Counted from the first miss, not the last frame: time that this box spent stopped
-        # or starved is no fault of the signal.
-        if self._missed_s is None:
-            self._missed_s = now_s
-        if now_s - self._missed_s >= DARK_AFTER_S + self._period_s:
-            self._lit_s, self._dark_s, self._cause = None, self._missed_s, cause or "no signal"
+        self._signal.miss(cause, now_s)
         return self._idle(now_s)
 
     def report(self, now_s: float) -> InputReport:
+        own = self._log.faults(self._pipeline.alone.open if self._pipeline else (), now_s)
         return InputReport(
             now_s,
             self._status(now_s),
-            self._faults(now_s),
+            self._faults(own, now_s),
             links={name: link_status(each, now_s) for name, each in self.receivers.items()},
             crops={name: each.crop for name, each in self.receivers.items() if each.crop},
-            lit_s=self._lit_s,
-            dark_s=self._dark_s,
-            cause=self._cause,
+            sights={name: each.sight() for name, each in self.receivers.items()},
+            signal=self._signal.state(),
+            own=tuple(own),
+            health=Health(dict(self._health)),
             refusals=dict(self._refusals),
             bad_packets=dict(self._bad_packets),
         )
@@ -146,7 +141,7 @@ class InputMonitor:
 
         self._log.mark(frame.number, frame.time_s, frame.format.fps)
         self._log.end(pipeline.alone.update(frame.number, analysed.symptoms), now_s)
-        self._errored += bool(pipeline.alone.open)
+        self._health |= dict.fromkeys(pipeline.alone.absent, frame.time_s)
         self._stopwatch.lap("detectors")
         for receiver in self.receivers.values():
             receiver.add(analysed, now_s)
@@ -168,6 +163,9 @@ class InputMonitor:
 
     def _start(self, format: VideoFormat, now_s: float) -> _Pipeline:
         self._stop(now_s)
+        if self._pipeline:
+            self._errored += self._pipeline.alone.errored_frames
+            self._brief += self._pipeline.alone.brief
         self._pipeline = _Pipeline(
             Analyser(format, self._detect, self._stopwatch),
             FrameBudget(self._budget, format.fps),
@@ -195,10 +193,9 @@ class InputMonitor:
         pipeline.sender.add(frame)
         return pipeline.sender.take_packets()
 
-    def _faults(self, now_s: float) -> tuple[Fault, ...]:
+    def _faults(self, own: list[Fault], now_s: float) -> tuple[Fault, ...]:
         pipeline = self._pipeline
-        own = self._log.faults(pipeline.alone.open if pipeline else (), now_s)
-        faults = [] if self.receivers else own
+        faults = [] if self.receivers else list(own)
         for receiver in self.receivers.values():
             faults += receiver.faults(now_s)
         since_s = pipeline.budget.overloaded_since() if pipeline and self.latest else None
@@ -211,7 +208,12 @@ class InputMonitor:
     def _status(self, now_s: float) -> InputStatus:
         pipeline, latest = self._pipeline, self.latest
         status = functools.partial(
-            InputStatus, frames=self._frames, dropped=self._dropped, errored_frames=self._errored
+            InputStatus,
+            frames=self._frames,
+            dropped=self._dropped,
+            errored_frames=self._errored + (pipeline.alone.errored_frames if pipeline else 0),
+            missing_frames=self._signal.missing_frames,
+            brief_faults=self._brief + (pipeline.alone.brief if pipeline else 0),
         )
         if pipeline is None or latest is None:
             return status()
@@ -230,5 +232,4 @@ class InputMonitor:
             frame_ms=1000 * budget.mean_s,
             slowest_frame_ms=self._timings.slowest_frame_ms,
             stage_ms=self._timings.stage_ms,
-            brief_faults=pipeline.alone.brief,
         )

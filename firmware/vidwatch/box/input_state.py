@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from vidwatch.alarms.panels import Proof
+from vidwatch.box.diary import Entry
 from vidwatch.box.exchange import Assignment, InputReport
 from vidwatch.box.feeds import OK
-from vidwatch.events import EventType, Fault, Origin
+from vidwatch.events import PROGRAMME_HOLD_S, EventType, Fault, Health, Origin
 from vidwatch.status import InputStatus
 
 NO_SIGNAL_AFTER_S = 1.4
@@ -13,6 +14,7 @@ FIRST_FRAME_WITHIN_S = 3.0  # a USB grabber takes a while to start
 HUNG_AFTER_S = 5.0
 RECOVERY_S = 6.0  # for old frames to drain and the delay to be found again
 HUNG = "this box's work on the input has hung"
+UNSTEADY = "the signal keeps dropping out"
 
 
 class InputState:
@@ -31,9 +33,10 @@ class InputState:
             return HUNG
         if self.report is None:
             return None
-        if self.report.dark_s is not None:
-            return self.report.cause
-        return None if self.report.lit_s is None else OK
+        state = self.report.signal
+        if state.unsteady:
+            return UNSTEADY
+        return state.cause or (OK if state.lit else None)
 
     @property
     def status(self) -> InputStatus:
@@ -47,6 +50,24 @@ class InputState:
             return ()
         now_s = self.report.time_s
         return tuple(f for f in self.report.faults if not self._is_our_doing(f, now_s))
+
+    @property
+    def health(self) -> Health:
+        if self.report is None:
+            return Health()
+        seen = dict(self.report.health.received)
+        if self.signal == OK:
+            seen[EventType.NO_SIGNAL] = self.report.time_s
+        return Health(seen, seen)
+
+    @property
+    def diary_entry(self) -> Entry:
+        if self.report is None or self.signal in (None, HUNG):
+            return Entry.UNKNOWN
+        if self.signal != OK:
+            return Entry.NO_SIGNAL
+        is_dead = any(fault.type.is_dead_air and fault.end_s is None for fault in self.report.own)
+        return Entry.DEAD_AIR if is_dead else Entry.SOUND
 
     def observe(self, report: InputReport) -> None:
         self.report, self._reported_s = report, max(self._reported_s, report.time_s)
@@ -62,15 +83,42 @@ class InputState:
         self.hung = self.report is not None and now_s - self._reported_s > HUNG_AFTER_S
 
     def no_signal(self) -> Fault | None:
-        blind = (self.name, EventType.NO_SIGNAL, Origin.UNKNOWN)
         if self.hung:
-            return Fault(*blind, self._reported_s, detail=HUNG)
-        if self.report is None or self.report.dark_s is None:
+            return self._lack(self._reported_s, detail=HUNG)
+        if self.report and (unsteady := self.report.signal.unsteady):
+            return self._lack(unsteady.start_s, detail=self.report.signal.cause or UNSTEADY)
+        return self._outage()
+
+    def missing(self) -> list[Fault]:
+        """Each recent stretch without frames, however short."""
+        if self.report is None or self.hung:
+            return []
+        state = self.report.signal
+        gaps = [self._lack(*gap) for gap in (*state.gaps, state.unsteady) if gap]
+        return [*gaps, outage] if (outage := self._outage()) else gaps
+
+    def errors(self) -> list[Fault]:
+        """The faults of its picture, less what programmes do on purpose."""
+        if self.report is None:
+            return []
+        now_s = self.report.time_s
+        return [
+            fault
+            for fault in self.report.own
+            if not fault.type.is_dead_air
+            or (fault.end_s or now_s) - fault.start_s >= PROGRAMME_HOLD_S
+        ]
+
+    def _outage(self) -> Fault | None:
+        if self.report is None or (dark_s := self.report.signal.dark_s) is None:
             return None
         wait_s = NO_SIGNAL_AFTER_S if self.report.input.frames else FIRST_FRAME_WITHIN_S
-        if self.report.time_s - self.report.dark_s < wait_s:
+        if self.report.time_s - dark_s < wait_s:
             return None
-        return Fault(*blind, self.report.dark_s, detail=self.report.cause)
+        return self._lack(dark_s, detail=self.report.signal.cause)
+
+    def _lack(self, start_s: float, end_s: float | None = None, detail: str = "") -> Fault:
+        return Fault(self.name, EventType.NO_SIGNAL, Origin.UNKNOWN, start_s, end_s, detail)
 
     def _is_our_doing(self, fault: Fault, now_s: float) -> bool:
         """Frames that were lost unnumbered while the box stood still look like a link's fault."""

@@ -6,6 +6,7 @@ keys are passed over, which lets a later release add some.
 
 import json
 import math
+from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -16,12 +17,13 @@ from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import Name
 from vidwatch.errors import WireError
-from vidwatch.events import EventType, Fault
+from vidwatch.events import EventType, Fault, Health
 from vidwatch.region import Region
 from vidwatch.status import LinkStatus
 from vidwatch.text import printable
 
 MAX_CONTROL_BYTES = 64 * 1024
+RELEASE = 2
 MAX_TEXT = 400
 MAX_CROPS = 32
 MAX_FAULTS = 64
@@ -67,6 +69,7 @@ class Want(_Part):
     feed: str
     channel: int = Field(ge=0, lt=CHANNELS)
     crops: Annotated[tuple[Region, ...], Field(max_length=MAX_CROPS)] = ()
+    recall_s: int = Field(0, ge=0, le=86400)  # answer with so much of the feed's diary
 
 
 class Task(_Part):
@@ -89,6 +92,7 @@ class Statement(Message):
 
     kind = MessageKind.STATEMENT
 
+    release: int = 1  # of the protocol; from 2, a box takes faults of any type
     # For each feed: "ok", why it has no signal, or null while that is not known.
     feeds: Annotated[dict[str, str | None], Field(max_length=_MAX_FEEDS)] = {}
     wants: Annotated[tuple[Want, ...], Field(max_length=_MAX_FEEDS)] = ()
@@ -104,6 +108,11 @@ class Verdict(Message):
     now_s: float
     status: LinkStatus
     faults: Annotated[tuple[Fault, ...], Field(max_length=MAX_FAULTS)] = ()
+    # The first release sends none of these.
+    health: Health | None = None
+    unjudged: bool = False
+    lost: Annotated[tuple[Fault, ...], Field(max_length=MAX_FAULTS)] = ()
+    settled: Annotated[tuple[Fault, ...], Field(max_length=MAX_FAULTS)] = ()
 
     @classmethod
     def _understood(cls, fields: object) -> object:
@@ -128,6 +137,21 @@ class Calibrate(Message):
     kind = MessageKind.CALIBRATE
 
     link: Name
+
+
+def for_first_release(verdict: Verdict) -> Verdict:
+    """It would refuse the whole verdict for one type that it does not know."""
+
+    def older(fault: Fault) -> Fault:
+        if not fault.type.older:
+            return fault
+        is_warning = (fault.end_s or verdict.now_s) - fault.start_s < fault.type.alarm_after_s
+        nearest = EventType.CALIBRATION if is_warning else EventType(fault.type.older)
+        return replace(
+            fault, type=nearest, detail=f"{fault.type}: {fault.detail}".removesuffix(": ")
+        )
+
+    return verdict.model_copy(update={"faults": tuple(map(older, verdict.faults))})
 
 
 def _known(model: type[BaseModel], value: object) -> object:

@@ -8,13 +8,15 @@ from collections import defaultdict
 from dataclasses import astuple
 from typing import TypeVar
 
+from vidwatch.box.delegated import DelegatedLink
+from vidwatch.box.diary import Diary, is_diary
 from vidwatch.box.envelope import CHANNELS, wrap_features
 from vidwatch.box.exchange import Assignment, Command, Delivery
-from vidwatch.box.feeds import PacketFeed, Taker, ToLink, ToPeer
+from vidwatch.box.feeds import PacketFeed, Taker, ToLink, ToPeer, no_such_input
 from vidwatch.box.input_state import InputState
-from vidwatch.box.links import DelegatedLink, MeasuredLink, no_such_input
+from vidwatch.box.measured import MeasuredLink
 from vidwatch.box.peer import Peer
-from vidwatch.box.protocol import MAX_CROPS, Statement, Task, Want
+from vidwatch.box.protocol import MAX_CROPS, RELEASE, Statement, Task, Want
 from vidwatch.config.box import MAX_LINKS_ON_A_PEER, BoxSettings
 from vidwatch.config.names import End
 from vidwatch.region import Region
@@ -33,6 +35,7 @@ class Routes:
         self.measured: dict[str, MeasuredLink] = {}
         self.delegated: dict[str, DelegatedLink] = {}
         self.feeds: dict[End, PacketFeed] = {}
+        self.diaries: dict[str, Diary] = {}  # of the inputs; they outlast a reload
         self.needed_peers: set[str | None] = set()
         self._inputs = inputs
         self._peers = peers
@@ -41,9 +44,35 @@ class Routes:
         self._by_channel: dict[tuple[str | None, int], PacketFeed] = {}
 
     def publish(self, feed: PacketFeed, packet: bytes, now_s: float) -> None:
-        feed.keep(packet, now_s)
+        if not is_diary(packet):
+            feed.keep(packet, now_s)
         for taker in feed.takers:
             self._hand(taker, packet, now_s)
+
+    def answer(self, peer: Peer, now_s: float) -> None:
+        """Send the diaries that a peer's statement asks for. It asks again until it has them."""
+        for want in peer.theirs.wants if peer.theirs else ():
+            if want.recall_s and (diary := self.diaries.get(want.feed)):
+                peer.send(wrap_features(want.channel, diary.packet(want.recall_s, now_s)), now_s)
+
+    def recall(self, now_s: float) -> bool:
+        """Work out which diaries are needed. True if the peers must be told."""
+        needs: dict[End, int] = defaultdict(int)
+        for link in self.measured.values():
+            if not (recall_s := link.unsettled.recall_s(link.settings.max_delay_s, now_s)):
+                continue
+            if link.upstream.peer is None:
+                link.settle(self.diaries[link.upstream.input].packet(recall_s, now_s), now_s)
+            else:
+                needs[link.upstream] = max(needs[link.upstream], recall_s)
+        for relayed in self.delegated.values():
+            for want in relayed.host.theirs.wants if relayed.host.theirs else ():
+                if want.recall_s and want.feed == str(relayed.upstream):
+                    needs[relayed.upstream] = max(needs[relayed.upstream], want.recall_s)
+        is_news = any(feed.recall_s != needs[end] for end, feed in self.feeds.items())
+        for end, feed in self.feeds.items():
+            feed.recall_s = needs[end]
+        return is_news
 
     def arriving(self, peer: str, channel: int) -> PacketFeed | None:
         return self._by_channel.get((peer, channel))
@@ -58,11 +87,15 @@ class Routes:
         self.needed_peers = {
             end.peer for link in settings.links.values() for end in (link.upstream, link.downstream)
         }
+        self.diaries = {name: self.diaries.get(name) or Diary(now_s) for name in self._inputs}
         renewed = self._define_links(settings)
         offers = self._offers()
         newcomers = self._connect_feeds(offers, renewed)
         for end, feed in self.feeds.items():
             feed.signal.update(self._signal(end), now_s)
+        for links in (self.measured, self.delegated):
+            for link in links.values():
+                link.sent = self.feeds[link.upstream].signal
         for name, each in self._inputs.items():
             if (assignment := self._assignment(each)) != each.assignment:
                 each.assignment = assignment
@@ -160,7 +193,9 @@ class Routes:
         wants: dict[str | None, list[Want]] = defaultdict(list)
         for end, feed in self.feeds.items():
             crops = tuple(sorted(feed.crops, key=astuple)[:MAX_CROPS])
-            wants[end.peer].append(Want(feed=end.input, channel=feed.channel, crops=crops))
+            wants[end.peer].append(
+                Want(feed=end.input, channel=feed.channel, crops=crops, recall_s=feed.recall_s)
+            )
         tasks: dict[str, list[Task]] = defaultdict(list)
         for name, link in self.delegated.items():
             source, at = str(link.upstream), link.downstream.input
@@ -168,6 +203,7 @@ class Routes:
             tasks[link.host.name].append(task)
         return {
             peer: Statement(
+                release=RELEASE,
                 feeds={name: self.feeds[end].signal.text for name, end in offered.items()},
                 wants=tuple(wants[peer]),
                 tasks=tuple(tasks[peer]),
@@ -176,7 +212,9 @@ class Routes:
         }
 
     def _hand(self, taker: Taker, packet: bytes, now_s: float) -> None:
-        if isinstance(taker, ToLink):
+        if isinstance(taker, ToLink) and is_diary(packet):
+            self.measured[taker.link].settle(packet, now_s)
+        elif isinstance(taker, ToLink):
             self._commands.append((taker.input, Delivery(taker.link, packet)))
         elif peer := self._peers.get(taker.peer):
             peer.send(wrap_features(taker.channel, packet), now_s)

@@ -157,7 +157,7 @@ class InputWorker(threading.Thread):
         if had_commands or now_s - before.time_s >= REPORT_EVERY_S:
             self.report = report = monitor.report(time.monotonic())
             urgent |= outline(before.faults) != outline(report.faults)
-            if report.dark_s is not None:
+            if report.signal.dark_s is not None:
                 self.thumbnail = None
         if urgent:
             self._shared.wake()

@@ -125,7 +125,7 @@ class Daemon:
             core.explain(peer, trouble, now_s)
         core.tick(now_s)
         pairs, of_pairs = self.workers.pairs(now_s)
-        changes = recorder.pass_on(core.judge(now_s, wall, of_pairs), now_s)
+        changes = recorder.pass_on(core.judge(now_s, wall, of_pairs, pairs), now_s)
         parts = (self._outputs, self._channel, recorder, self._services, self.workers)
         problems = tuple(problem for part in parts for problem in part.problems)
         if not core.hung and self.workers.is_turning(now_s) and self._outputs.turning:
@@ -145,7 +145,7 @@ class Daemon:
             log_alarm(change.kind, change.alarm)
             self._services.announce(change)
         recorder.keep(core.board.handling)
-        recorder.sample(status, now_s, wall, core.board.brief, core.board.expected)
+        recorder.sample(status, now_s, wall, core.board.brief, core.take_bookings())
         self._logbook.note(status)
         self._notifier.status(summary(status))
 

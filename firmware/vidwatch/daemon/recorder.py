@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,7 +17,7 @@ from vidwatch.config.monitoring import HistorySettings
 from vidwatch.events import Alarm, Origin
 from vidwatch.report.archive import Archive
 from vidwatch.report.incidents import Rgb, Still
-from vidwatch.status import BoxStatus
+from vidwatch.status import Booking, BoxStatus
 
 CLEAR_WAIT_S = 2.0
 STUCK_S = 30.0
@@ -46,6 +46,7 @@ class Recorder:
         self._pictures: deque[tuple[str, Still]] = deque(maxlen=MAX_PICTURES)
         self._handlings: deque[Handling] = deque(maxlen=1)
         self._flushes: deque[Future[None]] = deque(maxlen=MAX_FLUSHES)
+        self._bookings: list[Booking] = []
         self._kept: Handling | None = None
         self._held: list[_Held] = []
         self._told = self._dealt_with = 0  # changes, counted
@@ -106,15 +107,16 @@ class Recorder:
         now_s: float,
         wall: datetime,
         held_off: Mapping[tuple[str, Origin], int],
-        expected: Collection[str] = (),
+        bookings: Iterable[Booking] = (),
     ) -> None:
         """Takes one status a second, however often it is called."""
         self._set_time(now_s)
+        self._bookings += bookings
         if now_s >= self._sample_s:
             # Keep the beat, unless the caller has stalled: those seconds were not monitored.
             self._sample_s = (self._sample_s if now_s < self._sample_s + 1 else now_s) + 1
-            measure = self._archive.measure
-            self._samples.append(partial(measure, status, wall, dict(held_off), set(expected)))
+            measure, booked, self._bookings = self._archive.measure, self._bookings, []
+            self._samples.append(partial(measure, status, now_s, wall, dict(held_off), booked))
 
     def picture(self, input_name: str, rgb: Rgb, now_s: float) -> None:
         """The array is kept, so the caller must not write to it again."""

@@ -69,6 +69,13 @@ class Comparator:
         self._unfit = self._impaired = 0
         self._use(None)
 
+    @property
+    def delay_s(self) -> float | None:
+        """How much later the video arrives than its features."""
+        if self.lock.time_map is None:
+            return None
+        return (self.lock.time_map.offset_frames - self.source.simultaneous) / self._fps
+
     def extract(self, frame: AnalysedFrame, now_s: float) -> Extracted:
         """At capture, so by the delay as it is known then."""
         number, lock, time_map = frame.picture.number, self.lock, self.lock.time_map

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
-from vidwatch.events import Event, EventType, Fault
+from vidwatch.events import Event, EventType, Fault, Health
 from vidwatch.frame import VideoFormat
 from vidwatch.link.align.lock import FrameMatch
 from vidwatch.link.comparator import Comparator, Extracted
@@ -21,6 +21,7 @@ from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.vqm.score import VqmSecond
 from vidwatch.picture.analyser import AnalysedFrame, Symptoms
 from vidwatch.region import Region
+from vidwatch.status import LinkSight
 from vidwatch.tracking import FaultLog, RunTracker
 
 NETWORK_S = 0.5  # allowed for features to arrive
@@ -34,6 +35,7 @@ class _Waiting:
     """A received frame whose source frame may not have come yet."""
 
     number: int
+    time_s: float  # of its capture
     since_s: float
     symptoms: Symptoms
     extracted: Extracted | None
@@ -63,6 +65,9 @@ class Receiver:
         self.rate = BitRateMeter()
         self.lateness = Lateness(self._wait_s)
         self._log = FaultLog(name)
+        self._health = Health()
+        self._judged_s = self._moving_s = self._gap_s = -math.inf
+        self._delay_s: float | None = None
         self._miscalibration = RunTracker(type=EventType.CALIBRATION)
         self._queue: deque[_Waiting] = deque()
         self._batch = 1
@@ -105,9 +110,11 @@ class Receiver:
         number, format = frame.picture.number, frame.picture.format
         self.expect(format)
         self._log.mark(number, frame.time_s, format.fps)
+        if not (frame.symptoms.still or frame.symptoms.lost or frame.symptoms.empty):
+            self._moving_s = now_s
         self._latest = (number, now_s) if self._live else None
         extracted = self.comparator.extract(frame, now_s) if self.comparator else None
-        self._queue.append(_Waiting(number, now_s, frame.symptoms, extracted))
+        self._queue.append(_Waiting(number, frame.time_s, now_s, frame.symptoms, extracted))
         ended = self.advance(now_s) if len(self._queue) >= self._batch else []
         frame.stopwatch.lap("comparison")
         return ended
@@ -141,6 +148,10 @@ class Receiver:
         lasting, warning = self.judge.open if self.judge else [], self._miscalibration.event
         return self._log.faults([*lasting, warning] if warning else lasting, now_s)
 
+    def sight(self) -> LinkSight:
+        times_s = self._judged_s, self._moving_s, self._heard_s, self._gap_s
+        return LinkSight(self._health | Health(), *times_s, self._delay_s)
+
     def _receive_frames(self, packet: Packet, now_s: float) -> None:
         frames = decode_frames(packet.body, packet.number)
         self._stale_since_s = min(self._stale_since_s, now_s)
@@ -158,6 +169,7 @@ class Receiver:
         if self._latest and self.judge:
             received_number = self._latest[0] + (now_s - self._latest[1]) * self.judge.format.fps
         if source.add_frames(frames, received_number):
+            self._gap_s = now_s if source.follows_gap(frames[0].number) else self._gap_s
             self._heard_s, self._stale_since_s = now_s, math.inf
             self.lateness.add(frames[-1].time_s, now_s)
 
@@ -203,4 +215,10 @@ class Receiver:
             self._miscalibration.extend(number).detail = errors
         else:
             self._miscalibration.close()
-        return judge.update(comparison) + self._miscalibration.take_events()
+        ended = judge.update(comparison) + self._miscalibration.take_events()
+        self._health.received.update(dict.fromkeys(judge.absent, waiting.time_s))
+        self._health.sent.update(dict.fromkeys(judge.absent_at_source, waiting.time_s))
+        self._judged_s = now_s if judge.has_judged else self._judged_s
+        if comparator and comparison.locked and comparison.match:
+            self._delay_s = comparator.delay_s
+        return ended

@@ -8,7 +8,7 @@ from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.wire import CalibrationSampler
 from vidwatch.link.extraction import FeatureExtractor
 from vidwatch.link.planning import batch_frames, make_plan
-from vidwatch.link.stream.features import FrameFeatures, is_sampled
+from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, is_sampled
 from vidwatch.link.stream.frames import encode_frames
 from vidwatch.link.stream.packet import MAX_BYTES, Packet, PacketKind
 from vidwatch.link.stream.plan import is_sound_crop
@@ -44,8 +44,11 @@ class Sender:
 
     def add(self, frame: AnalysedFrame) -> None:
         picture, number = frame.picture, frame.picture.number
-        if self._batch and self._batch[-1].number != number - 1:
-            self.flush()
+        if last := self._batch and self._batch[-1]:
+            # A batch has one capture time, so a gap in time must begin a new one.
+            periods = (frame.time_s - last.time_s) * self._format.fps
+            if last.number != number - 1 or periods > GAP_PERIODS:
+                self.flush()
         features, second = self._extraction.extract(frame, picture, number)
         if frame.shed < Shed.CALIBRATION and is_sampled(features.plan, number):
             sample = self._sampler.sample(picture)

@@ -1,5 +1,6 @@
 """What a link has been sent by its source. It outlasts a change of the received format."""
 
+import math
 from collections import deque
 
 from vidwatch.config.monitoring import LinkSettings
@@ -8,7 +9,7 @@ from vidwatch.link.align.motion_search import WINDOW_S
 from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.calibration.sample import Sample
 from vidwatch.link.calibration.wire import decode_sample
-from vidwatch.link.stream.features import FrameFeatures, Plan
+from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan
 from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.vqm.extractor import BlockFeatures
 from vidwatch.link.vqm.grid import second_frames
@@ -33,6 +34,7 @@ class SourceStream:
         self.frames = FeatureRing(kept, plan.probes)
         self.seconds: dict[int, BlockFeatures] = {}  # the VQM's, by their first frame
         self.samples: dict[int, Sample] = {}  # calibration's
+        self._first = math.inf  # frame
         self.simultaneous = 0  # the offset if video and features came together
         self._arrivals: deque[float] = deque(maxlen=ARRIVALS)
 
@@ -46,9 +48,17 @@ class SourceStream:
             if received_number is not None:
                 self._arrivals.append(received_number - frames[-1].number)
                 self.simultaneous = round(min(self._arrivals))
+        self._first = min(self._first, frames[0].number)
         for frame in frames:
             self.frames.add(frame)
         return is_news
+
+    def follows_gap(self, number: int) -> bool:
+        """Whether the source's own capture missed frames just before this one."""
+        frame, before = self.frames.get(number), self.frames.get(number - 1)
+        if frame is None or before is None:
+            return frame is not None and number > self._first
+        return (frame.time_s - before.time_s) * self.plan.format.fps > GAP_PERIODS
 
     def add_packet(self, packet: Packet) -> None:
         """Any but a batch of frames. A kind from a later release is ignored."""

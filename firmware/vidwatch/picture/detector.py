@@ -1,10 +1,11 @@
 """Symptoms in, events out: one event for each fault, of the most specific type."""
 
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.events import Event, EventType, Origin
+from vidwatch.events import PROGRAMME_HOLD_S, Event, EventType, Origin
 from vidwatch.frame import VideoFormat
 from vidwatch.picture.analyser import Symptoms
-from vidwatch.picture.freeze import SETTLED
+from vidwatch.picture.blockiness import LONGEST_GOP_S
+from vidwatch.picture.freeze import PATIENCE_S, SETTLED
 from vidwatch.picture.loss import FADE_IN_FRAMES
 from vidwatch.tracking import RunTracker
 
@@ -12,6 +13,7 @@ PULSE_FRAMES = 12  # a codec may refine a still picture for so long after an I-f
 BLOCKY_FRAMES = 3  # fewer are a codec catching up after a cut
 BLOCKY_GAP_S = 0.6  # a grid may show only near each I-frame
 BLOCKY_PAUSE_S = 2.0
+DEAD_AIR = EventType.FREEZE, EventType.PICTURE_LOSS
 
 
 class NoReferenceDetector:
@@ -27,6 +29,9 @@ class NoReferenceDetector:
         self._freeze = RunTracker(origin, EventType.FREEZE, settings.freeze.max_repeats + 1)
         self._blocky = RunTracker(origin, EventType.BLOCKY, BLOCKY_FRAMES)
         self._trackers = self._loss, self._freeze, self._blocky
+        self.absent: tuple[EventType, ...] = ()  # the faults that the last frame rules out
+        self.errored_frames = 0  # in a fault, less the programme's own short holds
+        self._fps, self._watched, self._gauged, self._counted = format.fps, 0, 0, -1
         self._fade_frames = round(settings.picture_loss.fade_s * format.fps)
         self._gap = round(BLOCKY_GAP_S * format.fps)
         self._pause = round(BLOCKY_PAUSE_S * format.fps)
@@ -47,15 +52,36 @@ class NoReferenceDetector:
         self._follow_loss(number, symptoms)
         self._follow_freeze(number, symptoms)
         self._follow_blocks(number, symptoms)
+        self._rule_out(symptoms)
+        self._count()
         return self._take_ended()
 
     def finish(self) -> list[Event]:
+        self._watched = self._gauged = 0
         for tracker in self._trackers:
             tracker.close()
         return self._take_ended()
 
     def _take_ended(self) -> list[Event]:
         return [event for tracker in self._trackers for event in tracker.take_events()]
+
+    def _rule_out(self, seen: Symptoms) -> None:
+        """A fresh detector needs time to tell a coded still from a quiet room."""
+        self._watched += 1
+        self._gauged = 0 if seen.blockiness is None else self._gauged + 1
+        is_plain = seen.motion > 0 and not seen.calm
+        is_seen = is_plain or self._watched > (PATIENCE_S + 1) * self._fps
+        is_dead = seen.still or seen.lost or seen.empty or self._freeze.event
+        self.absent = DEAD_AIR if is_seen and not is_dead else ()
+        if self.absent and self._gauged > LONGEST_GOP_S * self._fps and not self._blocky.run:
+            self.absent += (EventType.BLOCKY,)
+
+    def _count(self) -> None:
+        for event in self.open:
+            length = event.last_frame - event.first_frame + 1
+            if not event.type.is_dead_air or length >= PROGRAMME_HOLD_S * self._fps:
+                self.errored_frames += max(0, min(length, event.last_frame - self._counted))
+                self._counted = max(self._counted, event.last_frame)
 
     def _follow_loss(self, number: int, symptoms: Symptoms) -> None:
         loss = self._loss

@@ -6,9 +6,9 @@ in memory, and the write is tried again.
 
 import math
 import sqlite3
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from vidwatch.alarms.active import AlarmChange
@@ -21,8 +21,8 @@ from vidwatch.report.handling_file import save_handling
 from vidwatch.report.history_writer import HistoryWriter
 from vidwatch.report.incidents import Incident, Incidents
 from vidwatch.report.ledger import Ledger
-from vidwatch.report.records import NewerHistory
-from vidwatch.status import BoxStatus
+from vidwatch.report.records import NewerHistory, Settlement
+from vidwatch.status import Booking, BoxStatus
 
 MEGABYTE = 1_000_000
 RETRY_S = 5.0
@@ -60,12 +60,20 @@ class Archive:
     def measure(
         self,
         status: BoxStatus,
+        now_s: float,
         wall: datetime,
         held_off: Mapping[tuple[str, Origin], int],
-        expected: Collection[str],
+        bookings: Sequence[Booking] = (),
     ) -> None:
-        seconds = self._availability.add(status, wall, held_off, expected)
+        seconds, regraded = self._availability.add(status, now_s, wall, held_off, bookings)
         self._ledger.seconds += seconds
+        self._ledger.regraded += regraded
+        for each in bookings:
+            if each.settled:
+                span = (
+                    wall - timedelta(seconds=now_s - at_s) for at_s in (each.start_s, each.end_s)
+                )
+                self._ledger.settle(Settlement(each.subject, each.type, each.settled, *span))
         self.incidents.measure(status, seconds)
         self._wall = wall
 
@@ -93,7 +101,6 @@ class Archive:
         self._list_problems(now_s)
 
     def close(self, now_s: float) -> None:
-        self._ledger.seconds += self._availability.flush()
         self._ledger.stop(now_s)
         self._failures.clear()
         self._write_s = -math.inf
@@ -108,8 +115,14 @@ class Archive:
             text = f"the history was damaged; it is kept as {aside}, and a new one has begun"
             self._notice = text, now_s + NOTICE_S
         with self._job("history", now_s):
-            handled = self._ledger.handled.values()
-            self._history.write(self._ledger.events(now_s), self._ledger.seconds, handled)
+            ledger = self._ledger
+            self._history.write(
+                ledger.events(now_s),
+                ledger.seconds,
+                ledger.handled.values(),
+                ledger.regraded,
+                ledger.settlements,
+            )
             self._ledger.written()
             self._write_s = now_s + self.settings.write_every_s
 

@@ -1,137 +1,205 @@
 """Grades each second of each link, pair and input, in the manner of ITU-T G.826.
 
-Frames stand in for G.826's blocks. A second with a faulty frame is errored, and with 30 % or more
-severely so. Ten severely errored seconds running begin an outage, and ten others end it, both
-from the first of the ten.
+Frames stand in for G.826's blocks. A second with a faulty or missing frame is errored, and with
+30 % or more severely so. Ten severely errored seconds running begin an outage, and ten others end
+it, both from the first of the ten.
+
+A second is graded at once, and again whenever more is learnt of it, for up to a day.
 """
 
+import bisect
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from array import array
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from typing import NamedTuple
 
-from vidwatch.events import Alarm, EventType, Origin
-from vidwatch.report.records import Kind, Second
-from vidwatch.status import BoxStatus, InputStatus, LinkStatus, PairStatus
+from vidwatch.events import Origin
+from vidwatch.report.records import Second
+from vidwatch.status import Booking, BoxStatus, InputStatus, LinkStatus, PairStatus, SubjectKind
 
-SEVERE_SHARE = 0.3
+SEVERE_PERCENT = 30
 OUTAGE_S = 10
-# The alarm for a lost signal comes this much after the frames stop, at most.
-BLIND_S = 3
+KEPT_S, KEPT_BEYOND_S = 86400, 3600
+UNMONITORED = 255
 
 Watched = LinkStatus | PairStatus | InputStatus
 
 
-@dataclass(slots=True)
-class Outages:
-    """Holds seconds back for as long as it is in doubt whether they are available time."""
-
-    down: bool = False
-    _doubtful: list[Second] = field(default_factory=list)
-
-    def add(self, second: Second) -> list[Second]:
-        self._doubtful.append(second)
-        if second.monitored and second.severe != self.down:
-            if len(self._doubtful) < OUTAGE_S:
-                return []
-            self.down = not self.down
-        return self.flush()
-
-    def flush(self) -> list[Second]:
-        settled, self._doubtful = self._doubtful, []
-        return [
-            second._replace(errored=False, severe=False, unavailable=True)
-            if self.down and second.monitored
-            else second
-            for second in settled
-        ]
+class Grade(NamedTuple):
+    monitored: bool
+    errored: bool
+    severe: bool
+    unavailable: bool
 
 
-@dataclass(slots=True)
-class _Meter:
-    counts: tuple[int, ...]
-    blind: list[Second] = field(default_factory=list)
-    outages: Outages = field(default_factory=Outages)
-    was_locked: bool = False
+class Grader:
+    """One subject's seconds."""
+
+    def __init__(self) -> None:
+        self._bad = bytearray()  # per cent of each second, or UNMONITORED
+        self._down = bytearray()  # whether an outage was in force
+        self._graded = bytearray()  # `_bad` as it was when the second was last graded
+        self._stale: int | None = None  # the oldest second that has changed since
+
+    def __len__(self) -> int:
+        return len(self._bad)
+
+    def add(self, bad_percent: int | None) -> None:
+        self._bad.append(UNMONITORED)
+        self._graded.append(UNMONITORED)
+        self._down.append(self._down[-1] if self._down else 0)
+        if bad_percent is not None:
+            self.charge(0, bad_percent)
+
+    def charge(self, age: int, percent: int) -> None:
+        """The second so many before the newest was monitored, and so much more of it was bad."""
+        if (at := len(self._bad) - 1 - age) >= 0:
+            before = self._bad[at]
+            self._bad[at] = min(100, percent + (0 if before == UNMONITORED else before))
+            self._stale = at if self._stale is None else min(at, self._stale)
+
+    def grade(self, age: int) -> Grade:
+        return _grade(self._graded[-1 - age], self._down[-1 - age])
+
+    def regrade(self) -> list[int]:
+        """The ages of the seconds whose grade has changed."""
+        if self._stale is None:
+            return []
+        first, self._stale, changed = max(0, self._stale - OUTAGE_S + 1), None, []
+        down = self._down[first - 1] if first else 0
+        for at in range(first, len(self._bad)):
+            if _turns(self._bad[at], down):
+                ahead = self._bad[at : at + OUTAGE_S]
+                down ^= len(ahead) == OUTAGE_S and all(_turns(bad, down) for bad in ahead)
+            now, before = (self._bad[at], down), (self._graded[at], self._down[at])
+            if now != before:
+                changed += [len(self._bad) - 1 - at] * (_grade(*now) != _grade(*before))
+                self._graded[at], self._down[at] = now
+        return changed
+
+    def keep(self, seconds: int) -> None:
+        for each in (self._bad, self._down, self._graded):
+            del each[:-seconds]
+
+
+def _turns(bad: int, down: int) -> bool:
+    return bad != UNMONITORED and (bad >= SEVERE_PERCENT) != down
+
+
+def _grade(bad: int, down: int) -> Grade:
+    if bad == UNMONITORED:
+        return Grade(False, False, False, False)
+    return Grade(True, bad > 0 and not down, bad >= SEVERE_PERCENT and not down, bool(down))
+
+
+class _Meter(Grader):
+    def __init__(self, counts: tuple[int, ...]) -> None:
+        super().__init__()
+        self.is_awaited = False  # it was locked, and yet no frames were counted
+        self.was_locked = False
+        self._counts = counts
 
     def advance(self, counts: tuple[int, ...]) -> list[int]:
         """How far each counter has moved. One that has fallen was restarted."""
-        moves, self.counts = zip(self.counts, counts, strict=True), counts
+        moves, self._counts = zip(self._counts, counts, strict=True), counts
         return [int(new - old if new >= old else new) for old, new in moves]
-
-    def add(self, second: Second, *, cut_off: bool, locked: bool) -> list[Second]:
-        if second.monitored and self.was_locked and len(self.blind) == 1:
-            # A peer that measures for us reports once a second, so one report may hold two.
-            severe = second.severe
-            self.blind[0] = self.blind[0]._replace(monitored=True, errored=severe, severe=severe)
-        self.was_locked = locked
-        self.blind.append(second)
-        if cut_off:
-            self.blind = [s._replace(monitored=True, errored=True, severe=True) for s in self.blind]
-        return self._settle(keep=0 if self.blind[-1].monitored else BLIND_S)
-
-    def flush(self) -> list[Second]:
-        return self._settle(keep=0) + self.outages.flush()
-
-    def _settle(self, keep: int) -> list[Second]:
-        count = max(0, len(self.blind) - keep)
-        ready, self.blind = self.blind[:count], self.blind[count:]
-        return [settled for second in ready for settled in self.outages.add(second)]
 
 
 class Availability:
     def __init__(self) -> None:
-        self._meters: dict[tuple[Kind, str], _Meter] = {}
+        self._meters: dict[tuple[SubjectKind, str], _Meter] = {}
+        self._ends_s = array("d")  # of each second, on the monotonic clock
+        self._labels = array("q")  # and its time in the history
 
     def add(
         self,
         status: BoxStatus,
+        now_s: float,
         wall: datetime,
         held_off: Mapping[tuple[str, Origin], int],
-        expected: Collection[str] = (),
-    ) -> list[Second]:
-        """Take the status at the end of a second. Returns the seconds that are now settled."""
+        bookings: Iterable[Booking] = (),
+    ) -> tuple[list[Second], list[Second]]:
+        """Take the status at the end of a second. Returns it graded, and earlier ones regraded."""
         subjects = _watched(status)
-        settled = [
+        self._meters = {key: meter for key, meter in self._meters.items() if key in subjects}
+        self._turn(now_s, wall)
+        new = [
             second
-            for gone in self._meters.keys() - subjects.keys()
-            for second in self._meters.pop(gone).flush()
+            for (kind, name), now in subjects.items()
+            if (second := self._count(kind, name, now, held_off))
         ]
-        for (kind, name), now in subjects.items():
-            brief = 0 if isinstance(now, PairStatus) else now.brief_faults
-            by_origin = [held_off.get((name, origin), 0) for origin in Origin]
-            # A link does not answer for what was sent that way, or may have been.
-            own = held_off.get((name, Origin.LINK), 0) if kind == "link" else sum(by_origin)
-            counts = (now.frames, now.errored_frames, brief + own, brief + sum(by_origin))
-            meter = self._meters.get((kind, name))
-            if meter is None:
-                self._meters[kind, name] = _Meter(counts)
-                continue
-            frames, errored, own, brief = meter.advance(counts)
-            if kind == "input" and not _subjects(name, status).isdisjoint(expected):
-                errored = own = 0
-            second = Second(name, kind, round(wall.timestamp()) - 1, frames > 0, brief=brief)
-            if frames:
-                second = second._replace(
-                    errored=errored + own > 0,
-                    severe=errored >= SEVERE_SHARE * frames,
-                    psnr_db=None if isinstance(now, InputStatus) else _plain(now.psnr_db),
-                    vqm=_plain(now.vqm) if isinstance(now, LinkStatus) else None,
-                )
-            cut_off = not frames and _is_cut_off(name, kind, status)
-            locked = isinstance(now, LinkStatus) and now.locked
-            settled += meter.add(second, cut_off=cut_off, locked=locked)
-        return settled
+        for booking in bookings:
+            self._book(booking)
+        regraded = [
+            Second(name, kind, self._labels[-1 - age], *meter.grade(age))
+            for (kind, name), meter in self._meters.items()
+            for age in meter.regrade()
+            if age
+        ]
+        grades = (self._meters[each.kind, each.subject].grade(0) for each in new)
+        return [s._replace(**g._asdict()) for s, g in zip(new, grades, strict=True)], regraded
 
-    def flush(self) -> list[Second]:
-        return [second for meter in self._meters.values() for second in meter.flush()]
+    def _turn(self, now_s: float, wall: datetime) -> None:
+        """Labels keep their step through jitter, so that each names one second."""
+        label = wall.timestamp() - 1
+        is_next = self._labels and abs(label - self._labels[-1] - 1) < 0.9
+        self._labels.append(self._labels[-1] + 1 if is_next else round(label))
+        self._ends_s.append(now_s)
+        if len(self._labels) > KEPT_S + KEPT_BEYOND_S:
+            del self._labels[:-KEPT_S], self._ends_s[:-KEPT_S]
+            for meter in self._meters.values():
+                meter.keep(KEPT_S)
+
+    def _count(
+        self, kind: SubjectKind, name: str, now: Watched, held_off: Mapping[tuple[str, Origin], int]
+    ) -> Second | None:
+        """Only a link's faulty frames are counted. All else is booked."""
+        brief = 0 if isinstance(now, PairStatus) else now.brief_faults
+        all_brief = brief + sum(held_off.get((name, origin), 0) for origin in Origin)
+        own_brief = brief + held_off.get((name, Origin.LINK), 0)
+        counts = now.frames, now.errored_frames, own_brief, all_brief
+        if (meter := self._meters.get((kind, name))) is None:
+            self._meters[kind, name] = _Meter(counts)
+            return None
+        frames, errored, own_brief, all_brief = meter.advance(counts)
+        second = Second(name, kind, self._labels[-1], False, brief=all_brief)
+        meter.add(0 if frames else None)
+        if isinstance(now, LinkStatus):
+            bad = max(math.ceil(100 * min(1, errored / frames)), own_brief > 0) if frames else 0
+            if frames and meter.is_awaited:
+                # A peer that measures for us reports once a second, so one report may hold two.
+                meter.charge(1, bad if bad >= SEVERE_PERCENT else 0)
+            meter.is_awaited = not frames and now.locked and meter.was_locked
+            meter.was_locked = now.locked and frames > 0
+            for each in (meter, self._meters.get(("input", now.downstream))):
+                if bad and each is not None:
+                    each.charge(0, bad)
+        if not frames or isinstance(now, InputStatus):
+            return second
+        vqm = _plain(now.vqm) if isinstance(now, LinkStatus) else None
+        return second._replace(psnr_db=_plain(now.psnr_db), vqm=vqm)
+
+    def _book(self, booking: Booking) -> None:
+        if (meter := self._meters.get((booking.kind, booking.subject))) is None:
+            return
+        ends_s = self._ends_s
+        for at in range(bisect.bisect_right(ends_s, booking.start_s), len(ends_s)):
+            begin_s = max(ends_s[at] - 1.5, ends_s[at - 1]) if at else ends_s[at] - 1
+            bad_s = min(ends_s[at], booking.end_s) - max(begin_s, booking.start_s)
+            if bad_s > 0:
+                percent = 0 if booking.settled is Origin.SOURCE else math.ceil(100 * bad_s)
+                meter.charge(len(ends_s) - 1 - at, percent)
+            if ends_s[at] >= booking.end_s:
+                break
 
 
-def _watched(status: BoxStatus) -> dict[tuple[Kind, str], Watched]:
-    groups: dict[Kind, Mapping[str, Watched]] = {
+def _watched(status: BoxStatus) -> dict[tuple[SubjectKind, str], Watched]:
+    """Inputs come first, since what goes wrong on a link is charged to its input too."""
+    groups: dict[SubjectKind, Mapping[str, Watched]] = {
+        "input": status.inputs,
         "link": status.links,
         "pair": status.pairs,
-        "input": status.inputs,
     }
     return {(kind, name): each for kind, group in groups.items() for name, each in group.items()}
 
@@ -139,26 +207,3 @@ def _watched(status: BoxStatus) -> dict[tuple[Kind, str], Watched]:
 def _plain(value: float | None) -> float | None:
     """SQLite would store a numpy number as bytes."""
     return float(value) if value is not None and math.isfinite(value) else None
-
-
-def _subjects(input_name: str, status: BoxStatus) -> set[str]:
-    """An input's faults are raised on the links that it ends."""
-    links = (name for name, link in status.links.items() if link.downstream == input_name)
-    return {input_name, *links}
-
-
-def _is_cut_off(name: str, kind: Kind, status: BoxStatus) -> bool:
-    """Whether no frame was judged because the programme did not arrive, and not for want of us."""
-    if kind == "pair":
-        pair = status.pairs[name]
-        return all(_is_cut_off(leg, "input", status) for leg in (pair.a, pair.b))
-    names = _subjects(name, status) if kind == "input" else {name}
-    return any(alarm.subject in names and _cuts_off(alarm, kind) for alarm in status.alarms)
-
-
-def _cuts_off(alarm: Alarm, kind: Kind) -> bool:
-    if alarm.latched:
-        return False
-    if alarm.type is EventType.NO_SIGNAL:
-        return kind == "input" or alarm.origin is Origin.LINK
-    return alarm.type is EventType.MISMATCH and kind == "link" and alarm.origin is not Origin.SOURCE

@@ -16,13 +16,13 @@ from vidwatch.report.records import (
     HOUR,
     MINUTE,
     SECOND,
-    Kind,
     NewerHistory,
     StoredEvent,
     from_ms,
     has_schema,
     to_ms,
 )
+from vidwatch.status import SubjectKind
 
 _FIGURES = ("psnr_db", "worst_psnr_db", "vqm", "worst_vqm")
 # Worded so that SQLite searches its index once for each length of row.
@@ -55,7 +55,7 @@ class Point:
 @dataclass(frozen=True, slots=True)
 class Totals:
     subject: str
-    kind: Kind
+    kind: SubjectKind
     monitored_s: int
     errored_s: int
     severe_s: int

@@ -18,6 +18,7 @@ from vidwatch.report.records import (
     SCHEMA,
     SECOND,
     Second,
+    Settlement,
     StoredEvent,
     has_schema,
     to_ms,
@@ -29,6 +30,16 @@ _DAMAGE = {
     sqlite3.SQLITE_ERROR,  # a table is missing, or is somebody else's
 }
 _PAGE_BYTES = 4096
+_REGRADE = f"""UPDATE measurements
+    SET monitored = :monitored, errored = :errored, severe = :severe, unavailable = :unavailable
+    WHERE rowid = (SELECT max(rowid) FROM measurements
+        WHERE span_s = {SECOND} AND time_s = :time_s AND subject = :subject AND kind = :kind)"""
+# The same rule as Settlement.covers.
+_SETTLE = """UPDATE OR IGNORE events SET origin = :origin
+    WHERE start_ms BETWEEN 2 * :start - :end AND :end
+      AND subject = :subject AND type = :type AND origin = 'unknown'
+      AND 2 * (min(ifnull(end_ms, :end), :end) - max(start_ms, :start))
+          >= ifnull(end_ms, :end) - start_ms"""
 
 
 DAY = 24 * HOUR
@@ -54,6 +65,8 @@ class HistoryWriter:
         events: Iterable[tuple[StoredEvent, datetime]],
         seconds: Iterable[Second],
         handled: Iterable[Alarm] = (),
+        regraded: Iterable[Second] = (),
+        settlements: Iterable[Settlement] = (),
     ) -> None:
         """Store events, each with the time up to which it has been seen, in one transaction.
 
@@ -63,6 +76,7 @@ class HistoryWriter:
         rows = [_event_row(event, seen) for event, seen in events]
         try:
             with self._open() as database:
+                database.executemany(_SETTLE, map(_settlement_row, settlements))
                 database.execute(
                     "UPDATE events SET end_ms = seen_ms, interrupted = 'crash' WHERE end_ms IS NULL"
                 )
@@ -89,6 +103,7 @@ class HistoryWriter:
                             :unavailable, :brief, :psnr_db, :psnr_db, :vqm, :vqm)""",
                     (second._asdict() for second in seconds),
                 )
+                database.executemany(_REGRADE, (second._asdict() for second in regraded))
         except sqlite3.Error as error:
             self._fail(error)
             raise
@@ -145,6 +160,10 @@ def _prepare(database: sqlite3.Connection) -> None:
     database.execute("PRAGMA temp_store = MEMORY")
     database.execute(f"PRAGMA wal_autocheckpoint = {LOG_BYTES // _PAGE_BYTES}")
     database.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
+
+
+def _settlement_row(each: Settlement) -> dict[str, object]:
+    return each._asdict() | {"start": to_ms(each.start), "end": to_ms(each.end)}
 
 
 def _event_row(event: StoredEvent, seen: datetime) -> tuple[object, ...]:

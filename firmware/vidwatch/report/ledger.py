@@ -6,10 +6,11 @@ from datetime import datetime, timedelta
 
 from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.events import Alarm, Severity
-from vidwatch.report.records import Second, StoredEvent
+from vidwatch.report.records import Second, Settlement, StoredEvent
 
 MAX_EVENTS = 10_000
 MAX_SECONDS = 50_000
+MAX_REGRADED = 200_000  # more than a day of one link
 
 
 @dataclass(slots=True)
@@ -25,6 +26,8 @@ class Ledger:
         self.seconds: deque[Second] = deque(maxlen=MAX_SECONDS)
         # Latched before a restart, so their events are stored already and only their flags change.
         self.handled: dict[tuple[str, str, str, datetime], Alarm] = {}
+        self.regraded: deque[Second] = deque(maxlen=MAX_REGRADED)
+        self.settlements: deque[Settlement] = deque(maxlen=MAX_EVENTS)
         self._entries: dict[tuple[str, str, str, datetime], _Entry] = {}
 
     def tell(self, change: AlarmChange, now_s: float) -> None:
@@ -56,6 +59,12 @@ class Ledger:
             oldest = next((k for k, each in self._entries.items() if each.event.end), key)
             del self._entries[oldest]
 
+    def settle(self, settlement: Settlement) -> None:
+        self.settlements.append(settlement)
+        for entry in self._entries.values():
+            if settlement.covers(entry.event):
+                entry.event = replace(entry.event, origin=settlement.origin)
+
     def stop(self, now_s: float) -> None:
         for entry in self._entries.values():
             if entry.event.end is None:
@@ -71,8 +80,9 @@ class Ledger:
         ]
 
     def written(self) -> None:
-        self.seconds.clear()
         self.handled.clear()
+        for each in (self.seconds, self.regraded, self.settlements):
+            each.clear()
         self._entries = {key: each for key, each in self._entries.items() if each.waits_for_clear}
         for entry in self._entries.values():
             entry.unwritten = False

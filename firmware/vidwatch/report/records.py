@@ -3,10 +3,11 @@
 import sqlite3
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from vidwatch.errors import VidwatchError
 from vidwatch.events import EventType, Origin, Severity, utc_text
+from vidwatch.status import SubjectKind
 
 FILE_NAME = "history.sqlite3"
 VERSION = 1
@@ -42,8 +43,6 @@ EVENT_FIELDS = (
     *("duration_s", "severity", "acknowledged", "shelved", "interrupted", "detail"),
 )
 
-Kind = Literal["link", "pair", "input"]
-
 
 class NewerHistory(VidwatchError):
     """The file was written by a later release, and must be left as it is."""
@@ -75,7 +74,7 @@ class Second(NamedTuple):
     """One second of one subject. As in G.826, unavailable time is not also errored."""
 
     subject: str
-    kind: Kind
+    kind: SubjectKind
     time_s: int
     monitored: bool
     errored: bool = False
@@ -84,6 +83,22 @@ class Second(NamedTuple):
     brief: int = 0
     psnr_db: float | None = None
     vqm: float | None = None
+
+
+class Settlement(NamedTuple):
+    """The origin, found afterwards, of what was stored as unknown in this span."""
+
+    subject: str
+    type: EventType
+    origin: Origin
+    start: datetime
+    end: datetime
+
+    def covers(self, event: StoredEvent) -> bool:
+        if (event.subject, event.type, event.origin) != (self.subject, self.type, Origin.UNKNOWN):
+            return False
+        end = event.end or self.end
+        return 2 * (min(end, self.end) - max(event.start, self.start)) >= end - event.start
 
 
 def to_ms(moment: datetime) -> int:

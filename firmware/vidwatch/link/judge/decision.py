@@ -30,6 +30,10 @@ class _OneOrigin:
     def open(self) -> list[Event]:
         return self._detector.open
 
+    @property
+    def absent(self) -> tuple[EventType, ...]:
+        return self._detector.absent
+
     def show(self, number: int, symptoms: Symptoms) -> list[Event]:
         self._shown += 1
         if max(symptoms.still_for, symptoms.lost_for) > self._shown:
@@ -76,6 +80,10 @@ class LinkJudge:
         self._source = _OneOrigin(format, detect, Origin.SOURCE)
         self._unknown = _OneOrigin(format, detect, Origin.UNKNOWN)
         self._blind = 0
+        # Of the last frame: whether it was judged, and the faults that it rules out at each end.
+        self.has_judged = False
+        self.absent: tuple[EventType, ...] = ()
+        self.absent_at_source: tuple[EventType, ...] = ()
 
     @property
     def brief(self) -> int:
@@ -94,6 +102,7 @@ class LinkJudge:
 
     def update(self, frame: Comparison) -> list[Event]:
         """Take the next frame; return the events that have just ended."""
+        self.has_judged, self.absent, self.absent_at_source = True, (), ()
         if frame.match is not None and (frame.locked or _is_explained(frame, frame.match)):
             self._blind = 0
             ended = self._unknown.dismiss() + self._with_source(frame, frame.match)
@@ -101,6 +110,7 @@ class LinkJudge:
             self._breakup.update(frame, None)
             ended = self._unknown.dismiss() + self._source.dismiss()
         else:
+            self.has_judged = False
             ended = self._without_source(frame)
         return ended + self._take_ended()
 
@@ -126,7 +136,11 @@ class LinkJudge:
             self.errored_frames += 1
             return self._source.dismiss()
         self.errored_frames += self._quality.event is not None
-        return self._source.show_sent(frame.number, match.source.symptoms, frame.symptoms.where)
+        ended = self._source.show_sent(frame.number, match.source.symptoms, frame.symptoms.where)
+        self.absent_at_source = self._source.absent
+        if not any(tracker.run for tracker in self._trackers):
+            self.absent = tuple(each for each in EventType if each.is_picture)
+        return ended
 
     def _has_link_fault(self, frame: Comparison, match: FrameMatch) -> bool:
         # Bars stand still, and the wrong programme may fade to black. It is still one fault.

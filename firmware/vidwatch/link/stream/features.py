@@ -10,6 +10,8 @@ from vidwatch.link.stream.j240 import BlockLayout
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.region import Region
 
+GAP_PERIODS = 1.6  # between two capture times; more, and a frame may have been missed
+
 
 @dataclass(frozen=True, slots=True)
 class Plan:

@@ -16,6 +16,7 @@ class PacketKind(enum.IntEnum):
     FRAMES = 1
     VQM_SECOND = 2
     CALIBRATION_SAMPLE = 3
+    DIARY = 4
 
 
 @dataclass(frozen=True, slots=True)

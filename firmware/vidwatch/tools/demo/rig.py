@@ -47,7 +47,9 @@ pairs:
   {pair}: {{a: leg-a, b: leg-b, codec: mpeg2, shift_b: [{shift}, 0]}}
 outputs:
   - {{serial: {serial}, protocol: lines}}
-alarms: {{flicker_hold_s: 0}}  # faults this close together would be held as one
+alarms:
+  flicker_hold_s: 0  # faults this close together would be held as one
+  freeze: {{source: {{raise_after_s: 0.8}}}}  # the still is too short for the usual 10 s
 history: {{write_every_s: 2}}
 http: {host}:{page_ports[rx]}
 """,
