@@ -101,3 +101,9 @@ def test_a_contact_does_not_wait_for_video_that_it_is_not_tied_to():
 def test_an_output_gets_only_the_alarms_that_it_is_tied_to(ties, shown):
     alarms = contact(**ties).panel(box(*ALARMS), [], [], 0, NOON).alarms
     assert [ALARMS.index(each) for each in alarms] == shown
+
+
+def test_a_link_is_not_taken_for_a_peer_of_the_same_name():
+    status = box(alarm("tx", "freeze"), alarm("tx", "peer_lost"))
+    shown = contact(subjects=["main"]).panel(status, [], [], 0, NOON).alarms
+    assert [each.type for each in shown] == ["peer_lost"]

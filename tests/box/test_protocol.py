@@ -129,3 +129,9 @@ def test_a_fault_of_a_later_release_is_a_fault_like_any_other():
     body = json.dumps({"link": "main", "now_s": 2.0, "status": {}, "faults": faults})
     found = [(fault.type, fault.detail) for fault in Verdict.decode(body.encode()).faults]
     assert found == [("other", "hum: left"), ("freeze", "left")]
+
+
+def test_two_unknown_types_that_began_together_stay_two_faults():
+    faults = [{"subject": "main", "type": kind, "origin": "link", "start_s": 1.0} for kind in "xy"]
+    body = json.dumps({"link": "main", "now_s": 2.0, "status": {}, "faults": faults})
+    assert len({fault.identity for fault in Verdict.decode(body.encode()).faults}) == 2

@@ -175,3 +175,11 @@ def test_the_store_holds_what_the_delay_needs_and_no_more(delay):
     site = Site(a, spoilt(b, 55, 79, absent))
     most = sum(store.most for store in site.stores)
     assert delay < most <= Timing.live(25, MAX_DELAY_S).frames_held(delay)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 10), (10, 0)])
+def test_a_failure_keeps_its_length_when_the_leg_returns_with_another_delay(before, after):
+    (a, b), (_, back) = legs(before), legs(after)
+    site = Site(a, spoilt([*b[:60], *back[60:]], 45, 74, black))
+    (fault,) = site.faults
+    assert fault.end_s - fault.start_s == pytest.approx(30 / 25, abs=0.1)

@@ -28,7 +28,7 @@ class Played:
 
     @property
     def failures(self):
-        return [(leg, each.first_frame, each.last_frame) for leg, each in self.outcome.failures]
+        return [(each.leg, each.first_frame, each.last_frame) for each in self.outcome.failures]
 
     @property
     def delays(self):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from vidwatch.config.outputs import OutputSettings
-from vidwatch.events import Alarm, Fault, Severity, State
+from vidwatch.events import Alarm, EventType, Fault, Severity, State
 from vidwatch.ports import Panel
 from vidwatch.status import BoxStatus
 
@@ -31,6 +31,15 @@ class Proof:
         self._sure_since_s = _since(self._sure_since_s, is_quiet and not is_in_doubt, now_s)
         waits = ((self._sure_since_s, SETTLE_S), (self._quiet_since_s, PATIENCE_S))
         self.holds |= any(since is not None and now_s - since >= wait for since, wait in waits)
+
+    def review(self, pending_from_s: float, now_s: float) -> None:
+        """A fault that was there from the start undoes the proof, however late it is noticed."""
+        since_s = now_s if self._quiet_since_s is None else self._quiet_since_s
+        self.holds = False
+        self.weigh(True, pending_from_s < since_s + SETTLE_S, now_s)
+
+    def is_final(self, now_s: float) -> bool:
+        return self.holds and now_s - (self._quiet_since_s or 0) > PATIENCE_S
 
 
 def is_pending(fault: Fault, alarms: Sequence[Alarm]) -> bool:
@@ -108,7 +117,7 @@ class PanelMaker:
             not alarm.shelved
             and alarm.severity in severities
             and (output.types is None or alarm.type in output.types)
-            and (output.subjects is None or _is_among(alarm.subject, subjects))
+            and (output.subjects is None or _is_among(_subject(alarm), subjects))
         )
 
 
@@ -121,19 +130,28 @@ def _since(since_s: float | None, holds: bool, now_s: float) -> float | None:
 def _watched_subjects(output: OutputSettings, status: BoxStatus) -> set[str]:
     """The named subjects, and those under which their faults are raised."""
     if output.subjects is None:
-        return {*status.inputs, *status.links, *status.pairs, *status.peers}
-    subjects = set(output.subjects)
+        return {*status.inputs, *status.links, *status.pairs, *map(_peer, status.peers)}
+    subjects = {*output.subjects, *map(_peer, output.subjects)}
     for name, link in status.links.items():
         if name in output.subjects or link.downstream in output.subjects:
             # Without either end's input or peer the link is unwatched, which is not good.
-            subjects |= {name, link.downstream.partition("/")[0]}
-            if "/" in link.upstream:
-                subjects.add(link.upstream.partition("/")[0])
+            subjects |= {name} if "/" in link.downstream else {name, link.downstream}
+            ends = (link.upstream, link.downstream)
+            subjects |= {_peer(end.partition("/")[0]) for end in ends if "/" in end}
     for name, pair in status.pairs.items():
         for leg, leg_input in (("a", pair.a), ("b", pair.b)):
             if _is_among(f"{name}/{leg}", set(output.subjects)):
                 subjects.add(leg_input)
     return subjects
+
+
+def _peer(name: str) -> str:
+    """A peer may have the same name as a link."""
+    return f"peer {name}"
+
+
+def _subject(item: Alarm | Fault) -> str:
+    return _peer(item.subject) if item.type is EventType.PEER_LOST else item.subject
 
 
 def _is_among(subject: str, subjects: set[str]) -> bool:
@@ -158,7 +176,8 @@ def _unlocked(status: BoxStatus, subjects: set[str]) -> set[str]:
 def _in_doubt(status: BoxStatus, faults: Sequence[Fault], subjects: set[str]) -> bool:
     """Whether a fault is still in its hold-off, or a link has no lock and no warning says why."""
     pending = any(
-        _is_among(fault.subject, subjects) and is_pending(fault, status.alarms) for fault in faults
+        _is_among(_subject(fault), subjects) and is_pending(fault, status.alarms)
+        for fault in faults
     )
     return pending or bool(_unlocked(status, subjects) - {each.subject for each in status.alarms})
 

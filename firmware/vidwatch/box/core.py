@@ -10,6 +10,7 @@ Ten times a second or more, it calls:
     status(...), panels(...)                    for people and fleet systems, and for the outputs
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
@@ -193,9 +194,10 @@ class BoxCore:
         for at in self._inputs.values():
             if at.signal != OK:
                 at.proof = Proof()
-            elif not at.proof.holds:
-                seen = (fault for fault in at.faults if fault.type.is_picture)
-                at.proof.weigh(True, any(is_pending(f, self.board.alarms) for f in seen), now_s)
+            elif not at.proof.is_final(now_s):
+                seen = (each for each in faults_at(at, self._routes, now_s) if each.type.is_picture)
+                pending = (each for each in seen if is_pending(each, self.board.alarms))
+                at.proof.review(min((each.start_s for each in pending), default=math.inf), now_s)
         return changes
 
     def status(

@@ -6,6 +6,7 @@ keys are passed over, which lets a later release add some.
 
 import json
 import math
+import zlib
 from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
@@ -122,6 +123,9 @@ class Verdict(Message):
             name = fault.get("type") if isinstance(fault, dict) else None
             if isinstance(name, str) and name not in list(EventType):
                 fault["type"] = EventType.OTHER.value
+                # Two such types that were noticed together must stay two faults.
+                noticed = f"{name} {fault.get('id', fault.get('start_s'))}"
+                fault["id"] = zlib.crc32(noticed.encode(errors="replace"))
                 fault["detail"] = f"{name}: {fault.get('detail', '')}".removesuffix(": ")
         return fields
 

@@ -74,8 +74,8 @@ def _json(outcome: Outcome, quality: Quality | None) -> dict[str, object]:
         "psnr_db": round(quality.psnr_db, 2) if quality else None,
         "snr_db": round(quality.snr_db, 2) if quality else None,
         "failures": [
-            {"leg": leg, "first_frame": event.first_frame, "last_frame": event.last_frame}
-            for leg, event in outcome.failures
+            {"leg": each.leg, "first_frame": each.first_frame, "last_frame": each.last_frame}
+            for each in outcome.failures
         ],
         "delays": [asdict(delay) for delay in outcome.delays],
         "brief_faults": outcome.brief_faults,
@@ -98,11 +98,11 @@ def _print(outcome: Outcome, quality: Quality | None, fps: float) -> None:
         print(f"Quality  PSNR {quality.psnr_db:.1f} dB, SNR {quality.snr_db:.1f} dB (estimated)")
     else:
         print("Quality  unknown: it takes two sound legs that were coded separately")
-    for name, each in outcome.failures:
-        leg = f"leg {name.upper()}" if name else "one leg (cannot tell which)"
+    for each in outcome.failures:
+        leg = f"leg {each.leg.upper()}" if each.leg else "one leg (cannot tell which)"
         seconds = f"{each.first_frame / fps:.2f} to {(each.last_frame + 1) / fps:.2f} s"
         span = f"frames {each.first_frame} to {each.last_frame} ({seconds})"
-        print(f"Failure  {leg}, {span}: {each.detail}")
+        print(f"Failure  {leg}, {span}: {each.event.detail}")
     if outcome.a_ended_early:
         print("Leg A ends before leg B does. The rest of B was not compared.")
     elif not outcome.failures:

@@ -90,7 +90,7 @@ class AlarmSettings(Section):
     peer_lost: Rule = Field(default_factory=Rule)
     leg_failure: Rule = Field(default_factory=Rule)
     overload: Rule = Field(default_factory=Rule)
-    other: Rule = Field(default_factory=Rule)
+    other: PictureRule = Field(default_factory=PictureRule)
 
     @field_validator("timezone")
     @classmethod

@@ -57,7 +57,7 @@ class Pair:
         self.format = format = like.format
         self.layout = layout_of(like)
         self.frames = self.errored_frames = 0
-        self.passed = 0, 0.0  # the slot and the capture time of the latest frame with a verdict
+        self.passed = 0, 0.0  # the number and the capture time of the latest verdict
         self.ended: list[Failure] = []  # for the caller to take
         self.legs = Leg(timing, stores[0].release), Leg(timing, stores[1].release)
         self.failures = FailureLog(round(GAP_S * format.fps), timing.patience)
@@ -153,7 +153,7 @@ class Pair:
         time_s = max(shot.frame.time_s for shot in match.shots if shot)
         if a or not self._follow_a:
             self.ended += self.failures.add(verdict, match.slots[0], aligned)
-            self.passed = match.slots[0], time_s
+            self.passed = self.failures.verdicts, time_s
             self.frames += 1
             self.errored_frames += verdict.failed is not Failed.NEITHER and bool(self.failures.open)
         if a and b:

@@ -19,18 +19,26 @@ BLAMED: dict[Failed, tuple[str | None, ...]] = {
 
 class Failure(NamedTuple):
     leg: str | None  # None if it cannot be told
-    event: Event  # in A's frames; its detail is the cause
+    event: Event  # counted in verdicts, as frames jump with the delay; its detail is the cause
+    first_frame: int  # in A's frames
+    last_frame: int
 
 
 class FailureLog:
     def __init__(self, gap: int, patience: int) -> None:
         """A failure goes on across `gap` good frames. See `add` for `patience`."""
+        self.verdicts = 0
         self._gap, self._patience = gap, patience
+        self._frames: dict[str | None, tuple[int, int]] = {}
         self._trackers = {leg: RunTracker() for leg in (*LEG_NAMES, None)}
 
     @property
     def open(self) -> list[Failure]:
-        return [Failure(leg, each.event) for leg, each in self._trackers.items() if each.event]
+        return [
+            Failure(leg, each.event, *self._frames[leg])
+            for leg, each in self._trackers.items()
+            if each.event
+        ]
 
     @property
     def brief(self) -> int:
@@ -42,11 +50,14 @@ class FailureLog:
         Until the legs are aligned, a difference may be only their delay. It then counts once it has
         lasted `patience` frames.
         """
+        self.verdicts += 1
         for leg, tracker in self._trackers.items():
             if leg not in BLAMED[verdict.failed]:
-                tracker.close_after(self._gap, frame)
+                tracker.close_after(self._gap, self.verdicts)
                 continue
-            run = tracker.extend(max(frame, tracker.run.last) if tracker.run else frame)
+            first, last = self._frames[leg] if tracker.run else (frame, frame)
+            self._frames[leg] = first, max(frame, last)
+            run = tracker.extend(self.verdicts)
             least = self._patience if not aligned else 1 if leg else LEAST_UNTOLD
             if verdict.firm and run.type is None and run.frames >= least:
                 run.type, run.detail = EventType.LEG_FAILURE, verdict.cause
@@ -59,4 +70,8 @@ class FailureLog:
 
     def _take_ended(self) -> list[Failure]:
         trackers = self._trackers.items()
-        return [Failure(leg, event) for leg, each in trackers for event in each.take_events()]
+        return [
+            Failure(leg, event, *self._frames[leg])
+            for leg, each in trackers
+            for event in each.take_events()
+        ]

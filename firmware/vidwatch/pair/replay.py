@@ -61,7 +61,7 @@ def replay(
     left_over = (
         pair.legs[1].newest - pair.legs[0].newest - max(delays[-1].delay_frames if delays else 0, 0)
     )
-    failures = sorted(pair.ended, key=lambda each: (each.event.first_frame, each.leg or ""))
+    failures = sorted(pair.ended, key=lambda each: (each.first_frame, each.leg or ""))
     return Outcome(pair.frames, delays, failures, pair.failures.brief, left_over > BRIEF_FRAMES)
 
 
