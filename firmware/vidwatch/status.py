@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Literal, NamedTuple
 
 from vidwatch.events import Alarm, EventType, Health, Origin, State
@@ -97,6 +98,15 @@ class PeerStatus:
 
 
 @dataclass(frozen=True, slots=True)
+class ShelfStatus:
+    """Alarms that move no output until that time. No subject or no type means any."""
+
+    subject: str | None
+    type: EventType | None
+    until: datetime
+
+
+@dataclass(frozen=True, slots=True)
 class BoxStatus:
     name: str
     state: State
@@ -107,6 +117,7 @@ class BoxStatus:
     alarms: tuple[Alarm, ...] = ()
     problems: tuple[str, ...] = ()  # with the box itself: a dead output, a full disk
     uptime_s: float = 0.0
+    shelves: tuple[ShelfStatus, ...] = ()
 
 
 class Booking(NamedTuple):

@@ -3,18 +3,28 @@ import csv
 import io
 import json
 import re
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from PIL import Image
 
+from tests.benchmarks import history_memory
 from tests.support.alarms import NOON, fault
+from tests.support.boxes import PATTERN, Rig
 from tests.support.browser import chromium, set_screen
 from tests.support.history import RecordingRig, seconds_after
 from vidwatch.cli.main import main
-from vidwatch.cli.period import length_s
+from vidwatch.cli.period import length_s, moment, period
+from vidwatch.events import EventType, Origin, Severity
 from vidwatch.report import period_page as page_module
 from vidwatch.report import plots
-from vidwatch.report.history import Totals
+from vidwatch.report.history import EventFilter, History, Totals
+from vidwatch.report.history_writer import HistoryWriter
+from vidwatch.report.period import Period
+from vidwatch.report.records import Second, StoredEvent
 
 LAST_YEARS = NOON.replace(year=2024)
 PERIOD = ["--since", "2024-01-05T12:00", "--until", "2024-01-05T13:02+01:00"]
@@ -30,7 +40,9 @@ SCRIPT = (
 def box_file(folder):
     path = folder / "box.yaml"
     path.write_text(
-        "name: rx\nstate_dir: 'a state #1?'\ninputs: {program: {device: /dev/video0}}\n"
+        "name: rx\nstate_dir: 'a state #1?'\n"
+        "inputs: {program: {device: /dev/video0}, sent: {device: /dev/video1}}\n"
+        "links: {main: {from: sent, to: program}}\npairs: {legs: {a: sent, b: program}}\n"
     )
     return path
 
@@ -73,7 +85,10 @@ def test_events_as_json(vidwatch):
     [
         ("--subject main", [5, 15, 40]),
         ("--subject legs", [10]),
-        ("--subject %", []),
+        ("--subject program", [5, 15, 40]),
+        ("--subject sent", [10]),
+        ("--subject tx", [25]),
+        ("--subject rx", []),
         ("--type picture_loss --origin link", [40]),
         ("--severity warning", [15]),
         ("--since 2024-01-05T12:00:30Z --until 2024-01-05T12:00:41", [25, 40]),
@@ -119,7 +134,10 @@ def test_a_damaged_history_is_named_and_left_alone(vidwatch, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("events --since yesterday", "expected a time"),
+        ("events --since lately", "expected a time"),
+        ("events --since 25:00", "expected a time"),
+        ("events --subject %", "nothing named '%'"),
+        ("report --json -o -", "name a file"),
         ("events --since 0001-01-01T00:00+05:00", "expected a time"),
         ("events --since 1h --until 2h", "period is empty"),
         ("events --type frozen", "picture_loss"),
@@ -176,14 +194,129 @@ def test_a_crowded_report_shows_the_longest_alarms_and_says_so(box, monkeypatch)
     monkeypatch.setattr(page_module, "MAX_LISTED", 2)
     monkeypatch.setattr(page_module, "MAX_ILLUSTRATED", 1)
     state_dir, until = box.parent / "a state #1?", seconds_after(LAST_YEARS, 60)
-    page = page_module.period_page("rx", state_dir, LAST_YEARS, until)
+    page = page_module.period_page(
+        "rx", state_dir, Period.of(History(state_dir), LAST_YEARS, until)
+    )
     assert "3 in this period. The longest 2 are listed." in page
-    assert re.findall("<article><h3>(.*?)<", page) == ["picture_loss on main, origin link"]
+    assert re.findall("<article><h3>(.*?)<", page) == ["Picture loss on main, origin link"]
 
 
 def test_an_outage_never_rounds_up_to_full_availability():
     year = Totals("main", "link", 31_536_000, 0, 0, 10, 0, 0, 31_536_000)
     assert page_module.availability_text(year) == "99.999 %"
+
+
+def test_a_tiny_share_has_no_exponent(tmp_path):
+    month = Totals("main", "link", 2_592_000, 2, 0, 0, 0, 0, 2_592_000)
+    page = page_module.period_page("rx", tmp_path, Period(NOON, seconds_after(NOON, 9), [month]))
+    assert "<td>2 (0.0000772 %)</td>" in page
+
+
+def test_the_figures_as_json_write_no_page_unless_asked(vidwatch, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    subjects = json.loads(vidwatch("report", "--json", *PERIOD))["subjects"]
+    figures = {"availability_percent": 78.571, "unavailable_s": 15, "not_monitored_s": 50}
+    assert subjects["main"].items() >= (figures | {"errored_s": 2, "severely_errored_s": 2}).items()
+    assert (
+        subjects["legs"].items() >= {"availability_percent": None, "not_monitored_s": 120}.items()
+    )
+    assert list(tmp_path.iterdir()) == []
+    only = json.loads(vidwatch("report", "--json", *PERIOD, "--subject=main", "-o", "a.html"))
+    assert only["subjects"] == {"main": subjects["main"]}
+    assert "78.571 %" in (tmp_path / "a.html").read_text()
+
+
+def test_the_report_on_an_input_lists_the_alarms_of_the_link_that_it_ends(vidwatch):
+    page = vidwatch("report", *PERIOD, "--subject", "program", "-o", "-")
+    assert "2 in this period" in page and "Picture loss on main" in page
+    assert "Link main" not in page
+
+
+def test_evidence_is_found_after_its_origin_has_been_settled(vidwatch, box, tmp_path):
+    state_dir = shutil.copytree(box.parent / "a state #1?", tmp_path / "a state #1?")
+    (folder,) = state_dir.glob("evidence/*picture_loss-link")
+    folder.rename(str(folder).removesuffix("link") + "unknown")
+    page = vidwatch("report", *PERIOD, "-o", "-", config=box_file(tmp_path))
+    assert "Picture loss on main, origin link" in page and page.count("<img") == 6
+
+
+@pytest.mark.parametrize("form", [["--json"], ["--csv"], [], ["--last=3"], ["--last=4"]])
+def test_events_come_out_the_same_however_few_are_read_at_a_time(vidwatch, monkeypatch, form):
+    whole = vidwatch("events", *form)
+    for module in ("cli.events", "report.history"):
+        monkeypatch.setattr(f"vidwatch.{module}.EVENTS_AT_A_TIME", 2)
+    assert vidwatch("events", *form).split() == whole.split()
+
+
+def test_a_slow_reader_loses_no_event_and_does_not_hold_the_database(tmp_path, monkeypatch):
+    monkeypatch.setattr("vidwatch.report.history.EVENTS_AT_A_TIME", 2)
+    alike = (EventType.FREEZE, Origin.LINK, Severity.ALARM, NOON, NOON)
+    stored = [StoredEvent(name, *alike) for name in "edcba"]
+    with closing(HistoryWriter(tmp_path)) as writer:
+        writer.write([(event, NOON) for event in stored], [])
+        first = next(events := History(tmp_path).each_event(EventFilter()))
+        with closing(sqlite3.connect(writer.path, timeout=0)) as database:
+            assert database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0] == 0
+        assert [first, *events] == stored
+
+
+@pytest.mark.parametrize(
+    ("since", "until", "meant"),
+    [
+        ("08:55", None, ["05 08:55", None]),
+        ("8:55", "13:00", ["05 08:55", "05 13:00"]),
+        ("23:00", "01:00", ["04 23:00", "05 01:00"]),
+        ("13:30+02:00", None, ["05 11:30", None]),
+        ("23:00", "2027-01-03", ["02 23:00", "03 00:00"]),
+        (None, "12:01", [None, "04 12:01"]),
+    ],
+)
+def test_a_time_of_day_is_the_one_that_a_person_means(since, until, meant):
+    ends = period(since and moment(since), until and moment(until), NOON)
+    assert [end and f"{end:%d %H:%M}" for end in ends] == meant
+
+
+def test_days_by_name():
+    today = moment("today")
+    assert timedelta() <= moment("now") - today < timedelta(days=1, minutes=1)
+    assert (today.hour, today.minute, today.tzinfo) == (0, 0, UTC)
+    assert moment("Yesterday 8:55") - moment("yesterday") == timedelta(hours=8, minutes=55)
+    assert moment("today") - moment("yesterday") == timedelta(days=1)
+
+
+@pytest.mark.slow
+def test_a_report_up_to_now_has_every_second_that_a_running_box_has_measured(tmp_path):
+    with Rig(tmp_path) as rig:
+        box = rig.box("lone", inputs={"program": PATTERN}, history={"write_every_s": 600})
+        rig.start()
+        box.wait_until(lambda status: status["inputs"]["program"]["frames"] > 200)
+        for _ in range(3):
+            report = json.loads(box.command("report", "--json", "--since", "5s").stdout)
+            figures = report["subjects"]["program"]
+            assert (figures["not_monitored_s"], figures["monitored_s"] >= 3) == (0, True)
+
+
+@pytest.mark.slow
+def test_the_report_fits_a4_with_the_longest_names(vidwatch, tmp_path):
+    name, start = "W" * 64, datetime(2024, 1, 5, tzinfo=UTC)
+    events = [
+        StoredEvent(name, kind, Origin.UNKNOWN, severity, at, at + timedelta(seconds=1234567), name)
+        for kind in EventType
+        for severity, at in zip(Severity, (start, seconds_after(start, 1)), strict=True)
+    ]
+    second = Second(name, "link", int(start.timestamp()), True, True, psnr_db=30.0)
+    with closing(HistoryWriter(tmp_path / "a state #1?")) as writer:
+        writer.write([(event, start) for event in events], [second])
+    path = tmp_path / "report.html"
+    vidwatch("report", "--since=2023-01-01", "-o", str(path), config=box_file(tmp_path))
+    with chromium() as browser:
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+        set_screen(browser, width := round((210 - 2 * 14) / 25.4 * 96), 1000)
+        browser.get(path.as_uri())
+        cut_off = """return [...document.querySelectorAll('td, th, h3, svg, table')].filter((e) =>
+            e.getBoundingClientRect().right > arguments[0] + 1 || e.scrollWidth > e.clientWidth + 1)
+            .map((e) => e.textContent)"""
+        assert browser.execute_script(cut_off, width) == []
 
 
 @pytest.mark.slow
@@ -197,3 +330,9 @@ def test_the_report_in_a_browser(vidwatch, tmp_path):
         assert widths == [32] * 6
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 390
         assert browser.get_log("browser") == []
+
+
+@pytest.mark.slow
+def test_a_million_events_take_little_memory(tmp_path):
+    file = history_memory.box_with_events(tmp_path, 1_000_000)
+    assert max(history_memory.peak_mb(file, command) for command in history_memory.COMMANDS) < 150

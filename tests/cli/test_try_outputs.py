@@ -19,10 +19,14 @@ def test_every_output_is_worked_even_after_one_fails(tmp_path, monkeypatch, caps
         outputs = [missing, {"gpio": 17}, {"serial": reader.path}, {"led": str(led)}]
         assert main(["try-outputs", "-c", box_file(tmp_path, outputs), "--hold", "0.01"]) == 1
     printed = capsys.readouterr()
-    assert "FAILED: no such port" in printed.out
+    assert "FAILED: no such port" in printed.out.splitlines()[1]  # and no "healthy" before it
     assert "1 of 4 outputs failed" in printed.err
     assert levels == {(0, 17): [0, 1, 0]}
-    assert [line[25:] for line in reader.lines] == ["rx ALIVE 0"]
+    assert [line[25:] for line in reader.lines] == [
+        "rx ALIVE 0",
+        "rx RAISE test freeze link",
+        "rx CLEAR test freeze link",
+    ]
     assert (led / "trigger").read_text() == "none"
 
 

@@ -76,4 +76,4 @@ def test_a_link_fault_ends_up_in_the_report_with_its_stills(tmp_path):
     page = said(rx, "report", "-o", "-")
     row = re.findall("<td>(.*?)</td>", re.search("<tr><td>Link main.*?</tr>", page)[0])
     assert (row[2], row[4]) != ("0 s", "0")  # unavailable, or else severely errored
-    assert "picture_loss on main, origin link" in page and page.count("<img") >= 3
+    assert "Picture loss on main, origin link" in page and page.count("<img") >= 3

@@ -28,6 +28,7 @@ from vidwatch.events import State
 from vidwatch.pair.table import Table
 from vidwatch.report.handling_file import load_handling, save_handling
 from vidwatch.report.history import History
+from vidwatch.report.period import Period
 from vidwatch.report.period_page import period_page
 from vidwatch.status import BoxStatus
 
@@ -95,11 +96,15 @@ def test_the_list_of_outputs_is_read_or_passed_over(content):
         assert all(output.name for output in remembered_outputs() or ())
 
 
+def report(state_dir):
+    return period_page("rx", state_dir, Period.of(History(state_dir), *DAY))
+
+
 @FEW
 @given(damaged(EVIDENCE))
 def test_a_report_is_made_whatever_the_evidence_says(content):
     with state_with(EVIDENCE.relative_to(STATE), content) as state_dir:
-        assert "freeze" in period_page("rx", state_dir, *DAY).lower()
+        assert "Frozen picture" in report(state_dir)
 
 
 @pytest.mark.slow
@@ -119,7 +124,10 @@ def test_no_single_value_in_a_file_stops_anything(file, test):
 def use_history(state_dir):
     """Readers may refuse it, but recording must go on."""
     with contextlib.suppress(VidwatchError):
-        period_page("rx", state_dir, *DAY)
+        report(state_dir)
+    with contextlib.suppress(VidwatchError):
+        History(state_dir).events()
+        History(state_dir).episodes(*DAY)
     with contextlib.suppress(VidwatchError):
         History(state_dir).began()
     record(state_dir, [FROZEN] * 3, [change("raised")])

@@ -9,7 +9,7 @@ import pytest
 from tests.support.alarms import NOON, fault
 from tests.support.history import RecordingRig, seconds_after
 from vidwatch.errors import VidwatchError
-from vidwatch.report.history import History
+from vidwatch.report.history import EventFilter, History
 from vidwatch.report.history_writer import HistoryWriter
 from vidwatch.report.records import Second, StoredEvent
 
@@ -157,8 +157,8 @@ def test_the_cap_costs_detail_and_old_warnings_before_any_alarm(tmp_path):
     writer.write([], [Second("other", "link", NOON_S, True)])
     history = History(tmp_path)
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) <= 10**6
-    assert len(history.events(severity="alarm")) == 80
-    assert history.events(limit=1)[0].start == events[-1].start
+    assert len(history.events(EventFilter(severity="alarm"))) == 80
+    assert history.events(last=1)[0].start == events[-1].start
     assert history.totals(NOON, end)[0].monitored_s == 30_000
 
 

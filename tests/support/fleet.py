@@ -8,6 +8,7 @@ import subprocess
 import time
 import urllib.error
 import urllib.request
+from concurrent.futures import Future
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -56,13 +57,19 @@ class StandInBox:
         self.state_dir = state_dir
         self.now = HEALTHY
         self.hung = False
-        self._uptime_s = time.monotonic()
+        self.on_flush = lambda: None
+        self.uptime_s = time.monotonic()
         self.picture = np.full((180, 320, 3), (200, 30, 30), np.uint8)
 
     def status(self):
         if not self.hung:
-            self._uptime_s = time.monotonic()
-        return replace(self.now, uptime_s=self._uptime_s)
+            self.uptime_s = time.monotonic()
+        return replace(self.now, uptime_s=self.uptime_s)
+
+    def flush_history(self):
+        self.on_flush()
+        (done := Future()).set_result(None)
+        return done
 
     def thumbnail(self, name):
         return self.picture

@@ -18,15 +18,25 @@ if TYPE_CHECKING:
 CONTAINERS = {".mkv": "matroska", ".mp4": "mp4", ".mov": "mov", ".ts": "mpegts", ".nut": "nut"}
 
 
+def container_for(path: Path) -> str | None:
+    """None stands for Y4M."""
+    suffix = path.suffix.lower()
+    if suffix not in ("", ".y4m", *CONTAINERS):
+        raise InputError(f"{path}: the name must end in .y4m, {', '.join(CONTAINERS)}")
+    return CONTAINERS.get(suffix)
+
+
 class VideoWriter:
-    """A path's suffix picks the container. An open file, `-` and a name with no suffix get Y4M.
+    """A path's suffix picks the container. An open file and `-` get `container`, or else Y4M.
 
     The chroma layout is the first frame's. An open file is flushed, and left open.
     """
 
-    def __init__(self, target: str | Path | BinaryIO, format: VideoFormat) -> None:
+    def __init__(
+        self, target: str | Path | BinaryIO, format: VideoFormat, container: str | None = None
+    ) -> None:
         self._format = format
-        self._container: str | None = None
+        self._container = container
         self._encoder: FileEncoder | None = None
         self._subsampling: Subsampling | None = None
         self._started = False
@@ -65,10 +75,7 @@ class VideoWriter:
         self.close()
 
     def _create(self, path: Path) -> BinaryIO:
-        suffix = path.suffix.lower()
-        if suffix not in ("", ".y4m", *CONTAINERS):
-            raise InputError(f"{path}: the name must end in .y4m, {', '.join(CONTAINERS)}")
-        self._container = CONTAINERS.get(suffix)
+        self._container = container_for(path)
         try:
             return self._open.enter_context(path.open("wb"))
         except OSError as error:

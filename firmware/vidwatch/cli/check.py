@@ -1,10 +1,17 @@
 import argparse
 import os.path
+import re
 from collections.abc import Iterator
+from pathlib import Path
 
 from vidwatch.cli.options import add_config_option
 from vidwatch.config.box import BoxSettings
+from vidwatch.config.document import ConfigError, Problem, parse, read_text
 from vidwatch.config.loader import load
+from vidwatch.daemon.channel.keys import public_key_if_any
+from vidwatch.text import printable
+
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]{0,15}://")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -13,10 +20,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = load(args.config)
-    lines = list(_described(settings))
-    print(f"{args.config} is valid. The box {settings.name} has:")
-    print("\n".join(f"  {line}" for line in lines))
+    if problems := list(_slips(args.config, settings)):
+        raise ConfigError(args.config, problems)
+    lines = [f"{args.config} is valid. The box {settings.name} has:"]
+    lines += [f"  {line}" for line in _described(settings)]
+    print("\n".join(map(printable, lines)))
     return 0
+
+
+def _slips(file: Path, settings: BoxSettings) -> Iterator[Problem]:
+    """Mistakes that spoil one input or peer. The box starts in spite of them, to watch the rest."""
+    root, _ = parse(file, read_text(file))
+    for name in settings.inputs:
+        node, path = root.find(("inputs", name, "file"))
+        if isinstance(node.value, str) and (url := _URL.match(node.value)):
+            yield Problem(node.line, path, f"found a {url[0]} URL; expected the path of a file")
+    own_key = public_key_if_any(settings.state_dir)
+    for name, peer in settings.peers.items():
+        if peer.key and peer.key == own_key:
+            node, path = root.find(("peers", name, "key"))
+            advice = f"write the one that `vidwatch keygen` prints on {name}"
+            copied = "if that is the same, delete box.key there first"
+            yield Problem(node.line, path, f"this box's own key; {advice}; {copied}")
 
 
 def _described(settings: BoxSettings) -> Iterator[str]:

@@ -2,21 +2,26 @@
 
 import argparse
 import csv
+import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from itertools import chain, islice
+from pathlib import Path
 
 from vidwatch.cli.options import add_config_option
-from vidwatch.cli.output import print_json
-from vidwatch.cli.period import add_period_options, check_period
+from vidwatch.cli.period import add_period_options, period
+from vidwatch.cli.stored import flush, refuse_unknown, stored_under
 from vidwatch.config.location import find_state_dir
 from vidwatch.errors import InputError
 from vidwatch.events import EventType, Origin, Severity, utc_text
-from vidwatch.report.history import History
+from vidwatch.report.history import EVENTS_AT_A_TIME, EventFilter, History
 from vidwatch.report.records import EVENT_FIELDS, StoredEvent
 from vidwatch.report.wording import event_notes, length_text
 from vidwatch.text import printable
 
 FORMULA_STARTS = ("=", "+", "-", "@")
+HEADINGS = ("START", "LASTED", "SEVERITY", "SUBJECT", "TYPE", "ORIGIN", "")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,28 +38,43 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_period(args.since, args.until)
+    since, until = period(args.since, args.until, datetime.now(UTC))
     if args.last is not None and not 0 < args.last < 2**31:
         raise InputError(f"--last: found {args.last}; expected a number from 1 to {2**31 - 1}")
-    events = History(find_state_dir(args.config)).events(
-        args.since,
-        args.until,
-        args.subject,
-        args.type,
-        args.last,
-        origin=args.origin,
-        severity=args.severity,
-    )
-    if args.json:
-        print_json([event.json() for event in events])
-    elif args.csv:
-        _print_csv(events)
-    else:
-        _print_table(events)
+    state_dir = find_state_dir(args.config)
+    flush(state_dir)
+    history = History(state_dir)
+    subjects = () if args.subject is None else _subjects(args.subject, args.config, history)
+    wanted = EventFilter(since, until, subjects, args.type, args.origin, args.severity)
+    events = history.each_event(wanted, args.last)
+    # The first is read before anything is printed, so that an unreadable history prints nothing.
+    events = chain(list(islice(events, 1)), events)
+    (_print_json if args.json else _print_csv if args.csv else _print_table)(events)
     return 0
 
 
-def _print_csv(events: Sequence[StoredEvent]) -> None:
+def _subjects(name: str, file: Path, history: History) -> list[str]:
+    from vidwatch.config.loader import load  # slow to import, and needed for nothing else
+
+    try:
+        settings = load(file)
+    except InputError:
+        return [name]  # the history must stay within reach while the file is half edited
+    if name not in settings.subjects:
+        refuse_unknown(name, settings.subjects | history.subjects())
+    return stored_under(name, settings)
+
+
+def _print_json(events: Iterator[StoredEvent]) -> None:
+    print(end="[")
+    separator = ""
+    while batch := [event.json() for event in islice(events, EVENTS_AT_A_TIME)]:
+        print(separator, json.dumps(batch, allow_nan=False)[1:-1], sep="", end="")
+        separator = ", "
+    print("]")
+
+
+def _print_csv(events: Iterator[StoredEvent]) -> None:
     writer = csv.DictWriter(sys.stdout, EVENT_FIELDS)
     writer.writeheader()
     for event in events:
@@ -70,16 +90,19 @@ def _cell(value: object) -> object:
     return value
 
 
-def _print_table(events: Sequence[StoredEvent]) -> None:
-    if not events:
-        print("No events.")
-        return
-    rows = [("START", "LASTED", "SEVERITY", "SUBJECT", "TYPE", "ORIGIN", "")]
-    for event in events:
-        lasted = "open" if event.duration_s is None else length_text(event.duration_s)
-        notes = printable(event_notes(event))
-        what = (event.severity, event.subject, event.type, event.origin)
-        rows.append((utc_text(event.start), lasted, *what, notes))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+def _print_table(events: Iterator[StoredEvent]) -> None:
+    """A long history is laid out a batch at a time, so its columns may widen on the way."""
+    rows, widths = chain([HEADINGS], map(_row, events)), [0] * len(HEADINGS)
+    while batch := list(islice(rows, EVENTS_AT_A_TIME)):
+        if batch == [HEADINGS]:
+            print("No events.")
+            return
+        for index, column in enumerate(zip(*batch, strict=True)):
+            widths[index] = max(widths[index], *map(len, column))
+        print("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in batch))
+
+
+def _row(event: StoredEvent) -> tuple[str, ...]:
+    lasted = "open" if event.duration_s is None else length_text(event.duration_s)
+    what = (event.severity, event.subject, event.type, event.origin)
+    return utc_text(event.start), lasted, *what, printable(event_notes(event))

@@ -12,7 +12,8 @@ from vidwatch.cli.devices import plugged_in
 from vidwatch.cli.options import add_config_option
 from vidwatch.config.location import DEFAULT_FILE, DEFAULT_STATE_DIR
 from vidwatch.config.names import valid_name
-from vidwatch.errors import InputError
+from vidwatch.errors import InputError, reason
+from vidwatch.files import whole_file
 from vidwatch_drivers.capture.found import Found
 
 EXPECTED_DEVICE = Found(
@@ -103,16 +104,9 @@ def _serial_ports() -> list[str]:
 def _create(file: Path, text: str) -> None:
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        stream = file.open("x", encoding="utf-8")
-    except OSError as error:
+        with whole_file(file, replace=False) as draft:
+            draft.write(text.encode())
+    except (OSError, ValueError) as error:
         if os.path.lexists(file):
             raise InputError(f"{file} exists already, and was left as it is") from None
-        raise InputError(f"{file} cannot be made: {error.strerror}") from None
-    try:
-        with stream:
-            stream.write(text)
-            stream.flush()
-            os.fsync(stream.fileno())
-    except OSError as error:
-        file.unlink()  # or half a file would stand in the way of the next try
-        raise InputError(f"{file} cannot be written: {error.strerror}") from None
+        raise InputError(f"{file} cannot be made: {reason(error)}") from None

@@ -10,7 +10,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from vidwatch.errors import VidwatchError
+from vidwatch.cli import streams
+from vidwatch.errors import VidwatchError, lines_of
+from vidwatch.text import printable
 
 COMMANDS = {
     "demo": "watch two boxes catch faults on a link, all on this machine",
@@ -38,28 +40,38 @@ COMMANDS = {
 }
 EXTRAS = {"av": "video", "gpiod": "gpio", "paho": "mqtt", "pysnmp": "snmp"}
 INTERRUPTED = 130
+FAILED = 1
+STATUS_FAILED = 3  # unknown; from `status`, 1 would mean a warning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     # The frame path has its own threads; a pool for small matrices only burns CPU time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    argv = sys.argv[1:] if argv is None else argv
+    failed = STATUS_FAILED if argv and argv[0] == "status" else FAILED
+    streams.stand_in_for_closed()
     try:
-        return _dispatch(sys.argv[1:] if argv is None else argv)
+        try:
+            return _dispatch(argv)
+        finally:
+            streams.flush_output()
     except VidwatchError as error:
-        return _fail(str(error), error.exit_code)
+        return _fail(lines_of(error), failed if error.exit_code == FAILED else error.exit_code)
     except ModuleNotFoundError as error:
         extra = EXTRAS.get((error.name or "").partition(".")[0])
-        return _fail(f"{error}; install vidwatch with its [{extra or 'all'}] extra", 1)
+        return _fail([f"{error}; install vidwatch with its [{extra or 'all'}] extra"], failed)
     except KeyboardInterrupt:
         return INTERRUPTED
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Keep Python's last flush quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+    except BrokenPipeError:  # the reader has gone, as `head` does
+        return failed
     except Exception as error:
         if os.environ.get("VIDWATCH_DEBUG"):
             raise
-        return _fail(f"{type(error).__name__}: {error} (VIDWATCH_DEBUG=1 shows where)", 1)
+        if isinstance(error, OSError) and error.strerror:
+            text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        else:
+            text = f"{type(error).__name__}: {error} (VIDWATCH_DEBUG=1 shows where)"
+        return _fail([printable(text)], failed)
 
 
 def _dispatch(argv: Sequence[str]) -> int:
@@ -82,6 +94,6 @@ def _dispatch(argv: Sequence[str]) -> int:
     return int(args.run(args))
 
 
-def _fail(message: str, exit_code: int) -> int:
-    print(f"vidwatch: {message}", file=sys.stderr)
+def _fail(lines: list[str], exit_code: int) -> int:
+    streams.tell("vidwatch: " + "\n".join(lines))
     return exit_code

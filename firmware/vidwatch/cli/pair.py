@@ -6,7 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from vidwatch.cli.output import add_json_option, print_json, with_progress
-from vidwatch.cli.pair_options import add_leg_options, like, refuse_overwriting
+from vidwatch.cli.output_file import refuse_overwriting
+from vidwatch.cli.pair_options import add_leg_options, like, video_output
 from vidwatch.config.pairs import PairSettings
 from vidwatch.daemon.pair.tables import load_table
 from vidwatch.errors import InputError
@@ -16,7 +17,6 @@ from vidwatch.pair.quality import Quality, QualityMeter
 from vidwatch.pair.replay import Outcome, replay
 from vidwatch.pair.store import Timing
 from vidwatch_drivers.video.reader import VideoFile
-from vidwatch_drivers.video.writer import VideoWriter
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     if args.a == args.b == "-":
         raise InputError("only one leg can come from standard input")
     if args.output:
-        refuse_overwriting(args.output, (args.a, args.b))
+        refuse_overwriting(args.output, filter(None, (args.a, args.b, args.table)))
     with contextlib.ExitStack() as stack:
         a, b = (stack.enter_context(VideoFile(path)) for path in (args.a, args.b))
         format, route = a.format, None
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
             reach = Timing.live(format.fps, settings.max_delay_s).reach
             route = find_route(frames, like(format, b, b.name), reach, settings.shift_b)
             a, b = (stack.enter_context(VideoFile(path)) for path in (args.a, args.b))
-        emit = stack.enter_context(VideoWriter(args.output, format)).write if args.output else None
+        emit = stack.enter_context(video_output(args.output, format)).write if args.output else None
         frames = with_progress(like(format, a, a.name), "comparing", a.frame_count)
         outcome = replay(frames, like(format, b, b.name), settings, route, meter.add, emit)
     if args.json:

@@ -1,14 +1,17 @@
 """What `pair`, `shift` and `train` have in common."""
 
 import argparse
+import contextlib
 import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from vidwatch.cli.output_file import output_file
 from vidwatch.config.pairs import MAX_DELAY_S, MAX_SHIFT
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.legs import same_raster
+from vidwatch_drivers.video.writer import VideoWriter, container_for
 
 
 def shift(text: str) -> tuple[int, int]:
@@ -53,10 +56,11 @@ def add_leg_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def refuse_overwriting(output: str | Path, inputs: Iterable[str | Path]) -> None:
-    target = Path(output)
-    if target.is_file() and any(Path(path).exists() and target.samefile(path) for path in inputs):
-        raise InputError(f"{output}: is also an input; name another file for the output")
+@contextlib.contextmanager
+def video_output(output: str, format: VideoFormat) -> Iterator[VideoWriter]:
+    container = container_for(Path(output))
+    with output_file(output) as file, VideoWriter(file, format, container) as writer:
+        yield writer
 
 
 def like(format: VideoFormat, frames: Iterable[Frame], name: str) -> Iterator[Frame]:

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 
 from vidwatch.errors import InputError
 
@@ -21,30 +21,56 @@ def length_s(text: str) -> float:
     return sum(float(number) * UNIT_S[unit] for number, unit in re.findall(_PART, spelled))
 
 
-def moment(text: str) -> datetime:
-    """A date or a time, in UTC unless it says otherwise, or how long ago."""
+def moment(text: str) -> datetime | time:
+    """A date, a time or both, in UTC unless it says otherwise, or how long ago."""
+    now = datetime.now(UTC)
+    spelled = re.sub(r"(?<![0-9:.])(?=[0-9]:)", "0", text.strip())  # 8:55
+    for word, days in (("today", 0), ("yesterday", 1)):
+        spelled = re.sub(f"(?i)^{word}", f"{now - timedelta(days):%Y-%m-%d}", spelled)
     try:
+        if spelled.lower() == "now":
+            return now
+        if re.match(r"[0-9]{2}:", spelled):
+            of_day = time.fromisoformat(spelled)
+            return of_day.replace(tzinfo=of_day.tzinfo or UTC)
         if re.fullmatch(f"(?:{_PART})+", text):
-            found = max(datetime.now(UTC) - timedelta(seconds=length_s(text)), _EARLIEST)
+            found = max(now - timedelta(seconds=length_s(text)), _EARLIEST)
         else:
-            found = datetime.fromisoformat(text)
+            found = datetime.fromisoformat(spelled)
             found = found.astimezone(UTC) if found.tzinfo else found.replace(tzinfo=UTC)
         if _EARLIEST <= found <= _LATEST:
             return found
     except (ValueError, OverflowError):
         pass
     raise argparse.ArgumentTypeError(
-        f"found {text!r}; expected a time from 1970 on, such as 2027-01-05 or 2027-01-05T12:00Z, "
-        "or how long ago, such as 2h or 7d"
+        f"found {text!r}; expected a time from 1970 on, such as 2027-01-05, 2027-01-05T12:00Z, "
+        "08:55 or yesterday, or how long ago, such as 2h or 7d"
     )
 
 
 def add_period_options(parser: argparse.ArgumentParser) -> None:
-    kinds = "2027-01-05, 2027-01-05T12:00 (UTC unless it has an offset), or 2h or 7d ago"
+    kinds = "2027-01-05T12:00, 08:55 or yesterday (UTC unless it has an offset), or 2h or 7d ago"
     parser.add_argument("--since", type=moment, metavar="TIME", help=kinds)
     parser.add_argument("--until", type=moment, metavar="TIME", help="written like --since")
+
+
+def period(
+    since: datetime | time | None, until: datetime | time | None, now: datetime
+) -> tuple[datetime | None, datetime | None]:
+    """A bare time of day is the first after `since`, or else the last before `until` or now."""
+    if isinstance(since, time):
+        since = _last(since, until if isinstance(until, datetime) else now)
+    if isinstance(until, time):
+        until = _last(until, since + timedelta(days=1) if since else now)
+    check_period(since, until)
+    return since, until
 
 
 def check_period(since: datetime | None, until: datetime | None) -> None:
     if since and until and since >= until:
         raise InputError("the period is empty: --since must be before --until, and before now")
+
+
+def _last(of_day: time, latest: datetime) -> datetime:
+    found = datetime.combine(latest.astimezone(of_day.tzinfo).date(), of_day).astimezone(UTC)
+    return found if found <= latest else found - timedelta(days=1)

@@ -2,18 +2,28 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from vidwatch.cli.options import add_config_option
-from vidwatch.cli.period import add_period_options, check_period
+from vidwatch.cli.output import print_json
+from vidwatch.cli.output_file import STANDARD, output_file, refuse_overwriting
+from vidwatch.cli.period import add_period_options, check_period, period
+from vidwatch.cli.stored import flush, refuse_unknown, stored_under
 from vidwatch.config.loader import load
+from vidwatch.config.own_files import own_files
 from vidwatch.errors import InputError
-from vidwatch.files import write_whole
 from vidwatch.report.history import History
+from vidwatch.report.period import Period
 from vidwatch.report.period_page import period_page
+from vidwatch.report.records import from_ms
+from vidwatch.status import SubjectKind
 
 DEFAULT_PERIOD = timedelta(days=30)
+DEFAULT_OUTPUT = Path("vidwatch-report.html")
+# A second is graded when it is over, at any point of the next, and labelled with the nearest.
+UNFINISHED = timedelta(seconds=3)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,41 +34,55 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         type=Path,
-        default=Path("vidwatch-report.html"),
         metavar="FILE",
-        help="default: vidwatch-report.html; - is standard output",
+        help=f"default: {DEFAULT_OUTPUT}; - is standard output",
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print the figures; the page is written only with -o"
     )
 
 
 def run(args: argparse.Namespace) -> int:
     settings = load(args.config)
+    output = args.output or (None if args.json else DEFAULT_OUTPUT)
+    if args.json and str(output) == STANDARD:
+        raise InputError("-o: with --json the figures go to standard output; name a file")
+    if output:
+        refuse_overwriting(output, own_files(args.config, settings))
     history = History(settings.state_dir)
-    now = datetime.now(UTC)
-    until = min(args.until or now, now)
-    check_period(args.since, until)
-    since = args.since or until - DEFAULT_PERIOD
-    if not args.since and (began := history.began()) and since < began < until:
-        since = began
-    if args.subject:
-        names = {*settings.links, *settings.pairs, *settings.inputs}
-        names |= {totals.subject for totals in history.totals(since, until)}
-        if args.subject not in names:
-            listed = ", ".join(sorted(names))
-            raise InputError(f"this box has nothing named {args.subject!r}; it has {listed}")
-    page = period_page(settings.name, settings.state_dir, since, until, args.subject)
-    _write(args.output, page.encode())
+    since, until = _ends(args, settings.state_dir, history)
+    groups: dict[SubjectKind, Iterable[str]] = {
+        "link": settings.links,
+        "pair": settings.pairs,
+        "input": settings.inputs,
+    }
+    watched = [(kind, name) for kind, names in groups.items() for name in names]
+    covered = Period.of(history, since, until, args.subject or None, watched)
+    if args.subject and not covered.totals:
+        refuse_unknown(args.subject, {name for _, name in watched})
+    if output:
+        subjects = stored_under(args.subject, settings) if args.subject else ()
+        page = period_page(settings.name, settings.state_dir, covered, subjects)
+        with output_file(output) as file:
+            file.write(page.encode())
+        if str(output) != STANDARD:
+            print(f"Wrote {output}", file=sys.stderr)
+    if args.json:
+        print_json({"box": settings.name, **covered.json()})
     return 0
 
 
-def _write(path: Path, page: bytes) -> None:
-    if path == Path("-"):
-        sys.stdout.buffer.write(page)
-        return
-    try:
-        if path.exists() and not path.is_file():
-            path.write_bytes(page)  # a pipe or a device is written to, never replaced
-        else:
-            write_whole(path.resolve(), page)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    print(f"Wrote {path}", file=sys.stderr)
+def _ends(args: argparse.Namespace, state_dir: Path, history: History) -> tuple[datetime, datetime]:
+    now = datetime.now(UTC)
+    since, until = period(args.since, args.until, now)
+    until = min(until or now, now)
+    check_period(since, until)
+    if flush(state_dir) and (latest := history.totals(now - UNFINISHED, now)):
+        # What the box has not finished measuring is outside the period, not unmonitored.
+        measured = from_ms(1000 * max(totals.last_s for totals in latest))
+        until = min(until, measured) if since is None or since < measured else until
+    if since is None:
+        since = until - DEFAULT_PERIOD
+        if (began := history.began()) and since < began < until:
+            since = began
+    return since, until

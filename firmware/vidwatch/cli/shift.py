@@ -3,11 +3,11 @@
 import argparse
 
 from vidwatch.cli.output import with_progress
-from vidwatch.cli.pair_options import refuse_overwriting, shift
+from vidwatch.cli.output_file import refuse_overwriting
+from vidwatch.cli.pair_options import shift, video_output
 from vidwatch.errors import InputError
 from vidwatch.pair.store import FrameStore
 from vidwatch_drivers.video.reader import VideoFile
-from vidwatch_drivers.video.writer import VideoWriter
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     with VideoFile(args.video) as video:
         if video.format.interlaced and y % 2:
             raise InputError(f"{video.name}: is interlaced, and an odd Y would swap its fields")
-        with VideoWriter(args.output, video.format) as writer:
+        with video_output(args.output, video.format) as writer:
             for frame in with_progress(video, "shifting", video.frame_count):
                 writer.write(moved := store.keep(frame))
                 store.release(moved)

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from vidwatch.cli.options import add_config_option
 from vidwatch.cli.output import add_json_option, print_json
+from vidwatch.cli.streams import tell
 from vidwatch.config.location import find_state_dir
 from vidwatch.daemon.control.client import ask
-from vidwatch.errors import VidwatchError
+from vidwatch.errors import VidwatchError, lines_of
 from vidwatch.events import State
 from vidwatch.report.status_json import status_json
 from vidwatch.report.terminal import render, wants_colour
@@ -43,7 +44,7 @@ def _show(file: Path, as_json: bool, in_place: bool) -> State:
         status = status_json(nothing_known) | {"name": None, "uptime_s": None}
         text = f"UNKNOWN: {error}" if in_place else ""
         if not in_place:
-            print(f"vidwatch: {error}", file=sys.stderr)
+            tell("vidwatch: " + "\n".join(lines_of(error)))
     if as_json:
         print_json(status)
     elif in_place:

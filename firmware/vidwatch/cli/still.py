@@ -10,8 +10,10 @@ from pathlib import Path
 from PIL import Image
 
 from vidwatch.cli.options import add_config_option, seconds
+from vidwatch.cli.output_file import output_file, refuse_overwriting
 from vidwatch.config.loader import load
 from vidwatch.config.names import suggestion
+from vidwatch.config.own_files import own_files
 from vidwatch.config.sources import SourceSettings
 from vidwatch.daemon.control.client import NotRunning, ask
 from vidwatch.daemon.sources import make_source
@@ -42,19 +44,21 @@ def run(args: argparse.Namespace) -> int:
     if args.output and args.output.suffix.lower() not in IMAGE_TYPES:
         raise InputError(f"{args.output}: the name must end in .png or .jpg")
     if args.device:
-        name, image = args.device.name, _capture(SourceSettings(device=args.device), args.wait)
+        output = args.output or Path(f"{args.device.name}.png")
+        refuse_overwriting(output, [args.device])
+        image = _capture(SourceSettings(device=args.device), args.wait)
     else:
         box = load(args.config)
         name = _chosen(args.input, list(box.inputs))
+        output = args.output or Path(f"{name}.png")
+        refuse_overwriting(output, own_files(args.config, box))
         try:  # a running box holds the device
             image = _decoded(ask(box.state_dir, "still", input=name))
         except NotRunning:
             image = _capture(box.inputs[name], args.wait)
-    output = args.output or Path(f"{name}.png")
-    try:
-        image.save(output, IMAGE_TYPES[output.suffix.lower()], quality=95)
-    except OSError as error:
-        raise InputError(f"{output}: {error.strerror}") from None
+    image.save(encoded := io.BytesIO(), IMAGE_TYPES[output.suffix.lower()], quality=95)
+    with output_file(output) as file:
+        file.write(encoded.getvalue())
     print(f"Saved {output} ({image.width}x{image.height}).")
     return 0
 

@@ -10,10 +10,10 @@ from itertools import islice
 from pathlib import Path
 
 from vidwatch.cli.output import with_progress
-from vidwatch.cli.pair_options import add_leg_options, like, refuse_overwriting
+from vidwatch.cli.output_file import STANDARD, output_file, refuse_overwriting
+from vidwatch.cli.pair_options import add_leg_options, like
 from vidwatch.config.pairs import PairSettings
 from vidwatch.errors import InputError
-from vidwatch.files import write_whole
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.store import FrameStore
 from vidwatch.pair.table import Table
@@ -49,6 +49,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.legs and not args.clips:
         raise InputError("nothing to train on: give --legs SOURCE A B, or --clips CLIP")
+    if str(args.table) == STANDARD:
+        raise InputError("the result goes to standard output; name a file for the table")
     refuse_overwriting(args.table, [*args.clips, *(path for legs in args.legs for path in legs)])
     if args.table.is_dir() or not args.table.parent.is_dir():
         raise InputError(f"{args.table}: is not a file in a folder that exists")
@@ -58,10 +60,8 @@ def run(args: argparse.Namespace) -> int:
     found = [sample for legs in args.legs for sample in _from_recordings(legs, settings)]
     found += [sample for clip in args.clips for sample in _from_clip(clip, settings)]
     table = Table.fit(found, any(settings.shift_b), _command(args))
-    try:
-        write_whole(args.table, table.text().encode())
-    except OSError as error:
-        raise InputError(f"{args.table}: {error.strerror}") from None
+    with output_file(args.table) as file:
+        file.write(table.text().encode())
     error_db = statistics.median(abs(table.snr_db(ratio) - truth) for ratio, truth in found)
     print(
         f"{args.table}: {len(found)} frames, which it fits within {error_db:.2f} dB at the median"

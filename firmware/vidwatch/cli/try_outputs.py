@@ -13,18 +13,23 @@ from vidwatch.daemon.control.client import NotRunning, ask
 from vidwatch.daemon.outputs.devices import OutputDevice, by_device
 from vidwatch.daemon.outputs.threads import TICK_S
 from vidwatch.errors import InputError, VidwatchError
-from vidwatch.events import State
+from vidwatch.events import Alarm, EventType, Origin, Severity, State
 from vidwatch.ports import Panel, Sink
 
+TEST_FAULT = ("test", EventType.FREEZE, Origin.LINK)
 STEPS = {
-    "lines": {State.OK: "an ALIVE line arrives"},
-    "contact": {State.OK: "healthy: energised", State.ALARM: "alarm: released"},
-    "led": {
-        State.OK: "healthy: lit, with a wink",
-        State.WARNING: "warning: slow blink",
-        State.ALARM: "alarm: fast blink",
-        State.UNKNOWN: "unknown: double flash",
-    },
+    "lines": (
+        (State.OK, "ALIVE 0"),
+        (State.ALARM, f"RAISE {' '.join(TEST_FAULT)}"),
+        (State.OK, f"CLEAR {' '.join(TEST_FAULT)}"),
+    ),
+    "contact": ((State.OK, "healthy: energised"), (State.ALARM, "alarm: released")),
+    "led": (
+        (State.OK, "healthy: lit, with a wink"),
+        (State.WARNING, "warning: slow blink"),
+        (State.ALARM, "alarm: fast blink"),
+        (State.UNKNOWN, "unknown: double flash"),
+    ),
 }
 
 
@@ -70,22 +75,29 @@ def outputs_of_stopped_box(file: Path) -> list[OutputSettings]:
 def _work(output: OutputSettings, sink: Sink, box: str, hold_s: float) -> bool:
     print(output.name)
     try:
-        for state, expected in STEPS[output.role].items():
+        for state, expected in STEPS[output.role]:
+            _hold(sink, box, state, 0)  # first, so that no step is announced which then fails
             print(f"  {expected}", flush=True)
-            _hold(sink, box, state, 0 if output.role == "lines" else hold_s)
+            if output.role != "lines" or state is State.ALARM:
+                _hold(sink, box, state, hold_s)
     except OSError as error:
         print(f"  FAILED: {error}")
         return False
     finally:
         if output.role == "led":
             sink.close()
+        elif output.role == "lines":
+            with suppress(OSError):  # after Ctrl-C, too, the panel gets its CLEAR
+                _hold(sink, box, State.UNKNOWN, 0)
     return True
 
 
 def _hold(sink: Sink, box: str, state: State, hold_s: float) -> None:
     end_s = time.monotonic() + hold_s
     while True:
-        panel = Panel(box, datetime.now(UTC), state, (), proven=state is State.OK)
+        wall = datetime.now(UTC)
+        alarms = (Alarm(*TEST_FAULT, Severity.ALARM, wall),) if state is State.ALARM else ()
+        panel = Panel(box, wall, state, alarms, proven=state is State.OK)
         sink.show(panel, time.monotonic())
         if time.monotonic() >= end_s:
             return

@@ -28,5 +28,5 @@ def run(args: argparse.Namespace) -> int:
         except VidwatchError as error:
             failures.append(f"{name}: {error}")
     if failures:
-        raise VidwatchError("\n".join(failures))
+        raise VidwatchError(*failures)
     return 0

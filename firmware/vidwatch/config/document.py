@@ -58,7 +58,7 @@ class ConfigError(InputError):
         if len(self.problems) > MAX_LISTED:
             count = f"The first {MAX_LISTED} of many problems"
         summary = f"{count} in {file}. Every key is described in docs/configuration.md."
-        super().__init__("\n".join([summary, *lines]))
+        super().__init__(summary, *lines)
 
 
 @dataclass(slots=True)

@@ -18,6 +18,7 @@ from vidwatch.config.document import (
     read_text,
 )
 from vidwatch.config.names import suggestion
+from vidwatch.config.own_files import overwriting_outputs
 from vidwatch.config.references import broken_references
 from vidwatch.config.schema import Expectation, value_of
 
@@ -39,6 +40,8 @@ def load(file: Path) -> BoxSettings:
         settings = BoxSettings.model_validate(value_of(root, _BOX, file))
     except ValidationError as error:
         raise ConfigError(file, _explained(error, root, problems)) from None
+    for path, text in overwriting_outputs(file, settings):
+        problems.append(Problem(root.find(path)[0].line, path, text))
     if problems:
         raise ConfigError(file, problems)
     return settings

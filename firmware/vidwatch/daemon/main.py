@@ -10,6 +10,7 @@ import logging
 import math
 import secrets
 import time
+from concurrent.futures import Future
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -30,9 +31,9 @@ from vidwatch.daemon.services import start_services
 from vidwatch.daemon.state_dir import claimed
 from vidwatch.daemon.systemd import Notifier, log_alarm
 from vidwatch.daemon.workers import Workers
-from vidwatch.errors import InputError
+from vidwatch.errors import InputError, lines_of
 from vidwatch.report.handling_file import load_handling
-from vidwatch.status import BoxStatus
+from vidwatch.status import BoxStatus, ShelfStatus
 
 if TYPE_CHECKING:
     from vidwatch.report.incidents import Rgb
@@ -62,9 +63,9 @@ class Daemon:
         saved, problem = load_handling(settings.state_dir)
         if problem:
             log.warning("%s", problem)
-        self.recorder = Recorder(settings.state_dir, settings.history)
-        others.callback(self.recorder.close)
-        self.workers = Workers(self.loop.wake, self.recorder.picture)
+        self._recorder = Recorder(settings.state_dir, settings.history)
+        others.callback(self._recorder.close)
+        self.workers = Workers(self.loop.wake, self._recorder.picture)
         others.callback(self.workers.close)
         self.workers.configure(settings)
 
@@ -81,6 +82,9 @@ class Daemon:
 
     def status(self) -> BoxStatus:
         return self._status
+
+    def flush_history(self) -> Future[None]:
+        return self._recorder.flush()
 
     def thumbnail(self, name: str) -> "Rgb | None":
         worker = self.workers.inputs.get(name)
@@ -119,7 +123,7 @@ class Daemon:
 
     def judge(self, now_s: float) -> None:
         """From faults to alarms, and from there to everything that shows them."""
-        wall, core, recorder = datetime.now(UTC), self.core, self.recorder
+        wall, core, recorder = datetime.now(UTC), self.core, self._recorder
         self._channel.maintain()
         for peer, trouble in self._channel.troubles():
             core.explain(peer, trouble, now_s)
@@ -135,6 +139,11 @@ class Daemon:
             problems += ("a thread of this box has hung, so its contacts fall to alarm",)
         alarms = recorder.shown(core.board.alarms)
         status = core.status(now_s, problems, pairs, alarms)
+        handling = core.board.handling
+        shelves = tuple(
+            ShelfStatus(each.subject, each.type, each.until) for each in handling.shelves
+        )
+        status = replace(status, shelves=shelves)
         if self._refused:  # the box watches as before, so this does not change its state
             status = replace(status, problems=(*problems, REFUSED))
         self._status = status
@@ -144,9 +153,9 @@ class Daemon:
         for change in changes:
             log_alarm(change.kind, change.alarm)
             self._services.announce(change)
-        recorder.keep(core.board.handling)
+        recorder.keep(handling)
         recorder.sample(status, now_s, wall, core.board.brief, core.take_bookings())
-        self._logbook.note(status)
+        self._logbook.note(status, wall)
         self._notifier.status(summary(status))
 
     def _receive(self, peer: str, message: bytes) -> None:
@@ -169,13 +178,15 @@ class Daemon:
                 raise InputError("state_dir has changed, which takes a restart")
             restarted = self.workers.configure(settings)
         except Exception as error:  # nothing in a file may end a box that is working
-            log.error("reload refused; the box carries on as it was: %s", error)
+            first, *more = lines_of(error)
+            for line in (f"reload refused; the box carries on as it was: {first}", *more):
+                log.error("%s", line)
             self._refused = True
         else:
             self.settings, self._refused = settings, False
             self.core.reconfigure(settings, time.monotonic(), restarted)
             self._channel.configure(settings)
-            self.recorder.reconfigure(settings.history)
+            self._recorder.reconfigure(settings.history)
             self._outputs.reconfigure(settings.outputs)
             self._services.configure(settings.http, settings.snmp, settings.mqtt)
             log.info("reloaded %s", self._file)

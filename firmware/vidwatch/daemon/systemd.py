@@ -7,6 +7,7 @@ import sys
 import time
 
 from vidwatch.events import Alarm, Severity, utc_text
+from vidwatch.text import printable
 
 try:
     from systemd import journal
@@ -61,14 +62,21 @@ class Notifier:
             log.debug("systemd was not notified: %s", error)
 
 
+class _OneLine(logging.Formatter):
+    """No path, device or peer can start a line of the log. A traceback keeps its own."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
 def log_handler() -> logging.Handler:
     """The journal itself, with priorities and fields, if standard error leads there."""
     if journal is not None and _stderr_is_the_journal():
         handler: logging.Handler = journal.JournalHandler(SYSLOG_IDENTIFIER="vidwatch")
-        handler.setFormatter(logging.Formatter("%(message)s"))
+        handler.setFormatter(_OneLine("%(message)s"))
         return handler
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    handler.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s"))
     return handler
 
 

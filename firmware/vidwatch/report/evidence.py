@@ -1,6 +1,7 @@
 """The evidence on disk: a folder for each alarm, with JPEG stills and `evidence.json`."""
 
 import io
+import os
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,8 +11,10 @@ from urllib.parse import quote
 from PIL import Image
 from pydantic import BaseModel, Field, ValidationError
 
+from vidwatch.events import Origin
 from vidwatch.files import write_whole
 from vidwatch.report.incidents import Incident, Rgb
+from vidwatch.report.records import StoredEvent
 
 FOLDER = "evidence"
 INDEX = "evidence.json"
@@ -42,6 +45,15 @@ class Evidence(BaseModel):
 def folder_for(state_dir: Path, subject: str, kind: str, origin: str, start: datetime) -> Path:
     stamp = start.astimezone(UTC).strftime("%Y%m%dT%H%M%S.%f")[:-3]
     return state_dir / FOLDER / f"{stamp}Z-{quote(subject, safe='')[:150]}-{kind}-{origin}"
+
+
+def folder_of(state_dir: Path, event: StoredEvent) -> Path | None:
+    """It is named for the origin that the event had at first, which hindsight may have settled."""
+    for origin in dict.fromkeys([event.origin, *Origin]):
+        folder = folder_for(state_dir, event.subject, event.type, origin, event.start)
+        if os.path.lexists(folder / INDEX):
+            return folder
+    return None
 
 
 def read_evidence(folder: Path) -> Evidence | None:

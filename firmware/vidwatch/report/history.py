@@ -2,14 +2,15 @@
 
 import math
 import sqlite3
-from collections.abc import Mapping
-from contextlib import closing
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from vidwatch.errors import VidwatchError
+from vidwatch.errors import VidwatchError, reason
 from vidwatch.events import EventType, Origin, Severity
 from vidwatch.report.records import (
     FILE_NAME,
@@ -24,6 +25,9 @@ from vidwatch.report.records import (
 )
 from vidwatch.status import SubjectKind
 
+EVENTS_AT_A_TIME = 5000
+_EVENT_COLUMNS = """subject, type, origin, severity, start_ms, end_ms,
+    detail, acknowledged, shelved, interrupted"""
 _FIGURES = ("psnr_db", "worst_psnr_db", "vqm", "worst_vqm")
 # Worded so that SQLite searches its index once for each length of row.
 _IN_PERIOD = f"""span_s IN ({SECOND}, {MINUTE}, {HOUR})
@@ -36,6 +40,60 @@ _MEASUREMENTS = f"""(SELECT * FROM measurements
       AND min(monitored, errored, severe, unavailable, brief) >= 0
       AND max(monitored, errored, severe, unavailable, brief) < 1e9
       AND {" AND ".join(f"ifnull({each}, 0) BETWEEN -1e3 AND 1e3" for each in _FIGURES)})"""
+
+
+@dataclass(frozen=True, slots=True)
+class EventFilter:
+    """The events that overlap a period. What is left out means any."""
+
+    since: datetime | None = None
+    until: datetime | None = None
+    subjects: Sequence[str] = ()  # a pair's name stands for its legs too
+    type: EventType | None = None
+    origin: Origin | None = None
+    severity: Severity | None = None
+
+    def sql(self) -> tuple[str, dict[str, object]]:
+        """A condition, and its values."""
+        values: dict[str, object] = {
+            "since": self.since and to_ms(self.since),
+            "until": self.until and to_ms(self.until),
+            "type": self.type,
+            "origin": self.origin,
+            "severity": self.severity,
+        }
+        terms = {
+            "since": "ifnull(end_ms, :since) >= :since",
+            "until": "start_ms < :until",
+            **{name: f"{name} = :{name}" for name in ("type", "origin", "severity")},
+        }
+        names = {f"subject{number}": name for number, name in enumerate(self.subjects)}
+        named = " OR ".join(f"instr(subject || '/', :{key} || '/') = 1" for key in names)
+        chosen = [term for key, term in terms.items() if values[key] is not None]
+        return " AND ".join([*chosen, f"({named or 'TRUE'})"]), values | names
+
+
+EVERY_EVENT = EventFilter()
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    subject: str
+    type: EventType
+    origin: Origin
+    times: int
+    length_s: float  # in all
+
+
+@dataclass(frozen=True, slots=True)
+class Episode:
+    """One event, or several too close together to draw apart."""
+
+    subject: str
+    origin: Origin
+    severity: Severity
+    start: datetime
+    end: datetime
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,40 +134,84 @@ class History:
         self.path = state_dir / FILE_NAME
 
     def events(
-        self,
-        since: datetime | None = None,
-        until: datetime | None = None,
-        subject: str | None = None,
-        kind: EventType | None = None,
-        limit: int | None = None,
-        *,
-        origin: Origin | None = None,
-        severity: Severity | None = None,
+        self, wanted: EventFilter = EVERY_EVENT, last: int | None = None
     ) -> list[StoredEvent]:
-        """Those that overlap the period, oldest first. `limit` keeps the newest."""
+        return list(self.each_event(wanted, last))
+
+    def each_event(self, wanted: EventFilter, last: int | None = None) -> Iterator[StoredEvent]:
+        """Oldest first; `last` keeps only so many of the newest.
+
+        They are read a few at a time, and nothing stays open between: a slow reader would
+        otherwise keep a running box from emptying its log.
+        """
+        condition, values = wanted.sql()
+        place: tuple[object, object] = (-math.inf, 0)
+        if last is not None and (
+            rows := self._query(
+                f"""SELECT start_ms, id FROM events WHERE {condition}
+                    ORDER BY start_ms DESC, id DESC LIMIT 1 OFFSET :last""",
+                values | {"last": last},
+            )
+        ):
+            place = rows[0]
+        left = sys.maxsize if last is None else last
+        while left:
+            count = min(left, EVENTS_AT_A_TIME)
+            rows = self._query(
+                f"""SELECT start_ms, id, {_EVENT_COLUMNS} FROM events
+                    WHERE start_ms >= :start AND (start_ms > :start OR id > :id) AND {condition}
+                    ORDER BY start_ms, id LIMIT :count""",
+                values | {"start": place[0], "id": place[1], "count": count},
+            )
+            yield from self._events(row[2:] for row in rows)
+            if len(rows) < count:
+                return
+            place, left = rows[-1][:2], left - count
+
+    def longest_events(self, wanted: EventFilter, count: int) -> list[StoredEvent]:
+        """Those that are still open come first."""
+        condition, values = wanted.sql()
         rows = self._query(
-            """SELECT subject, type, origin, severity, start_ms, end_ms,
-                      detail, acknowledged, shelved, interrupted FROM events
-               WHERE (:since IS NULL OR end_ms IS NULL OR end_ms >= :since)
-                 AND (:until IS NULL OR start_ms < :until)
-                 AND (:subject IS NULL OR subject = :subject OR instr(subject, :subject || '/') = 1)
-                 AND type = coalesce(:type, type)
-                 AND origin = coalesce(:origin, origin) AND severity = coalesce(:severity, severity)
-               ORDER BY start_ms DESC, id DESC LIMIT coalesce(:limit, -1)""",
-            {
-                "since": since and to_ms(since),
-                "until": until and to_ms(until),
-                "subject": subject,
-                "type": kind,
-                "origin": origin,
-                "severity": severity,
-                "limit": limit,
-            },
+            f"""SELECT {_EVENT_COLUMNS} FROM events WHERE {condition}
+                ORDER BY end_ms NOT NULL, start_ms - end_ms, start_ms LIMIT :count""",
+            values | {"count": count},
         )
-        try:
-            return [_event(*row) for row in reversed(rows)]
-        except (ValueError, TypeError, OverflowError) as error:
-            raise VidwatchError(f"cannot read {self.path}: an event is damaged: {error}") from None
+        return self._events(rows)
+
+    def tallies(self, wanted: EventFilter) -> list[Tally]:
+        """The commonest kind of event first. Only the time within the period counts."""
+        assert wanted.since and wanted.until
+        condition, values = wanted.sql()
+        rows = self._query(
+            f"""SELECT subject, type, origin, count(*) AS times,
+                       total(min(ifnull(end_ms, :until), :until) - max(start_ms, :since)) / 1000
+                FROM events WHERE {condition} GROUP BY subject, type, origin
+                ORDER BY times DESC, subject, type, origin""",
+            values,
+        )
+        with self._damage_named():
+            return [Tally(str(row[0]), EventType(row[1]), Origin(row[2]), *row[3:]) for row in rows]
+
+    def episodes(self, since: datetime, until: datetime, most: int = 300) -> list[Episode]:
+        """When there were events. Those of a kind that start in one of `most` slots are joined."""
+        condition, values = EventFilter(since, until).sql()
+        rows = self._query(
+            f"""SELECT subject, origin, severity,
+                       max(min(start_ms), :since), min(max(ifnull(end_ms, :until)), :until)
+                FROM events WHERE {condition}
+                GROUP BY subject, origin, severity, max(0, start_ms - :since) / :step""",
+            values | {"step": max(1, (to_ms(until) - to_ms(since)) // most)},
+        )
+        with self._damage_named():
+            return [
+                Episode(str(subject), Origin(origin), Severity(severity), *map(from_ms, ends))
+                for subject, origin, severity, *ends in rows
+            ]
+
+    def subjects(self) -> set[str]:
+        """All that anything is stored of, whether or not the box still has them."""
+        rows = self._query("SELECT subject FROM events UNION SELECT subject FROM measurements", {})
+        return {name for (subject,) in rows for name in (str(subject), str(subject).split("/")[0])}
 
     def series(
         self, subject: str, since: datetime, until: datetime, points: int = 300
@@ -156,6 +258,17 @@ class History:
         )
         return from_ms(min(rows)[0] * 1000) if rows else None
 
+    def _events(self, rows: Iterable[Sequence[Any]]) -> list[StoredEvent]:
+        with self._damage_named():
+            return [_event(*row) for row in rows]
+
+    @contextmanager
+    def _damage_named(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, TypeError, OverflowError) as error:
+            raise VidwatchError(f"cannot read {self.path}: an event is damaged: {error}") from None
+
     def _query(self, sql: str, values: Mapping[str, object]) -> list[Any]:
         try:
             self.path.stat()
@@ -170,7 +283,7 @@ class History:
         except FileNotFoundError:
             return []
         except (sqlite3.Error, OSError, NewerHistory) as error:
-            raise VidwatchError(f"cannot read {self.path}: {error}") from None
+            raise VidwatchError(f"cannot read {self.path}: {reason(error)}") from None
 
     def _read(self, options: str, sql: str, values: Mapping[str, object]) -> list[Any]:
         address = f"{self.path.absolute().as_uri()}?{options}"

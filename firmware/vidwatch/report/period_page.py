@@ -2,60 +2,52 @@
 
 import base64
 import math
-from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
+from decimal import Decimal
 from html import escape
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 
 from vidwatch.events import Severity, utc_text
-from vidwatch.report.evidence import Evidence, folder_for, read_evidence
-from vidwatch.report.history import History, Totals
+from vidwatch.report.evidence import Evidence, folder_of, read_evidence
+from vidwatch.report.history import EventFilter, History, Tally, Totals
+from vidwatch.report.period import Period, availability_percent
 from vidwatch.report.plots import line_chart, state_strip
-from vidwatch.report.records import StoredEvent, from_ms
+from vidwatch.report.records import StoredEvent
 from vidwatch.report.wording import event_notes, length_text
 
 # The page must stay small enough to send by mail.
 MAX_LISTED, MAX_ILLUSTRATED = 2000, 60
 MOMENTS = ("before", "during", "after")
+NOTHING_MONITORED = "<p>Nothing was monitored in this period.</p>"
 
 
-def period_page(
-    box: str, state_dir: Path, since: datetime, until: datetime, subject: str | None = None
-) -> str:
-    history = History(state_dir)
-    totals = [each for each in history.totals(since, until) if subject in (None, each.subject)]
-    # Thinned rows cannot be split, so the period grows to hold them whole.
-    first_s = min([math.floor(since.timestamp()), *(each.first_s for each in totals)])
-    last_s = max([math.ceil(until.timestamp()), *(each.last_s for each in totals)])
-    since, until = from_ms(first_s * 1000), from_ms(last_s * 1000)
-    events = history.events(since, until, subject)
-    alarms = [event for event in events if event.severity is Severity.ALARM]
-    warnings = [event for event in events if event.severity is Severity.WARNING]
+def period_page(box: str, state_dir: Path, period: Period, subjects: Sequence[str] = ()) -> str:
+    """`subjects` are those whose events are shown; none means all."""
+    history, since, until = History(state_dir), period.since, period.until
+    alarms = EventFilter(since, until, subjects, severity=Severity.ALARM)
+    monitored = [each for each in period.totals if each.monitored_s]
     template = Template(files(__package__).joinpath("period_page.html").read_text("utf-8"))
     return template.substitute(
         box=escape(box),
         period=f"{since:%Y-%m-%d %H:%M:%S} to {until:%Y-%m-%d %H:%M:%S} UTC",
-        length=length_text(last_s - first_s),
-        availability=_availability(totals, last_s - first_s),
-        plots="".join(_plots(history, each, since, until) for each in totals),
-        alarms=_alarms(alarms, state_dir),
-        warnings=_warnings(warnings, since, until),
+        length=length_text(period.length_s),
+        availability=_availability(period) if monitored else NOTHING_MONITORED,
+        plots="".join(_plots(history, each, since, until) for each in monitored),
+        alarms=_alarms(history, alarms, state_dir),
+        warnings=_warnings(history.tallies(replace(alarms, severity=Severity.WARNING))),
     )
 
 
 def availability_text(totals: Totals) -> str:
-    """Rounded down, so that an outage never reads as 100 %."""
-    if not totals.monitored_s:
-        return "unknown"
-    return f"{totals.available_s * 100_000 // totals.monitored_s / 1000:.3f} %"
+    percent = availability_percent(totals)
+    return "unknown" if percent is None else f"{percent:.3f} %"
 
 
-def _availability(totals: Sequence[Totals], period_s: int) -> str:
-    if not totals:
-        return "<p>Nothing was monitored in this period.</p>"
+def _availability(period: Period) -> str:
     heads = ["", "Availability", "Unavailable", "Errored seconds", "Severely errored"]
     heads += ["Brief faults", "Monitored", "Not monitored"]
     rows = [
@@ -67,15 +59,18 @@ def _availability(totals: Sequence[Totals], period_s: int) -> str:
             _with_ratio(each.severe_s, each.available_s),
             each.brief_faults,
             length_text(each.monitored_s),
-            length_text(max(0, period_s - each.monitored_s)),
+            length_text(period.not_monitored_s(each)),
         )
-        for each in totals
+        for each in period.totals
     ]
     return _table("figures", heads, rows)
 
 
 def _with_ratio(count: int, available_s: int) -> str:
-    return f"{count} ({count / available_s * 100:.3g} %)" if count and available_s else str(count)
+    """The share has three significant digits, and never an exponent."""
+    if count <= 0 or available_s <= 0:
+        return str(count)
+    return f"{count} ({Decimal(f'{count / available_s * 100:.3g}'):f} %)"
 
 
 def _plots(history: History, totals: Totals, since: datetime, until: datetime) -> str:
@@ -83,6 +78,7 @@ def _plots(history: History, totals: Totals, since: datetime, until: datetime) -
     step = points[1].time - since if points[1:] else until - since
     length = step * len(points)
     form = "%H:%M:%S" if length < timedelta(hours=2) else "%m-%d %H:%M"
+    form = "%Y-%m-%d" if length > timedelta(days=60) else form
     labels = [f"{since + length * quarter / 4:{form}}" for quarter in range(5)]
     psnr = [p.psnr_db for p in points], [p.worst_psnr_db for p in points]
     vqm = [p.vqm for p in points], [p.worst_vqm for p in points]
@@ -95,26 +91,29 @@ def _plots(history: History, totals: Totals, since: datetime, until: datetime) -
     )
 
 
-def _alarms(alarms: Sequence[StoredEvent], state_dir: Path) -> str:
-    if not alarms:
+def _alarms(history: History, wanted: EventFilter, state_dir: Path) -> str:
+    longest = history.longest_events(wanted, MAX_LISTED)
+    if not longest:
         return "<p>None.</p>"
-    longest = sorted(alarms, key=lambda e: -math.inf if e.duration_s is None else -e.duration_s)
-    listed = sorted(longest[:MAX_LISTED], key=lambda event: event.start)
     cards: dict[StoredEvent, str] = {}
-    for event in longest[:MAX_LISTED]:
-        folder = folder_for(state_dir, event.subject, event.type, event.origin, event.start)
-        if len(cards) < MAX_ILLUSTRATED and (evidence := read_evidence(folder)):
+    for event in longest:
+        if len(cards) == MAX_ILLUSTRATED:
+            break
+        if (folder := folder_of(state_dir, event)) and (evidence := read_evidence(folder)):
             cards[event] = _card(event, evidence, folder)
-    summary = f"{len(alarms)} in this period."
-    if len(alarms) > MAX_LISTED:
+    count = sum(tally.times for tally in history.tallies(wanted))
+    summary = f"{count} in this period."
+    if count > MAX_LISTED:
         summary += f" The longest {MAX_LISTED} are listed."
     if len(cards) == MAX_ILLUSTRATED:
         summary += f" Evidence is shown for the longest {MAX_ILLUSTRATED} that have any."
+    listed = sorted(longest, key=lambda event: event.start)
     rows = [
-        (utc_text(e.start), _lasted(e), e.subject, e.type, e.origin, event_notes(e)) for e in listed
+        (utc_text(e.start), _lasted(e), e.subject, e.type.words, e.origin, event_notes(e))
+        for e in listed
     ]
-    table = _table("events", ["Start", "Lasted", "Subject", "Type", "Origin", "Notes"], rows)
-    return f"<p>{summary}</p>{table}" + "".join(cards.get(event, "") for event in listed)
+    table = _table("alarms", ["Start", "Lasted", "Subject", "Fault", "Origin", "Notes"], rows)
+    return f'<p class="lead">{summary}</p>{table}' + "".join(cards.get(e, "") for e in listed)
 
 
 def _card(event: StoredEvent, evidence: Evidence, folder: Path) -> str:
@@ -134,7 +133,7 @@ def _card(event: StoredEvent, evidence: Evidence, folder: Path) -> str:
         plot = line_chart(caption, labels, [psnr.get(at) for at in offsets], shaded=fault)
     if not rows and not plot:
         return ""
-    title = f"{event.type} on {event.subject}, origin {event.origin}"
+    title = f"{event.type.words} on {event.subject}, origin {event.origin}"
     return (
         f"<article><h3>{escape(title)}</h3>"
         f"<p>{utc_text(event.start)}, {_lasted(event)}</p>{rows}{plot}</article>"
@@ -154,16 +153,11 @@ def _still(evidence: Evidence, folder: Path, name: str, moment: str) -> str:
     return f"<figure>{picture}<figcaption>{caption}</figcaption></figure>"
 
 
-def _warnings(warnings: Sequence[StoredEvent], since: datetime, until: datetime) -> str:
-    if not warnings:
+def _warnings(tallies: Sequence[Tally]) -> str:
+    if not tallies:
         return "<p>None.</p>"
-    counts = Counter((event.subject, event.type, event.origin) for event in warnings)
-    lengths = dict.fromkeys(counts, timedelta())
-    for event in warnings:
-        length = min(event.end or until, until) - max(event.start, since)
-        lengths[event.subject, event.type, event.origin] += length
-    rows = [(*key, n, length_text(lengths[key].total_seconds())) for key, n in counts.most_common()]
-    return _table("events", ["Subject", "Type", "Origin", "Times", "In all"], rows)
+    rows = [(t.subject, t.type.words, t.origin, t.times, length_text(t.length_s)) for t in tallies]
+    return _table("warnings", ["Subject", "Fault", "Origin", "Times", "In all"], rows)
 
 
 def _lasted(event: StoredEvent) -> str:
@@ -171,8 +165,8 @@ def _lasted(event: StoredEvent) -> str:
 
 
 def _table(style: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    head = "".join(f"<th>{text}</th>" for text in heads)
+    head = "<thead><tr>" + "".join(f"<th>{text}</th>" for text in heads) + "</tr></thead>"
     body = "".join(
         "<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in rows
     )
-    return f'<div class="wide"><table class="{style}"><tr>{head}</tr>{body}</table></div>'
+    return f'<div class="wide"><table class="{style}">{head}{body}</table></div>'

@@ -12,7 +12,7 @@ Row = tuple[str, Sequence[str]]  # a tone, and the cells
 UNKNOWN = "-"
 _TONES = {"ok": "32", "warning": "33", "alarm": "1;31", "unknown": "35", "dim": "2", "bold": "1"}
 _ORIGINS = {"link": "on the link", "source": "at the source", "unknown": "origin unknown"}
-_WITHOUT_ORIGIN = ("peer_lost", "overload")
+_WITHOUT_ORIGIN = ("peer_lost", "overload", "no_lock")
 
 
 def wants_colour(stream: TextIO) -> bool:
@@ -31,6 +31,7 @@ def render(status: Json, *, colour: bool = False) -> str:
     name = paint(printable(status["name"]), "bold", colour)
     sections: list[tuple[Sequence[str], Iterable[Row]]] = [
         (("ALARM", "SUBJECT", "TYPE", "WHERE", "SINCE", ""), map(_alarm, alarms)),
+        (("SHELVED", "ON", "UNTIL"), map(_shelf, status.get("shelves", ()))),
         (("PROBLEM",), (("warning", [problem]) for problem in status["problems"])),
         (
             ("LINK", "PATH", "LOCK", "PSNR", "VQM", "DELAY", "SIDE CHANNEL", ""),
@@ -74,6 +75,14 @@ def _alarm(alarm: Json) -> Row:
         "" if alarm["type"] in _WITHOUT_ORIGIN else _ORIGINS[alarm["origin"]],
         alarm["since"],
         _remarks(*marks, alarm["detail"]),
+    ]
+
+
+def _shelf(shelf: Json) -> Row:
+    return "warning", [
+        shelf["type"] or "every alarm",
+        shelf["subject"] or "the whole box",
+        shelf["until"],
     ]
 
 
@@ -168,7 +177,7 @@ def _remarks(*remarks: str) -> str:
 
 
 def _span(seconds: float) -> str:
-    minutes, seconds = divmod(int(seconds), 60)
+    minutes, seconds = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
     days, hours = divmod(hours, 24)
     if days:

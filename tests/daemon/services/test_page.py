@@ -1,5 +1,8 @@
 """The status page in a real browser."""
 
+import re
+import time
+from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -11,7 +14,7 @@ from vidwatch.config.address import listen_address
 from vidwatch.events import EventType, Origin, Severity, State
 from vidwatch.report.history_writer import HistoryWriter
 from vidwatch.report.records import Second, StoredEvent
-from vidwatch.status import BoxStatus, InputStatus, LinkStatus
+from vidwatch.status import BoxStatus, InputStatus, LinkStatus, ShelfStatus
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +51,7 @@ def test_it_follows_the_box_and_loads_nothing_from_elsewhere(box, page, browser,
     wait_for(lambda: browser.execute_script("return document.images[1].naturalWidth") == 320)
     box.now = FROZEN
     wait_for(lambda: texts("h1") == ["Alarm"] and browser.title == "ALARM · rx")
-    wait_for(lambda: texts(".banner li")[0].startswith("main: freeze on the link"))
+    wait_for(lambda: texts(".banner li")[0].startswith("main: frozen picture on the link"))
     loaded = browser.execute_script(
         "return performance.getEntriesByType('resource').map((e) => e.name)"
     )
@@ -60,14 +63,18 @@ def test_only_the_link_where_a_fault_begins_is_marked(box, page):
     links = {
         "last": LinkStatus("b/tap", "c/tap", locked=True),
         "first": LinkStatus("studio/tap", "a/tap", locked=True),
+        "after": LinkStatus("c/tap", "d/tap"),
         "middle": LinkStatus("a/tap", "b/tap", locked=True),
     }
     passed_on = replace(FREEZE, subject="last", origin=Origin.SOURCE, severity=Severity.WARNING)
-    alarms = (replace(FREEZE, subject="middle"), passed_on)
+    unwatched = replace(passed_on, subject="after", type=EventType.NO_SIGNAL)
+    black = replace(FREEZE, subject="after", type=EventType.PICTURE_LOSS, origin=Origin.UNKNOWN)
+    alarms = (replace(FREEZE, subject="middle"), passed_on, unwatched, black)
     box.now = BoxStatus("centre", State.ALARM, links=links, alarms=alarms)
     texts = page()
-    assert texts(".hop strong") == ["first", "middle", "last"]
-    assert texts(".hop:not(.ok) strong") == ["middle"]
+    assert texts(".hop strong") == ["first", "middle", "last", "after"]
+    assert texts(".hop.alarm strong") == ["middle"]
+    assert texts(".hop.ok strong") == ["first", "last"]
 
 
 @pytest.mark.slow
@@ -111,7 +118,73 @@ def test_stored_events_and_measurements_are_shown_with_their_gaps(box, page, bro
     assert texts(".events .length") == ["2.5 s"]
     line = "return document.querySelector('.link .psnr_db .line').getAttribute('d')"
     wait_for(lambda: browser.execute_script(line).count("M") >= 3)  # two stored runs, one live
-    assert len(texts(".link .psnr_db .band")) == 1
+    wait_for(lambda: len(texts(".link .psnr_db .band")) == 1)
+
+
+def store(box, events=(), seconds=()):
+    with closing(HistoryWriter(box.state_dir)) as writer:
+        writer.write([(event, event.end) for event in events], seconds)
+
+
+def drawn(browser, selector):
+    script = "return document.querySelector(arguments[0])?.getAttribute('d')"
+    return browser.execute_script(script, f".link .psnr_db {selector}")
+
+
+def test_warnings_crowd_no_alarm_out_of_the_chart_or_the_list(box, page, browser):
+    now = datetime.now(UTC)
+
+    def event(origin, severity, ago_s, length_s):
+        start = now - timedelta(seconds=ago_s)
+        end = start + timedelta(seconds=length_s)
+        return StoredEvent("main", EventType.FREEZE, origin, severity, start, end)
+
+    alarms = [event(Origin.LINK, Severity.ALARM, 1200 * n + 900, 119.7) for n in range(60)]
+    store(box, alarms + [event(Origin.SOURCE, Severity.WARNING, 9 + n, 1) for n in range(99)])
+    texts = page()
+    browser.find_element("css selector", "[data-seconds='86400']").click()
+    wait_for(lambda: (drawn(browser, ".band.alarm") or "").count("M") == 60)
+    assert texts(".events .alarm .length") == ["2 min"] * 10  # as `events` has it
+
+
+def test_a_page_just_opened_draws_the_unwritten_batch_and_no_spike(box, page, browser):
+    now_s = int(time.time())
+    seconds = [
+        Second("main", "link", now_s - ago, True, psnr_db=33.0) for ago in range(3600, 0, -1)
+    ]
+    store(box, seconds=seconds[:-300])
+    box.on_flush = lambda: store(box, seconds=seconds[-300:])
+    page()
+    line = wait_for(lambda: (path := drawn(browser, ".line")) and path.count("L") > 200 and path)
+    assert (line.count("M"), line.rpartition("L")[2].partition(",")[0]) == (1, "1000.0")
+    assert len(set(re.findall(r",([\d.]+)", line))) == 1
+
+
+def test_a_shelved_alarm_is_not_all_clear(box, page, browser):
+    shelf = ShelfStatus("main", None, FREEZE.since)
+    box.now = replace(HEALTHY, alarms=(replace(FREEZE, shelved=True),), shelves=(shelf,))
+    texts = page()
+    assert (texts("h1"), browser.title) == (["1 alarm shelved"], "SHELVED · rx")
+    assert texts(".banner li")[1].endswith("12:00:03: every alarm on main")
+    assert texts(".hop.warning .tag span") == ["Frozen picture (shelved)"]
+
+
+def test_a_page_opened_on_a_hung_box_is_stale_at_once(box, page):
+    box.hung = True
+    box.uptime_s -= 6
+    assert page()("h1") == ["No data"]
+
+
+def test_no_figure_or_word_breaks_across_lines_on_a_tablet(box, page, browser):
+    links = {f"link{n}": LinkStatus(f"site{n}/in", f"site{n + 1}/in", True, 34.1) for n in range(4)}
+    box.now = replace(HEALTHY, links=links)
+    page(width=820)
+    lines = """return [...document.querySelectorAll('.tag *, .tap *, dd')].map((e) => {
+        const range = document.createRange();
+        range.selectNodeContents(e);
+        return range.getClientRects().length;
+    })"""
+    assert max(browser.execute_script(lines)) == 1
 
 
 def test_names_stay_text_and_fit_a_phone(box, page, browser):

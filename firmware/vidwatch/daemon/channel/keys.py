@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import re
-import secrets
 import stat
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +12,7 @@ import zmq
 
 from vidwatch.daemon.state_dir import make_state_dir
 from vidwatch.errors import VidwatchError
-from vidwatch.files import write_whole
+from vidwatch.files import whole_file
 
 FILE_NAME = "box.key"
 VERSION = 1
@@ -52,25 +51,24 @@ def own_keys(state_dir: Path) -> KeyPair:
         ) from None
 
 
+def public_key_if_any(state_dir: Path) -> str | None:
+    """Makes no key, and gives None for one that this user cannot read."""
+    with contextlib.suppress(OSError, VidwatchError):
+        if (state_dir / FILE_NAME).exists():
+            return own_keys(state_dir).public
+    return None
+
+
 def _create(file: Path) -> None:
     public, secret = zmq.curve_keypair()
     while not _EASY_TO_PASTE.fullmatch(public):
         public, secret = zmq.curve_keypair()
     stored = {"version": VERSION, "public": public.decode(), "secret": secret.decode()}
-    draft = file.with_name(f".{file.name}.{secrets.token_hex(4)}")
-    try:
-        write_whole(draft, json.dumps(stored).encode() + b"\n", mode=_OWNER_ONLY)
+    with (
+        contextlib.suppress(FileExistsError),  # a rival was first
+        whole_file(file, _OWNER_ONLY, replace=False) as draft,
+    ):
+        draft.write(json.dumps(stored).encode() + b"\n")
         if os.geteuid() == 0:  # `sudo vidwatch keygen` makes the key for the service's user
             folder = file.parent.stat()
-            os.chown(draft, folder.st_uid, folder.st_gid)
-        # Unlike a rename, a link lets the first of two rivals win.
-        with contextlib.suppress(FileExistsError):
-            os.link(draft, file)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-    folder_descriptor = os.open(file.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder_descriptor)
-    finally:
-        os.close(folder_descriptor)
+            os.fchown(draft.fileno(), folder.st_uid, folder.st_gid)

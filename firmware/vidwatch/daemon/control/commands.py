@@ -14,7 +14,6 @@ from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import suggestion
 from vidwatch.daemon.control.server import Request
 from vidwatch.daemon.loop import Loop
-from vidwatch.daemon.recorder import Recorder
 from vidwatch.daemon.workers import Workers
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.report.status_json import status_json
@@ -30,9 +29,10 @@ class RunningBox(Protocol):
     loop: Loop
     core: BoxCore
     workers: Workers
-    recorder: Recorder
 
     def status(self) -> BoxStatus: ...
+
+    def flush_history(self) -> Future[None]: ...
 
     def judge(self, now_s: float) -> None: ...
 
@@ -50,7 +50,7 @@ def obey(box: RunningBox, request: Request) -> object:
         case {"command": "still", "input": str(name)}:
             return _still(box, name)
         case {"command": "flush"}:
-            return _awaited(box.recorder.flush(), "the box's disk does not answer")
+            return _awaited(box.flush_history(), "the box's disk does not answer")
     raise InputError(
         f"the box knows no such command as {request['command']!r} with these arguments"
     )

@@ -60,7 +60,7 @@ def start_services(
     return services
 
 
-def _make(settings: Settings, view: BoxView) -> Service:
+def _make(settings: Settings, view: FreshView) -> Service:
     match settings:
         case Address():
             return HttpService(settings, view)

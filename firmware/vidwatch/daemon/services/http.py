@@ -12,7 +12,8 @@ from typing import Any
 
 from vidwatch.config.address import Address
 from vidwatch.daemon.services.routes import Reply, WebRoutes
-from vidwatch.daemon.services.service import BoxView, Service, reason
+from vidwatch.daemon.services.service import FreshView, Service
+from vidwatch.errors import reason
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,7 @@ _HEADERS = {
 
 
 class HttpService(Service):
-    def __init__(self, address: Address, view: BoxView) -> None:
+    def __init__(self, address: Address, view: FreshView) -> None:
         super().__init__("http", view)
         self._address = address
 

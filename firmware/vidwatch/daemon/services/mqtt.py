@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from vidwatch.alarms.active import AlarmChange
 from vidwatch.config.fleet import MqttSettings
-from vidwatch.daemon.services.service import MAX_WAITING_CHANGES, BoxView, Service, reason
-from vidwatch.errors import VidwatchError
+from vidwatch.daemon.services.service import MAX_WAITING_CHANGES, FreshView, Service
+from vidwatch.errors import VidwatchError, reason
 from vidwatch.report.status_json import change_json, status_json
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _GOODBYE_S = 1.0
 
 
 class MqttService(Service):
-    def __init__(self, settings: MqttSettings, view: BoxView) -> None:
+    def __init__(self, settings: MqttSettings, view: FreshView) -> None:
         super().__init__("mqtt", view)
         self._settings = settings
         self._waiting: deque[AlarmChange] = deque(maxlen=MAX_WAITING_CHANGES)

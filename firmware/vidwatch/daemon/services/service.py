@@ -5,10 +5,12 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 from vidwatch.alarms.active import AlarmChange
+from vidwatch.errors import reason
 from vidwatch.events import State
 from vidwatch.status import BoxStatus
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 RETRY_S = 2.0
+BUSY_SHARE = 0.05
 MAX_WAITING_CHANGES = 1000
 
 
@@ -40,12 +43,15 @@ class BoxView(Protocol):
 
     def status(self) -> BoxStatus: ...
 
+    def flush_history(self) -> Future[None]:
+        """Have the measurements that wait for their batch written now."""
+
     def thumbnail(self, name: str, /) -> "NDArray[np.uint8] | None":
         """An input's latest picture as small RGB, or None if it has none."""
 
 
 class Service(abc.ABC):
-    def __init__(self, name: str, view: BoxView) -> None:
+    def __init__(self, name: str, view: "FreshView") -> None:
         self._problem: str | None = None
         self._name = name
         self._view = view
@@ -100,26 +106,30 @@ class Service(abc.ABC):
         self._problem = problem
 
 
-def reason(error: Exception) -> str:
-    """The cause in words, without Python's `[Errno 98]`."""
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror
-    return str(error) or type(error).__name__
-
-
 class Recent(Generic[Value]):
-    """A costly value, worked out once however many clients ask for it."""
+    """A costly value, worked out once however many clients ask for it.
+
+    It is kept for longer if that is what it takes to spend at most BUSY_SHARE of the time on it.
+    """
 
     def __init__(self, make: Callable[[], Value], keep_s: float) -> None:
         self._make, self._keep_s = make, keep_s
         self._lock = threading.Lock()
-        self._kept: tuple[float, Value] | None = None
+        self._kept: tuple[Value] | None = None
+        self._good_until_s = self._rest_until_s = 0.0
 
     def get(self) -> Value:
         with self._lock:
-            if self._kept is None or time.monotonic() - self._kept[0] > self._keep_s:
-                self._kept = time.monotonic(), self._make()
-            return self._kept[1]
+            now_s, cpu_s = time.monotonic(), time.thread_time()
+            if self._kept is None or now_s > max(self._good_until_s, self._rest_until_s):
+                self._kept = (self._make(),)
+                self._good_until_s = now_s + self._keep_s
+                self._rest_until_s = now_s + (time.thread_time() - cpu_s) / BUSY_SHARE
+            return self._kept[0]
+
+    def outdate(self) -> None:
+        with self._lock:
+            self._good_until_s = 0.0
 
 
 class FreshView:
@@ -138,12 +148,18 @@ class FreshView:
 
     def status(self) -> BoxStatus:
         last = self._view.status()
-        if time.monotonic() - self._started_s - last.uptime_s < STALE_S:
+        if self.age_s(last) < STALE_S:
             return last
         state = State.ALARM if last.state is State.ALARM else State.UNKNOWN
         return BoxStatus(
             last.name, state, alarms=last.alarms, problems=(HUNG,), uptime_s=last.uptime_s
         )
+
+    def age_s(self, status: BoxStatus) -> float:
+        return max(0.0, time.monotonic() - self._started_s - status.uptime_s)
+
+    def flush_history(self) -> Future[None]:
+        return self._view.flush_history()
 
     def thumbnail(self, name: str, /) -> "Rgb | None":
         return self._view.thumbnail(name)

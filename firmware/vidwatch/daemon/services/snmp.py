@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING
 from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.config.address import Address
 from vidwatch.config.fleet import SnmpSettings, TrapTarget
-from vidwatch.daemon.services.service import MAX_WAITING_CHANGES, BoxView, Recent, Service, reason
+from vidwatch.daemon.services.service import MAX_WAITING_CHANGES, FreshView, Recent, Service
+from vidwatch.errors import reason
 from vidwatch.events import EventType, Origin, Severity
 from vidwatch.files import write_whole
 from vidwatch.report.hardware import HARDWARE_EVERY_S, read_hardware
@@ -32,7 +33,7 @@ _ENGINE_ID_PREFIX = bytes.fromhex("80001f8805")
 
 
 class SnmpService(Service):
-    def __init__(self, settings: SnmpSettings, view: BoxView) -> None:
+    def __init__(self, settings: SnmpSettings, view: FreshView) -> None:
         super().__init__("snmp", view)
         self._settings = settings
         self._senders = [_TrapSender(target, view) for target in settings.traps]
@@ -104,7 +105,7 @@ class SnmpService(Service):
 class _TrapSender(Service):
     """Tells one receiver when an alarm starts, changes severity, or ends or is shelved."""
 
-    def __init__(self, target: TrapTarget, view: BoxView) -> None:
+    def __init__(self, target: TrapTarget, view: FreshView) -> None:
         super().__init__("snmp", view)
         self._target = target
         self._waiting: queue.Queue[AlarmChange] = queue.Queue(MAX_WAITING_CHANGES)

@@ -13,7 +13,6 @@ const SIGNS = {
   alarm: "M7 7l10 10M17 7L7 17",
   unknown: "M8.5 9a3.5 3.5 0 1 1 5.2 3c-1.1.7-1.7 1-1.7 2.2M12 18v.1",
 };
-const EVENTS_SHOWN = 10;
 
 function banner(state, headline, lines) {
   return el(`section.banner.${state}`,
@@ -21,15 +20,23 @@ function banner(state, headline, lines) {
     el("h1", { role: "status" }, headline), el("ul", lines));
 }
 
+/** A shelved alarm moves no output, but its fault is still there, so all is not clear. */
+export function verdict(box) {
+  const shelved = box.alarms.filter((alarm) => alarm.shelved && alarm.severity === "alarm").length;
+  return shelved && ["ok", "warning"].includes(box.state)
+    ? { state: "warning", title: "shelved", headline: `${count(shelved, "alarm")} shelved` }
+    : { state: box.state, title: box.state, headline: HEADLINES[box.state] };
+}
+
 export function staleBanner(box, silentS) {
-  const last = box && `The last word, at ${box.time.slice(11, 19)} UTC, was “${HEADLINES[box.state]}”.`;
+  const last = box && `The last word, at ${box.time.slice(11, 19)} UTC, was “${verdict(box).headline}”.`;
   return banner("unknown", "No data", el("li",
     `Nothing new from the box for ${span(silentS)}. `, last, box && " All below is out of date."));
 }
 
 export function stateBanner(box) {
   const alarms = byUrgency(box.alarms).map((alarm) => el(`li.${alarm.shelved ? "dim" : alarm.severity}`,
-    el("strong", `${alarm.subject}: ${faultName(alarm.type).toLowerCase()}`), " ",
+    el("strong", `${alarm.subject}: ${faultName(alarm.type).replace(/^.(?=[a-z])/, (first) => first.toLowerCase())}`), " ",
     remarks(
       origin(alarm),
       alarm.latched ? "over, waiting to be acknowledged" : lasting(alarm, box),
@@ -46,7 +53,11 @@ export function stateBanner(box) {
   const watched = Object.entries({ link: box.links, pair: box.pairs, input: box.inputs })
     .map(([noun, parts]) => [Object.keys(parts).length, noun])
     .filter(([number]) => number).map((part) => count(...part)).join(", ");
-  return banner(box.state, HEADLINES[box.state], lines.length ? lines : el("li", `Watching ${watched}.`));
+  const shelves = box.shelves.map((shelf) => el("li.warning",
+    el("strong", `Shelved until ${clock(shelf.until, box.time)}:`),
+    ` ${shelf.type ? faultName(shelf.type) : "every alarm"} on ${shelf.subject ?? "the whole box"}`));
+  const { state, headline } = verdict(box);
+  return banner(state, headline, [lines.length ? lines : el("li", `Watching ${watched}.`), shelves]);
 }
 
 export function inputCard(box, name, input) {
@@ -125,17 +136,18 @@ export function boxCard(box) {
       el("p.dim", remarks(peer.note, peer.bad_messages && count(peer.bad_messages, "bad message"))))));
 }
 
-/** `events` is null when the history cannot be read. */
+/** `events` is null when the history cannot be read. Warnings are apart, to crowd out no alarm. */
 export function eventsCard(box, events) {
-  const rows = events?.slice(-EVENTS_SHOWN).reverse().map((event) => el(`li.${event.severity}`,
+  const row = (event) => el(`li.${event.severity}`,
     el("time", clock(event.start, box.time)),
     el("strong", faultName(event.type)),
-    el("span.length", event.end == null ? "still on"
-      : event.duration_s < 10 ? figure(event.duration_s, 1, "s") : span(event.duration_s)),
-    el("span.about", remarks(event.subject, origin(event), event.severity === "warning" && "warning",
-      event.interrupted && "cut short by a restart", event.detail))));
-  return el("section.card.events", el("h2", "Recent events"),
-    rows?.length ? el("ol", rows) : el("p.dim", rows ? "None stored." : "The history cannot be read."));
+    el("span.length", event.lasted ?? "still on"),
+    el("span.about", remarks(event.subject, origin(event), event.shelved && "shelved",
+      event.interrupted && "cut short by a restart", event.detail)));
+  const list = (some) => some.length ? el("ol", some.map(row).reverse()) : el("p.dim", "None stored.");
+  return el("section.card.events", el("h2", "Recent alarms"),
+    events ? list(events.alarms) : el("p.dim", "The history cannot be read."),
+    events?.warnings.length > 0 && [el("h2", "Recent warnings"), list(events.warnings)]);
 }
 
 function heading(kind, name, state, verdict) {

@@ -1,14 +1,14 @@
 // The links drawn end to end, with the one at fault marked.
 
 import { el } from "./dom.js";
-import { alarmsOn, faultName, figure, tone } from "./words.js";
+import { alarmsOn, faultName, figure, isAbout, ownAlarms, tone } from "./words.js";
 
 export function chainCard(box) {
   const paths = chains(Object.entries(box.links));
   return paths.length > 0 && el("section.card.chains", el("h2", "Chain"),
     paths.map((path) => el("div.chain",
       firstTap(box, ...path[0]),
-      path.map(([name, link]) => [hop(box, name, link), tap(box, link.downstream)]))));
+      path.map(([name, link]) => el("div.stage", hop(box, name, link), tap(box, link.downstream))))));
 }
 
 /** Each link appears once. Where one tap feeds several, the others start rows of their own. */
@@ -44,11 +44,17 @@ function tap(box, end, faults = []) {
     el("strong", owner), el("span", input), trouble && el("span.trouble", trouble));
 }
 
-/** A fault that came in with the source is not this link's. */
 function hop(box, name, link) {
-  const own = alarmsOn(box, name).filter((alarm) => alarm.origin !== "source");
-  const verdict = own.length
-    ? own.map((alarm) => faultName(alarm.type)).join(", ")
-    : !link.locked ? "No lock" : link.psnr_db == null ? "Locked" : figure(link.psnr_db, 1, "dB");
-  return el(`div.hop.${tone(own, link.locked)}`, el("span.tag", el("strong", name), verdict));
+  const own = ownAlarms(box, name);
+  const shelved = box.alarms.filter((alarm) =>
+    alarm.shelved && !alarm.latched && alarm.origin !== "source" && isAbout(alarm, name));
+  const faults = [
+    ...own.map((alarm) => faultName(alarm.type)),
+    ...shelved.map((alarm) => `${faultName(alarm.type)} (shelved)`),
+  ];
+  const verdict = faults.join(", ")
+    || (!link.locked ? "No lock" : link.psnr_db == null ? "Locked" : figure(link.psnr_db, 1, "dB"));
+  const state = tone([...own, ...shelved.map(() => ({ severity: "warning" }))], link.locked);
+  return el(`div.hop.${state}`,
+    el("span.tag", el("strong", name), el(faults.length ? "span" : "span.figure", verdict)));
 }

@@ -5,6 +5,9 @@ import { figure, remarks } from "./words.js";
 
 const WIDTH = 1000;
 const HEIGHT = 100;
+const LEAST_BAND = 5;
+const isOwnAlarm = (episode) => episode.severity === "alarm" && episode.origin !== "source";
+const BANDS = { warning: (episode) => !isOwnAlarm(episode), alarm: isOwnAlarm };
 
 export const PSNR = {
   key: "psnr_db", label: "PSNR", unit: "dB", decimals: 1, worst: Math.min,
@@ -17,8 +20,8 @@ export const VQM = {
   usual: [0, 1],
 };
 
-/** `points` and `events` are timed in ms on the box's clock, as are `from` and `to`. */
-export function chart(measure, current, { points, events, from, to, label }) {
+/** `points` and `episodes` are timed in ms on the box's clock, as are `from` and `to`. */
+export function chart(measure, current, { points, episodes, from, to, label }) {
   const shown = points.filter((point) => point.ms >= from);
   const values = shown.map((point) => point[measure.key]).filter((value) => value != null);
   const worst = shown
@@ -36,11 +39,14 @@ export function chart(measure, current, { points, events, from, to, label }) {
     line += `M${steps}h0.1`;
     fill += `M${x(run[0].ms)},${HEIGHT}L${steps}V${HEIGHT}Z`;
   }
-  const bands = events
-    .filter((event) => event.endMs > from)
-    .map((event) => el(`rect.band.${event.severity}`, {
-      x: x(event.startMs), width: Math.max(3, x(event.endMs) - x(event.startMs)), height: HEIGHT,
-    }));
+  // One path for each colour, so that faults which overlap are no darker than one alone.
+  const bands = Object.entries(BANDS).map(([tone, fits]) => {
+    const boxes = episodes.filter((episode) => fits(episode) && episode.endMs > from).map((episode) => {
+      const left = Math.min(x(episode.startMs), WIDTH - LEAST_BAND);
+      return `M${left},0H${Math.max(left + LEAST_BAND, x(episode.endMs))}V${HEIGHT}H${left}Z`;
+    });
+    return boxes.length > 0 && el(`path.band.${tone}`, { d: boxes.join("") });
+  });
 
   return el(`figure.chart.${measure.key}`,
     el("figcaption",

@@ -1,21 +1,23 @@
 // Polls the box and lays out the page.
 
 import {
-  boxCard, eventsCard, inputCard, linkCard, pairCard, staleBanner, stateBanner,
+  boxCard, eventsCard, inputCard, linkCard, pairCard, staleBanner, stateBanner, verdict,
 } from "./cards.js";
 import { chainCard } from "./chain.js";
 import { el, update } from "./dom.js";
+import { joined } from "./series.js";
 import { isAbout } from "./words.js";
 
 const STALE_AFTER_MS = 4000;
 const GIVE_UP_AFTER_MS = 8000;
-const LIVE_POINTS = 1200;
+const LIVE_POINTS = 2000; // they outlast the longest `write_every_s`
 const PERIODS = new Map([[60, "1 min"], [600, "10 min"], [3600, "1 h"], [86400, "24 h"]]);
 
 const page = document.getElementById("page");
 let box = null;
-let events = [];
+let events = { alarms: [], warnings: [], episodes: [] };
 let stored = new Map();
+let missedSome = true; // seconds that are neither among the live points nor on the box's disk yet
 const live = new Map(); // the points that have not reached the box's disk yet
 let chosenPeriodS = null;
 // Two clocks: one stands still while the computer sleeps, and the other can be set back.
@@ -34,43 +36,48 @@ async function pollStatus() {
   const latest = await get("live.json");
   // A box whose main loop has hung still answers, with the same status each time.
   if (!latest || latest.uptime_s === box?.uptime_s) return;
-  const afterGap = silentMs() > STALE_AFTER_MS;
+  const afterGap = box && silentMs() > STALE_AFTER_MS;
   box = latest;
-  heard = [performance.now(), Date.now()];
+  heard = [performance.now(), Date.now()].map((now) => now - 1000 * box.age_s);
+  if (afterGap) {
+    live.clear();
+    missedSome = true;
+    pollSeries().catch(() => {});
+  }
   const ms = Date.parse(box.time);
   for (const [name, { psnr_db, vqm }] of Object.entries({ ...box.links, ...box.pairs })) {
     const points = (live.get(name) ?? []).filter((point) => point.ms < ms).slice(-LIVE_POINTS);
-    live.set(name, [...points, ...(afterGap ? [{ ms }] : []), { ms, psnr_db, vqm }]);
+    live.set(name, [...points, { ms, psnr_db, vqm }]);
   }
   draw();
 }
 
 async function pollEvents() {
-  events = await get("events.json");
+  events = await get(`events.json?seconds=${periodS()}`);
 }
 
 async function pollSeries() {
-  const series = (await get(`series.json?seconds=${periodS()}`)) ?? {};
+  const seconds = periodS();
+  const series = await get(`series.json?seconds=${seconds}${missedSome ? "&flush=1" : ""}`);
+  if (seconds !== periodS()) return;
   const timed = (points) => points.map((point) => ({ ...point, ms: Date.parse(point.time) }));
-  stored = new Map(Object.entries(series).map(([name, points]) => [name, timed(points)]));
+  stored = new Map(Object.entries(series ?? {}).map(([name, points]) => [name, timed(points)]));
+  missedSome &&= !series;
+  draw();
 }
 
 function period(subject) {
   const to = Date.parse(box.time);
   const old = stored.get(subject) ?? [];
-  const last = old.findLast((point) => point.psnr_db != null || point.vqm != null)?.ms ?? 0;
-  const fresh = (live.get(subject) ?? []).filter((point) => point.ms > last);
-  const known = old.filter((point) => point.ms <= last || point.ms < fresh[0]?.ms - 2000);
+  const stepMs = old.length > 1 ? old[1].ms - old[0].ms : 1000;
+  const active = box.alarms.filter((alarm) => !alarm.latched).map((alarm) => ({ ...alarm, start: alarm.since, end: box.time }));
   return {
     from: to - 1000 * periodS(),
     to,
     label: PERIODS.get(periodS()),
-    points: [...known, ...fresh],
-    events: (events ?? []).filter((event) => isAbout(event, subject)).map((event) => ({
-      severity: event.severity,
-      startMs: Date.parse(event.start),
-      endMs: event.end ? Date.parse(event.end) : to,
-    })),
+    points: joined(old, live.get(subject) ?? [], stepMs, to),
+    episodes: [...(events?.episodes ?? []), ...active].filter((each) => isAbout(each, subject))
+      .map((each) => ({ ...each, startMs: Date.parse(each.start), endMs: Date.parse(each.end) })),
   };
 }
 
@@ -93,7 +100,7 @@ function details() {
 function draw() {
   const stale = silentMs() > STALE_AFTER_MS;
   if (!box && !stale) return;
-  const state = stale ? "no data" : box.state;
+  const state = stale ? "no data" : verdict(box).title;
   document.title = `${state.toUpperCase()} · ${box?.name ?? "vidwatch"}`;
   update(page, el(`div.${stale ? "stale" : "fresh"}`, { id: "page" }, topBar(stale),
     stale ? staleBanner(box, silentMs() / 1000) : stateBanner(box), box && details()));
@@ -113,7 +120,7 @@ async function repeat(poll, everyMs) {
 page.addEventListener("click", async ({ target }) => {
   if (!target.dataset.seconds) return;
   chosenPeriodS = Number(target.dataset.seconds);
-  await pollSeries().catch(() => {});
+  await Promise.allSettled([pollSeries(), pollEvents()]);
   draw();
 });
 setInterval(() => silentMs() > STALE_AFTER_MS && draw(), 500);

@@ -1,12 +1,14 @@
 // How facts are put into words and colours.
 
+import { FAULT_WORDS } from "./catalogue.js"; // made by the box
+
 export const UNKNOWN = "–";
 
 const ORIGINS = { link: "on the link", source: "at the source", unknown: "origin unknown" };
-const WITHOUT_ORIGIN = new Set(["peer_lost", "overload"]);
+const WITHOUT_ORIGIN = new Set(["peer_lost", "overload", "no_lock"]);
 
 export function faultName(type) {
-  return type[0].toUpperCase() + type.slice(1).replaceAll("_", " ");
+  return FAULT_WORDS[type] ?? type;
 }
 
 export function origin(fault) {
@@ -26,7 +28,7 @@ export function count(number, noun) {
 }
 
 export function span(seconds) {
-  const whole = Math.max(0, Math.floor(seconds));
+  const whole = Math.max(0, Math.round(seconds));
   if (whole < 60) return `${whole} s`;
   if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
   if (whole < 86400) return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
@@ -57,6 +59,13 @@ export function byUrgency(alarms) {
 /** What is wrong with it now. A latched alarm's fault is over, and shows in the banner alone. */
 export function alarmsOn(box, subject) {
   return byUrgency(box.alarms).filter((alarm) => !alarm.shelved && !alarm.latched && isAbout(alarm, subject));
+}
+
+/** Those of a link that it did not get from upstream. With no source, all that arrives is suspect. */
+export function ownAlarms(box, link) {
+  const alarms = alarmsOn(box, link);
+  const noSource = alarms.some((alarm) => alarm.type === "no_signal" && alarm.origin === "source");
+  return alarms.filter((alarm) => alarm.origin === "link" || (alarm.origin === "unknown" && !noSource));
 }
 
 export function tone(alarms, working = true) {
