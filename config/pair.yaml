@@ -18,7 +18,10 @@ pairs:
     # output: {pipe: /var/lib/vidwatch/protected}   # the protected programme, as Y4M
 
 outputs:
-  - {gpio: 17, subjects: [feed/a]}  # drops while the main leg is bad: for a changeover switch
+  - gpio: 17
+    changeover: feed                # energised only to put the reserve leg on air
+    hold_s: 10                      # the main leg must be good for so long before it returns
+    revert: true                    # false stays on the reserve until that fails
   - {gpio: 27}                      # drops on any alarm
   - {serial: /dev/ttyUSB0, protocol: lines}
 

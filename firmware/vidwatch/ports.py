@@ -36,10 +36,11 @@ class Panel:
     state: State
     alarms: tuple[Alarm, ...]
     proven: bool  # the video has been seen good since the start, and the box is still watching
+    selects_b: bool = False  # for a changeover contact
 
     @property
     def is_healthy(self) -> bool:
-        """Whether a contact is energised."""
+        """Whether an alarm contact is energised."""
         return self.proven and not self.alarms
 
 

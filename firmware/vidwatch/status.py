@@ -88,6 +88,7 @@ class PairStatus:
     frames: int = 0
     errored_frames: int = 0
     output_dropped: int = 0
+    changeover: str | None = None  # the leg that its changeover outputs select, if it has any
 
 
 @dataclass(frozen=True, slots=True)

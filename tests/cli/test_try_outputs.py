@@ -30,6 +30,17 @@ def test_every_output_is_worked_even_after_one_fails(tmp_path, monkeypatch, caps
     assert (led / "trigger").read_text() == "none"
 
 
+def test_a_changeover_goes_to_the_reserve_and_rests_on_the_main_leg(tmp_path, monkeypatch, capsys):
+    levels = fake_gpio_chips(monkeypatch, tmp_path, {0: "pinctrl-rp1"})
+    (file := tmp_path / "box.yaml").write_text(
+        "name: rx\nstate_dir: state\ninputs: {x: {device: /dev/video0}, y: {device: /dev/video2}}\n"
+        "pairs: {feed: {a: x, b: y}}\noutputs: [{gpio: 17, changeover: feed}]\n"
+    )
+    assert main(["try-outputs", "-c", str(file), "--hold", "0.01"]) == 0
+    assert "leg b: energised\n  leg a: released" in capsys.readouterr().out
+    assert levels == {(0, 17): [0, 1, 0]}
+
+
 def test_a_running_box_is_left_alone(tmp_path, monkeypatch, capsys):
     levels = fake_gpio_chips(monkeypatch, tmp_path, {0: "pinctrl-rp1"})
     monkeypatch.setattr("vidwatch.cli.try_outputs.ask", lambda *_: {"state": "ok"})

@@ -267,3 +267,16 @@ def test_any_edit_gives_settings_or_an_input_error(tmp_path_factory, data):
 def test_every_key_that_zeromq_writes_is_valid(secret):
     key = z85.encode(secret).decode()
     assert valid_key(f" {key}") == key
+
+
+@pytest.mark.parametrize(
+    ("name", "shift", "cause"), [("fed", 0, "no pair is named fed"), ("feed", 4, "is sent shifted")]
+)
+def test_a_changeover_needs_a_pair_whose_reserve_can_be_shown(file, name, shift, cause):
+    content = (
+        f"{LONE}  spare: {{device: /dev/video2}}\n"
+        f"pairs: {{feed: {{a: program, b: spare, shift_b: [{shift}, 0]}}}}\n"
+        f"outputs: [{{gpio: 17, changeover: {name}}}]\n"
+    )
+    (mistake,) = mistakes(file, content)
+    assert cause in mistake

@@ -19,6 +19,7 @@ def on_port(protocol, **more):
         [on_port("numato", channel=0), on_port("numato", channel=31)],
         [{"gpio": 0}, {"gpio": 0, "chip": "other", "use": "led", "active_low": True}],
         [{"led": "ACT", "subjects": ["main"], "types": ["freeze"]}],
+        [{"gpio": 17, "changeover": "feed", "hold_s": 0}, on_port("dtr", changeover="other")],
     ],
 )
 def test_good_outputs(items):
@@ -38,6 +39,11 @@ def test_good_outputs(items):
         ([on_port("modbus", channel=256, dead_man_s=5)], "from 0 to 255"),
         ([{"led": "ACT", "types": []}], "at least 1"),
         ([{"gpio": 17}, {"gpio": 17, "use": "led"}], "GPIO 17 is listed 2 times"),
+        ([{**PORT, "changeover": "feed"}], "a changeover needs a contact"),
+        ([{"gpio": 17, "use": "led", "changeover": "feed"}], "a changeover needs a contact"),
+        ([{"gpio": 17, "changeover": "feed", "types": ["freeze"]}], "takes no types"),
+        ([{"gpio": 17, "revert": False}], "takes no revert"),
+        ([{"gpio": n, "changeover": "feed", "hold_s": n} for n in (1, 2)], "move together"),
         ([PORT, on_port("lcus")], "cannot carry both"),
         ([on_port("modbus"), on_port("dtr")], "cannot carry both a relay board and dtr"),
         ([on_port("lcus"), on_port("lcus", channel=2, baud=19200)], "cannot carry both"),

@@ -4,12 +4,13 @@ import termios
 import threading
 import time
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from tests.support.fleet import wait_for
-from tests.support.outputs import NOON, FarEnd, alarm, fake_gpio_chips, record_modem_lines
+from tests.support.outputs import NOON, FarEnd, alarm, fake_gpio_chips, panel, record_modem_lines
 from vidwatch.alarms.panels import Panels
 from vidwatch.cli.main import main
 from vidwatch.config.outputs import OutputSettings
@@ -50,6 +51,16 @@ def start(monkeypatch):
     monkeypatch.setattr(threads, "CLOSE_S", 60)
     with ExitStack() as stack:
         yield lambda *items: stack.enter_context(closing(Box(*items)))
+
+
+def test_a_box_that_hangs_lets_its_changeover_fall_to_the_main_leg(tmp_path, monkeypatch, start):
+    with FarEnd(tmp_path / "port") as board:
+        output = {"serial": board.path, "protocol": "lcus", "changeover": "feed"}
+        box = start(output)
+        box.show({OutputSettings(**output).name: replace(panel(), selects_b=True)})
+        wait_for(lambda: board.received.endswith(LCUS_ON[0]))
+        monkeypatch.setattr(threads, "STALE_S", 0)
+        wait_for(lambda: board.received.endswith(LCUS_OFF[0]))
 
 
 def bars_other_programs(terminal):

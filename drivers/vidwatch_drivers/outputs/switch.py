@@ -66,6 +66,13 @@ class Contact(_SwitchSink):
         self._drive(panel.is_healthy, now_s)
 
 
+class ChangeoverContact(_SwitchSink):
+    """Energised only to select the reserve leg, so that a dead box leaves the main one on air."""
+
+    def show(self, panel: Panel, now_s: float) -> None:
+        self._drive(panel.selects_b, now_s)
+
+
 class Lamp(_SwitchSink):
     def show(self, panel: Panel, now_s: float) -> None:
         pattern = PATTERNS[panel.state]

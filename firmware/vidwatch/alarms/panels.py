@@ -27,10 +27,10 @@ class Proof:
         self._sure_since_s: float | None = None
 
     def weigh(self, is_quiet: bool, is_in_doubt: bool, now_s: float) -> None:
-        self._quiet_since_s = _since(self._quiet_since_s, is_quiet, now_s)
-        self._sure_since_s = _since(self._sure_since_s, is_quiet and not is_in_doubt, now_s)
+        self._quiet_since_s = since(self._quiet_since_s, is_quiet, now_s)
+        self._sure_since_s = since(self._sure_since_s, is_quiet and not is_in_doubt, now_s)
         waits = ((self._sure_since_s, SETTLE_S), (self._quiet_since_s, PATIENCE_S))
-        self.holds |= any(since is not None and now_s - since >= wait for since, wait in waits)
+        self.holds |= any(start is not None and now_s - start >= wait for start, wait in waits)
 
     def review(self, pending_from_s: float, now_s: float) -> None:
         """A fault that was there from the start undoes the proof, however late it is noticed."""
@@ -89,6 +89,11 @@ class PanelMaker:
         now_s: float,
         wall: datetime,
     ) -> Panel:
+        if self.output.changeover:
+            self._proof = Proof()  # in case a reload makes it an alarm contact
+            pair = status.pairs.get(self.output.changeover)
+            selects_b = pair is not None and pair.changeover == "b"
+            return Panel(status.name, wall, status.state, (), proven=False, selects_b=selects_b)
         subjects = _watched_subjects(self.output, status)
         alarms = tuple(alarm for alarm in status.alarms if self._is_tied_to(alarm, subjects))
         if self.output.role == "lines":
@@ -121,7 +126,7 @@ class PanelMaker:
         )
 
 
-def _since(since_s: float | None, holds: bool, now_s: float) -> float | None:
+def since(since_s: float | None, holds: bool, now_s: float) -> float | None:
     if not holds:
         return None
     return now_s if since_s is None else since_s

@@ -13,10 +13,12 @@ Ten times a second or more, it calls:
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 from vidwatch.alarms.active import AlarmChange
 from vidwatch.alarms.board import AlarmBoard
+from vidwatch.alarms.changeover import Changeovers
 from vidwatch.alarms.handling import Handling
 from vidwatch.alarms.panels import Panels, Proof, is_pending
 from vidwatch.box.accounts import Accounts
@@ -57,6 +59,7 @@ class BoxCore:
         self._legs = FailedLegs()
         self.board = AlarmBoard(settings.alarms, saved)
         self._panels = Panels()
+        self._changeovers = Changeovers()
         self._accounts = Accounts()
         self._judged: list[Fault] = []
         self._rerouting = self._news = False
@@ -82,6 +85,7 @@ class BoxCore:
         self._settings = settings
         self.board.reconfigure(settings.alarms)
         self._panels.reconfigure(settings.outputs)
+        self._changeovers.reconfigure(settings.outputs)
         for name in (self._inputs.keys() - settings.inputs.keys()).union(restarted):
             self._inputs.pop(name, None)
             self._routes.feeds.pop(End(None, name), None)
@@ -191,6 +195,9 @@ class BoxCore:
         health |= self._legs.health(pairs or {}, now_s)
         changes = self.board.update(self._judged, now_s, wall, health)
         self._keep_accounts(of_pairs, now_s)
+        if pairs:
+            sights = {name: at.sight for name, at in self._inputs.items()}
+            self._changeovers.update(pairs, of_pairs, sights, now_s)
         for at in self._inputs.values():
             if at.signal != OK:
                 at.proof = Proof()
@@ -232,7 +239,10 @@ class BoxCore:
             inputs={key: at.status for key, at in self._inputs.items()},
             peers={key: peer.status(bad_packets[key], now_s) for key, peer in self._peers.items()},
             links=links,
-            pairs=pairs,
+            pairs={
+                name: replace(pair, changeover=self._changeovers.leg(name))
+                for name, pair in pairs.items()
+            },
             alarms=alarms,
             problems=problems,
             uptime_s=now_s - self._started_s,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from vidwatch.alarms.changeover import InputSight
 from vidwatch.alarms.panels import Proof
 from vidwatch.box.diary import Entry
 from vidwatch.box.exchange import Assignment, InputReport
@@ -59,6 +60,14 @@ class InputState:
         if self.signal == OK:
             seen[EventType.NO_SIGNAL] = self.report.time_s
         return Health(seen, seen)
+
+    @property
+    def sight(self) -> InputSight:
+        if self.report is None:
+            return InputSight()
+        lasting = {fault.type: fault.start_s for fault in self.report.own if fault.end_s is None}
+        moving_s = self.report.health.of(EventType.FREEZE, Origin.UNKNOWN)
+        return InputSight(self.signal == OK, moving_s, lasting.get(EventType.PICTURE_LOSS))
 
     @property
     def diary_entry(self) -> Entry:

@@ -24,6 +24,7 @@ STEPS = {
         (State.OK, f"CLEAR {' '.join(TEST_FAULT)}"),
     ),
     "contact": ((State.OK, "healthy: energised"), (State.ALARM, "alarm: released")),
+    "changeover": ((State.OK, "leg b: energised"), (State.ALARM, "leg a: released")),
     "led": (
         (State.OK, "healthy: lit, with a wink"),
         (State.WARNING, "warning: slow blink"),
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
             sinks.update(zip(group, device.configure(group), strict=True))
         # A board may have kept a relay on. With all released first, only one moves at a time.
         for output in outputs:
-            if output.role == "contact":
+            if output.role in ("contact", "changeover"):
                 with suppress(OSError):
                     _hold(sinks[output], box, State.ALARM, 0)
         failed = sum(not _work(output, sinks[output], box, args.hold) for output in outputs)
@@ -97,7 +98,8 @@ def _hold(sink: Sink, box: str, state: State, hold_s: float) -> None:
     while True:
         wall = datetime.now(UTC)
         alarms = (Alarm(*TEST_FAULT, Severity.ALARM, wall),) if state is State.ALARM else ()
-        panel = Panel(box, wall, state, alarms, proven=state is State.OK)
+        is_on = state is State.OK
+        panel = Panel(box, wall, state, alarms, proven=is_on, selects_b=is_on)
         sink.show(panel, time.monotonic())
         if time.monotonic() >= end_s:
             return

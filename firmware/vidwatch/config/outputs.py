@@ -14,6 +14,7 @@ CHANNELS = {"lcus": range(1, 9), "numato": range(32), "modbus": range(0x10000)}
 TIMED_COILS = range(0x100)
 
 _TIES = {"subjects", "types", "severities"}
+_SWITCHING = {"hold_s", "revert"}
 _KEYS = {
     "lines": {"serial", "protocol", "baud"},
     "dtr": {"serial", "protocol"},
@@ -59,13 +60,22 @@ class OutputSettings(Section):
         None, min_length=1, description="[alarm], [warning] or [warning, alarm]"
     )
 
+    changeover: str | None = Field(None, min_length=1, description="the name of a pair")
+    hold_s: float = Field(10, ge=0, le=86400, description="seconds, 0 to 86400")
+    revert: StrictBool = Field(True, description="true, or false to stay on leg b until it fails")
+
     @model_validator(mode="after")
     def _keys_suit_the_device(self) -> Self:
         if [self.serial, self.gpio, self.led].count(None) != 2:
             raise ValueError("expected exactly one of serial, gpio and led")
         changed = self.model_dump(exclude_defaults=True).keys()
-        if strays := sorted(changed - _KEYS[self.kind] - _TIES):
-            raise ValueError(f"a {self.kind} output takes no {' or '.join(strays)}; leave it out")
+        kind, allowed = self.kind, _KEYS[self.kind] | _TIES
+        if self.role == "changeover":
+            kind, allowed = f"{kind} changeover", _KEYS[kind] | _SWITCHING | {"changeover"}
+        elif self.changeover:
+            raise ValueError("a changeover needs a contact: a GPIO line, dtr, rts or a relay board")
+        if strays := sorted(changed - allowed):
+            raise ValueError(f"a {kind} output takes no {' or '.join(strays)}; leave it out")
         if self.kind in CHANNELS:
             channels = TIMED_COILS if self.dead_man_s else CHANNELS[self.kind]
             if self.relay not in channels:
@@ -79,10 +89,12 @@ class OutputSettings(Section):
         return "led" if self.gpio is None else "gpio"
 
     @property
-    def role(self) -> Literal["lines", "contact", "led"]:
+    def role(self) -> Literal["lines", "contact", "changeover", "led"]:
         if self.kind == "lines":
             return "lines"
-        return "led" if self.kind == "led" else self.use
+        if "led" in (self.kind, self.use):
+            return "led"
+        return "changeover" if self.changeover else "contact"
 
     @property
     def relay(self) -> int:
@@ -106,8 +118,8 @@ class OutputSettings(Section):
 
     @property
     def wiring(self) -> str:
-        """Equal for two outputs that differ only in the alarms that they are tied to."""
-        return self.model_dump_json(exclude=_TIES | {"baud"})
+        """Equal for two outputs that differ only in when they move."""
+        return self.model_dump_json(exclude=_TIES | _SWITCHING | {"baud"})
 
 
 def _fit_together(outputs: tuple[OutputSettings, ...]) -> tuple[OutputSettings, ...]:
@@ -126,6 +138,12 @@ def _fit_together(outputs: tuple[OutputSettings, ...]) -> tuple[OutputSettings, 
         f"{output.serial} cannot carry both a relay board and {output.kind}; use another port"
         for output in outputs
         if output.kind in MODEM_LINES and output.serial in boards
+    ]
+    rules = {(each.changeover, each.hold_s, each.revert) for each in outputs if each.changeover}
+    mistakes += [
+        f"the changeover outputs of {pair} move together; give them one hold_s and revert"
+        for pair, count in sorted(Counter(pair for pair, _, _ in rules).items())
+        if count > 1
     ]
     if mistakes:
         raise ValueError("; ".join(mistakes))

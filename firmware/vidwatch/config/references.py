@@ -17,7 +17,7 @@ Findings = Iterator[tuple[KeyPath, str]]
 
 
 def broken_references(root: YamlNode) -> Iterator[Problem]:
-    for check in (_links, _measurers, _pairs, _addresses, _keys, _subjects):
+    for check in (_links, _measurers, _pairs, _changeovers, _addresses, _keys, _subjects):
         for path, text in check(root):
             yield Problem(root.find(path)[0].line, path, text)
 
@@ -64,6 +64,16 @@ def _pairs(root: YamlNode) -> Findings:
             name = _text(root, path := ("pairs", pair, leg))
             if name and name not in inputs:
                 yield path, f"this box has no input named {name}; {suggestion(name, inputs)}"
+
+
+def _changeovers(root: YamlNode) -> Findings:
+    pairs = _names(root, "pairs")
+    for index in range(len(_items(root, ("outputs",)))):
+        name = _text(root, path := ("outputs", index, "changeover"))
+        if name and name not in pairs:
+            yield path, f"no pair is named {name}; {suggestion(name, pairs)}"
+        elif any(_parsed(root, ("pairs", name, "shift_b", axis), float) for axis in (0, 1)):
+            yield path, f"leg b of {name} is sent shifted, so a switch cannot put it on air"
 
 
 def _addresses(root: YamlNode) -> Findings:

@@ -51,6 +51,7 @@ class _Course:
 class Logbook:
     def __init__(self) -> None:
         self._courses: dict[str, _Course] = {}
+        self._selected: dict[str, str | None] = {}  # by each pair's changeover
 
     def note(self, status: BoxStatus, wall: datetime) -> None:
         facts = {f"input {name}": each.format or "" for name, each in status.inputs.items()}
@@ -59,6 +60,10 @@ class Logbook:
         for kind, group in (("link", status.links), ("pair", status.pairs)):
             for name, each in group.items():
                 facts[f"{kind} {name}"] = "locked" if each.locked else "no lock"
+        for name, pair in status.pairs.items():
+            if pair.changeover not in (None, self._selected.get(name)):
+                log.info("changeover %s: leg %s is selected", name, pair.changeover)
+            self._selected[name] = pair.changeover
         for thing, fact in facts.items():
             if not fact:
                 continue

@@ -78,6 +78,11 @@ _PAIR: list[Series[PairStatus]] = [
     Series(
         "output_dropped_frames_total", "Frames that the output lost.", lambda p: p.output_dropped
     ),
+    Series(
+        "changeover_on_b",
+        "1 while the changeover outputs select leg b.",
+        lambda p: p.changeover == "b" if p.changeover else None,
+    ),
 ]
 _PEER: list[Series[PeerStatus]] = [
     Series("connected", "1 while the peer is heard.", lambda p: p.connected),

@@ -110,6 +110,8 @@ def _calibration(name: str, found: Json) -> Row:
 
 
 def _pair(name: str, pair: Json, alarms: list[Json]) -> Row:
+    selected = pair.get("changeover")  # a box of an earlier release has none
+    remarks = selected and f"changeover on leg {selected}", pair["note"]
     return _tone(name, alarms, pair["locked"]), [
         name,
         f"{pair['a']} + {pair['b']}",
@@ -117,7 +119,7 @@ def _pair(name: str, pair: Json, alarms: list[Json]) -> Row:
         pair["using"] or UNKNOWN,
         _figure(pair["psnr_db"], "{:.1f} dB"),
         _figure(pair["delay_frames"], "{} frames"),
-        pair["note"],
+        "; ".join(filter(None, remarks)),
     ]
 
 

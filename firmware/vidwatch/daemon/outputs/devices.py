@@ -12,7 +12,7 @@ from vidwatch_drivers.outputs.modbus import ModbusRelay
 from vidwatch_drivers.outputs.modem import ModemLine
 from vidwatch_drivers.outputs.numato import NumatoRelay
 from vidwatch_drivers.outputs.serial_port import SerialPort
-from vidwatch_drivers.outputs.switch import Contact, Lamp, Switch
+from vidwatch_drivers.outputs.switch import ChangeoverContact, Contact, Lamp, Switch
 
 
 def by_device(outputs: Iterable[OutputSettings]) -> dict[str, list[OutputSettings]]:
@@ -53,6 +53,8 @@ class OutputDevice:
     def _make_sink(self, output: OutputSettings) -> Sink:
         if self._port is not None and output.role == "lines":
             return Lines(self._port)
+        if output.role == "changeover":
+            return ChangeoverContact(self._make_switch(output))
         return (Lamp if output.role == "led" else Contact)(self._make_switch(output))
 
     def _make_switch(self, output: OutputSettings) -> Switch:

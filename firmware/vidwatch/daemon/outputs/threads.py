@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
+from vidwatch.alarms.spans import key_of
 from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.outputs.devices import OutputDevice, by_device
 from vidwatch.daemon.outputs.fail_safe import remember_outputs
@@ -133,7 +134,7 @@ class _Worker(threading.Thread):
             if panel is None:
                 panel = Panel("", datetime.now(UTC), State.UNKNOWN, (), proven=False)
             elif stale:
-                panel = replace(panel, state=State.ALARM, proven=False)
+                panel = replace(panel, state=State.ALARM, proven=False, selects_b=False)
             try:
                 sink.show(panel, time.monotonic())
             except OSError as error:
@@ -152,6 +153,6 @@ class _Worker(threading.Thread):
 def _meaning(panels: Panels) -> list[object]:
     """Everything but the time and an alarm's detail, which change at every turn."""
     return [
-        (name, panel.state, panel.proven, [(a.subject, a.type, a.origin) for a in panel.alarms])
+        (name, panel.state, panel.proven, panel.selects_b, [*map(key_of, panel.alarms)])
         for name, panel in panels.items()
     ]

@@ -122,6 +122,7 @@ export function pairCard(box, name, pair, period) {
       facts({
         Delay: pair.delay_frames == null ? UNKNOWN : count(pair.delay_frames, "frame"),
         "Errored frames": pair.errored_frames.toLocaleString("en"),
+        ...(pair.changeover && { Changeover: `Leg ${pair.changeover}` }),
       }))));
 }
 
