@@ -5,7 +5,11 @@ import itertools
 from tests.support.faults import Injection
 from vidwatch_drivers.video.reader import VideoFile
 
-HELD_OUT = {"city", "dog", "tv-studio"}  # never used in tuning
+# Never used in tuning.
+HELD_OUT = {
+    *("agent", "cartoon", "city", "dog", "fireworks", "marathon"),
+    *("ocean", "promo", "singer", "tv-studio", "weather"),
+}
 
 
 def excerpt(clip, seconds=10, most_frames=300):

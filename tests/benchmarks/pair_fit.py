@@ -10,7 +10,7 @@ import numpy as np
 from tests.benchmarks.pair_corpus import excerpts
 from tests.benchmarks.pair_examples import CASE_FRAMES, examples
 from tests.support.shared import REPOSITORY
-from vidwatch.pair.network import VERSION, Network
+from vidwatch.kernels.network import VERSION, Network
 from vidwatch.pair.weights import weight_clues
 
 BATCH = 256

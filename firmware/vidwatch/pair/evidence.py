@@ -11,8 +11,8 @@ from importlib import resources
 
 import numpy as np
 
+from vidwatch.kernels.network import Network
 from vidwatch.pair.difference import Difference
-from vidwatch.pair.network import Network
 from vidwatch.pair.parting import Stray
 from vidwatch.picture.analyser import Symptoms
 

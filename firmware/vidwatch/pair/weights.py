@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.network import Network
 from vidwatch.pair.blocks import Floats, Luma
-from vidwatch.pair.network import Network
 
 MEMORY_S = 1.0
 # An error towards the better leg loses a little of the gain; one towards the worse, many dB.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from vidwatch.pair.blocks import Floats
-
+Floats = NDArray[np.float32]
 VERSION = 1
 
 
