@@ -96,6 +96,7 @@ class PeerStatus:
     connected: bool = False
     note: str = ""
     bad_messages: int = 0
+    dropped_messages: int = 0  # to it, because the side channel was too slow for them
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,6 +14,7 @@ from tests.support.boxes import eventually
 from tests.support.fleet import free_port
 from vidwatch.box.envelope import MAX_MESSAGE_BYTES
 from vidwatch.config.box import BoxSettings
+from vidwatch.daemon.channel.calls import Calls
 from vidwatch.daemon.channel.connections import GREETING_S, REDIAL_EVERY_S, SideChannel
 from vidwatch.daemon.channel.keys import own_keys
 from vidwatch.daemon.channel.try_peer import probe
@@ -236,3 +237,95 @@ def test_a_probe_names_another_wire_version(bench):
         later.send_multipart([later.recv_multipart()[0], b"\x02\x00"])
         with pytest.raises(VidwatchError, match="it speaks wire version 2"):
             answer.result()
+
+
+def talk(bench, hub, callers, seconds):
+    """Each says its name twice a second, on the bench's clock. Returns whom the hub believed."""
+    hub.heard.clear()
+    with mock.patch.object(Calls, "believes", autospec=True, side_effect=Calls.believes) as heard:
+        for step in range(1, 2 * seconds + 1):
+            bench.skipped_s += 0.5
+            for name, caller in callers.items():
+                caller.send("hub", name.encode())
+            hub.send("one", HELLO)
+            while heard.call_count < step * len(callers):
+                bench.loop.wait(1)
+            hub.maintain()
+    return {message.decode() for _, message in hub.heard}
+
+
+def hang_up(bench, caller):
+    caller.configure(bench.settings("one"))
+    time.sleep(0.3)  # ZeroMQ closes on a thread of its own
+
+
+def connected(bench, name="one"):
+    caller = bench.caller(name)
+    bench.until(lambda: "took the connection" in dict(caller.troubles())["hub"])
+    return caller
+
+
+def test_a_second_box_with_a_peers_key_is_named_and_never_mixed_with_the_first(bench, caplog):
+    hub = bench.hub("one")
+    first, spare = connected(bench), connected(bench)
+    assert talk(bench, hub, {"first": first}, 5) == {"first"}
+    assert talk(bench, hub, {"first": first, "spare": spare}, 20) == {"first"}
+    problem = "two boxes use one key, that of one; the later is ignored (127.0.0.1)"
+    assert (hub.problems, caplog.messages) == ((problem,), [problem])
+    assert spare.heard  # or it would call anew
+
+    hang_up(bench, first)
+    assert talk(bench, hub, {"spare": spare}, 5) == set()  # it may be restarting
+    assert talk(bench, hub, {"spare": spare}, 10) == {"spare"}
+    assert hub.problems == ()
+    both = {"first": connected(bench), "spare": spare}
+    talk(bench, hub, both, 1)
+    assert (talk(bench, hub, both, 5), hub.problems) == ({"first"}, (problem,))
+
+
+def test_of_two_boxes_that_call_together_neither_is_believed_until_one_goes(bench):
+    hub = bench.hub("one")
+    both = {"first": connected(bench), "spare": connected(bench)}
+    talk(bench, hub, both, 1)
+    assert talk(bench, hub, both, 20) == set()
+    assert "two boxes use one key, that of one; both are ignored" in dict(hub.troubles())["one"]
+    assert talk(bench, hub, {"spare": both["spare"]}, 12) == {"spare"}
+
+
+@pytest.mark.parametrize(("closed", "within_s"), [(True, 1), (False, 2)])
+def test_a_box_that_calls_again_takes_over_promptly_and_is_no_problem(bench, closed, within_s):
+    hub = bench.hub("one")
+    old, new = connected(bench), connected(bench)
+    talk(bench, hub, {"old": old}, 5)
+    if closed:
+        hang_up(bench, old)
+    assert "new" in talk(bench, hub, {"new": new}, within_s)
+    assert (talk(bench, hub, {"new": new}, 5), hub.problems) == ({"new"}, ())
+
+
+@pytest.mark.parametrize("sender", ["hub", "one"])
+def test_a_backlog_of_sixteen_feeds_arrives_whole_and_in_order(bench, sender):
+    hub, one = bench.hub("one"), bench.caller("one")
+    bench.call(one, hub)
+    bench.until(lambda: one.heard, lambda: hub.send("one", HELLO))
+    source, peer, sink = (hub, "one", one) if sender == "hub" else (one, "hub", hub)
+    backlog = [b"%3000d" % number for number in range(16 * 200)]
+    for packet in backlog:
+        source.send(peer, packet)
+    received = lambda: [message for _, message in sink.heard if message != HELLO]  # noqa: E731
+    bench.until(lambda: len(received()) >= len(backlog), lambda: sink.send(sender, HELLO))
+    assert (received() == backlog, source.dropped) == (True, {})
+
+
+def test_what_a_peer_does_not_take_in_time_is_dropped_and_counted(bench):
+    hub, one = bench.hub("one"), bench.caller("one")
+    hub.send("one", b"with no connection")
+    bench.call(one, hub)
+    assert hub.dropped == {}
+    for _ in range(sent := 4000):
+        hub.send("one", bytes(8000))
+    bench.skipped_s += 21
+    hub.maintain()
+    assert 0 < hub.dropped["one"] < sent
+    bench.channels.remove(one)  # so that it does not call again
+    bench.until(lambda: len(one.heard) + hub.dropped["one"] == sent)

@@ -1,11 +1,12 @@
 """Real daemons, real sockets and a pseudo-terminal."""
 
 import json
+import shutil
 import time
 
 import pytest
 
-from tests.support.boxes import Rig, alarms_of
+from tests.support.boxes import PATTERN, Rig, alarms_of
 
 
 @pytest.fixture
@@ -140,3 +141,34 @@ def test_an_estimator_blames_the_first_link_where_a_fault_appears(rig):
     assert not any(link["locked"] for link in status["links"].values())
     taps["hub"].start()
     noc.wait_until_ok()
+
+
+@pytest.mark.slow
+def test_a_spare_with_the_senders_key_is_named_and_blames_no_link(tmp_path):
+    with Rig(tmp_path) as rig:
+        tx, rx = rig.pair(rig.studio(sent=0, received=10), listener="rx")
+        line = rig.serial_line(rx)
+        rig.start()
+        rx.wait_until_ok()
+        time.sleep(3)
+        spare = rig.box(
+            "spare", inputs={"program": PATTERN | {"seed": 7}}, peers=tx.settings["peers"]
+        )
+        spare.state_dir.mkdir()
+        shutil.copy(tx.state_dir / "box.key", spare.state_dir)
+        spare.start()
+        is_named = lambda status: "two boxes use one key" in "".join(status["problems"])  # noqa: E731
+        rx.wait_until(is_named)
+        time.sleep(20)
+        assert (rx.wait_until(is_named)["links"]["main"]["locked"], line.changes) == (True, [])
+
+        tx.stop()
+        tx.start()
+        rx.wait_until(lambda status: is_named(status) and status["links"]["main"]["locked"])
+        rx.stop()
+        rx.start()
+        line.wait_for("RAISE tx peer_lost unknown")
+        time.sleep(20)
+        spare.stop()
+        rx.wait_until_ok()
+    assert [change for change in line.changes if change.endswith("link")] == []

@@ -15,6 +15,8 @@ HEARTBEAT_EVERY_S = 1.0
 RESTATE_EVERY_S = 5.0
 LOST_AFTER_S = 4.0
 NOTE_LASTS_S = 20.0
+PASSING_S = 10.0  # a reason that stands for less, as while a peer starts up, is not a cause
+MOST_REASONS = 16
 
 Outbox = list[tuple[str, bytes]]
 
@@ -31,6 +33,8 @@ class Peer:
         self._heard_s = self._sent_s = self._stated_s = self._noted_s = -float("inf")
         self._note = ""
         self._bad_messages = 0
+        self._reasons_s: dict[str, float] = {}  # how long each has stood in this outage
+        self._spoke_s = now_s
 
     def send(self, message: bytes, now_s: float) -> None:
         self._outbox.append((self.name, message))
@@ -47,7 +51,7 @@ class Peer:
             self._stated_s = -float("inf")
         if kind is not MessageKind.HELLO:
             if not self.connected:
-                self._note = ""
+                self._note, self._reasons_s = "", {}
             self.connected, self._connected_s = True, now_s
 
     def learn(self, statement: Statement) -> bool:
@@ -77,6 +81,7 @@ class Peer:
         return True
 
     def speak(self, now_s: float) -> None:
+        self._time_reason(now_s)
         quiet_s = now_s - self._sent_s
         if now_s - self._heard_s >= LOST_AFTER_S and not self.connected:
             if quiet_s >= HELLO_EVERY_S:
@@ -94,7 +99,22 @@ class Peer:
         if self.connected or now_s - self._connected_s < LOST_AFTER_S:
             return None
         lost = (self.name, EventType.PEER_LOST, Origin.UNKNOWN, self._connected_s)
-        return Fault(*lost, detail=self._reason(now_s), minor=not needed)
+        return Fault(*lost, detail=self._cause(now_s), minor=not needed)
+
+    def _time_reason(self, now_s: float) -> None:
+        stood_s, self._spoke_s = now_s - self._spoke_s, now_s
+        reason = self._reason(now_s)
+        if not self.connected and (
+            reason in self._reasons_s or len(self._reasons_s) < MOST_REASONS
+        ):
+            self._reasons_s[reason] = self._reasons_s.get(reason, 0.0) + stood_s
+
+    def _cause(self, now_s: float) -> str:
+        """The reason that has stood longest, since the history keeps only a fault's last words."""
+        present = self._reason(now_s)
+        lasting = max(self._reasons_s, key=self._reasons_s.__getitem__, default=present)
+        has_changed = present != lasting and self._reasons_s.get(present, 0.0) >= PASSING_S
+        return f"{lasting}; later: {present}" if has_changed else lasting
 
     def _reason(self, now_s: float) -> str:
         if self._note and now_s - self._noted_s < NOTE_LASTS_S:

@@ -143,7 +143,11 @@ class Daemon:
         shelves = tuple(
             ShelfStatus(each.subject, each.type, each.until) for each in handling.shelves
         )
-        status = replace(status, shelves=shelves)
+        peers = status.peers | {
+            name: replace(status.peers[name], dropped_messages=count)
+            for name, count in self._channel.dropped.items()
+        }
+        status = replace(status, shelves=shelves, peers=peers)
         if self._refused:  # the box watches as before, so this does not change its state
             status = replace(status, problems=(*problems, REFUSED))
         self._status = status

@@ -87,6 +87,9 @@ _PAIR: list[Series[PairStatus]] = [
 _PEER: list[Series[PeerStatus]] = [
     Series("connected", "1 while the peer is heard.", lambda p: p.connected),
     Series("bad_messages_total", "Messages that were refused.", lambda p: p.bad_messages),
+    Series(
+        "dropped_messages_total", "Messages with no room to be sent.", lambda p: p.dropped_messages
+    ),
 ]
 _BOARD: list[Series[Hardware]] = [
     Series("temperature_celsius", "The processor's temperature.", lambda b: b.temperature_c),

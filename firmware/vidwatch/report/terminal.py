@@ -140,11 +140,11 @@ def _input(name: str, source: Json, alarms: list[Json]) -> Row:
 
 
 def _peer(name: str, peer: Json, alarms: list[Json]) -> Row:
-    bad = f"{peer['bad_messages']} bad messages" if peer["bad_messages"] else ""
+    counts = {kind: peer.get(f"{kind}_messages") for kind in ("bad", "dropped")}
     return _tone(name, alarms, peer["connected"]), [
         name,
         "connected" if peer["connected"] else "not connected",
-        _remarks(peer["note"], bad),
+        _remarks(peer["note"], *(f"{n} {kind} messages" for kind, n in counts.items() if n)),
     ]
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import zmq
@@ -11,6 +11,7 @@ from vidwatch.config.address import Address
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.peers import PeerSettings
 from vidwatch.daemon.channel.keys import KeyPair, own_keys
+from vidwatch.daemon.channel.send_queue import Outcome, SendQueue
 from vidwatch.daemon.channel.sockets import Dialer, Listener, make_context
 from vidwatch.daemon.loop import Loop
 from vidwatch.errors import VidwatchError
@@ -36,6 +37,7 @@ class _Line:
     heard_s: float = -float("inf")
     redial_s: float = -float("inf")
     trouble: str | None = None  # of the call before, which stands until this one knows better
+    queue: SendQueue = field(default_factory=SendQueue)
 
 
 class SideChannel:
@@ -56,6 +58,7 @@ class SideChannel:
         self._lines: dict[str, _Line] = {}
         self._retry_s = -float("inf")
         self._problem: str | None = None
+        self._duplicates: dict[str, str] = {}
         self.configure(settings)
         try:
             self._open()
@@ -69,7 +72,14 @@ class SideChannel:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        return (self._problem,) if self._problem else ()
+        return (*filter(None, [self._problem]), *self._duplicates.values())
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """The messages that there was no room for, by peer, if there were any."""
+        return {
+            name: line.queue.dropped for name, line in self._lines.items() if line.queue.dropped
+        }
 
     def configure(self, settings: BoxSettings) -> None:
         """Connections whose settings are the same stay up."""
@@ -91,17 +101,19 @@ class SideChannel:
         self._admit()
 
     def send(self, peer: str, message: bytes) -> None:
-        if (line := self._lines.get(peer)) is None:
-            return
-        both_ways = self._clock() - line.heard_s > SAME_WAY_FOR_S
-        if line.route and self._listener and (line.called_us or both_ways):
-            self._listener.send(line.route, message)
-        if line.dialer and (not line.called_us or both_ways):
-            line.dialer.send(message)
+        if line := self._lines.get(peer):
+            line.queue.send(message, self._clock(), partial(self._transmit, line))
 
     def maintain(self) -> None:
         """Open what is not open, and call again where a peer has fallen silent."""
-        if (now_s := self._clock()) < self._retry_s:
+        now_s = self._clock()
+        for line in self._lines.values():
+            line.queue.pass_on(now_s, partial(self._transmit, line))
+        duplicates = dict(self._listener.duplicates()) if self._listener else {}
+        for peer in duplicates.keys() - self._duplicates.keys():
+            log.warning("%s", duplicates[peer])
+        self._duplicates = duplicates
+        if now_s < self._retry_s:
             return
         try:
             self._open()
@@ -122,7 +134,9 @@ class SideChannel:
         for name, line in self._lines.items():
             if line.heard_s >= silent_since_s:
                 continue
-            if dialer := line.dialer:
+            if name in self._duplicates:
+                yield name, self._duplicates[name]
+            elif dialer := line.dialer:
                 yield name, dialer.finding or line.trouble or dialer.trouble
             else:
                 waiting = f"it has not called {self._settings.listen}, or was refused; see the log"
@@ -133,6 +147,15 @@ class SideChannel:
             if end is not None:
                 end.close()
         # The context is left to end with the process: a stuck DNS look-up would hold up its term.
+
+    def _transmit(self, line: _Line, message: bytes) -> Outcome:
+        both_ways = self._clock() - line.heard_s > SAME_WAY_FOR_S
+        outcomes = [Outcome.NO_CONNECTION]
+        if line.route and self._listener and (line.called_us or both_ways):
+            outcomes.append(self._listener.send(line.route, message))
+        if line.dialer and (not line.called_us or both_ways):
+            outcomes.append(line.dialer.send(message))
+        return min(outcomes)
 
     def _open(self) -> None:
         settings, now_s = self._settings, self._clock()
@@ -145,7 +168,12 @@ class SideChannel:
                 line.redial_s = now_s + REDIAL_EVERY_S
         if settings.listen is not None and self._listener is None:
             self._listener = Listener(
-                self._context, self._loop, settings.listen, keys=self._keys, take=self._hear
+                self._context,
+                self._loop,
+                settings.listen,
+                keys=self._keys,
+                take=self._hear,
+                clock=self._clock,
             )
             self._admit()
 
@@ -178,6 +206,8 @@ class SideChannel:
 
     def _hear(self, peer: str, route: bytes | None, message: bytes) -> None:
         line = self._lines[peer]
+        if route and route != line.route:
+            line.queue.clear()  # it was meant for the call before
         line.route, line.called_us = route or line.route, route is not None
         line.heard_s = self._clock()
         line.redial_s = line.heard_s + REDIAL_AFTER_SILENCE_S

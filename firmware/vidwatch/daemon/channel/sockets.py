@@ -3,21 +3,22 @@
 ZMQ_HEARTBEAT_IVL is never set: with a full queue it can abort the whole process.
 """
 
-import contextlib
 import ipaddress
 import logging
 import secrets
 import struct
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 
 import zmq
 from zmq.utils import z85
 
 from vidwatch.box.envelope import MAX_MESSAGE_BYTES, MessageKind, is_probe, wrap
 from vidwatch.config.address import Address
+from vidwatch.daemon.channel.calls import Calls
 from vidwatch.daemon.channel.keys import KeyPair
-from vidwatch.daemon.channel.latest_calls import LatestCalls
+from vidwatch.daemon.channel.send_queue import Outcome
 from vidwatch.daemon.loop import Loop, Socket
 from vidwatch.text import printable
 
@@ -25,7 +26,7 @@ log = logging.getLogger(__name__)
 
 Context = zmq.Context[Socket]
 
-QUEUED_MESSAGES = 512  # room for what a sender keeps of two inputs
+QUEUED_MESSAGES = 512  # a SendQueue holds what does not fit
 LOG_REFUSALS_EVERY_S = 60.0
 REFUSALS_LOGGED = 5  # different ones, in that time
 _OPTIONS = {
@@ -75,9 +76,14 @@ class _End:
         self._helpers.append(monitor)
         self._loop.watch(monitor, lambda parts: notice(_MONITOR_EVENT.unpack(parts[0].bytes)[0]))
 
-    def _send(self, *parts: bytes) -> None:
-        with contextlib.suppress(zmq.Again):  # no connection, or a full queue
+    def _send(self, *parts: bytes) -> Outcome:
+        try:
             self._socket.send_multipart(parts, zmq.NOBLOCK)
+        except zmq.ZMQError as error:
+            if error.errno not in (zmq.EAGAIN, zmq.EHOSTUNREACH):
+                raise
+            return Outcome.FULL if error.errno == zmq.EAGAIN else Outcome.NO_CONNECTION
+        return Outcome.SENT
 
 
 class Dialer(_End):
@@ -110,8 +116,9 @@ class Dialer(_End):
             self._socket.set(zmq.CURVE_SERVERKEY, peer_key.encode())
         else:
             self._socket.set(zmq.ROUTING_ID, f"{name} {secrets.token_hex(4)}".encode()[:255])
-        self._accepted = False
+        self._accepted = self._connected = False
         events = zmq.EVENT_CONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED
+        events |= zmq.EVENT_DISCONNECTED
         self._monitor(events | zmq.EVENT_HANDSHAKE_FAILED_AUTH | _HANDSHAKE_BROKEN, self._notice)
         loop.watch(self._socket, self._receive)
         self._socket.connect(f"tcp://{address}")
@@ -121,14 +128,19 @@ class Dialer(_End):
         advice = "check the address, the network and any firewall"
         return self.finding or f"no answer from {self.address}; {advice}"
 
-    def send(self, message: bytes) -> None:
-        self._send(message)
+    def send(self, message: bytes) -> Outcome:
+        # ZeroMQ refuses it in the same way whether the queue is full or there is none.
+        outcome = self._send(message)
+        return outcome if self._connected or outcome is Outcome.SENT else Outcome.NO_CONNECTION
 
     def _receive(self, parts: list[zmq.Frame]) -> None:
         self.finding = "it has fallen silent"
         self._take(parts[-1].bytes)
 
     def _notice(self, event: int) -> None:
+        self._connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+        if event == zmq.EVENT_DISCONNECTED:
+            return
         if event == zmq.EVENT_CONNECTED:
             self._accepted = True
             self._progress()
@@ -160,13 +172,15 @@ class Listener(_End):
         *,
         keys: KeyPair | None,
         take: Callable[[str, bytes, bytes], None],
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         super().__init__(context, loop, zmq.ROUTER, address)
         self.keys = keys
         self.admitted: dict[str, str] = {}  # to the peer's name
-        self._take = take
+        self._take, self._clock = take, clock
         self._refusals = _RefusalLog()
-        self._calls = LatestCalls(address.port)
+        self._calls: dict[str, Calls] = defaultdict(lambda: Calls(address.port))
+        self._socket.set(zmq.ROUTER_MANDATORY, True)  # or it drops in silence
         self._monitor(_HANDSHAKE_BROKEN, self._notice)
         loop.watch(self._socket, self._receive)
         try:
@@ -184,8 +198,17 @@ class Listener(_End):
             self.close()
             raise
 
-    def send(self, route: bytes, message: bytes) -> None:
-        self._send(route, message)
+    def send(self, route: bytes, message: bytes) -> Outcome:
+        return self._send(route, message)
+
+    def duplicates(self) -> Iterator[tuple[str, str]]:
+        """Each peer as which a second box is calling, and what is done about it."""
+        for claim, calls in self._calls.items():
+            if (hosts := calls.ignored_hosts(self._clock())) and (peer := self.admitted.get(claim)):
+                shared = "key" if self.keys else "name"
+                ignored = "both are" if hosts[1:] else "the later is"
+                where = f"{ignored} ignored ({', '.join(hosts)})"
+                yield peer, f"two boxes use one {shared}, that of {peer}; {where}"
 
     def _check_key(self, parts: list[zmq.Frame]) -> None:
         """ZeroMQ RFC 27. The key becomes the User-Id of every message on the connection."""
@@ -209,9 +232,10 @@ class Listener(_End):
         elif is_probe(message):
             # Answered here, so that `try-peer` does not displace its own box's connection.
             self.send(route, wrap(MessageKind.HELLO))
-        else:
-            self._calls.note(self.admitted[claim], route, int(parts[-1].get(zmq.SRCFD)))
+        elif self._calls[claim].believes(route, int(parts[-1].get(zmq.SRCFD)), self._clock()):
             self._take(self.admitted[claim], route, message)
+        elif self._calls[claim].is_due_an_answer(route, self._clock()):
+            self.send(route, wrap(MessageKind.HELLO))
 
     def _notice(self, event: int) -> None:
         doubt = "has no key, or a wrong one for this box" if self.keys else "uses keys"

@@ -82,7 +82,7 @@ def _await_call(settings: BoxSettings, peer: str, wait_s: float) -> str:
     return f"it calls {settings.listen}, and is admitted"
 
 
-def _hear(loop: Loop, heard: list[bytes], wait_s: float, prompt: Callable[[], None]) -> bool:
+def _hear(loop: Loop, heard: list[bytes], wait_s: float, prompt: Callable[[], object]) -> bool:
     deadline_s = time.monotonic() + wait_s
     while not heard and time.monotonic() < deadline_s:
         prompt()

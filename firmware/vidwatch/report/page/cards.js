@@ -134,7 +134,8 @@ export function boxCard(box) {
     under_voltage && el("p.note.warning", "The power supply is too weak."),
     Object.entries(box.peers).map(([name, peer]) => el("div.peer",
       heading("Peer", name, tone(alarmsOn(box, name), peer.connected), peer.connected ? "Connected" : "Not connected"),
-      el("p.dim", remarks(peer.note, peer.bad_messages && count(peer.bad_messages, "bad message"))))));
+      el("p.dim", remarks(peer.note, peer.bad_messages && count(peer.bad_messages, "bad message"),
+        peer.dropped_messages && count(peer.dropped_messages, "dropped message"))))));
 }
 
 /** `events` is null when the history cannot be read. Warnings are apart, to crowd out no alarm. */
