@@ -11,6 +11,7 @@ KERNEL_OPTIONS="root=PARTUUID=76696477-02 ro rootwait fsck.repair=yes panic=10"
 PACKAGES=(
     systemd-sysv systemd-resolved systemd-timesyncd libpam-systemd libnss-myhostname dbus udev kmod
     initramfs-tools zstd e2fsprogs fdisk openssh-server sudo ca-certificates tzdata netbase
+    libsrt1.5-openssl
     iproute2 iputils-ping procps less nano usbutils gpiod v4l-utils login
 )
 

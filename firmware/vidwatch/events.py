@@ -36,6 +36,7 @@ class EventType(enum.StrEnum):
     NO_LOCK = "no_lock", 13, Medium.MONITORING, "Link cannot be judged", 120.0, "no_signal"
     JUDDER = "judder", 14, Medium.PICTURE, "Judder", 0.0, "freeze"
     COLOUR = "colour", 15, Medium.PICTURE, "Wrong colour", 0.0, "corruption"
+    STREAM_ERROR = "stream_error", 16, Medium.SIGNAL, "Stream errors", 0.0, "corruption"
 
     snmp_number: int
     medium: Medium
@@ -68,7 +69,8 @@ class EventType(enum.StrEnum):
     @property
     def needs_evidence(self) -> bool:
         """Whether its alarm is held until the fault has been seen to be gone."""
-        return (self.is_on_air and self is not EventType.OTHER) or self is EventType.LEG_FAILURE
+        is_only_told = self in (EventType.OTHER, EventType.STREAM_ERROR)
+        return (self.is_on_air and not is_only_told) or self is EventType.LEG_FAILURE
 
     @property
     def is_dead_air(self) -> bool:

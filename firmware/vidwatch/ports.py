@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from vidwatch.errors import VidwatchError
 from vidwatch.events import Alarm, State
 
 if TYPE_CHECKING:
     from vidwatch.frame import Frame
+    from vidwatch.status import StreamStatus
 
 
 class NoSignal(VidwatchError):
     """No frame came. The message says why, in words for the engineer on site."""
+
+
+class Withheld(NoSignal):
+    """Video is coming, but this box cannot show it yet. That is no fault of the signal."""
 
 
 class Source(Protocol):
@@ -25,6 +30,13 @@ class Source(Protocol):
         """
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class CheckedSource(Source, Protocol):
+    """A source whose video comes in a transport stream."""
+
+    def stream_status(self) -> "StreamStatus": ...
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """A running box as `status`, the page and fleet systems see it. None means unknown."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, NamedTuple
@@ -9,6 +10,74 @@ from vidwatch.events import Alarm, EventType, Health, Origin, State
 from vidwatch.region import Region
 
 SubjectKind = Literal["link", "pair", "input"]
+
+# The counts in a StreamStatus that are errors, and what one of each is called.
+STREAM_ERRORS = {
+    "sync_losses": "sync loss",
+    "sync_byte_errors": "sync byte error",
+    "pat_errors": "PAT error",
+    "continuity_errors": "continuity error",
+    "pmt_errors": "PMT error",
+    "pid_errors": "PID error",
+    "transport_errors": "transport error",
+    "crc_errors": "CRC error",
+    "pcr_repetition_errors": "PCR repetition error",
+    "pcr_discontinuity_errors": "PCR discontinuity error",
+    "decoder_errors": "decoder error",
+    "rtp_lost_packets": "lost RTP packet",
+    "srt_dropped_packets": "dropped SRT packet",
+}
+
+
+def errors_in_words(counts: Mapping[str, int]) -> str:
+    plural = {name: "es" if word.endswith("s") else "s" for name, word in STREAM_ERRORS.items()}
+    return ", ".join(
+        f"{count} {word}{plural[name] * (count > 1)}"
+        for name, word in STREAM_ERRORS.items()
+        if (count := counts.get(name))
+    )
+
+
+@dataclass(slots=True)
+class StreamStatus:
+    """A transport stream's checks, counted since the start over the whole multiplex.
+
+    The checks count into one of these, and hand out copies.
+    """
+
+    service: int | None = None
+    service_name: str | None = None
+    services: int = 0  # in the multiplex
+    codec: str | None = None
+    kbps: float | None = None
+    scrambled: bool = False
+    missing: tuple[str, ...] = ()  # tables, PIDs and PCRs that are overdue now
+    service_incomplete: bool = False  # one of those belongs to the service
+    packets: int = 0
+    sync_losses: int = 0
+    sync_byte_errors: int = 0
+    pat_errors: int = 0
+    continuity_errors: int = 0
+    pmt_errors: int = 0
+    pid_errors: int = 0
+    transport_errors: int = 0
+    crc_errors: int = 0
+    pcr_repetition_errors: int = 0
+    pcr_discontinuity_errors: int = 0
+    service_errors: int = 0  # losses and transport errors in the service's own video and sound
+    decoder_errors: int = 0  # pictures
+    rtp_lost_packets: int | None = None
+    srt_lost_packets: int | None = None  # at the first try
+    srt_dropped_packets: int | None = None  # for good
+    junk_datagrams: int | None = None
+    overruns: int | None = None  # times that this box lost packets itself
+
+    def errors_since(
+        self, earlier: "StreamStatus", names: Iterable[str] = STREAM_ERRORS
+    ) -> dict[str, int]:
+        """Those that have risen."""
+        rises = {name: (getattr(self, name) or 0) - (getattr(earlier, name) or 0) for name in names}
+        return {name: rise for name, rise in rises.items() if rise > 0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +96,7 @@ class InputStatus:
     brief_faults: int = 0  # too short to be events
     errored_frames: int = 0  # inside a picture fault, less the programme's own short holds
     missing_frames: int = 0  # that the signal did not bring
+    stream: StreamStatus | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,6 +46,11 @@ class Stopwatch:
         self._started_s = self._lap_s = self._clock()
         self._frames += 1
 
+    def charge(self, stage: str, spent_s: float) -> None:
+        """Work on this frame that was done before the start."""
+        self._started_s -= spent_s
+        self._spent_s[stage] = self._spent_s.get(stage, 0.0) + spent_s
+
     def lap(self, stage: str) -> None:
         before_s, self._lap_s = self._lap_s, self._clock()
         self._spent_s[stage] = self._spent_s.get(stage, 0.0) + self._lap_s - before_s

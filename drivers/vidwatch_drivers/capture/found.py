@@ -20,8 +20,12 @@ class Found:
 
     @property
     def yaml(self) -> str:
-        pairs = (
-            f"{key}: {value if re.fullmatch('[A-Za-z0-9/._-]+', str(value)) else json.dumps(value)}"
-            for key, value in self.settings.items()
-        )
-        return "{" + ", ".join(pairs) + "}"
+        return as_yaml(self.settings)
+
+
+def as_yaml(settings: dict[str, str | int]) -> str:
+    pairs = (
+        f"{key}: {value if re.fullmatch('[A-Za-z0-9/._-]+', str(value)) else json.dumps(value)}"
+        for key, value in settings.items()
+    )
+    return "{" + ", ".join(pairs) + "}"

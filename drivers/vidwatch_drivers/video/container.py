@@ -1,4 +1,4 @@
-"""Every container and codec but Y4M, through PyAV."""
+"""Every container and codec that has no reader of its own, through PyAV."""
 
 import contextlib
 import itertools
@@ -11,12 +11,13 @@ import av
 from av.container import InputContainer
 
 from vidwatch.errors import InputError
-from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, Frame, Scan, VideoFormat
-from vidwatch_drivers.video import libav
-from vidwatch_drivers.video.cut_off import check_whole
+from vidwatch.frame import Frame, Scan
+from vidwatch_drivers.video.decoder import Coded, Decoded, PictureDecoder
+from vidwatch_drivers.video.findings import Findings
+from vidwatch_drivers.video.presenter import Presenter, Shown
 from vidwatch_drivers.video.rates import tidy_rate
+from vidwatch_drivers.video.recording import note_decoding, numbered
 from vidwatch_drivers.video.stream import ByteStream
-from vidwatch_drivers.video.timecode import Timecode
 
 # Left out: playlists, which open other files and URLs; stills; and text drawn as video.
 CONTAINERS = (
@@ -31,8 +32,8 @@ LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ 
 
 
 class ContainerReader:
-    def __init__(self, stream: ByteStream) -> None:
-        check_whole(stream)
+    def __init__(self, stream: ByteStream, findings: Findings) -> None:
+        self._findings = findings
         self._container = _open(stream)
         cover_art = av.stream.Disposition.attached_pic
         videos = [
@@ -45,9 +46,12 @@ class ContainerReader:
             raise InputError("has no video that can be decoded")
         # A multiplex also lists services that it does not carry; those have no size.
         self._video = next((video for video in videos if video.codec_context.width), videos[0])
-        self._decoder = self._video.codec_context
-        self._decoder.thread_count = 1  # with slice threads, H.264 conceals no damage
-        self._decoder.options["max_pixels"] = str(4 * MAX_WIDTH * MAX_HEIGHT)
+        if len(videos) > 1:
+            place = f"{videos.index(self._video) + 1} of its {len(videos)}"
+            findings.notes["tracks"] = f"only video track {place} is read"
+        self._decoder = PictureDecoder(self._video.codec_context)
+        # Any excerpt of these is valid, and their timestamps may start afresh.
+        self._is_broadcast = self._container.format.name in ("mpegts", "mpeg")
         self._rate = _rate(self._video)
         seconds = Fraction(self._container.duration or 0, av.time_base)
         if self._video.duration and self._video.time_base:
@@ -58,38 +62,49 @@ class ContainerReader:
     def frames(self) -> Generator[Frame, None, None]:
         with contextlib.closing(self._container):
             self._check_index()
-            layout, format, timecode, time_s = None, None, None, 0.0
-            for number, decoded in enumerate(self._pictures()):
-                picture = libav.viewable(decoded)
-                seen = picture.width, picture.height, picture.format.name
-                if format is None or seen != layout:
-                    layout, format = seen, self._format(picture, changed=format is not None)
-                timecode = timecode or Timecode(self._first_timecode(decoded), format.rate)
-                planes = libav.planes_of(picture, format.depth)
-                yield Frame(format, *planes, number, time_s, timecode.at(number), decoded.time)
-                time_s += 1 / format.fps
+            shown = self._shown()
+            yield from numbered(shown, self._findings, self._timecode, may_jump=self._is_broadcast)
 
-    def _pictures(self) -> Iterator[av.VideoFrame]:
-        """As a receiver does, decode on through damage."""
+    def _shown(self) -> Iterator[Shown]:
+        scan = FIELD_ORDERS.get(self._video.codec_context.field_order, Scan.PROGRESSIVE)
+        presenter = Presenter(self._rate, scan)
+        for pictures in self._pictures():
+            yield from presenter.add(pictures)
+        yield from presenter.finish()
+        note_decoding(self._findings, self._decoder.refused, is_unturned=presenter.is_unturned)
+
+    def _pictures(self) -> Iterator[list[Decoded]]:
         count, last_failed = 0, False
         try:
-            for packet in self._container.demux(self._video):
-                try:
-                    pictures = self._decoder.decode(packet)
-                    last_failed = packet.is_corrupt if packet.size else last_failed
-                except av.FFmpegError:
-                    pictures, last_failed = [], True
+            for packet, is_last in self._packets():
+                coded = Coded(damaged=packet.is_corrupt and not is_last, is_last=is_last)
+                pictures = self._decoder.decode(packet, coded)
+                last_failed = packet.is_corrupt or self._decoder.last_was_refused
                 count += len(pictures)
-                yield from pictures
-        except IndexError:
-            # PyAV flushes streams that appeared in mid-file too, and trips; ours came first.
-            return
+                yield pictures
         except av.FFmpegError as error:
             if not count and self._size is None and "mp4" in self._container.format.name:
                 raise InputError("is an MP4 or MOV that cannot be read from a pipe") from None
             raise InputError(f"is cut off or damaged at frame {count}: {error.strerror}") from None
-        if last_failed and self._container.format.name not in ("mpegts", "mpeg"):
-            raise InputError(f"is cut off or damaged at frame {count}")
+        pictures = self._decoder.drain()
+        if last_failed and not self._is_broadcast:
+            raise InputError(f"is cut off or damaged at frame {count + len(pictures)}")
+        yield pictures
+
+    def _packets(self) -> "Iterator[tuple[av.Packet[av.VideoStream], bool]]":
+        """Each with whether it is a file's last. A pipe is not read ahead to tell."""
+        held = None
+        # PyAV flushes streams that appeared in mid-file too, and trips; ours came first.
+        with contextlib.suppress(IndexError):
+            for packet in self._container.demux(self._video):
+                if packet.size and self._size is None:
+                    yield packet, False
+                elif packet.size:
+                    if held is not None:
+                        yield held, False
+                    held = packet
+        if held is not None:
+            yield held, True
 
     def _check_index(self) -> None:
         if self._size is not None and len(entries := self._video.index_entries):
@@ -97,23 +112,9 @@ class ContainerReader:
             if last.pos + last.size > self._size:
                 raise InputError("is cut off: its index lists frames past its end")
 
-    def _format(self, picture: av.VideoFrame, *, changed: bool) -> VideoFormat:
-        """Scan is settled here, not frame by frame: coders switch it with the content."""
-        if picture.interlaced_frame:
-            scan = Scan.TOP_FIRST if libav.is_top_first(picture) else Scan.BOTTOM_FIRST
-        elif changed:
-            scan = Scan.PROGRESSIVE
-        else:
-            scan = FIELD_ORDERS.get(self._decoder.field_order, Scan.PROGRESSIVE)
-        rate = self._rate
-        if self._container.format.name == "mpegts" and self._decoder.framerate and changed:
-            rate = tidy_rate(Fraction(self._decoder.framerate))
-        depth, full_range = libav.depth_of(picture), libav.is_full_range(picture)
-        return VideoFormat(picture.width, picture.height, rate, depth, full_range, scan)
-
-    def _first_timecode(self, picture: av.VideoFrame) -> str | None:
+    def _timecode(self, first: Shown) -> str | None:
         tracks = (track.metadata for track in (self._video, *self._container.streams.data))
-        places = (*tracks, self._container.metadata, picture.metadata)
+        places = (*tracks, self._container.metadata, first.source.picture.metadata)
         return next(filter(None, (place.get("timecode") for place in places)), None)
 
 

@@ -1,7 +1,9 @@
 """Between PyAV's frames and ours."""
 
+import contextlib
 import re
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 import av.filter
@@ -72,18 +74,24 @@ def _view(plane: VideoPlane, columns: int, depth: int) -> Plane:
     )
 
 
-def is_top_first(picture: av.VideoFrame) -> bool:
-    """PyAV does not show this flag, but a filter can read it."""
-    graph = _graph(picture, "select", "eq(interlace_type,TOPFIRST)")
-    graph.vpush(picture)
-    try:
-        graph.vpull()
-    except av.BlockingIOError:
-        return False
-    return True
+class FieldOrder:
+    """PyAV does not show this flag, but a filter can read it, from pictures of one layout."""
+
+    def __init__(self) -> None:
+        self._graph: av.filter.Graph | None = None
+
+    def is_top_first(self, picture: av.VideoFrame) -> bool:
+        # The filter hands back views of the fields, and keeps the second until the next picture.
+        self._graph = self._graph or _graph(picture, "crop=8:8:0:0", "separatefields")
+        self._graph.vpush(picture)
+        start = None
+        with contextlib.suppress(av.BlockingIOError):
+            while True:
+                start = self._graph.vpull().planes[0].buffer_ptr
+        return start != picture.planes[0].buffer_ptr + picture.planes[0].line_size
 
 
-def _graph(template: av.VideoFrame, name: str, arguments: str) -> av.filter.Graph:
+def _graph(template: av.VideoFrame, *filters: str) -> av.filter.Graph:
     graph = av.filter.Graph()
     graph.threads = 1
     source = graph.add_buffer(
@@ -92,8 +100,38 @@ def _graph(template: av.VideoFrame, name: str, arguments: str) -> av.filter.Grap
         format=template.format,
         time_base=template.time_base or Fraction(1, 25),
     )
-    graph.link_nodes(source, graph.add(name, arguments), graph.add("buffersink")).configure()
+    steps = (graph.add(*each.split("=", 1)) for each in filters)
+    graph.link_nodes(source, *steps, graph.add("buffersink")).configure()
     return graph
+
+
+class Turn(NamedTuple):
+    """A display matrix that keeps the sides upright: a quarter or a half turn, or a mirror."""
+
+    swaps_sides: bool = False
+    across: int = 1  # -1 to reverse the columns, after any swap
+    down: int = 1
+
+    def applied_to(self, planes: Planes) -> Planes:
+        luma, cb, cr = planes
+        if cb is None or cr is None:
+            return self._turned(luma), None, None
+        return self._turned(luma), self._turned(cb), self._turned(cr)
+
+    def _turned(self, plane: Plane) -> Plane:
+        plane = plane.T if self.swaps_sides else plane
+        return np.ascontiguousarray(plane[:: self.down, :: self.across])
+
+
+def turn_of(picture: av.VideoFrame) -> Turn:
+    matrix = picture.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return Turn()
+    # The sample at (x, y) is shown at (ax + cy, bx + dy): ISO/IEC 14496-12, 6.2.2.
+    a, b, _, c, d = np.frombuffer(matrix, np.int32, 5).tolist()
+    swaps_sides = abs(b) > abs(a)
+    across, down = (c, b) if swaps_sides else (a, d)
+    return Turn(swaps_sides, -1 if across < 0 else 1, -1 if down < 0 else 1)
 
 
 class EncoderFeed:
@@ -130,6 +168,6 @@ class EncoderFeed:
         if not self._format.interlaced:
             return picture
         order = "tff" if self._format.scan is Scan.TOP_FIRST else "bff"
-        self._field_marker = self._field_marker or _graph(picture, "setfield", order)
+        self._field_marker = self._field_marker or _graph(picture, f"setfield={order}")
         self._field_marker.vpush(picture)
         return self._field_marker.vpull()

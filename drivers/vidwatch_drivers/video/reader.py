@@ -2,17 +2,21 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.frame import Frame
+from vidwatch_drivers.transport.pes import Pes
 from vidwatch_drivers.video import y4m
+from vidwatch_drivers.video.cut_off import check_whole
+from vidwatch_drivers.video.findings import Findings
 from vidwatch_drivers.video.stream import ByteStream, name_of
 
 if TYPE_CHECKING:
     from vidwatch_drivers.video.container import ContainerReader
+    from vidwatch_drivers.video.transport import TransportReader
 
 
 class VideoFile:
@@ -21,20 +25,31 @@ class VideoFile:
     `format` is the first frame's; a later frame may carry another. `frame_count` is an estimate.
     Frames can be read once, and each keeps its own pixels. Every failure is an InputError that
     names the file. Setting `stop` from another thread ends the wait on a silent pipe.
+
+    `service` is read if the file is a transport stream that has it; `findings` tells whether it
+    did, and is complete once the last frame has been read. As frames are read, `on_sound` is
+    given the packets of that service's first sound track, whose `pts_s` is on the frames' clock.
     """
 
-    def __init__(self, path: str | Path, *, stop: threading.Event | None = None) -> None:
+    def __init__(
+        self,
+        path: str | Path,
+        *,
+        service: int | str | None = None,
+        stop: threading.Event | None = None,
+        on_sound: Callable[[Pes], None] | None = None,
+    ) -> None:
         self.name = name_of(path)
+        self.findings = Findings()
         with contextlib.ExitStack() as stack, self._naming_the_file():
             stream = stack.enter_context(contextlib.closing(ByteStream(path, stop)))
             self.is_pipe = stream.size is None
-            reader = _reader(stream)
-            self.frame_count = reader.frame_count
+            reader = _reader(stream, service, self.findings, on_sound)
             self._frames = stack.enter_context(contextlib.closing(reader.frames()))
             self._first = next(self._frames, None)
             if self._first is None:
                 raise InputError("has no picture that can be decoded")
-            self.format = self._first.format
+            self.format, self.frame_count = self._first.format, reader.frame_count
             self._open = stack.pop_all()
 
     def __iter__(self) -> Iterator[Frame]:
@@ -70,7 +85,12 @@ class VideoFile:
             raise InputError(f"{self.name}: {error.strerror}") from None
 
 
-def _reader(stream: ByteStream) -> "y4m.Y4mReader | ContainerReader":
+def _reader(
+    stream: ByteStream,
+    service: int | str | None,
+    findings: Findings,
+    on_sound: Callable[[Pes], None] | None,
+) -> "y4m.Y4mReader | TransportReader | ContainerReader":
     head = stream.peek(len(y4m.MAGIC))
     if not head:
         raise InputError("is empty")
@@ -78,8 +98,12 @@ def _reader(stream: ByteStream) -> "y4m.Y4mReader | ContainerReader":
         return y4m.Y4mReader(stream)
     try:
         from vidwatch_drivers.video.container import ContainerReader
+        from vidwatch_drivers.video.transport import TransportReader, survey
     except ImportError as error:
         raise VidwatchError(
             f"{stream.name}: all but Y4M needs PyAV ({error}); install vidwatch's [video] extra"
         ) from None
-    return ContainerReader(stream)
+    check_whole(stream)
+    if found := survey(stream, service, findings):
+        return TransportReader(stream, found, findings, on_sound)
+    return ContainerReader(stream, findings)

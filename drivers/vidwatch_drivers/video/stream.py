@@ -52,8 +52,18 @@ class ByteStream:
         """The first bytes, which are then read again."""
         if self.size is not None:
             return self.read_at(0, count)
-        self._peeked = self.read_exactly(count)
-        return self._peeked
+        first, self._peeked = self._peeked, b""
+        self._peeked = first + self.read_exactly(max(0, count - len(first)))
+        return self._peeked[:count]
+
+    def peek_on(self, offset: int, count: int) -> bytes:
+        """Up to `count` bytes more than have been peeked at, which were `offset`."""
+        if self.size is not None:
+            return self.read_at(offset, count)
+        if offset >= len(self._peeked):
+            first, self._peeked = self._peeked, b""
+            self._peeked = first + self.read(count)
+        return self._peeked[offset : offset + count]
 
     def read_at(self, offset: int, count: int) -> bytes:
         """For files only."""

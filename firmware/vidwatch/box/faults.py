@@ -16,7 +16,9 @@ def faults_at(at: InputState, routes: Routes, now_s: float) -> Iterator[Fault]:
     """An input that ends a link leaves its faults to that link."""
     yield from (fault for fault in at.faults if fault.type is EventType.OVERLOAD)
     ended = [link for link in routes.measured.values() if link.at is at]
-    if own := [link for link in ended if link.owner is None]:
+    own = [link for link in ended if link.owner is None]
+    yield from _stream_errors(at, [link.name for link in own], ends_a_link=bool(ended))
+    if own:
         for link in own:
             yield from link.faults(now_s)
     elif ended:
@@ -30,6 +32,13 @@ def faults_at(at: InputState, routes: Routes, now_s: float) -> Iterator[Fault]:
         for fault in at.faults:
             if fault.subject == at.name and fault.type.is_picture:
                 yield replace(fault, origin=Origin.SOURCE) if at.assignment.subscribed else fault
+
+
+def _stream_errors(at: InputState, links: list[str], *, ends_a_link: bool) -> Iterator[Fault]:
+    origin = Origin.SOURCE if at.assignment.subscribed else Origin.UNKNOWN
+    for fault in at.faults:
+        for subject in links or [at.name] if fault.type is EventType.STREAM_ERROR else ():
+            yield replace(fault, subject=subject, origin=Origin.LINK if ends_a_link else origin)
 
 
 class FailedLegs:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from vidwatch.box.budget import FrameBudget
 from vidwatch.box.exchange import PAUSE_S, Assignment, Command, Delivery, InputReport, Recalibration
 from vidwatch.box.signal import SignalWatch
+from vidwatch.box.stream_faults import StreamFaults
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
 from vidwatch.errors import WireError
@@ -55,6 +56,7 @@ class InputMonitor:
         self.assignment = Assignment()
         self.latest: AnalysedFrame | None = None  # None while no frames come
         self.receivers: dict[str, Receiver] = {}
+        self.stream_faults = StreamFaults(name)
         self._name, self._stream = name, stream_id
         self._detect, self._side_channel, self._budget = detect, side_channel, budget
         self._background, self._stopwatch = background, Stopwatch(clock)
@@ -96,9 +98,9 @@ class InputMonitor:
         self._frames += 1
         return packets + self._watch(frame, now_s)
 
-    def miss(self, cause: str, now_s: float) -> list[bytes]:
-        """No frame came."""
-        self._signal.miss(cause, now_s)
+    def miss(self, cause: str, now_s: float, *, withheld: bool = False) -> list[bytes]:
+        """No frame came. If `withheld`, this box is the reason."""
+        (self._signal.withhold if withheld else self._signal.miss)(cause, now_s)
         return self._idle(now_s)
 
     def report(self, now_s: float) -> InputReport:
@@ -138,6 +140,8 @@ class InputMonitor:
         frame, dropped = self._numbering.place(frame)
         analysed = self.latest = pipeline.analyser.analyse(frame, pipeline.budget.shed)
         self._dropped += dropped
+        if frame.decode_s:
+            self._stopwatch.charge("decoding", frame.decode_s)
 
         self._log.mark(frame.number, frame.time_s, frame.format.fps)
         self._log.end(pipeline.alone.update(frame.number, analysed.symptoms), now_s)
@@ -199,7 +203,10 @@ class InputMonitor:
         for receiver in self.receivers.values():
             faults += receiver.faults(now_s)
         since_s = pipeline.budget.overloaded_since() if pipeline and self.latest else None
-        if pipeline and since_s is not None:
+        faults += self.stream_faults.faults(now_s)
+        if overrun := self.stream_faults.overload(now_s):
+            faults.append(overrun)
+        elif pipeline and since_s is not None:
             detail = f"shedding {', '.join(pipeline.budget.shed.names)}"
             overload = self._name, EventType.OVERLOAD, Origin.UNKNOWN
             faults.append(Fault(*overload, since_s, detail=detail))
@@ -212,6 +219,7 @@ class InputMonitor:
             frames=self._frames,
             dropped=self._dropped,
             errored_frames=self._errored + (pipeline.alone.errored_frames if pipeline else 0),
+            stream=self.stream_faults.status,
             missing_frames=self._signal.missing_frames,
             brief_faults=self._brief + (pipeline.alone.brief if pipeline else 0),
         )

@@ -64,6 +64,13 @@ class SignalWatch:
             self._is_lit, self._cause = False, cause or "no signal"
         self._settle(now_s)
 
+    def withhold(self, cause: str, now_s: float) -> None:
+        """Video comes, but no frames yet. That begins no outage, and ends none."""
+        self._last = None
+        if not self._cause:
+            self._missed_s = None
+        self.miss(cause, now_s)
+
     def state(self) -> SignalState:
         dark_s = self._missed_s if self._cause else None
         return SignalState(self._is_lit, dark_s, self._cause, tuple(self._gaps), self._unsteady)

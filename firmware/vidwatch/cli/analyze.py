@@ -5,15 +5,19 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
+from vidwatch.cli.recordings import Recordings, add_service_option, stream_json, stream_words
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.errors import InputError
-from vidwatch.events import Event
+from vidwatch.events import Event, EventType, Origin
 from vidwatch.frame import Frame
 from vidwatch.picture.analyser import Analyser
 from vidwatch.picture.detector import NoReferenceDetector
-from vidwatch_drivers.video.reader import VideoFile
+
+if TYPE_CHECKING:
+    from vidwatch.config.box import InputSettings
 
 
 @dataclass
@@ -39,13 +43,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="take the region, masks and thresholds from an input in this box's file",
     )
     parser.add_argument("--input", metavar="NAME", help="that input, if the box has several")
+    add_service_option(parser)
     add_json_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = _settings(args.config, args.input)
-    with VideoFile(args.video) as video:
+    configured = _input(args.config, args.input)
+    settings = configured.detect if configured else DetectorSettings()
+    service = configured.service if configured and args.service is None else args.service
+    recordings = Recordings([args.video], service, is_required=args.service is not None)
+    with recordings.open(0) as video:
         analysis = analyze(with_progress(video, "analyzing", video.frame_count), settings)
+    analysis.events += recordings.stream_events(0, Origin.UNKNOWN)
+    analysis.events.sort(key=lambda event: event.first_frame)
+    stream = recordings.stream(0)
     if args.json:
         print_json(
             {
@@ -54,6 +65,8 @@ def run(args: argparse.Namespace) -> int:
                 "brief_faults": analysis.brief,
                 "blockiness_percent": round(analysis.mean_blockiness, 1),
                 "worst_blockiness_percent": round(analysis.worst_blockiness, 1),
+                "stream": stream_json(stream),
+                "note": recordings.note or None,
             }
         )
         return 0
@@ -63,6 +76,10 @@ def run(args: argparse.Namespace) -> int:
         f"Blockiness: {analysis.mean_blockiness:.1f} %, at worst {analysis.worst_blockiness:.1f} %"
     )
     print(f"Faults too brief to be events: {analysis.brief}")
+    if stream:
+        print(f"Stream: {stream_words(stream)}")
+    if recordings.note:
+        print(f"Note: {recordings.note}")
     print_events(analysis.events, video.format.fps)
     return 0
 
@@ -74,6 +91,8 @@ def analyze(frames: Iterable[Frame], settings: DetectorSettings) -> Analysis:
         analyser = Analyser(format, settings)
         detector = NoReferenceDetector(format, settings)
         for frame in stretch:
+            if frame.missing_s:
+                analysis.events += [*detector.finish(), _outage_before(frame)]
             symptoms = analyser.analyse(frame).symptoms
             analysis.events += detector.update(frame.number, symptoms)
             analysis.frames += 1
@@ -85,11 +104,16 @@ def analyze(frames: Iterable[Frame], settings: DetectorSettings) -> Analysis:
     return analysis
 
 
-def _settings(file: Path | None, name: str | None) -> DetectorSettings:
+def _outage_before(frame: Frame) -> Event:
+    span, detail = (frame.number, frame.number), f"{frame.missing_s:.2f} s are missing before it"
+    return Event(EventType.NO_SIGNAL, Origin.UNKNOWN, *span, detail, missing_s=frame.missing_s)
+
+
+def _input(file: Path | None, name: str | None) -> "InputSettings | None":
     if file is None:
         if name is not None:
             raise InputError("--input names an input in a box's file; give that file with -c")
-        return DetectorSettings()
+        return None
     from vidwatch.config.loader import load  # slow to import, and seldom needed
 
     inputs = load(file).inputs
@@ -98,4 +122,4 @@ def _settings(file: Path | None, name: str | None) -> DetectorSettings:
     if name is None or name not in inputs:
         known = ", ".join(inputs) or "none"
         raise InputError(f"{file}: choose one of its inputs with --input; it has {known}")
-    return inputs[name].detect
+    return inputs[name]

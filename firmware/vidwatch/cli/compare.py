@@ -6,16 +6,19 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
+from vidwatch.cli.recordings import Recordings, add_service_option, stream_json, stream_words
 from vidwatch.config.monitoring import LOW_RATE_KBPS, MOST_KBPS, SideChannelSettings, block_size
 from vidwatch.errors import InputError
+from vidwatch.events import Origin
 from vidwatch.frame import Frame
 from vidwatch.link.replay import Result, Video, compare
-from vidwatch_drivers.video.reader import VideoFile
+from vidwatch.status import StreamStatus
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", help="the video that was sent")
     parser.add_argument("received", help="the video that arrived")
+    add_service_option(parser)
     add_json_option(parser)
     parser.add_argument("--no-calibration", action="store_true", help="take the files as aligned")
     parser.add_argument("--psnr-block", metavar="WxH", help="J.240 as its appendix has it")
@@ -27,12 +30,14 @@ def run(args: argparse.Namespace) -> int:
     calibrate = not args.no_calibration
     if args.source == args.received == "-":
         raise InputError("standard input can bring only one of the two videos")
-    videos = [_video(path, again=calibrate) for path in (args.source, args.received)]
+    recordings = Recordings(paths := (args.source, args.received), args.service)
+    videos = [_video(recordings, index, path, again=calibrate) for index, path in enumerate(paths)]
     result = compare(*videos, calibrate=calibrate, side_channel=side_channel)
+    result = _with_findings(result, recordings)
     if args.json:
-        print_json(_json(result))
+        print_json(_json(result) | {"stream": stream_json(recordings.stream(1))})
     else:
-        _print(result)
+        _print(result, recordings.stream(1))
     return 0
 
 
@@ -47,15 +52,26 @@ def _side_channel(args: argparse.Namespace) -> SideChannelSettings:
     return SideChannelSettings(kbps=args.kbps, psnr_block=args.psnr_block)
 
 
-def _video(path: str, again: bool) -> Video:
+def _video(recordings: Recordings, index: int, path: str, again: bool) -> Video:
     if again and (path == "-" or Path(path).is_fifo()):
         raise InputError(f"{path}: a pipe can be read only once; save it, or use --no-calibration")
 
     def frames() -> Iterator[Frame]:
-        with VideoFile(path) as video:
+        with recordings.open(index) as video:
             yield from with_progress(video, video.name, video.frame_count)
 
     return frames
+
+
+def _with_findings(result: Result, recordings: Recordings) -> Result:
+    """If the source has lost packets too, those of the received file may not be the link's."""
+    origin = Origin.UNKNOWN if recordings.stream_events(0, Origin.SOURCE) else Origin.LINK
+    events = [*result.events, *recordings.stream_events(1, origin)]
+    return dataclasses.replace(
+        result,
+        events=sorted(events, key=lambda event: event.first_frame),
+        note="; ".join(filter(None, [result.note, recordings.note])),
+    )
 
 
 def _rounded(value: float | None, digits: int) -> float | None:
@@ -78,7 +94,7 @@ def _json(result: Result) -> dict[str, object]:
     }
 
 
-def _print(result: Result) -> None:
+def _print(result: Result, stream: StreamStatus | None) -> None:
     found, score, region = result.calibration, result.vqm, result.calibration.valid_region
     rows = {
         "Frames": str(result.frames),
@@ -95,6 +111,8 @@ def _print(result: Result) -> None:
     }
     for name, value in rows.items():
         print(f"{name:<14}{value or 'unknown'}")
+    if stream:
+        print(f"{'Stream':<14}{stream_words(stream)}")
     if result.note:
         print(f"{'Note':<14}{result.note}")
     print()

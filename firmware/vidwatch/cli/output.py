@@ -43,7 +43,7 @@ def event_json(event: Event) -> dict[str, object]:
         "origin": event.origin,
         "first_frame": event.first_frame,
         "last_frame": event.last_frame,
-    }
+    } | ({"missing_s": round(event.missing_s, 3)} if event.missing_s else {})
 
 
 def print_events(events: Sequence[Event], fps: float) -> None:

@@ -8,15 +8,16 @@ from pathlib import Path
 from vidwatch.cli.output import add_json_option, print_json, with_progress
 from vidwatch.cli.output_file import refuse_overwriting
 from vidwatch.cli.pair_options import add_leg_options, like, video_output
+from vidwatch.cli.recordings import Recordings, add_service_option, stream_json, stream_words
 from vidwatch.config.pairs import PairSettings
 from vidwatch.daemon.pair.tables import load_table
 from vidwatch.errors import InputError
 from vidwatch.pair.first_pass import find_route, usual_delay
 from vidwatch.pair.legs import same_raster
+from vidwatch.pair.outages import Outages
 from vidwatch.pair.quality import Quality, QualityMeter
 from vidwatch.pair.replay import Outcome, replay
 from vidwatch.pair.store import Timing
-from vidwatch_drivers.video.reader import VideoFile
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_leg_options(parser)
     parser.add_argument("--table", type=Path, metavar="FILE", help="a table from `vidwatch train`")
     parser.add_argument("--output", metavar="FILE", help="write the protected programme")
+    add_service_option(parser)
     add_json_option(parser)
 
 
@@ -44,8 +46,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("only one leg can come from standard input")
     if args.output:
         refuse_overwriting(args.output, filter(None, (args.a, args.b, args.table)))
+    recordings, outages = Recordings((args.a, args.b), args.service), Outages()
     with contextlib.ExitStack() as stack:
-        a, b = (stack.enter_context(VideoFile(path)) for path in (args.a, args.b))
+        a, b = (stack.enter_context(recordings.open(leg)) for leg in (0, 1))
         format, route = a.format, None
         if not same_raster(format, b.format):
             raise InputError(
@@ -55,15 +58,20 @@ def run(args: argparse.Namespace) -> int:
         if not (a.is_pipe or b.is_pipe):
             frames = with_progress(like(format, a, a.name), "finding the delay", a.frame_count)
             reach = Timing.live(format.fps, settings.max_delay_s).reach
-            route = find_route(frames, like(format, b, b.name), reach, settings.shift_b)
-            a, b = (stack.enter_context(VideoFile(path)) for path in (args.a, args.b))
+            legs = Outages().filled(frames), Outages().filled(like(format, b, b.name))
+            route = find_route(*legs, reach, settings.shift_b)
+            a, b = (stack.enter_context(recordings.open(leg)) for leg in (0, 1))
         emit = stack.enter_context(video_output(args.output, format)).write if args.output else None
         frames = with_progress(like(format, a, a.name), "comparing", a.frame_count)
-        outcome = replay(frames, like(format, b, b.name), settings, route, meter.add, emit)
+        legs = outages.filled(frames), Outages().filled(like(format, b, b.name))
+        outcome = outages.as_decoded(replay(*legs, settings, route, meter.add, emit), format.fps)
     if args.json:
-        print_json(_json(outcome, meter.quality))
+        streams = {leg: stream_json(recordings.stream(index)) for index, leg in enumerate("ab")}
+        print_json(
+            _json(outcome, meter.quality) | {"stream": streams, "note": recordings.note or None}
+        )
     else:
-        _print(outcome, meter.quality, format.fps)
+        _print(outcome, meter.quality, format.fps, recordings)
     return 0
 
 
@@ -75,6 +83,7 @@ def _json(outcome: Outcome, quality: Quality | None) -> dict[str, object]:
         "snr_db": round(quality.snr_db, 2) if quality else None,
         "failures": [
             {"leg": each.leg, "first_frame": each.first_frame, "last_frame": each.last_frame}
+            | ({"missing_s": round(each.event.missing_s, 3)} if each.event.missing_s else {})
             for each in outcome.failures
         ],
         "delays": [asdict(delay) for delay in outcome.delays],
@@ -83,7 +92,7 @@ def _json(outcome: Outcome, quality: Quality | None) -> dict[str, object]:
     }
 
 
-def _print(outcome: Outcome, quality: Quality | None, fps: float) -> None:
+def _print(outcome: Outcome, quality: Quality | None, fps: float, recordings: Recordings) -> None:
     print(f"Frames   {outcome.frames}")
     if not outcome.delays:
         print("Delay    unknown: the legs never match on moving pictures")
@@ -98,6 +107,11 @@ def _print(outcome: Outcome, quality: Quality | None, fps: float) -> None:
         print(f"Quality  PSNR {quality.psnr_db:.1f} dB, SNR {quality.snr_db:.1f} dB (estimated)")
     else:
         print("Quality  unknown: it takes two sound legs that were coded separately")
+    for index, name in enumerate("AB"):
+        if stream := recordings.stream(index):
+            print(f"Stream {name} {stream_words(stream)}")
+    if recordings.note:
+        print(f"Note     {recordings.note}")
     for each in outcome.failures:
         leg = f"leg {each.leg.upper()}" if each.leg else "one leg (cannot tell which)"
         seconds = f"{each.first_frame / fps:.2f} to {(each.last_frame + 1) / fps:.2f} s"

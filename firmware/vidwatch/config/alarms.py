@@ -84,6 +84,7 @@ class AlarmSettings(Section):
     quality: PictureRule = Field(default_factory=PictureRule)
     judder: PictureRule = Field(default_factory=PictureRule)
     colour: PictureRule = Field(default_factory=PictureRule)
+    stream_error: Rule = Field(default_factory=Rule)
     no_lock: Rule = Field(default_factory=Rule)
     calibration: Rule = Field(default_factory=Rule)
     no_signal: Rule = Field(default_factory=Rule)

@@ -25,7 +25,7 @@ from vidwatch.config.schema import Expectation, value_of
 _BOX = Expectation.of(BoxSettings)
 _SECTIONS_WITH_SECRETS = ("snmp", "mqtt")
 # A key could be a secret one pasted by mistake, and a URL may hold a password.
-_LOOKS_SECRET = re.compile(r"@|passw|secret|communit|token", re.IGNORECASE)
+_LOOKS_SECRET = re.compile(r"@|pass[wp]|streamid|secret|communit|token", re.IGNORECASE)
 _LONGEST_QUOTE = 36  # less than a key
 
 
@@ -81,7 +81,7 @@ def _explain(detail: ErrorDetails, root: YamlNode) -> Problem:
         path = (*path, location[-1])
         return Problem(node.line, path, f"missing; expected {_wanted(path, detail)}")
     if kind == "extra_forbidden":
-        return _unknown_key(node, path)
+        return _unknown_key(node, path, root)
     if kind == "value_error":
         advice = detail["msg"].removeprefix("Value error, ")
     else:
@@ -93,9 +93,10 @@ def _explain(detail: ErrorDetails, root: YamlNode) -> Problem:
     return Problem(node.line, path, f"found {_shown(node, path)}; {advice}")
 
 
-def _unknown_key(node: YamlNode, path: KeyPath) -> Problem:
+def _unknown_key(node: YamlNode, path: KeyPath, root: YamlNode) -> Problem:
     key, parent = str(path[-1]), path[:-1]
-    if node.value == "" and parent and parent[0] in _SECTIONS_WITH_SECRETS:
+    is_stream = root.find((*parent, "stream"))[1][-1:] == ("stream",)
+    if node.value == "" and parent and (parent[0] in _SECTIONS_WITH_SECRETS or is_stream):
         # Between braces, what follows a comma in an unquoted password is read as a key.
         return Problem(node.line, parent, "an unknown key with no value; put passwords in quotes")
     if ":" in key:
@@ -122,7 +123,7 @@ def _shown(node: YamlNode, path: KeyPath) -> str:
         return "a list" if isinstance(node.value, list) else "keys and values"
     if not node.value:
         return "nothing"
-    secret = path[0] in _SECTIONS_WITH_SECRETS or path[-1] == "key"
+    secret = path[0] in _SECTIONS_WITH_SECRETS or not {"key", "passphrase"}.isdisjoint(path[-1:])
     if secret or _LOOKS_SECRET.search(node.value) or len(node.value) > _LONGEST_QUOTE:
         return f"{len(node.value)} characters" if path[-1] == "key" else "another value"
     return node.value if re.fullmatch(r"[\w./:+-]+", node.value) else repr(node.value)

@@ -4,15 +4,16 @@ import re
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
 
 from vidwatch.config.section import Section
 from vidwatch.errors import InputError
 from vidwatch.frame import Scan, VideoFormat
+from vidwatch.stream_url import EXAMPLES, StreamUrl, check_passphrase, stream_url
 
-KINDS = ("device", "hdmi", "file", "pattern", "camera")
+KINDS = ("device", "hdmi", "file", "pattern", "camera", "stream")
 ONLY_FOR = {
     "loop": ("file",),
     "seed": ("pattern",),
@@ -22,8 +23,13 @@ ONLY_FOR = {
     "lanes": ("device", "hdmi"),
     "edid": ("device", "hdmi"),
     "keep_edid": ("device", "hdmi"),
+    "service": ("stream",),
+    "interface": ("stream",),
+    "passphrase": ("stream",),
 }
 MODE = "a video mode such as 1920x1080p50, 720x576i50 or 1280x720p59.94"
+
+ServiceName = Annotated[str, Field(max_length=255, pattern=r"[^\s\d+-]")]
 
 
 def video_mode(text: str) -> VideoFormat:
@@ -48,6 +54,7 @@ class SourceSettings(Section):
     file: Path | None = Field(None, description="a video file, a FIFO, or - for standard input")
     pattern: str | None = Field(None, description=MODE)
     camera: int | None = Field(None, ge=0, description="which camera sensor, from 0")
+    stream: SecretStr | None = Field(None, description=f"a URL such as {EXAMPLES}")
 
     loop: bool = Field(False, description="true or false")
     seed: int = Field(0, ge=0, description="a whole number; each gives another programme")
@@ -59,6 +66,13 @@ class SourceSettings(Section):
     lanes: Literal[2, 4] | None = Field(None, description="the bridge's CSI-2 lanes, 2 or 4")
     edid: Path | None = Field(None, description="a binary EDID file")
     keep_edid: bool = Field(False, description="true or false")
+    service: Annotated[int, Field(ge=1, le=65535)] | ServiceName | None = Field(
+        None, union_mode="left_to_right", description="a service's number, 1 to 65535, or its name"
+    )
+    interface: str | None = Field(
+        None, pattern=r"^[\w.@-]{1,15}$", description="a network interface such as eth1"
+    )
+    passphrase: SecretStr | None = Field(None, description="10 to 79 characters, in quotes")
     range: Literal["limited", "full"] | None = Field(None, description="limited or full")
     scan: Literal["progressive", "top_first", "bottom_first"] | None = Field(
         None, description="progressive, top_first or bottom_first"
@@ -71,6 +85,14 @@ class SourceSettings(Section):
             video_mode(text)
         return text
 
+    @field_validator("stream", "passphrase")
+    @classmethod
+    def _is_usable(cls, secret: SecretStr | None, info: ValidationInfo) -> SecretStr | None:
+        if secret is not None:
+            check = stream_url if info.field_name == "stream" else check_passphrase
+            check(secret.get_secret_value())
+        return secret
+
     @model_validator(mode="after")
     def _is_one_source(self) -> Self:
         if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
@@ -82,6 +104,10 @@ class SourceSettings(Section):
                 raise ValueError(f"{key} goes with {' or '.join(kinds)}, not with {self.kind}")
         if self.edid and self.keep_edid:
             raise ValueError("expected edid or keep_edid, not both")
+        if (url := self.url) and url.scheme == "srt" and self.interface:
+            raise ValueError("interface goes with udp:// or rtp://, not with srt://")
+        if url and url.scheme != "srt" and self.passphrase:
+            raise ValueError(f"passphrase goes with srt://, not with {url.scheme}://")
         return self
 
     @property
@@ -90,7 +116,17 @@ class SourceSettings(Section):
 
     @property
     def summary(self) -> str:
-        return f"{self.kind} {getattr(self, self.kind)}"
+        service = "" if self.service is None else f", service {self.service}"
+        return f"{self.kind} {self.url or getattr(self, self.kind)}{service}"
+
+    @property
+    def url(self) -> StreamUrl | None:
+        if self.stream is None:
+            return None
+        url = stream_url(self.stream.get_secret_value())
+        return (
+            replace(url, passphrase=self.passphrase.get_secret_value()) if self.passphrase else url
+        )
 
     @property
     def stated_format(self) -> VideoFormat | None:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from vidwatch.box.exchange import Assignment, Command, Delivery, InputReport, outline
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.kernels import compile_kernels
-from vidwatch.ports import NoSignal, Source
+from vidwatch.ports import CheckedSource, NoSignal, Source, Withheld
 
 if TYPE_CHECKING:
     from vidwatch.box.input import InputMonitor
@@ -55,6 +55,7 @@ class InputWorker(threading.Thread):
         self._shared = shared
         self._predecessor = predecessor
         self._source: Source | None = None
+        self._checked: CheckedSource | None = None
         self._commands: deque[Command] = deque()
         self._still_requests: deque[Future[Rgb]] = deque(maxlen=8)
         self._hand_over: Future[Source] | None = None  # while a successor waits for the source
@@ -91,6 +92,7 @@ class InputWorker(threading.Thread):
         try:
             monitor = self._make_monitor()
             self._source = source = self._take_source()
+            self._checked = source if isinstance(source, CheckedSource) else None
             self.report = monitor.report(time.monotonic())  # from now on a hang is noticed
             self._shared.wake()
             while not self._stopping:
@@ -140,21 +142,26 @@ class InputWorker(threading.Thread):
             source.close()
 
     def _turn(self, source: Source, monitor: "InputMonitor") -> None:
-        frame, cause = None, ""
+        frame, cause, withheld = None, "", False
         try:
             frame = source.read(READ_TIMEOUT_S)
         except NoSignal as error:
-            cause = str(error)
+            cause, withheld = str(error), isinstance(error, Withheld)
         now_s, had_commands = time.monotonic(), bool(self._commands)
         for _ in range(len(self._commands)):
             monitor.obey(self._commands.popleft(), now_s)
-        packets = monitor.miss(cause, now_s) if frame is None else monitor.process(frame, now_s)
+        if frame is None:
+            packets = monitor.miss(cause, now_s, withheld=withheld)
+        else:
+            packets = monitor.process(frame, now_s)
         self.packets.extend(packets)
         urgent = bool(packets) and self._subscribed
 
         before = self.report
         assert before is not None
         if had_commands or now_s - before.time_s >= REPORT_EVERY_S:
+            if self._checked:
+                monitor.stream_faults.update(self._checked.stream_status(), now_s)
             self.report = report = monitor.report(time.monotonic())
             urgent |= outline(before.faults) != outline(report.faults)
             if report.signal.dark_s is not None:

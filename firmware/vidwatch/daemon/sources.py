@@ -23,6 +23,12 @@ CAMERA_FORMAT = VideoFormat(1280, 720, Fraction(25))
 
 def make_source(settings: SourceSettings) -> Source:
     """Opens nothing: the first read does."""
+    if url := settings.url:
+        from vidwatch_drivers.capture.network.source import StreamSource  # it needs PyAV
+
+        return StreamSource(
+            url, service=settings.service, interface=settings.interface, correct=settings.corrected
+        )
     return ReopeningSource(settings.summary, _opener(settings), correct=settings.corrected)
 
 

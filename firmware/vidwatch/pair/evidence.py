@@ -88,6 +88,17 @@ def stray_evidence(stray: Stray, new: bool, blocks: LegEvidence) -> LegEvidence:
     return LegEvidence(CERTAIN, side, 0.0, side, True, "changed picture", new or blocks.fresh)
 
 
+def with_stream_errors(pixels: LegEvidence, legs: tuple[Symptoms, Symptoms]) -> LegEvidence:
+    """A leg that has lost packets is known to be bad, however little the pixels show of it."""
+    a, b = (leg.damaged for leg in legs)
+    if not (a or b):
+        return pixels
+    if a and b:
+        return LegEvidence(CERTAIN, 0.0, CERTAIN, pixels.harm, True, "lost packets")
+    blame = against(int(b), CERTAIN)
+    return LegEvidence(CERTAIN, blame, 0.0, blame, True, "lost packets")
+
+
 class EvidenceFinder:
     """Takes the frames of a pair in order."""
 
@@ -139,7 +150,7 @@ class EvidenceFinder:
         stray, new_stray = self._follow_stray(stray)
         if difference is None:
             self._unrelated = False
-            return evidence
+            return with_stream_errors(evidence, legs)
         # Between two different programmes, only the moment at which they part tells anything.
         was_unrelated, self._unrelated = self._unrelated, difference.unrelated > UNRELATED_SHARE
         if self._unrelated:
@@ -153,7 +164,7 @@ class EvidenceFinder:
                 self._missed[1 - stray.leg], self._stopped_dead[1 - stray.leg] = 0, False
             if still_for < max(STEADY_MOTION, self._strayed_for - 1):
                 evidence = stray_evidence(stray, new_stray, evidence)
-        return self._with_symptoms(evidence, legs)
+        return self._with_symptoms(with_stream_errors(evidence, legs), legs)
 
     def _follow_stray(self, stray: Stray | None) -> tuple[Stray | None, bool]:
         """The stray to go by, and whether it is new."""

@@ -28,7 +28,8 @@ class NoReferenceDetector:
         self._loss = RunTracker(origin, EventType.PICTURE_LOSS)
         self._freeze = RunTracker(origin, EventType.FREEZE, settings.freeze.max_repeats + 1)
         self._blocky = RunTracker(origin, EventType.BLOCKY, BLOCKY_FRAMES)
-        self._trackers = self._loss, self._freeze, self._blocky
+        self._corruption = RunTracker(origin, EventType.CORRUPTION)
+        self._trackers = self._loss, self._freeze, self._blocky, self._corruption
         self.absent: tuple[EventType, ...] = ()  # the faults that the last frame rules out
         self.errored_frames = 0  # in a fault, less the programme's own short holds
         self._fps, self._watched, self._gauged, self._counted = format.fps, 0, 0, -1
@@ -51,6 +52,7 @@ class NoReferenceDetector:
         """Take the next frame's symptoms; return the events that have just ended."""
         self._follow_loss(number, symptoms)
         self._follow_freeze(number, symptoms)
+        self._follow_damage(number, symptoms)
         self._follow_blocks(number, symptoms)
         self._rule_out(symptoms)
         self._count()
@@ -75,6 +77,8 @@ class NoReferenceDetector:
         self.absent = DEAD_AIR if is_seen and not is_dead else ()
         if self.absent and self._gauged > LONGEST_GOP_S * self._fps and not self._blocky.run:
             self.absent += (EventType.BLOCKY,)
+        if not (seen.damaged or self._corruption.run):
+            self.absent += (EventType.CORRUPTION,)
 
     def _count(self) -> None:
         for event in self.open:
@@ -116,9 +120,15 @@ class NoReferenceDetector:
         if stood:
             freeze.extend(number, number - stood + 1)
 
+    def _follow_damage(self, number: int, symptoms: Symptoms) -> None:
+        if symptoms.damaged and not (symptoms.lost or self._freeze.event):
+            self._corruption.extend(number, detail="lost packets or decoder errors")
+        else:
+            self._corruption.close_after(self._gap, number)
+
     def _follow_blocks(self, number: int, symptoms: Symptoms) -> None:
         blocky, frozen = self._blocky, self._freeze.event
-        if symptoms.lost or frozen:
+        if symptoms.lost or frozen or symptoms.damaged:
             # What these frames show belongs to the other fault. A short one splits no run.
             if blocky.run and frozen and not symptoms.lost:
                 blocky.run.last = min(blocky.run.last, frozen.first_frame - 1)

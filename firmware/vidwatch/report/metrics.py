@@ -1,6 +1,7 @@
 """A box's status in Prometheus's terms. An unknown value has no sample."""
 
 import math
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -11,7 +12,15 @@ from prometheus_client.registry import Collector
 
 from vidwatch.events import State
 from vidwatch.report.hardware import Hardware
-from vidwatch.status import BoxStatus, InputStatus, LinkStatus, PairStatus, PeerStatus
+from vidwatch.status import (
+    STREAM_ERRORS,
+    BoxStatus,
+    InputStatus,
+    LinkStatus,
+    PairStatus,
+    PeerStatus,
+    StreamStatus,
+)
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -47,6 +56,23 @@ _INPUT: list[Series[InputStatus]] = [
         lambda i: _scaled(i.slowest_frame_ms, 1e-3),
     ),
     Series("shed_stages", "Kinds of work left out to hold the budget.", lambda i: len(i.shed)),
+]
+
+
+def _stream_count(name: str, help: str) -> Series[StreamStatus]:
+    return Series(f"{name}_total", help, operator.attrgetter(name))
+
+
+_STREAM: list[Series[StreamStatus]] = [
+    Series("bytes_per_second", "Rate of the multiplex.", lambda s: _scaled(s.kbps, 1000 / 8)),
+    Series("service", "The number of the service that is watched.", lambda s: s.service),
+    Series("scrambled", "1 while its video is scrambled.", lambda s: s.scrambled),
+    _stream_count("packets", "Transport packets received."),
+    *(_stream_count(name, f"Each {words}.") for name, words in STREAM_ERRORS.items()),
+    _stream_count("service_errors", "Losses and transport errors in the service itself."),
+    _stream_count("srt_lost_packets", "SRT packets that had to be asked for again."),
+    _stream_count("junk_datagrams", "Datagrams that were not part of the stream."),
+    _stream_count("overruns", "Times that this box lost packets itself."),
 ]
 _LINK: list[Series[LinkStatus]] = [
     Series("locked", "1 while the two ends are aligned.", lambda k: k.locked),
@@ -126,6 +152,8 @@ class _BoxCollector(Collector):
             [(labels, 1) for labels in sorted(alarms)],
         )
         yield from self._parts("input", box.inputs, _INPUT)
+        streams = {name: each.stream for name, each in box.inputs.items() if each.stream}
+        yield from self._parts("stream", streams, _STREAM, label="input")
         yield from self._parts("link", box.links, _LINK)
         yield from self._parts("pair", box.pairs, _PAIR)
         yield from self._parts("peer", box.peers, _PEER)
@@ -134,11 +162,11 @@ class _BoxCollector(Collector):
             yield self._family(f"board_{reading.name}", reading.help, [], [sample])
 
     def _parts(
-        self, kind: str, parts: Mapping[str, Part], readings: list[Series[Part]]
+        self, kind: str, parts: Mapping[str, Part], readings: list[Series[Part]], label: str = ""
     ) -> Iterator[Metric]:
         for reading in readings if parts else ():
             samples: list[Sample] = [([name], reading.value(part)) for name, part in parts.items()]
-            yield self._family(f"{kind}_{reading.name}", reading.help, [kind], samples)
+            yield self._family(f"{kind}_{reading.name}", reading.help, [label or kind], samples)
 
     def _family(self, name: str, help: str, labels: list[str], samples: list[Sample]) -> Metric:
         kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily

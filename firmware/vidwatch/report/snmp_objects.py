@@ -25,6 +25,13 @@ ROOT: Oid = (1, 3, 6, 1, 4, 1, 8072, 9999, 9999, 7240)
 COLD_START: Oid = (1, 3, 6, 1, 6, 3, 1, 1, 5, 1)
 RAISED, CLEARED = (*ROOT, 0, 1), (*ROOT, 0, 2)
 _BOX, _ALARMS, _LINKS, _INPUTS, _PEERS, _PAIRS = ((*ROOT, 1, arc) for arc in range(1, 7))
+_STREAMS: Oid = (*ROOT, 1, 7)
+_STREAM_COUNTS = (  # in the order of the MIB's columns
+    *("packets", "sync_losses", "sync_byte_errors", "pat_errors", "continuity_errors"),
+    *("pmt_errors", "pid_errors", "transport_errors", "crc_errors", "pcr_repetition_errors"),
+    *("pcr_discontinuity_errors", "service_errors", "decoder_errors", "rtp_lost_packets"),
+    *("srt_lost_packets", "srt_dropped_packets", "junk_datagrams", "overruns"),
+)
 _SYSTEM: Oid = (1, 3, 6, 1, 2, 1, 1)
 _UPTIME: Oid = (*_SYSTEM, 3, 0)
 _TRAP_OID: Oid = (1, 3, 6, 1, 6, 3, 1, 1, 4, 1, 0)
@@ -99,6 +106,18 @@ def _bindings(box: BoxStatus, hardware: Hardware) -> Iterator[Binding]:
             _scaled(source.frame_ms, 1000),
             _scaled(source.budget_ms, 1000),
         )
+        if stream := source.stream:
+            counts = (getattr(stream, each) for each in _STREAM_COUNTS)
+            yield from _row(
+                _STREAMS,
+                key,
+                _scaled(stream.service, 1),
+                _text(stream.service_name or ""),
+                _scaled(stream.kbps, 1),
+                _truth(stream.scrambled),
+                *(None if count is None else _count(count) for count in counts),
+                first_column=1,
+            )
     for key, name, peer in _keyed(box.peers):
         yield from _row(_PEERS, key, _text(name), _truth(peer.connected), _count(peer.bad_messages))
     for key, name, pair in _keyed(box.pairs):

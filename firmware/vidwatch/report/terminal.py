@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
+from vidwatch.status import errors_in_words
 from vidwatch.text import printable
 
 Json = dict[str, Any]
@@ -52,6 +53,14 @@ def render(status: Json, *, colour: bool = False) -> str:
         (
             ("INPUT", "FORMAT", "FRAMES", "DROPPED", "FRAME TIME", ""),
             (_input(key, part, alarms) for key, part in status["inputs"].items()),
+        ),
+        (
+            ("STREAM", "SERVICE", "RATE", "ERRORS", ""),
+            (
+                _stream(key, part)
+                for key, each in status["inputs"].items()
+                if (part := each.get("stream"))
+            ),
         ),
         (
             ("PEER", "CONNECTION", ""),
@@ -135,6 +144,26 @@ def _input(name: str, source: Json, alarms: list[Json]) -> Row:
         _remarks(
             "" if has_signal else source["signal"],
             f"shed {', '.join(source['shed'])}" if source["shed"] else "",
+        ),
+    ]
+
+
+def _stream(name: str, stream: Json) -> Row:
+    service = _remarks(_figure(stream["service"], "{}"), stream["service_name"]).replace(
+        "; ", " ", 1
+    )
+    return "warning" if stream["missing"] else "", [
+        name,
+        service + (f", one of {stream['services']}" if stream["services"] > 1 else ""),
+        _figure(stream["kbps"], "{:.0f} kb/s"),
+        errors_in_words(stream) or "none",
+        _remarks(
+            *(f"no {each}" for each in stream["missing"]),
+            *(
+                f"{key.replace('_', ' ')}: {stream[key]}"
+                for key in ("srt_lost_packets", "junk_datagrams", "overruns")
+                if stream[key]
+            ),
         ),
     ]
 

@@ -3,7 +3,7 @@
 import { chart, PSNR, VQM } from "./chart.js";
 import { el } from "./dom.js";
 import {
-  alarmsOn, byUrgency, clock, count, faultName, figure, origin, remarks, signed, span, tone, UNKNOWN,
+  alarmsOn, byUrgency, clock, count, countName, faultName, figure, origin, remarks, signed, span, tone, UNKNOWN,
 } from "./words.js";
 
 const HEADLINES = { ok: "All clear", warning: "Warning", alarm: "Alarm", unknown: "Unknown" };
@@ -13,6 +13,7 @@ const SIGNS = {
   alarm: "M7 7l10 10M17 7L7 17",
   unknown: "M8.5 9a3.5 3.5 0 1 1 5.2 3c-1.1.7-1.7 1-1.7 2.2M12 18v.1",
 };
+const STREAM_COUNTS = /_(errors|losses|packets|datagrams)$|^overruns$/;
 
 function banner(state, headline, lines) {
   return el(`section.banner.${state}`,
@@ -79,7 +80,23 @@ export function inputCard(box, name, input) {
       Dropped: input.dropped.toLocaleString("en"),
       "Slowest frame": figure(input.slowest_frame_ms, 1, "ms"),
       ...(input.timecode && { Timecode: input.timecode }),
-    }));
+    }),
+    input.stream && streamFacts(input.stream));
+}
+
+/** Only the counts that are not zero, apart from the one that everybody looks for. */
+function streamFacts(stream) {
+  const counts = Object.entries(stream)
+    .filter(([key, value]) => key === "continuity_errors" || (STREAM_COUNTS.test(key) && value))
+    .map(([key, value]) => [countName(key), value.toLocaleString("en")]);
+  return [
+    el("h3", "Stream"),
+    stream.missing.length > 0 && el("p.note.warning", `Missing: ${stream.missing.join(", ")}`),
+    facts({
+      Service: remarks(stream.service, stream.service_name, stream.services > 1 && `one of ${stream.services}`) || UNKNOWN,
+      "Bit rate": figure(stream.kbps, 0, "kb/s"),
+      ...Object.fromEntries(counts),
+    })];
 }
 
 export function linkCard(box, name, link, period) {

@@ -11,6 +11,10 @@ export function faultName(type) {
   return FAULT_WORDS[type] ?? type;
 }
 
+export function countName(key) {
+  return faultName(key.replace(/^(pat|pmt|pid|crc|pcr|rtp|srt)/, (short) => short.toUpperCase()));
+}
+
 export function origin(fault) {
   return WITHOUT_ORIGIN.has(fault.type) ? "" : ORIGINS[fault.origin];
 }

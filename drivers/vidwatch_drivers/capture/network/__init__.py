@@ -1,0 +1,1 @@
+"""The `stream` input: a transport stream over UDP, RTP or SRT."""

@@ -1,0 +1,83 @@
+"""The files that one command reads: the service to take, and what reading them has shown."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from vidwatch.errors import InputError
+from vidwatch.events import Event, EventType, Origin
+from vidwatch.status import StreamStatus, errors_in_words
+from vidwatch.tracking import RunTracker
+from vidwatch_drivers.transport.tables import listed
+from vidwatch_drivers.video.reader import VideoFile
+
+LOSSES_APART_S = 1.0  # at most, to be one event
+
+
+def add_service_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--service",
+        type=lambda text: int(text) if text.isascii() and text.isdecimal() else text,
+        metavar="N",
+        help="the service to read from a multiplex, by number or name",
+    )
+
+
+class Recordings:
+    """A file may be opened again. What is told of it is from its latest reading."""
+
+    def __init__(
+        self, paths: Sequence[str], service: int | str | None, *, is_required: bool = True
+    ) -> None:
+        self._paths, self._service = paths, service
+        self._is_required = is_required and service is not None
+        self._videos: dict[int, VideoFile] = {}
+
+    def open(self, index: int) -> VideoFile:
+        video = self._videos[index] = VideoFile(self._paths[index], service=self._service)
+        videos = self._videos.values()
+        is_absent = not any(each.findings.has_service for each in videos)
+        if self._is_required and is_absent and len(videos) == len(self._paths):
+            video.close()
+            raise InputError(f"there is no service {self._service}: {self._services()}")
+        return video
+
+    @property
+    def note(self) -> str:
+        """What was not read, and why."""
+        notes = (
+            f"{video.name}: {note}"
+            for _, video in sorted(self._videos.items())
+            for note in video.findings.notes.values()
+        )
+        return "; ".join(dict.fromkeys(notes))
+
+    def stream(self, index: int) -> StreamStatus | None:
+        return self._videos[index].findings.stream
+
+    def stream_events(self, index: int, origin: Origin) -> list[Event]:
+        video, tracker = self._videos[index], RunTracker(origin, EventType.STREAM_ERROR)
+        for number in video.findings.losses:
+            tracker.close_after(round(LOSSES_APART_S * video.format.fps), number)
+            tracker.extend(number, detail="packets of the service are lost or damaged")
+        tracker.close()
+        return tracker.take_events()
+
+    def _services(self) -> str:
+        return "; ".join(
+            f"{video.name} has {listed(video.findings.services) or 'none'}"
+            for _, video in sorted(self._videos.items())
+        )
+
+
+def stream_json(stream: StreamStatus | None) -> dict[str, object] | None:
+    if stream is None:
+        return None
+    return asdict(stream) | {"kbps": stream.kbps and round(stream.kbps, 1)}
+
+
+def stream_words(stream: StreamStatus) -> str:
+    name = f" ({stream.service_name})" if stream.service_name else ""
+    rate = f", {stream.kbps:.0f} kb/s" if stream.kbps else ""
+    errors = errors_in_words(stream.errors_since(StreamStatus()))
+    return f"service {stream.service}{name}{rate}, {errors or 'no errors'}"

@@ -1,0 +1,97 @@
+import json
+
+import pytest
+
+from tests.support.transport import coded, packets_of, picture_starts, two_services
+from vidwatch.cli.main import main
+from vidwatch_drivers.video.reader import VideoFile
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    packets = packets_of(coded())
+    starts = picture_starts(packets)
+    lost = starts[37] + 1
+    for name, parts in {
+        "sound.ts": packets,
+        "other.ts": [coded("mpeg2video")],
+        "outage.ts": packets[: starts[36]] + packets[starts[72] :],
+        "lossy.ts": packets[:lost] + packets[lost + 1 :],
+    }.items():
+        (tmp_path / name).write_bytes(b"".join(parts))
+    return tmp_path
+
+
+def result(capsys, *arguments):
+    assert main([*arguments, "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def spans(report):
+    return {each["type"]: (each["first_frame"], each["last_frame"]) for each in report["events"]}
+
+
+def test_a_sound_stream_has_its_counts_and_no_event(files, capsys):
+    report = result(capsys, "analyze", "sound.ts")
+    assert (report["events"], report["note"], report["stream"]["service"]) == ([], None, 1)
+    assert report["stream"]["kbps"] == pytest.approx(8 * len(coded()) / 4000, rel=0.05)
+
+
+def test_an_outage_is_an_event_with_its_length(files, capsys):
+    outage = result(capsys, "analyze", "outage.ts")["events"][0]
+    assert outage == {
+        "type": "no_signal",
+        "origin": "unknown",
+        "first_frame": 36,
+        "last_frame": 36,
+        "missing_s": 1.44,
+    }
+
+
+def test_a_lost_packet_is_corruption_with_no_reference(files, capsys):
+    report = result(capsys, "analyze", "lossy.ts")
+    assert spans(report).keys() == {"corruption", "stream_error"}
+    assert spans(report)["corruption"] == (37, 47) and report["stream"]["continuity_errors"] == 1
+
+
+def test_compare_charges_lost_packets_to_the_link(files, capsys):
+    report = result(capsys, "compare", "sound.ts", "lossy.ts", "--no-calibration")
+    assert [e["origin"] for e in report["events"] if e["type"] == "stream_error"] == ["link"]
+
+
+@pytest.mark.parametrize(
+    ("legs", "failure", "frames"),
+    [
+        (("other.ts", "lossy.ts"), {"leg": "b", "first_frame": 37, "last_frame": 47}, 100),
+        (("lossy.ts", "sound.ts"), {"leg": "a", "first_frame": 37, "last_frame": 47}, 100),
+        (("other.ts", "outage.ts"), {"leg": "b", "first_frame": 36, "last_frame": 71}, 100),
+        (
+            ("outage.ts", "other.ts"),
+            {"leg": "a", "first_frame": 36, "last_frame": 36, "missing_s": 1.44},
+            64,
+        ),
+    ],
+)
+def test_pair_names_the_leg_that_lost_packets_and_keeps_the_delay(
+    files, capsys, legs, failure, frames
+):
+    report = result(capsys, "pair", *legs, "--max-delay", "0.5", "--output", "out.y4m")
+    assert (report["failures"], report["frames"]) == ([failure], frames)
+    assert report["delays"] == [{"first_frame": 0, "delay_frames": 0}]
+    for kept, sent in zip(VideoFile("out.y4m"), VideoFile("sound.ts"), strict=True):
+        assert abs(kept.luma.astype(int) - sent.luma).mean() < 2
+
+
+def test_the_service_is_chosen_or_named(files, capsys):
+    (files / "both.ts").write_bytes(two_services())
+    taken = "both.ts: service 1 (One) was taken; it has 1 (One), 4101 (Télé)"
+    assert result(capsys, "analyze", "both.ts")["note"] == taken
+    for service in ("4101", "télé"):
+        report = result(capsys, "analyze", "both.ts", "--service", service)
+        assert (report["stream"]["service"], report["frames"], report["note"]) == (4101, 50, None)
+    report = result(capsys, "compare", "sound.ts", "both.ts", "--service=4101", "--no-calibration")
+    assert report["stream"]["service"] == 4101
+    for command in (["analyze"], ["compare", "sound.ts"], ["pair", "sound.ts"]):
+        assert main([*command, "both.ts", "--service", "7"]) == 2
+        assert "both.ts has 1 (One), 4101 (Télé)" in capsys.readouterr().err
