@@ -12,7 +12,7 @@ PACKAGES=(
     systemd-sysv systemd-resolved systemd-timesyncd libpam-systemd libnss-myhostname dbus udev kmod
     initramfs-tools zstd e2fsprogs fdisk openssh-server sudo ca-certificates tzdata netbase
     libsrt1.5-openssl
-    iproute2 iputils-ping procps less nano usbutils gpiod v4l-utils login
+    iproute2 iputils-ping procps less nano usbutils gpiod v4l-utils alsa-utils login
 )
 
 [ -e "image-build/boards/$BOARD.sh" ] || fail "no such board: $BOARD; expected pi or qemu"

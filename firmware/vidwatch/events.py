@@ -14,6 +14,7 @@ class Medium(enum.Enum):
     """What a type of fault is about."""
 
     PICTURE = enum.auto()  # what the frames show
+    SOUND = enum.auto()
     SIGNAL = enum.auto()  # whether they come
     MONITORING = enum.auto()  # the box's own work, or a finding that is not on air
 
@@ -37,6 +38,12 @@ class EventType(enum.StrEnum):
     JUDDER = "judder", 14, Medium.PICTURE, "Judder", 0.0, "freeze"
     COLOUR = "colour", 15, Medium.PICTURE, "Wrong colour", 0.0, "corruption"
     STREAM_ERROR = "stream_error", 16, Medium.SIGNAL, "Stream errors", 0.0, "corruption"
+    SILENCE = "silence", 17, Medium.SOUND, "Silence", 0.0, "picture_loss"
+    AUDIO_DROPOUT = "audio_dropout", 18, Medium.SOUND, "Sound dropout", 0.0, "corruption"
+    AUDIO_CHANNELS = "audio_channels", 19, Medium.SOUND, "Wrong channels", 0.0, "corruption"
+    AUDIO_MISMATCH = "audio_mismatch", 20, Medium.SOUND, "Wrong sound", 0.0, "mismatch"
+    AUDIO_LEVEL = "audio_level", 21, Medium.SOUND, "Wrong sound level", 0.0, "quality"
+    LIP_SYNC = "lip_sync", 22, Medium.SOUND, "Lip sync", 0.0, "quality"
 
     snmp_number: int
     medium: Medium
@@ -61,6 +68,10 @@ class EventType(enum.StrEnum):
     @property
     def is_picture(self) -> bool:
         return self.medium is Medium.PICTURE
+
+    @property
+    def is_sound(self) -> bool:
+        return self.medium is Medium.SOUND
 
     @property
     def is_on_air(self) -> bool:

@@ -9,6 +9,8 @@ from vidwatch.events import NEVER, PROGRAMME_HOLD_S, EventType, Fault, Origin, S
 
 SOURCE_HOLD_OFF_S = 0.8  # longer than a codec takes to recover from a cut
 UNKNOWN_HOLD_OFF_S = 10.0
+# Of unknown origin, these have waited already: for the whole search, or for a limit that is set.
+HAVE_WAITED = EventType.MISMATCH, EventType.SILENCE, EventType.AUDIO_MISMATCH, EventType.AUDIO_LEVEL
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +43,7 @@ def policy_for(fault: Fault, settings: AlarmSettings) -> Policy:
     raise_after_s = 0.0
     alarm_after_s = NEVER if fault.minor else fault.type.alarm_after_s
     if isinstance(for_type, PictureRule):
-        if fault.origin is Origin.SOURCE or fault.minor:
+        if fault.origin is Origin.SOURCE or (fault.minor and not fault.type.is_sound):
             raise_after_s = PROGRAMME_HOLD_S if fault.type.is_dead_air else SOURCE_HOLD_OFF_S
             alarm_after_s = settings.dead_air_s
             if for_type.severity == "alarm":
@@ -49,8 +51,7 @@ def policy_for(fault: Fault, settings: AlarmSettings) -> Policy:
                 rules = [for_type.model_copy(update={"severity": None})]
             rules.append(for_type.source)
         else:
-            # A mismatch with no lock is reported only once the whole search has failed.
-            if fault.origin is Origin.UNKNOWN and fault.type is not EventType.MISMATCH:
+            if fault.origin is Origin.UNKNOWN and fault.type not in HAVE_WAITED:
                 raise_after_s = UNKNOWN_HOLD_OFF_S
             rules.append(getattr(for_type, fault.origin))
 

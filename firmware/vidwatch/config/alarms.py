@@ -1,4 +1,4 @@
-"""The `alarms:` key: severities, hold-offs, latching and hours of expected black or stills."""
+"""The `alarms:` key: severities, hold-offs, latching and hours of expected dead air."""
 
 import re
 import zoneinfo
@@ -35,7 +35,7 @@ class Rule(Section):
 
 
 class PictureRule(Rule):
-    """A rule for one type of picture fault, which each origin may override."""
+    """A rule for one type of picture or sound fault, which each origin may override."""
 
     link: Rule = Field(default_factory=Rule)
     source: Rule = Field(default_factory=Rule)
@@ -43,13 +43,15 @@ class PictureRule(Rule):
 
 
 class Expected(Section):
-    """Weekly hours of black or stills. A span that passes midnight belongs to its first day."""
+    """Weekly hours of dead air. A span that passes midnight belongs to its first day."""
 
     days: tuple[Day, ...] = Field(DAYS, min_length=1, description="a list such as [sat, sun]")
     start: str = Field(alias="from", description="a local time such as 22:30")
     end: str = Field(alias="to", description="a local time such as 06:00")
-    types: tuple[Literal["freeze", "picture_loss"], ...] = Field(
-        ("freeze", "picture_loss"), min_length=1, description="a list of freeze and picture_loss"
+    types: tuple[Literal["freeze", "picture_loss", "silence"], ...] = Field(
+        ("freeze", "picture_loss", "silence"),
+        min_length=1,
+        description="a list of freeze, picture_loss and silence",
     )
     subjects: tuple[str, ...] = Field((), description="a list of inputs and links")
 
@@ -85,6 +87,12 @@ class AlarmSettings(Section):
     judder: PictureRule = Field(default_factory=PictureRule)
     colour: PictureRule = Field(default_factory=PictureRule)
     stream_error: Rule = Field(default_factory=Rule)
+    silence: PictureRule = Field(default_factory=PictureRule)
+    audio_dropout: PictureRule = Field(default_factory=PictureRule)
+    audio_channels: PictureRule = Field(default_factory=PictureRule)
+    audio_mismatch: PictureRule = Field(default_factory=PictureRule)
+    audio_level: PictureRule = Field(default_factory=PictureRule)
+    lip_sync: PictureRule = Field(default_factory=PictureRule)
     no_lock: Rule = Field(default_factory=Rule)
     calibration: Rule = Field(default_factory=Rule)
     no_signal: Rule = Field(default_factory=Rule)

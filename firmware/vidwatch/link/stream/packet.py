@@ -17,6 +17,7 @@ class PacketKind(enum.IntEnum):
     VQM_SECOND = 2
     CALIBRATION_SAMPLE = 3
     DIARY = 4
+    SOUND = 8
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,1 @@
+"""One sound with no reference: its features, loudness, silence and phase."""

@@ -1,0 +1,1 @@
+"""The sound of two ends compared: its wire format, its delay, and its judge."""

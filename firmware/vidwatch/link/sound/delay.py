@@ -1,0 +1,86 @@
+"""The sound's own map from one end's time to the other's, and how far it can be trusted."""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.audio import parameters as p
+from vidwatch.link.side_channel import CLOCK_WRAPS_S
+from vidwatch.link.sound.search import FoundDelay
+
+LAGS = 6  # either way, that each step is tried at
+MEMORY = 0.7  # of the profile of lags, a step
+MOVE = 1.05  # so much better must another lag fit
+
+
+class SoundDelay:
+    def __init__(self) -> None:
+        self.offset = 0
+        self.is_found = False  # ever, in this stream
+        self._matched_s = -math.inf  # when it was last seen to be right
+        self.usual_match = 0.0
+        self._gap_s = 0.0
+        self._unmatched = 0
+        self._proposed = math.inf  # by the last search
+        self._profile = np.zeros(2 * LAGS + 1)
+
+    def slack_s(self, now_s: float) -> float:
+        """How wrong it may be by now. Infinite if it is lost."""
+        return self._gap_s + p.DRIFT * (now_s - self._matched_s)
+
+    def adopt(self, found: FoundDelay) -> None:
+        """It is not trusted until a step has matched at it. A weak one must be found twice."""
+        proposed, self._proposed = self._proposed, found.offset
+        if found.match < p.SURE_MATCH and abs(found.offset - proposed) > 2 * LAGS:
+            return
+        if abs(found.offset - self.offset) > LAGS:
+            self._profile[:], self._matched_s = 0, -math.inf
+            self.offset = found.offset
+        self.is_found |= found.is_unique
+
+    def assume(self, offset: int, now_s: float) -> None:
+        self.offset, self.is_found, self._matched_s = offset, True, now_s
+
+    def confirm(self, profile: NDArray[np.floating], now_s: float) -> None:
+        """A step has matched, so well at each lag. This follows the drift of the clocks."""
+        self._unmatched, self._gap_s = 0, 0.0
+        self._matched_s = now_s if self.is_found else -math.inf
+        self._profile = MEMORY * self._profile + profile
+        if self._profile.max() > MOVE * self._profile[LAGS]:
+            move = int(self._profile.argmax()) - LAGS
+            self.offset += move
+            self._profile = self._profile[(np.arange(profile.size) + move).clip(0, 2 * LAGS)]
+
+    def weigh(self, match: float) -> None:
+        self.usual_match += (1 - MEMORY) * (match - self.usual_match)
+
+    def contradict(self) -> None:
+        """Both ends have sound in a step, and it is not the same."""
+        self._unmatched += 1
+        if self._unmatched >= p.LOST_AFTER_STEPS:
+            self._matched_s = -math.inf
+
+    def interrupt(self) -> None:
+        """One end has missed some sound, and placed what follows by its timestamps."""
+        self._gap_s = p.GAP_SLACK_S
+
+
+class PictureDelay:
+    """The picture's delay between the same two clocks, from the capture times of its frames."""
+
+    def __init__(self) -> None:
+        self._frames: deque[tuple[float, float]] = deque()
+
+    def add(self, sent_s: float, received_s: float) -> None:
+        self._frames.append((received_s, received_s - sent_s))
+        while not 0 <= received_s - self._frames[0][0] <= p.PICTURE_DELAY_S:
+            self._frames.popleft()
+
+    def beyond(self, delay_s: float, now_s: float) -> float:
+        """How much longer it is than this delay; NaN if no frame has been matched of late."""
+        if not self._frames or abs(now_s - self._frames[-1][0]) > p.LIP_SYNC_S:
+            return math.nan
+        errors = (math.remainder(each - delay_s, CLOCK_WRAPS_S) for _, each in self._frames)
+        return sum(errors) / len(self._frames)

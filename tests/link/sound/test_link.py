@@ -1,0 +1,149 @@
+"""Both ends of a link's sound, through the real packets."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support import sounds
+from tests.support.sounds import (
+    SURROUND,
+    blocks,
+    delayed,
+    gains,
+    link_between,
+    music,
+    run_link,
+    sine,
+    spoilt,
+    steps_of,
+)
+from vidwatch.audio.analyser import level_db
+from vidwatch.config.sound import SoundSettings
+from vidwatch.errors import WireError
+from vidwatch.link.sound.wire import SoundSender, decode_steps
+from vidwatch.link.stream.packet import Packet
+
+
+@functools.cache
+def sent():
+    return steps_of(blocks(music(12)))
+
+
+@functools.cache
+def received():
+    return sounds.coded(music(12), "mp2", 128)
+
+
+def over_link(samples, delay_s=0.3, **options):
+    return run_link(sent(), steps_of(blocks(samples, start_s=delay_s)), **options)
+
+
+@pytest.mark.parametrize(
+    ("change", "seconds", "type", "detail", "within_s"),
+    [
+        (gains(0, 0), 2, "silence", "all channels", 1),
+        (gains(0, 1), 5, "silence", "left", 1),
+        (gains(0, 0), 0.02, "audio_dropout", "a hole in all channels", 1),
+        (sounds.swap, 5, "audio_channels", "left and right are swapped", 5),
+        (gains(1, -1), 5, "audio_channels", "one of left and right is inverted", 5),
+        (sounds.mono, 5, "audio_channels", "left and right have become mono", 5),
+        (lambda _: music(5, 1), 5, "audio_mismatch", "other sound on all channels", 5),
+        (gains(0.1, 0.1), 5, "audio_level", "-20 dB on all channels", 5),
+    ],
+)
+def test_a_fault_is_one_event_of_its_own_type(change, seconds, type, detail, within_s):
+    run = over_link(spoilt(received(), 4, 4 + seconds, change))
+    (event,) = run.events
+    assert (event.type, event.origin, event.detail) == (type, "link", detail)
+    assert (event.start_s, event.end_s) == pytest.approx((4.3, 4.3 + seconds), abs=0.3)
+    assert run.raised_s[event.opened_s] < 4.3 + within_s
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        "volume=-0.5",
+        "allpass=f=200:t=q:w=0.5,allpass=f=200:t=q:w=0.5",
+        "acompressor=threshold=0.05:ratio=6:attack=5:release=100:makeup=2",
+    ],
+)
+def test_processing_is_no_fault_and_the_features_take_under_6_kbps(plant):
+    run = over_link(sounds.filtered(received(), plant), delay_s=2.5)
+    assert run.events == [] and run.kbps < 6
+    assert run.rows[-1].slack_s < 0.005
+
+
+def test_what_was_sent_that_way_is_not_the_links():
+    samples = spoilt(spoilt(music(12), 2, 4.5, gains(0, 0)), 6, 11, sounds.mono)
+    assert link_between(samples, delayed(samples, 0.5)).events == []
+    strict = SoundSettings(silence_s=2)
+    assert link_between(samples, samples, settings=strict).kinds == [("silence", "source")]
+
+
+def test_a_swap_on_mono_and_a_delay_on_tone_are_unknown():
+    mono = music(8)[[0, 0]]
+    assert link_between(mono, sounds.swap(mono)).events == []
+    run = link_between(sine(-18, 6), sine(-18, 6, degrees=70), frames=[(t, t) for t in range(6)])
+    assert run.events == [] and all(np.isnan(row.lip_sync_ms) for row in run.rows)
+
+
+def test_the_third_dropout_in_a_minute_is_an_alarm():
+    samples = received()
+    for start_s in (4, 6, 8):
+        samples = spoilt(samples, start_s, start_s + 0.05, gains(0, 0))
+    assert [event.minor for event in over_link(samples).events] == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("early_ms", "found"), [(30, []), (60, [True]), (-150, [True]), (-1900, [False])]
+)
+def test_lip_sync_is_the_pictures_delay_less_the_sounds(early_ms, found):
+    frames = [(time_s, time_s * 1.0001 + 1) for time_s in np.arange(0, 14, 0.04)]
+    run = over_link(sounds.drifted(received(), 100), 1 - early_ms / 1000, frames=frames)
+    assert [row.lip_sync_ms for row in run.rows[50:100]] == pytest.approx([early_ms] * 50, abs=2)
+    assert [(e.type, e.minor) for e in run.events] == [("lip_sync", minor) for minor in found]
+
+
+def test_what_either_box_fails_to_capture_is_no_dropout():
+    whole = list(blocks(music(12)))
+    with_gap = steps_of([*whole[:100], replace(whole[110], discontinuity=True), *whole[111:]])
+    for run in (run_link(sent(), with_gap), run_link(with_gap, sent())):
+        assert run.events == [] and run.rows[-1].slack_s < 0.005
+
+
+def test_surround_is_compared_by_channel_or_else_as_its_downmix():
+    six = np.vstack([music(8, seed) for seed in range(3)]) / 2
+    ends = (
+        steps_of(blocks(each, mask=SURROUND))
+        for each in (six, spoilt(six, 4, 6, gains(1, 1, 0, 1, 1, 1)))
+    )
+    assert [(e.type, e.detail) for e in run_link(*ends).events] == [("silence", "centre")]
+    downmix = six[:2] + 0.707 * (six[2] + six[4:])
+    assert run_link(steps_of(blocks(six, mask=SURROUND)), steps_of(blocks(downmix))).events == []
+
+
+@functools.cache
+def packet():
+    sender = SoundSender(7)
+    return next(each for step in sent() for each in sender.add(step))
+
+
+def test_a_packet_holds_the_levels_and_the_time():
+    steps = decode_steps(Packet.decode(packet()))
+    assert [(each.number, each.time_s, each.channels) for each in steps] == [(0, 0, 2), (1, 0.1, 2)]
+    levels = level_db(sent()[1].power.reshape(2, 10, 10).mean(axis=2))
+    assert steps[1].level_db == pytest.approx(levels, abs=0.25)
+
+
+@given(st.integers(0, 120), st.binary(max_size=4), st.integers(0, 120))
+def test_a_damaged_packet_is_read_or_refused(at, junk, length):
+    data = (packet()[:at] + junk + packet()[at + len(junk) :])[:length]
+    try:
+        steps = decode_steps(Packet.decode(data))
+    except WireError:
+        return
+    assert all(each.signs.shape == (len(each.level_db), 100) for each in steps)
