@@ -1,4 +1,4 @@
-"""The two protocols that drivers implement."""
+"""The protocols that drivers implement."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,6 +9,7 @@ from vidwatch.events import Alarm, State
 
 if TYPE_CHECKING:
     from vidwatch.frame import Frame
+    from vidwatch.sound import Sound
     from vidwatch.status import StreamStatus
 
 
@@ -17,7 +18,7 @@ class NoSignal(VidwatchError):
 
 
 class Withheld(NoSignal):
-    """Video is coming, but this box cannot show it yet. That is no fault of the signal."""
+    """This box cannot pass on what comes, or not yet. That is no fault of the signal."""
 
 
 class Source(Protocol):
@@ -37,6 +38,19 @@ class CheckedSource(Source, Protocol):
     """A source whose video comes in a transport stream."""
 
     def stream_status(self) -> "StreamStatus": ...
+
+
+class SoundSource(Protocol):
+    """A source of sound, for a thread of its own. Making one opens nothing."""
+
+    def read(self, timeout_s: float) -> "Sound | None":
+        """The next block, or None if there is none yet.
+
+        Raises NoSignal once the sound has stopped, which is a silence, and Withheld while this
+        box cannot capture it, which is not. The caller just reads again.
+        """
+
+    def close(self) -> None: ...
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import os
 import shutil
 import subprocess
 from collections import deque
@@ -167,3 +168,39 @@ def run_link(sent, received, frames=(), settings=None, limits=None, network_s=0.
 
 def link_between(sent, received, **options):
     return run_link(steps_of(blocks(sent)), steps_of(blocks(received)), **options)
+
+
+def film(path, samples, *words, rate=RATE):
+    """These samples beside a small moving picture. `words` choose the codecs."""
+    seconds = samples.shape[1] / rate
+    picture = (
+        "-f",
+        "lavfi",
+        "-i",
+        f"testsrc2=128x96:25:d={seconds}",
+        "-c:v",
+        "mpeg2video",
+        "-q:v",
+        3,
+    )
+    sound = *raw(len(samples), rate), "-i", "-"
+    ffmpeg(*sound, *picture, "-map", 1, "-map", 0, *words, path, input=interleaved(samples))
+    return path
+
+
+def alsa_file(folder, samples):
+    """The environment in which the ALSA device `test` captures these samples."""
+    (samples.T * 2**31).astype("<i4", order="C").tofile(folder / "samples")
+    device = f'type file slave.pcm {{ type null }} file /dev/null infile "{folder}/samples"'
+    (folder / "alsa.conf").write_text(f"pcm.test {{ {device} }}")
+    return os.environ | {"ALSA_CONFIG_PATH": str(folder / "alsa.conf")}
+
+
+class Clock:
+    now_s = 0.0
+
+    def monotonic(self):
+        return self.now_s
+
+    def sleep(self, seconds):
+        self.now_s += seconds

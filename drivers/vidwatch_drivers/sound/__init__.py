@@ -1,1 +1,1 @@
-"""Sound: from sound cards, from the tracks beside a video, and from the test pattern."""
+"""The sound beside a video: its decoding, and its place on the pictures' clock."""

@@ -12,6 +12,7 @@ from av.container import InputContainer
 
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame, Scan
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video.decoder import Coded, Decoded, PictureDecoder
 from vidwatch_drivers.video.findings import Findings
 from vidwatch_drivers.video.presenter import Presenter, Shown
@@ -32,8 +33,8 @@ LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ 
 
 
 class ContainerReader:
-    def __init__(self, stream: ByteStream, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, stream: ByteStream, findings: Findings, sound: SoundTap | None) -> None:
+        self._findings, self._sound = findings, sound
         self._container = _open(stream)
         cover_art = av.stream.Disposition.attached_pic
         videos = [
@@ -49,6 +50,11 @@ class ContainerReader:
         if len(videos) > 1:
             place = f"{videos.index(self._video) + 1} of its {len(videos)}"
             findings.notes["tracks"] = f"only video track {place} is read"
+        self._tracks: list[av.stream.Stream] = [self._video]
+        if sound:
+            sounds = [each for each in self._container.streams.audio if each.codec_context]
+            sound.tracks = len(sounds)
+            self._tracks += sounds[sound.track : sound.track + 1]
         self._decoder = PictureDecoder(self._video.codec_context)
         # Any excerpt of these is valid, and their timestamps may start afresh.
         self._is_broadcast = self._container.format.name in ("mpegts", "mpeg")
@@ -91,13 +97,15 @@ class ContainerReader:
             raise InputError(f"is cut off or damaged at frame {count + len(pictures)}")
         yield pictures
 
-    def _packets(self) -> "Iterator[tuple[av.Packet[av.VideoStream], bool]]":
+    def _packets(self) -> "Iterator[tuple[av.Packet[Any], bool]]":
         """Each with whether it is a file's last. A pipe is not read ahead to tell."""
         held = None
         # PyAV flushes streams that appeared in mid-file too, and trips; ours came first.
         with contextlib.suppress(IndexError):
-            for packet in self._container.demux(self._video):
-                if packet.size and self._size is None:
+            for packet in self._container.demux(*self._tracks):
+                if self._sound and packet.stream.index != self._video.index:
+                    self._sound.add_packet(packet)
+                elif packet.size and self._size is None:
                     yield packet, False
                 elif packet.size:
                     if held is not None:

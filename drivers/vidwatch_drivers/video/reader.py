@@ -2,13 +2,13 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.frame import Frame
-from vidwatch_drivers.transport.pes import Pes
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video import y4m
 from vidwatch_drivers.video.cut_off import check_whole
 from vidwatch_drivers.video.findings import Findings
@@ -27,8 +27,8 @@ class VideoFile:
     names the file. Setting `stop` from another thread ends the wait on a silent pipe.
 
     `service` is read if the file is a transport stream that has it; `findings` tells whether it
-    did, and is complete once the last frame has been read. As frames are read, `on_sound` is
-    given the packets of that service's first sound track, whose `pts_s` is on the frames' clock.
+    did, and is complete once the last frame has been read. As frames are read, `sound` is
+    given the packets of its track.
     """
 
     def __init__(
@@ -37,14 +37,14 @@ class VideoFile:
         *,
         service: int | str | None = None,
         stop: threading.Event | None = None,
-        on_sound: Callable[[Pes], None] | None = None,
+        sound: SoundTap | None = None,
     ) -> None:
         self.name = name_of(path)
         self.findings = Findings()
         with contextlib.ExitStack() as stack, self._naming_the_file():
             stream = stack.enter_context(contextlib.closing(ByteStream(path, stop)))
             self.is_pipe = stream.size is None
-            reader = _reader(stream, service, self.findings, on_sound)
+            reader = _reader(stream, service, self.findings, sound)
             self._frames = stack.enter_context(contextlib.closing(reader.frames()))
             self._first = next(self._frames, None)
             if self._first is None:
@@ -89,12 +89,14 @@ def _reader(
     stream: ByteStream,
     service: int | str | None,
     findings: Findings,
-    on_sound: Callable[[Pes], None] | None,
+    sound: SoundTap | None,
 ) -> "y4m.Y4mReader | TransportReader | ContainerReader":
     head = stream.peek(len(y4m.MAGIC))
     if not head:
         raise InputError("is empty")
     if head == y4m.MAGIC:
+        if sound:
+            sound.tracks = 0
         return y4m.Y4mReader(stream)
     try:
         from vidwatch_drivers.video.container import ContainerReader
@@ -105,5 +107,5 @@ def _reader(
         ) from None
     check_whole(stream)
     if found := survey(stream, service, findings):
-        return TransportReader(stream, found, findings, on_sound)
-    return ContainerReader(stream, findings)
+        return TransportReader(stream, found, findings, sound)
+    return ContainerReader(stream, findings, sound)

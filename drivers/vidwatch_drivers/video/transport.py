@@ -1,10 +1,11 @@
 """A recorded transport stream, through the demultiplexer and the checks of a live one."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.transport.demultiplexer import Demultiplexer, Wanted, video_with
 from vidwatch_drivers.transport.packets import LOCK_AFTER, PACKET, STRIDES, find_sync
 from vidwatch_drivers.transport.pes import Pes
@@ -67,11 +68,11 @@ class TransportReader:
         stream: ByteStream,
         found: Survey,
         findings: Findings,
-        on_sound: Callable[[Pes], None] | None,
+        sound: SoundTap | None,
     ) -> None:
         wanted = found.service.number if found.is_asked_for else None
         self._stream, self._findings = stream, findings
-        self._on_sound, pick = on_sound, video_with(0 if on_sound else None)
+        self._sound, pick = sound, video_with(sound.track if sound else None)
         self._demultiplexer = Demultiplexer(wanted, known=found.service, pick=pick)
         self._decoder = TrackDecoder(self._demultiplexer.status)
         self._pictured_s = 0.0  # on the stream's clock, when video last came
@@ -97,8 +98,8 @@ class TransportReader:
         for pes in self._packets():
             if pes.track.is_video:
                 yield from presenter.add(self._decoder.decode(pes))
-            elif self._on_sound:
-                self._on_sound(pes)
+            elif self._sound:
+                self._sound.add_pes(pes)
         last = presenter.add(self._decoder.finish()) + presenter.finish()
         yield from last
         if not (self._fps or last) and (reason := self._demultiplexer.why_no_picture()):
@@ -113,6 +114,8 @@ class TransportReader:
         demultiplexer = self._demultiplexer
         while data := self._stream.read(CHUNK):
             packets = demultiplexer.feed(data)
+            if self._sound and demultiplexer.service:
+                self._sound.tracks = len(demultiplexer.service.audio)
             if any(pes.track.is_video for pes in packets):
                 self._pictured_s = demultiplexer.timing.now_s
             if demultiplexer.status.scrambled:

@@ -43,8 +43,18 @@ class SoundRecording:
     def __bool__(self) -> bool:
         return self._span_s is not None
 
+    @property
+    def end_s(self) -> float:
+        return self._analyser.end_s or 0.0
+
     def add(self, sound: Sound) -> None:
-        for step in self._analyser.add(sound):
+        self._take(self._analyser.add(sound))
+
+    def lack(self, until_s: float) -> None:
+        self._take(self._analyser.lack(until_s))
+
+    def _take(self, steps: list[SoundStep]) -> None:
+        for step in steps:
             row = self._meter.measure(step)
             self._span_s = self._span_s[0] if self._span_s else row.time_s, row.time_s + STEP_S
             self._events += self._judge.update(row)

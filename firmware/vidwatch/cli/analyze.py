@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
 from vidwatch.cli.recordings import Recordings, add_service_option, stream_json, stream_words
+from vidwatch.cli.sound import FileSound, add_sound_options, print_sound, sound_json, sound_settings
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.errors import InputError
 from vidwatch.events import Event, EventType, Origin
@@ -44,6 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--input", metavar="NAME", help="that input, if the box has several")
     add_service_option(parser)
+    add_sound_options(parser)
     add_json_option(parser)
 
 
@@ -52,8 +54,11 @@ def run(args: argparse.Namespace) -> int:
     settings = configured.detect if configured else DetectorSettings()
     service = configured.service if configured and args.service is None else args.service
     recordings = Recordings([args.video], service, is_required=args.service is not None)
-    with recordings.open(0) as video:
-        analysis = analyze(with_progress(video, "analyzing", video.frame_count), settings)
+    sound = FileSound(sound_settings(args, configured.audio if configured else None))
+    with recordings.open(0, sound.tap) as video:
+        shown = with_progress(sound.beside(video), "analyzing", video.frame_count)
+        analysis = analyze(shown, settings)
+    heard = sound.from_start(sound.recording.result()) if sound.recording else None
     analysis.events += recordings.stream_events(0, Origin.UNKNOWN)
     analysis.events.sort(key=lambda event: event.first_frame)
     stream = recordings.stream(0)
@@ -66,6 +71,7 @@ def run(args: argparse.Namespace) -> int:
                 "blockiness_percent": round(analysis.mean_blockiness, 1),
                 "worst_blockiness_percent": round(analysis.worst_blockiness, 1),
                 "stream": stream_json(stream),
+                "audio": sound_json(heard),
                 "note": recordings.note or None,
             }
         )
@@ -81,6 +87,7 @@ def run(args: argparse.Namespace) -> int:
     if recordings.note:
         print(f"Note: {recordings.note}")
     print_events(analysis.events, video.format.fps)
+    print_sound(heard)
     return 0
 
 

@@ -8,6 +8,7 @@ from vidwatch.errors import InputError
 from vidwatch.events import Event, EventType, Origin
 from vidwatch.status import StreamStatus, errors_in_words
 from vidwatch.tracking import RunTracker
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.transport.tables import listed
 from vidwatch_drivers.video.reader import VideoFile
 
@@ -32,9 +33,11 @@ class Recordings:
         self._paths, self._service = paths, service
         self._is_required = is_required and service is not None
         self._videos: dict[int, VideoFile] = {}
+        self._sounds: dict[int, SoundTap | None] = {}
 
-    def open(self, index: int) -> VideoFile:
-        video = self._videos[index] = VideoFile(self._paths[index], service=self._service)
+    def open(self, index: int, sound: SoundTap | None = None) -> VideoFile:
+        video = VideoFile(self._paths[index], service=self._service, sound=sound)
+        self._videos[index], self._sounds[index] = video, sound
         videos = self._videos.values()
         is_absent = not any(each.findings.has_service for each in videos)
         if self._is_required and is_absent and len(videos) == len(self._paths):
@@ -47,8 +50,9 @@ class Recordings:
         """What was not read, and why."""
         notes = (
             f"{video.name}: {note}"
-            for _, video in sorted(self._videos.items())
-            for note in video.findings.notes.values()
+            for index, video in sorted(self._videos.items())
+            for note in (*video.findings.notes.values(), self._sound_note(index))
+            if note
         )
         return "; ".join(dict.fromkeys(notes))
 
@@ -62,6 +66,9 @@ class Recordings:
             tracker.extend(number, detail="packets of the service are lost or damaged")
         tracker.close()
         return tracker.take_events()
+
+    def _sound_note(self, index: int) -> str:
+        return tap.note if (tap := self._sounds[index]) else ""
 
     def _services(self) -> str:
         return "; ".join(

@@ -19,7 +19,7 @@ from vidwatch.config.document import NOTHING, KeyPath, YamlNode
 from vidwatch.config.location import beside
 from vidwatch.config.names import End
 
-_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9]{1,18}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -98,8 +98,8 @@ def _empty(expected: Expectation) -> object:
 
 
 def _scalar(text: str, expected: Expectation, file: Path) -> object:
-    if expected.allows(bool) and text.lower() in _TRUTHS:
-        return _TRUTHS[text.lower()]
+    if expected.allows(bool) and text.lower() in TRUTHS:
+        return TRUTHS[text.lower()]
     if expected.allows(Path):
         if not text or "\0" in text:
             return False  # which no path type accepts

@@ -46,9 +46,9 @@ class SoundSettings(Section):
     device: str | None = Field(
         None, pattern=r"^[ -~]{1,200}$", description='an ALSA device, such as "hw:CARD=MS2109"'
     )
-    track: int | None = Field(None, ge=1, le=64, description="which sound track, from 1")
+    track: int | None = Field(None, ge=1, le=64, description="a sound track's number, from 1")
     channels: tuple[Channel, ...] = Field(
-        (), max_length=8, description="a list of up to 8 channels, from 1, such as [3, 4]"
+        (), max_length=8, description="up to 8 different channels, from 1, such as [3, 4]"
     )
     lip_sync_trim_ms: float = Field(
         0, ge=-2000, le=2000, description="ms by which this capture makes sound early, up to 2000"

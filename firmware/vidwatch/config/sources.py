@@ -8,7 +8,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
 
+from vidwatch.config.schema import TRUTHS
 from vidwatch.config.section import Section
+from vidwatch.config.sound import SoundSettings
 from vidwatch.errors import InputError
 from vidwatch.frame import Scan, VideoFormat
 from vidwatch.stream_url import EXAMPLES, StreamUrl, check_passphrase, stream_url
@@ -73,10 +75,20 @@ class SourceSettings(Section):
         None, pattern=r"^[\w.@-]{1,15}$", description="a network interface such as eth1"
     )
     passphrase: SecretStr | None = Field(None, description="10 to 79 characters, in quotes")
+    audio: SoundSettings | None = Field(
+        None, description="true, or keys such as {channels: [3, 4]}"
+    )
     range: Literal["limited", "full"] | None = Field(None, description="limited or full")
     scan: Literal["progressive", "top_first", "bottom_first"] | None = Field(
         None, description="progressive, top_first or bottom_first"
     )
+
+    @field_validator("audio", mode="before")
+    @classmethod
+    def _may_be_a_switch(cls, value: object) -> object:
+        if isinstance(value, str):
+            value = TRUTHS.get(value.lower(), value)
+        return ({} if value else None) if isinstance(value, bool) else value
 
     @field_validator("pattern", "mode")
     @classmethod
@@ -102,6 +114,10 @@ class SourceSettings(Section):
                 self.kind not in kinds
             ):
                 raise ValueError(f"{key} goes with {' or '.join(kinds)}, not with {self.kind}")
+        if self.audio and self.audio.track and self.kind not in ("file", "stream"):
+            raise ValueError(f"audio's track goes with file or stream, not with {self.kind}")
+        if self.audio and not self.audio.device and self.kind == "camera":
+            raise ValueError('a camera has no sound; name a card, as in audio: {device: "hw:0"}')
         if self.edid and self.keep_edid:
             raise ValueError("expected edid or keep_edid, not both")
         if (url := self.url) and url.scheme == "srt" and self.interface:

@@ -3,6 +3,7 @@
 import itertools
 import re
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -225,7 +226,7 @@ def test_real_broadcasts_are_marked_only_where_packets_were_lost():
 def test_sound_is_handed_over_on_the_pictures_clock(tmp_path):
     (path := tmp_path / "recording.ts").write_bytes(with_sound())
     packets = []
-    with VideoFile(path, on_sound=packets.append) as video:
+    with VideoFile(path, sound=SimpleNamespace(track=0, add_pes=packets.append)) as video:
         frames = list(video)
     assert b"".join(pes.data for pes in packets) == ffmpeg(f"-i {path} -c copy -f mp2 -")
     assert packets[0].pts_s == pytest.approx(frames[0].pts_s, abs=0.02) and len(frames) == 100

@@ -1,0 +1,1 @@
+"""Live sound: from a sound card, or from the thread that reads a video."""
