@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo fleet-demo test test-slow test-wheel test-released test-arm lint accuracy bench soak soak-days soak-daemons fuzz
+.PHONY: demo fleet-demo test test-slow test-wheel test-released test-arm lint accuracy bench soak soak-days soak-daemons soak-stream fuzz
 
 demo: $(READY)
 	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
@@ -47,6 +47,9 @@ soak-days: $(READY)
 
 soak-daemons: $(READY)
 	$(BIN)/python -m tests.survival.soak_daemons $(MINUTES)
+
+soak-stream: $(READY)
+	$(BIN)/python -m tests.survival.soak_stream $(MINUTES)
 
 fuzz: $(READY)
 	$(BIN)/pip install --quiet atheris

@@ -9,20 +9,30 @@ import subprocess
 import threading
 import time
 
+import pytest
+
 from tests.support.fleet import free_port, program, running
 from tests.support.transport import FFMPEG
 from vidwatch.ports import NoSignal
+from vidwatch_drivers.capture.network.srt import library
 
 
 def udp_port():
     return free_port(socket.SOCK_DGRAM)
 
 
-def sending(file, url, *, loop=True, prefix=()):
+def need_srt():
+    try:
+        library()
+    except NoSignal as error:
+        pytest.skip(str(error))
+
+
+def sending(file, url, *options, loop=True, prefix=()):
     """A context in which FFmpeg plays a file at its own pace."""
     muxer = "rtp_mpegts" if url.startswith("rtp") else "mpegts"
     played = ("-re", "-stream_loop", -1 if loop else 0, "-i", file, "-map", "0", "-c", "copy")
-    command = [*prefix, program("ffmpeg"), *FFMPEG, *played, "-f", muxer, url]
+    command = [*prefix, program("ffmpeg"), *FFMPEG, *played, *options, "-f", muxer, url]
     return running(command, stderr=subprocess.DEVNULL)
 
 
@@ -83,7 +93,8 @@ class BadNetwork:
 
     def _run(self):
         while not self._closed:
-            ready, _, _ = select.select([self._inlet, *self._outlets.values()], [], [], 0.003)
+            wait_s = min(0.1, max(0, self._held[0][0] - time.monotonic())) if self._held else 0.1
+            ready, _, _ = select.select([self._inlet, *self._outlets.values()], [], [], wait_s)
             if self._inlet in ready:
                 self._take(*self._inlet.recvfrom(65536))
             for sender, outlet in self._outlets.items():

@@ -168,6 +168,6 @@ def two_services():
     )
 
 
-def with_sound(seconds=4):
+def with_sound(seconds=4, codec="h264", options=""):
     picture = f"{PICTURE} -f lavfi -i sine=r=48000 -t {seconds}"
-    return coded(frames=25 * seconds, options="-c:a mp2 -b:a 64k", picture=picture)
+    return coded(codec, 25 * seconds, f"-c:a mp2 -b:a 64k {options}", picture)

@@ -14,31 +14,38 @@ from tests.support.fleet import program, running
 ADDRESSES = {"tx": "10.77.0.1", "rx": "10.77.0.2"}
 
 
-class Hosts:
-    """A third namespace holds the cable, so that neither host's kernel knows of a loss."""
-
-    def __init__(self, folder, undo):
+class Namespaces:
+    def __init__(self, hosts, undo):
         """`undo` is an ExitStack, which takes it all down."""
         if os.geteuid() != 0:
             pytest.skip("needs root, for network namespaces")
-        self._ip, self._folder = program("ip"), folder
-        self._prefix = f"vidwatch-{secrets.token_hex(3)}"
-        for host in ("cable", *ADDRESSES):
-            name = f"{self._prefix}-{host}"
+        self._ip, self._prefix = program("ip"), f"vidwatch-{secrets.token_hex(3)}"
+        for name in map(self.name, hosts):
             if subprocess.run([self._ip, "netns", "add", name]).returncode:
                 pytest.skip("network namespaces cannot be made here")
             undo.callback(subprocess.run, [self._ip, "netns", "delete", name])
-        for host, address in ADDRESSES.items():
-            self._join(host, address)
-        self._start_delay(undo)
+
+    def name(self, host):
+        return f"{self._prefix}-{host}"
 
     def on(self, host):
         """The words that run a command there."""
-        return self._ip, "netns", "exec", f"{self._prefix}-{host}"
+        return self._ip, "netns", "exec", self.name(host)
 
     def run(self, host, command):
         name, *words = command.split()
         subprocess.run([*self.on(host), program(name), *words], check=True)
+
+
+class Hosts(Namespaces):
+    """A third namespace holds the cable, so that neither host's kernel knows of a loss."""
+
+    def __init__(self, folder, undo):
+        super().__init__(("cable", *ADDRESSES), undo)
+        self._folder = folder
+        for host, address in ADDRESSES.items():
+            self._join(host, address)
+        self._start_delay(undo)
 
     @contextlib.contextmanager
     def delayed(self, ms, jitter_ms):
@@ -71,7 +78,7 @@ class Hosts:
                 assert any(b"Success" in line for line in answers)
 
     def _join(self, host, address):
-        peer = f"peer name eth0 netns {self._prefix}-{host}"
+        peer = f"peer name eth0 netns {self.name(host)}"
         self.run("cable", f"ip link add name {host} type veth {peer}")
         self.run("cable", f"ip tuntap add name {host}-tap mode tap")
         self.run("cable", f"ip link add name {host}-side up type bridge")

@@ -7,6 +7,9 @@ from vidwatch.status import StreamStatus
 HEADER = 12
 NUMBERS = 1 << 16
 WINDOW_S, WINDOW_PACKETS = 0.2, 2048  # a missing packet is waited for no longer
+# A stall, of the network or of this box, holds the missing packet back with the rest. So no more
+# than this of a pause counts towards the window, unless it becomes an outage.
+LONGEST_STEP_S, OUTAGE_S = 0.04, 1.0
 LONGEST_DROPOUT = 3000  # packets; a longer step must be confirmed by the next (RFC 3550, A.1)
 
 
@@ -38,21 +41,23 @@ class Reorderer:
         self._early: dict[int, tuple[float, bytes]] = {}  # in order of arrival
         self._stray: RtpPacket | None = None
         self._heard_s = 0.0
+        self._flowed_s = 0.0  # for how long packets have come
 
     def add(self, packet: RtpPacket, now_s: float) -> list[bytes]:
         """The payloads that can now be passed on."""
         if self._next is None:
             self._next = packet.number
         ahead = (packet.number - self._next + NUMBERS // 2) % NUMBERS - NUMBERS // 2
-        if abs(ahead) > LONGEST_DROPOUT or (ahead < 0 and now_s - self._heard_s > 5 * WINDOW_S):
+        if abs(ahead) > LONGEST_DROPOUT or (ahead < 0 and now_s - self._heard_s > OUTAGE_S):
             return self._jump(packet, ahead, now_s)
         if ahead < 0:
             return []
+        self._flowed_s += min(now_s - self._heard_s, LONGEST_STEP_S)
         self._heard_s, self._stray = now_s, None
         if ahead == 0 and not self._early:
             self._next += 1
             return [packet.payload]
-        self._early.setdefault(self._next + ahead, (now_s, packet.payload))
+        self._early.setdefault(self._next + ahead, (self._flowed_s, packet.payload))
         return self.release(now_s)
 
     def release(self, now_s: float) -> list[bytes]:
@@ -61,7 +66,8 @@ class Reorderer:
         while self._early and self._next is not None:
             if self._next not in self._early:
                 since_s, _ = next(iter(self._early.values()))
-                if now_s - since_s < WINDOW_S and len(self._early) < WINDOW_PACKETS:
+                is_due = self._flowed_s - since_s >= WINDOW_S or now_s - self._heard_s >= OUTAGE_S
+                if not is_due and len(self._early) < WINDOW_PACKETS:
                     break
                 self._count_lost((first := min(self._early)) - self._next)
                 self._next = first

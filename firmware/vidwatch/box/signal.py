@@ -16,6 +16,7 @@ LEAST_GAP = 0.6  # of a frame period
 CATCH_UP_S, LONGEST_CATCH_UP_S = 0.3, 2.0
 WINDOW_S, MISSING_SHARE = 3.0, 0.3  # as for a severely errored second (G.826)
 KEPT_S = 5.0
+THEN = "; then "
 
 
 class Gap(NamedTuple):
@@ -69,7 +70,8 @@ class SignalWatch:
         self._last = None
         if not self._cause:
             self._missed_s = None
-        self.miss(cause, now_s)
+        # The history keeps an outage's last cause.
+        self.miss(f"{self._cause.partition(THEN)[0]}{THEN}{cause}", now_s)
 
     def state(self) -> SignalState:
         dark_s = self._missed_s if self._cause else None

@@ -43,6 +43,12 @@ def test_a_missing_rtp_packet_is_waited_for_no_longer_than_the_window():
     assert (passed, status.rtp_lost_packets) == (PLAIN[:10] + PLAIN[13:], 3)
 
 
+def test_a_stall_does_not_use_up_the_window():
+    sent = rtp()
+    passed, status = filtered(sent[:10], sent[11:13], 0.6, sent[13:15], sent[10:11], sent[15:])
+    assert (passed, status.rtp_lost_packets) == (PLAIN, 0)
+
+
 @pytest.mark.parametrize(("first", "lost"), [(10_010, 10_000), (50_000, 0), (2, 0)])
 def test_rtp_goes_on_after_a_long_outage_or_a_new_numbering(first, lost):
     passed, status = filtered(rtp(0)[:10], 3.0, rtp(first)[:10])

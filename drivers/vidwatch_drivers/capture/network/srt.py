@@ -8,7 +8,7 @@ from vidwatch.ports import NoSignal
 from vidwatch.status import StreamStatus
 from vidwatch.stream_url import StreamUrl
 from vidwatch_drivers.capture.network.udp import BUFFER_BYTES, resolved, sockaddr
-from vidwatch_drivers.transport.datagrams import Break
+from vidwatch_drivers.transport.datagrams import HAND_OVER_S, Break
 
 LIBRARIES = tuple(
     f"libsrt{flavour}.so.{version}"
@@ -21,7 +21,9 @@ MOST_MESSAGES = 2048  # in one read
 SEQUENCE_NUMBERS = 1 << 31
 # Packets that go missing soon after this box has stood still may have been dropped for that.
 STALL_S, STALL_EXCUSES_S = 0.5, 2.0
-TAKE_OVER_S = 1.0  # of silence, after which a listener prefers a new caller
+# An encoder that has restarted calls again before its old connection is known to be dead. So a new
+# caller is kept waiting this long, to see whether the old one falls silent.
+RIVAL_WAITS_S = 2.0
 COUNT_EVERY_S = 0.2
 
 # From srt.h.
@@ -81,6 +83,8 @@ class SrtCarrier:
         status.srt_lost_packets = status.srt_dropped_packets = 0
         self._listener: int | None = None
         self._connection: int | None = None
+        self._rival: int | None = None
+        self._rival_s = 0.0  # when it called
         self._message, self._control = (
             ctypes.create_string_buffer(LARGEST_MESSAGE),
             _MessageControl(),
@@ -103,11 +107,11 @@ class SrtCarrier:
         srt = library()
         if self._is_connected and now_s - self._read_s > STALL_S:
             self._stalled_s = now_s
-        self._read_s = now_s
         if self._url.listens:
             self._accept(srt, now_s)
         elif self._connection is None:
             self._call(srt)
+        self._read_s = now_s
         if self._connection is None:
             return []
         state = srt.srt_getsockstate(self._connection)
@@ -122,10 +126,10 @@ class SrtCarrier:
         return received
 
     def close(self) -> None:
-        for each in (self._connection, self._listener):
+        for each in (self._connection, self._rival, self._listener):
             if each is not None:
                 library().srt_close(each)
-        self._connection = self._listener = self._next = None
+        self._connection = self._rival = self._listener = self._next = None
         self._is_connected = False
 
     def _call(self, srt: ctypes.CDLL) -> None:
@@ -141,14 +145,18 @@ class SrtCarrier:
             if not is_bound or srt.srt_listen(self._listener, 2) < 0:
                 reason = "the port is in use, or that is not an address of this box"
                 raise NoSignal(f"cannot listen on {self._url}: {reason}")
-        if (caller := srt.srt_accept(self._listener, None, None)) < 0:
+        if self._rival is None and (caller := srt.srt_accept(self._listener, None, None)) >= 0:
+            self._rival, self._rival_s = caller, now_s
+        if self._rival is None:
             return
-        if self._connection is not None and now_s - self._heard_s < TAKE_OVER_S:
-            srt.srt_close(caller)
-            return
-        if self._connection is not None:
-            srt.srt_close(self._connection)
-        self._connection, self._next, self._counted, self._heard_s = caller, None, (0, 0), now_s
+        if self._connection is None or self._read_s - self._heard_s > HAND_OVER_S:
+            if self._connection is not None:
+                srt.srt_close(self._connection)
+            self._connection, self._rival = self._rival, None
+            self._next, self._counted, self._heard_s = None, (0, 0), now_s
+        elif now_s - self._rival_s > RIVAL_WAITS_S:
+            srt.srt_close(self._rival)
+            self._rival = None
 
     def _hang_up(self, srt: ctypes.CDLL) -> None:
         if self._url.listens:

@@ -50,11 +50,11 @@ class UdpCarrier:
         self._batch = _Batch()
         self._drops = 0
         self._heard_s = 0.0
-        self._was_heard = False
+        self._status, self._is_junk = status, False  # the last that came
 
     @property
     def silence(self) -> str:
-        if self._was_heard:
+        if self._is_junk:
             return f"what comes to {self._url} is not a transport stream"
         return f"no packets come to {self._url}"
 
@@ -63,7 +63,8 @@ class UdpCarrier:
             self.close()
         if self._socket is None:
             self._socket, self._drops, self._heard_s = _open(self._url, self._interface), 0, now_s
-        self._was_heard &= now_s - self._heard_s < 1
+        self._is_junk &= now_s - self._heard_s < 1
+        junk = self._status.junk_datagrams
         for _ in range(MOST_BATCHES):
             received = self._batch.receive(self._socket)
             for address, datagram, drops in received:
@@ -72,7 +73,7 @@ class UdpCarrier:
                     self._filter.overrun()
                 self._filter.add(address, datagram, now_s)
             if received:
-                self._heard_s, self._was_heard = now_s, True
+                self._heard_s, self._is_junk = now_s, self._status.junk_datagrams != junk
             if len(received) < BATCH:
                 break
         return self._filter.take(now_s)
