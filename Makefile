@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo fleet-demo test test-slow test-wheel test-released test-arm lint accuracy bench soak soak-days soak-daemons soak-stream fuzz
+.PHONY: demo fleet-demo test test-slow test-wheel test-released test-arm lint accuracy bench bench-stream soak soak-days soak-daemons soak-stream fuzz
 
 demo: $(READY)
 	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
@@ -38,6 +38,9 @@ accuracy: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m tests.benchmarks.speed $(if $(FOOTAGE),--footage "$(FOOTAGE)") $(ONLY)
+
+bench-stream: $(READY)
+	$(BIN)/python -m tests.benchmarks.speed_stream $(if $(FOOTAGE),--footage "$(FOOTAGE)")
 
 soak: $(READY)
 	$(MAKE) --jobs=2 --keep-going --output-sync soak-days soak-daemons

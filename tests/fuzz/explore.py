@@ -24,7 +24,9 @@ def main(seconds=60, *words):
     os.environ.update(CHECKED)
     import atheris
 
-    with atheris.instrument_imports(include=["vidwatch"], exclude=modules_with_kernels()):
+    with atheris.instrument_imports(
+        include=["vidwatch", "vidwatch_drivers.transport"], exclude=modules_with_kernels()
+    ):
         check_vector_bounds()
         tests = [test for test in properties() if any(w in test.__name__ for w in words or [""])]
         importlib.import_module("vidwatch.link.warm_up").warm_up()

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.fleet import FREEZE, FROZEN, program
+from tests.support.fleet import FREEZE, FROZEN, STREAMING, program
 from vidwatch.report.hardware import Hardware
 from vidwatch.report.metrics import metrics_text
 from vidwatch.status import LinkStatus
@@ -18,7 +18,11 @@ def samples(status, name):
 
 def test_promtool_finds_nothing_wrong():
     command = [program("promtool"), "check", "metrics"]
-    done = subprocess.run(command, input=metrics_text(FROZEN, HOT), capture_output=True)
+    done = subprocess.run(
+        command,
+        input=metrics_text(replace(FROZEN, inputs=STREAMING.inputs), HOT),
+        capture_output=True,
+    )
     assert (done.returncode, done.stderr) == (0, b"")
 
 
@@ -39,3 +43,10 @@ def test_each_alarm_is_one_series_unless_it_is_shelved():
     alarms = (FREEZE, replace(FREEZE, latched=True), replace(FREEZE, subject="x", shelved=True))
     [(labels, _)] = samples(replace(FROZEN, alarms=alarms), "vidwatch_alarm")
     assert (labels["subject"], labels["severity"]) == ("main", "alarm")
+
+
+def test_a_streams_counts_are_those_that_its_carrier_has():
+    labels = {"box": "rx", "input": "feed"}
+    assert samples(STREAMING, "vidwatch_stream_continuity_errors_total") == [(labels, 7)]
+    assert samples(STREAMING, "vidwatch_stream_bytes_per_second") == [(labels, 1e6)]
+    assert samples(STREAMING, "vidwatch_stream_rtp_lost_packets_total") == []

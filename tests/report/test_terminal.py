@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from tests.support.fleet import FREEZE, FROZEN
+from tests.support.fleet import FREEZE, FROZEN, STREAMING
 from vidwatch.events import EventType, Origin, Severity, State
 from vidwatch.report.status_json import status_json
 from vidwatch.report.terminal import render
@@ -47,3 +47,8 @@ def test_only_our_own_colours_steer_the_terminal():
     assert "\x1b" not in render(status)
     assert "disk?[2J?full" in render(status)
     assert "\x1b[1;31mALARM" in render(status, colour=True)
+
+
+def test_a_stream_has_its_service_and_the_errors_that_it_has_had():
+    row = "feed 4101 <b>Télé, one of 3 8000 kb/s 7 continuity errors, 1 CRC error overruns: 2"
+    assert row in words(STREAMING)

@@ -18,7 +18,15 @@ import pytest
 from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.events import Alarm, EventType, Origin, Severity, State
 from vidwatch.region import Region
-from vidwatch.status import BoxStatus, Calibration, InputStatus, LinkStatus, PairStatus, PeerStatus
+from vidwatch.status import (
+    BoxStatus,
+    Calibration,
+    InputStatus,
+    LinkStatus,
+    PairStatus,
+    PeerStatus,
+    StreamStatus,
+)
 
 SINCE = datetime(2027, 1, 5, 12, 0, 3, 120000, UTC)
 FREEZE = Alarm("main", EventType.FREEZE, Origin.LINK, Severity.ALARM, SINCE, "whole picture")
@@ -50,6 +58,10 @@ HEALTHY = BoxStatus(
     uptime_s=3725.0,
 )
 FROZEN = replace(HEALTHY, state=State.ALARM, alarms=(FREEZE,))
+STREAM = StreamStatus(
+    4101, "<b>Télé", 3, kbps=8000.0, continuity_errors=7, crc_errors=1, overruns=2
+)
+STREAMING = replace(HEALTHY, inputs={"feed": replace(HEALTHY.inputs["program"], stream=STREAM)})
 
 
 class StandInBox:

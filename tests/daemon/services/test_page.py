@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.browser import chromium, set_screen
-from tests.support.fleet import FREEZE, FROZEN, HEALTHY, wait_for
+from tests.support.fleet import FREEZE, FROZEN, HEALTHY, STREAMING, wait_for
 from vidwatch.config.address import listen_address
 from vidwatch.events import EventType, Origin, Severity, State
 from vidwatch.report.history_writer import HistoryWriter
@@ -215,3 +215,12 @@ def test_it_goes_stale_and_recovers(box, page, services, http_port, browser, tro
     box.hung = False
     services.configure(listen_address(http_port), None, None)
     wait_for(lambda: texts(".fresh h1") == ["All clear"])
+
+
+def test_a_stream_shows_its_service_as_text_and_its_errors(box, page):
+    box.now = STREAMING
+    texts = page()
+    wait_for(lambda: "CRC errors" in texts("dt"))
+    facts = dict(zip(texts("dt"), texts("dd"), strict=True))
+    assert (facts["Continuity errors"], facts["Overruns"]) == ("7", "2")
+    assert "<b>Télé" in facts["Service"] and "PAT errors" not in facts

@@ -9,7 +9,16 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.fleet import FREEZE, FROZEN, change, free_port, program, running, wait_for
+from tests.support.fleet import (
+    FREEZE,
+    FROZEN,
+    STREAMING,
+    change,
+    free_port,
+    program,
+    running,
+    wait_for,
+)
 from tests.support.shared import REPOSITORY
 from vidwatch.config.fleet import SnmpSettings
 from vidwatch.daemon.services.snmp import BOOTS_FILE, count_boot, default_engine_id
@@ -170,3 +179,13 @@ def test_boots_count_on_from_the_stored_sample_and_survive_damage(tmp_path):
     for damaged in ("", "[]", "[" * 100_000, '{"boots": Infinity}'):
         (tmp_path / BOOTS_FILE).write_text(damaged)
         assert count_boot(tmp_path) == 1
+
+
+def test_a_streams_counts_are_in_their_own_columns(box, ask, with_mib):
+    box.now = STREAMING
+    walk = wait_for(
+        lambda: "4101" in (text := ask("snmpwalk", f"{V2C} {with_mib}", ".1.3")) and text
+    )
+    assert "Wrong Type" not in walk and "vwStreamRtp" not in walk
+    for name, count in (("ContinuityErrors", 7), ("CrcErrors", 1), ("Overruns", 2)):
+        assert f'vwStream{name}."feed" = Counter64: {count}' in walk

@@ -16,7 +16,7 @@ from vidwatch.ports import NoSignal, Withheld
 from vidwatch.status import StreamStatus
 from vidwatch.stream_url import StreamUrl
 from vidwatch_drivers.capture.network.playout import Playout, SoundQueue, TimedSound
-from vidwatch_drivers.capture.network.reception import Reception
+from vidwatch_drivers.capture.network.reception import QUIET_S, Reception
 from vidwatch_drivers.transport.datagrams import Break
 from vidwatch_drivers.transport.demultiplexer import Wanted
 from vidwatch_drivers.transport.pes import Pes
@@ -153,7 +153,7 @@ class StreamSource:
     def _no_frame(self, reception: Reception, *, is_busy: bool) -> NoSignal:
         if reason := reception.why_no_picture() or self._refusal:
             return NoSignal(reason)
-        if time.monotonic() - self._video_s > FLOWING_S:
+        if time.monotonic() - self._video_s > QUIET_S:
             return NoSignal("the service carries no video")
         if self._joining_for_s is None and is_busy:
             return Withheld("decoding is behind")

@@ -12,7 +12,7 @@ export function faultName(type) {
 }
 
 export function countName(key) {
-  return faultName(key.replace(/^(pat|pmt|pid|crc|pcr|rtp|srt)/, (short) => short.toUpperCase()));
+  return key.replace(/^(pat|pmt|pid|crc|pcr|rtp|srt|.)/, (start) => start.toUpperCase()).replaceAll("_", " ");
 }
 
 export function origin(fault) {
