@@ -55,6 +55,39 @@ def test_a_lost_packet_is_corruption_with_no_reference(files, capsys):
     assert spans(report)["corruption"] == (37, 47) and report["stream"]["continuity_errors"] == 1
 
 
+@pytest.mark.parametrize(
+    ("source", "received", "origins"),
+    [
+        ("sound.ts", "outage.ts", ["link"]),
+        ("outage.ts", "outage.ts", ["source"]),
+        ("outage.ts", "sound.ts", []),
+    ],
+)
+def test_compare_keeps_the_delay_through_an_outage_and_tells_whose_it_is(
+    files, capsys, source, received, origins
+):
+    report = result(capsys, "compare", source, received, "--no-calibration")
+    outage = {"type": "no_signal", "first_frame": 36, "last_frame": 36, "missing_s": 1.44}
+    events = [each for each in report["events"] if each["type"] != "stream_error"]
+    assert events == [outage | {"origin": origin} for origin in origins]
+    assert report["psnr_db"] > 60
+    assert ("1.44 s are missing from the source" in (report["note"] or "")) == (
+        source == "outage.ts"
+    )
+
+
+@pytest.mark.parametrize("command", ["compare", "pair"])
+def test_a_change_of_size_is_measured_at_the_first_size_and_told(files, capsys, command):
+    later = coded(
+        frames=50,
+        options="-s 320x192 -ss 2 -output_ts_offset 2 -mpegts_flags initial_discontinuity",
+    )
+    (files / "resized.ts").write_bytes(coded(frames=50) + later)
+    report = result(capsys, command, "other.ts", "resized.ts")
+    assert (report["frames"], report.get("events", report.get("failures"))) == (100, [])
+    assert "changes to 320x192p25 at frame 50, and is measured as 160x96p25" in report["note"]
+
+
 def test_compare_charges_lost_packets_to_the_link(files, capsys):
     report = result(capsys, "compare", "sound.ts", "lossy.ts", "--no-calibration")
     assert [e["origin"] for e in report["events"] if e["type"] == "stream_error"] == ["link"]

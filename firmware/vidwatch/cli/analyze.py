@@ -12,8 +12,9 @@ from vidwatch.cli.recordings import Recordings, add_service_option, stream_json,
 from vidwatch.cli.sound import FileSound, add_sound_options, print_sound, sound_json, sound_settings
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.errors import InputError
-from vidwatch.events import Event, EventType, Origin
+from vidwatch.events import Event, Origin
 from vidwatch.frame import Frame
+from vidwatch.outages import outage_event
 from vidwatch.picture.analyser import Analyser
 from vidwatch.picture.detector import NoReferenceDetector
 
@@ -99,7 +100,8 @@ def analyze(frames: Iterable[Frame], settings: DetectorSettings) -> Analysis:
         detector = NoReferenceDetector(format, settings)
         for frame in stretch:
             if frame.missing_s:
-                analysis.events += [*detector.finish(), _outage_before(frame)]
+                outage = outage_event(frame.number, frame.missing_s, Origin.UNKNOWN)
+                analysis.events += [*detector.finish(), outage]
             symptoms = analyser.analyse(frame).symptoms
             analysis.events += detector.update(frame.number, symptoms)
             analysis.frames += 1
@@ -109,11 +111,6 @@ def analyze(frames: Iterable[Frame], settings: DetectorSettings) -> Analysis:
         analysis.brief += detector.brief
     analysis.events.sort(key=lambda event: event.first_frame)
     return analysis
-
-
-def _outage_before(frame: Frame) -> Event:
-    span, detail = (frame.number, frame.number), f"{frame.missing_s:.2f} s are missing before it"
-    return Event(EventType.NO_SIGNAL, Origin.UNKNOWN, *span, detail, missing_s=frame.missing_s)
 
 
 def _input(file: Path | None, name: str | None) -> "InputSettings | None":

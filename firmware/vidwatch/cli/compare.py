@@ -58,7 +58,9 @@ def _video(recordings: Recordings, index: int, path: str, again: bool) -> Video:
 
     def frames() -> Iterator[Frame]:
         with recordings.open(index) as video:
-            yield from with_progress(video, video.name, video.frame_count)
+            yield from recordings.comparable(
+                index, with_progress(video, video.name, video.frame_count)
+            )
 
     return frames
 
@@ -66,11 +68,16 @@ def _video(recordings: Recordings, index: int, path: str, again: bool) -> Video:
 def _with_findings(result: Result, recordings: Recordings) -> Result:
     """If the source has lost packets too, those of the received file may not be the link's."""
     origin = Origin.UNKNOWN if recordings.stream_events(0, Origin.SOURCE) else Origin.LINK
-    events = [*result.events, *recordings.stream_events(1, origin)]
+    sent, received = recordings.outages[0], recordings.outages[1]
+    delay = result.calibration.delay_frames
+    events = [*map(received.as_decoded, result.events), *recordings.stream_events(1, origin)]
+    events += received.events(sent, None if delay is None else delay / result.fps)
+    unsent_s = sum(outage.missing_s for outage in sent.found)
+    unsent = f"{unsent_s:.2f} s are missing from the source, and are not compared" * bool(unsent_s)
     return dataclasses.replace(
         result,
         events=sorted(events, key=lambda event: event.first_frame),
-        note="; ".join(filter(None, [result.note, recordings.note])),
+        note="; ".join(filter(None, [result.note, unsent, recordings.note])),
     )
 
 

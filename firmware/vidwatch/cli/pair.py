@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
@@ -12,12 +13,16 @@ from vidwatch.cli.recordings import Recordings, add_service_option, stream_json,
 from vidwatch.config.pairs import PairSettings
 from vidwatch.daemon.pair.tables import load_table
 from vidwatch.errors import InputError
+from vidwatch.frame import Frame, VideoFormat
+from vidwatch.outages import Outages
+from vidwatch.pair.as_decoded import as_decoded
 from vidwatch.pair.first_pass import find_route, usual_delay
 from vidwatch.pair.legs import same_raster
-from vidwatch.pair.outages import Outages
 from vidwatch.pair.quality import Quality, QualityMeter
 from vidwatch.pair.replay import Outcome, replay
 from vidwatch.pair.store import Timing
+from vidwatch_drivers.video.reader import VideoFile
+from vidwatch_drivers.video.scaling import kept_at
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -56,15 +61,15 @@ def run(args: argparse.Namespace) -> int:
                 "the legs must have one size and frame rate"
             )
         if not (a.is_pipe or b.is_pipe):
-            frames = with_progress(like(format, a, a.name), "finding the delay", a.frame_count)
+            frames = with_progress(_leg(format, a), "finding the delay", a.frame_count)
             reach = Timing.live(format.fps, settings.max_delay_s).reach
-            legs = Outages().filled(frames), Outages().filled(like(format, b, b.name))
+            legs = Outages().filled(frames), Outages().filled(_leg(format, b))
             route = find_route(*legs, reach, settings.shift_b)
             a, b = (stack.enter_context(recordings.open(leg)) for leg in (0, 1))
         emit = stack.enter_context(video_output(args.output, format)).write if args.output else None
-        frames = with_progress(like(format, a, a.name), "comparing", a.frame_count)
-        legs = outages.filled(frames), Outages().filled(like(format, b, b.name))
-        outcome = outages.as_decoded(replay(*legs, settings, route, meter.add, emit), format.fps)
+        frames = with_progress(_leg(format, a), "comparing", a.frame_count)
+        legs = outages.filled(frames), Outages().filled(_leg(format, b))
+        outcome = as_decoded(replay(*legs, settings, route, meter.add, emit), outages, format.fps)
     if args.json:
         streams = {leg: stream_json(recordings.stream(index)) for index, leg in enumerate("ab")}
         print_json(
@@ -73,6 +78,10 @@ def run(args: argparse.Namespace) -> int:
     else:
         _print(outcome, meter.quality, format.fps, recordings)
     return 0
+
+
+def _leg(format: VideoFormat, video: VideoFile) -> Iterator[Frame]:
+    return like(format, kept_at(video.format, video, video.findings), video.name)
 
 
 def _json(outcome: Outcome, quality: Quality | None) -> dict[str, object]:

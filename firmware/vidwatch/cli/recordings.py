@@ -1,16 +1,19 @@
 """The files that one command reads: the service to take, and what reading them has shown."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 
 from vidwatch.errors import InputError
 from vidwatch.events import Event, EventType, Origin
+from vidwatch.frame import Frame
+from vidwatch.outages import Outages
 from vidwatch.status import StreamStatus, errors_in_words
 from vidwatch.tracking import RunTracker
 from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.transport.tables import listed
 from vidwatch_drivers.video.reader import VideoFile
+from vidwatch_drivers.video.scaling import kept_at
 
 LOSSES_APART_S = 1.0  # at most, to be one event
 
@@ -32,6 +35,7 @@ class Recordings:
     ) -> None:
         self._paths, self._service = paths, service
         self._is_required = is_required and service is not None
+        self.outages: dict[int, Outages] = {}  # of those that were read as `comparable`
         self._videos: dict[int, VideoFile] = {}
         self._sounds: dict[int, SoundTap | None] = {}
 
@@ -66,6 +70,12 @@ class Recordings:
             tracker.extend(number, detail="packets of the service are lost or damaged")
         tracker.close()
         return tracker.take_events()
+
+    def comparable(self, index: int, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """The frames of that open file at one size, and with room for its outages."""
+        video = self._videos[index]
+        self.outages[index] = Outages()
+        return self.outages[index].spaced(kept_at(video.format, frames, video.findings))
 
     def _sound_note(self, index: int) -> str:
         return tap.note if (tap := self._sounds[index]) else ""

@@ -1,0 +1,79 @@
+"""A recording's outages. Two videos keep their delay through one if it is given its room.
+
+Results count frames as they were decoded, so they are then numbered back.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from vidwatch.events import Event, EventType, Origin
+from vidwatch.frame import Frame
+
+
+class Outage(NamedTuple):
+    number: int  # as decoded, of the frame after it
+    room: range  # the numbers that its frames would have had
+    start_s: float
+    missing_s: float
+
+
+def outage_event(number: int, missing_s: float, origin: Origin) -> Event:
+    detail = f"{missing_s:.2f} s are missing before it"
+    return Event(EventType.NO_SIGNAL, origin, number, number, detail, missing_s=missing_s)
+
+
+class Outages:
+    """For one reading of one video."""
+
+    def __init__(self) -> None:
+        self.found: list[Outage] = []
+
+    def spaced(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """Numbered and timed as if the missing frames had been dropped."""
+        skipped, skipped_s = 0, 0.0
+        for frame in frames:
+            if frame.missing_s:
+                start, count = frame.number + skipped, round(frame.missing_s * frame.format.fps)
+                room, start_s = range(start, start + count), frame.time_s + skipped_s
+                self.found.append(Outage(frame.number, room, start_s, frame.missing_s))
+                skipped, skipped_s = skipped + count, skipped_s + frame.missing_s
+            number, time_s = frame.number + skipped, frame.time_s + skipped_s
+            yield frame.relabelled(frame.format, number, time_s) if skipped else frame
+
+    def filled(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """As a decoder fills them: with the last picture, here marked as damaged."""
+        last = None
+        for frame in self.spaced(frames):
+            if last and frame.missing_s:
+                held = replace(last, damaged=True)
+                yield from (replace(held, number=each) for each in self.found[-1].room)
+            yield (last := frame)
+
+    def decoded(self, number: int) -> int:
+        """A frame's number in the file. One that is missing counts as the next."""
+        rooms = (outage.room for outage in self.found)
+        return number - sum(len(range(room.start, min(room.stop, number))) for room in rooms)
+
+    def as_decoded(self, event: Event) -> Event:
+        first, last = self.decoded(event.first_frame), self.decoded(event.last_frame + 1) - 1
+        return replace(event, first_frame=first, last_frame=max(first, last))
+
+    def events(self, sent: "Outages", delay_s: float | None) -> list[Event]:
+        """At the end of a link. An outage that is mostly in what was sent is the source's."""
+        events = []
+        for outage in self.found:
+            origin = Origin.UNKNOWN if sent.found else Origin.LINK
+            if delay_s is not None:
+                unsent_s = sent._missing_s(outage.start_s - delay_s, outage.missing_s)
+                origin = Origin.SOURCE if unsent_s > outage.missing_s / 2 else Origin.LINK
+            events.append(outage_event(outage.number, outage.missing_s, origin))
+        return events
+
+    def _missing_s(self, start_s: float, length_s: float) -> float:
+        """How much of that time lies in outages."""
+        end_s = start_s + length_s
+        return sum(
+            max(0.0, min(end_s, each.start_s + each.missing_s) - max(start_s, each.start_s))
+            for each in self.found
+        )
