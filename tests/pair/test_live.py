@@ -123,6 +123,18 @@ def test_frames_that_the_box_itself_lost_are_no_failure():
     assert site.statuses[-1].delay_frames == 4
 
 
+def test_a_box_that_stood_still_for_long_keeps_the_delay():
+    site = Site(*(spoilt(leg, 30, 100, absent) for leg in legs(4)), numbers_skip=True)
+    assert (site.raised, site.statuses[-1].delay_frames) == ({}, 4)
+
+
+def test_legs_that_were_lost_one_after_the_other_come_back_in_step():
+    a, b = legs(4)
+    site = Site(spoilt(a, 40, 91, absent), spoilt(b, 25, 90, absent))
+    assert [fault for fault in site.faults if fault.end_s is None] == []
+    assert (site.statuses[-1].delay_frames, site.statuses[-1].using) == (4, "both")
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_box_that_drops_frames_at_random_blames_no_leg(seed):
     random, both = np.random.default_rng(seed), list(legs(7))

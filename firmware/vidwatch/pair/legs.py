@@ -29,6 +29,7 @@ class Leg:
         self._shots: dict[int, Shot] = {}
         self._last: tuple[int, float] | None = None  # the newest frame's number and time
         self._unanswered = 0.0  # the other leg's frames since then
+        self._is_overtaken = False  # by the other's return from an outage, which both may have had
         self._behind_for = 0
         self._silences: deque[range] = deque(maxlen=64)
 
@@ -45,6 +46,8 @@ class Leg:
         slot = self._count(frame, other)
         if self.silent:
             self._silences.append(range(self.newest + 1, slot))
+            other._is_overtaken = True
+        self._is_overtaken = False
         self.newest, self._last, self._unanswered = slot, (frame.number, frame.time_s), 0.0
         other._unanswered += 1 / STRAINED_WAITS if strained else 1
         return slot
@@ -54,7 +57,10 @@ class Leg:
         fps, step, outage = frame.format.fps, 1, True
         if self._last:
             step = max(1, frame.number - self._last[0])
-            outage = self.silent and (frame.time_s - self._last[1]) * fps > step + CLOCK_SLACK
+            was_away = self.silent or self._is_overtaken
+            outage = was_away and (frame.time_s - self._last[1]) * fps > step + CLOCK_SLACK
+            if not self.silent:  # the box lost these on both legs, which must skip alike
+                step = min(step, self._timing.longest_gap)
         if other._last and not other.silent:
             due = round(other.newest + (frame.time_s - other._last[1]) * fps) - self.newest
             self._behind_for = self._behind_for + 1 if due > step + CLOCK_SLACK else 0
