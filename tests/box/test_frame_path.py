@@ -112,3 +112,19 @@ if __name__ == "__main__":
     ready = compiled()
     run_links()
     print(*sorted(compiled() - ready), sep="\n", end="")
+
+
+def test_an_inputs_counts_never_fall_when_its_signal_is_lost_or_changes():
+    """The history takes a count that falls for a restart, and would add all of it again."""
+    at, counts, now_s = monitor("program"), [], 0.0
+    repeating = [frame for n, frame in enumerate(clip(30)) for _ in range(1 + 2 * (n % 10 == 5))]
+    for number, frame in enumerate(
+        [*repeating, *[None] * 60, *clip(10, replace(SMALL, rate=Fraction(30)))]
+    ):
+        now_s += 1 / 25
+        if frame is None:
+            at.miss("", now_s)
+        else:
+            at.process(replace(frame, number=number, time_s=now_s), now_s)
+        counts.append(at.report(now_s).input.brief_faults)
+    assert (counts == sorted(counts), counts[-1]) == (True, 3)

@@ -38,7 +38,8 @@ def test_a_receiver_still_measures_a_link_from_a_version_1_sender():
     for number, line in enumerate(SAMPLE.read_text().splitlines()):
         luma = sent(number - DELAY)
         luma = (luma + noise.choice([-2, 2], luma.shape)).astype(np.uint8)
-        rx.step(1 / FORMAT.fps, frame_of(luma), map(bytes.fromhex, line.split()))
+        heard = [("tx", bytes.fromhex(message)) for message in line.split()]
+        rx.step(1 / FORMAT.fps, {"program": frame_of(luma)}, heard)
     link = rx.status.links["main"]
     assert (rx.status.state, rx.status.peers["tx"].bad_messages) == (State.OK, 0)
     assert link.psnr_db == pytest.approx(10 * np.log10(255**2 / 4), abs=0.5)

@@ -32,6 +32,17 @@ def test_outages_equal_the_definition(runs):
     assert unavailable(grader) == plain_unavailable(severe)
 
 
+@given(st.lists(st.tuples(st.sampled_from([0, 100, None]), st.integers(1, 8)), max_size=7))
+def test_seconds_that_were_not_monitored_neither_make_nor_break_a_run(runs):
+    seconds, grader = [value for value, length in runs for _ in range(length)], Grader()
+    for value in seconds:
+        grader.add(value)
+        grader.regrade()
+    graded = zip(unavailable(grader), seconds, strict=True)
+    severe = [bool(value) for value in seconds if value is not None]
+    assert [down for down, value in graded if value is not None] == plain_unavailable(severe)
+
+
 def unavailable(grader):
     grades = [grader.grade(age) for age in reversed(range(len(grader)))]
     assert not any(grade.unavailable and grade.errored for grade in grades)
@@ -94,16 +105,27 @@ def test_a_repeat_too_short_to_be_an_event_is_an_errored_second():
     assert grade(*links).errored
 
 
-@pytest.mark.parametrize(("locked", "monitored"), [(True, 3), (False, 2)])
-def test_a_late_report_from_the_measuring_peer_leaves_no_hole(locked, monitored):
+@pytest.mark.parametrize(
+    ("counts", "monitored"),
+    [((0, 25, 50, 50, 100), 4), ((0, 25, 50, 50, 75), 3), ((0, 25, 50, 50, 50, 100, 150), 6)],
+)
+def test_frames_that_are_counted_late_leave_no_hole(counts, monitored):
     availability, seconds = Availability(), {}
-    for now_s, frames in enumerate((0, 25, 25, 75)):
-        status = BoxStatus(
-            "noc", State.OK, links={"main": LinkStatus(locked=locked, frames=frames)}
-        )
+    for now_s, frames in enumerate(counts):
+        status = BoxStatus("noc", State.OK, links={"main": LinkStatus(frames=frames)})
         for graded in availability.add(status, now_s, seconds_after(NOON, now_s), {}):
             seconds |= {second.time_s: second for second in graded}
     assert sum(second.monitored for second in seconds.values()) == monitored
+
+
+def test_a_fault_that_is_found_late_is_charged_to_its_own_seconds():
+    availability, seconds = Availability(), {}
+    for now_s, errored in enumerate((0, 0, 0, 0, 55)):
+        link = LinkStatus(locked=True, frames=25 * now_s, errored_frames=errored)
+        status = BoxStatus("rx", State.OK, links={"main": link})
+        for graded in availability.add(status, now_s, seconds_after(NOON, now_s), {}):
+            seconds |= {second.time_s: (second.errored, second.severe) for second in graded}
+    assert list(seconds.values()) == [(False, False), (True, False), (True, True), (True, True)]
 
 
 def test_counters_that_restart_are_not_a_fault():

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from vidwatch.alarms.board import AlarmBoard
 from vidwatch.config.alarms import AlarmSettings
-from vidwatch.events import EventType, Fault, Origin, Severity
+from vidwatch.events import EventType, Fault, Health, Origin, Severity
 
 NOON = datetime(2027, 1, 5, 12, tzinfo=UTC)  # a Tuesday
 TICKS_A_SECOND = 10
@@ -31,6 +31,8 @@ class Rig:
         self.tick = 0
         self.changes = []  # (time, change)
         self.contact = []  # the times at which it went to alarm and back
+        self._blind = []
+        self._seen_s = {}
 
     @property
     def now_s(self):
@@ -47,12 +49,25 @@ class Rig:
             for time_s, c in self.changes
         ]
 
+    def blind(self, start_s, end_s, types=EventType):
+        """Meanwhile nothing shows that `main` is free of these. At other times, all does."""
+        self._blind.append((start_s, end_s, set(types)))
+        return self
+
     def play(self, until_s, *script):
         while self.now_s < until_s:
-            changes = self.board.update(reported(script, self.now_s), self.now_s, self.wall)
+            faults = reported(script, self.now_s)
+            changes = self.board.update(faults, self.now_s, self.wall, self._health(faults))
             self.changes += [(self.now_s, change) for change in changes]
             alarm = any(a.severity is Severity.ALARM and not a.shelved for a in self.board.alarms)
             if alarm != len(self.contact) % 2:
                 self.contact.append(self.now_s)
             self.tick += 1
         return self
+
+    def _health(self, faults):
+        unseen = {each.type for each in faults if each.end_s is None}.union(
+            *(types for start_s, end_s, types in self._blind if start_s <= self.now_s < end_s)
+        )
+        self._seen_s |= dict.fromkeys(set(EventType) - unseen, self.now_s)
+        return {"main": Health(self._seen_s, self._seen_s)} if self._blind else {}

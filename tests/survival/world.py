@@ -1,4 +1,4 @@
-"""Two whole boxes, the video between them and their side channel, on a simulated clock.
+"""Whole boxes, the video between them and their side channel, on a simulated clock.
 
 All that is real in the engine runs here: inputs, cores, wire messages, alarms and the contact.
 """
@@ -6,6 +6,7 @@ All that is real in the engine runs here: inputs, cores, wire messages, alarms a
 import itertools
 import math
 from collections import deque
+from dataclasses import replace
 from datetime import timedelta
 
 from tests.support.cores import EPOCH
@@ -15,9 +16,18 @@ from vidwatch.box.exchange import Assignment
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.channel.sockets import QUEUED_MESSAGES
+from vidwatch.daemon.pair.runner import STRAIN_S
+from vidwatch.daemon.pair.tables import load_table
+from vidwatch.pair.live import LivePair
+from vidwatch.pair.store import FrameStore
+from vidwatch.report.archive import Archive
+from vidwatch.report.handling_file import load_handling
+from vidwatch.report.history import History
 
 INPUT = "program"
 CONTACT = OutputSettings(gpio=17)
+PATTERN = {"pattern": "64x64p10"}  # never opened
+SLOW_STAGE_S = 1.0
 CLOCK_WRAPS_S = 2**32 / 1000  # in a feature packet
 
 
@@ -59,66 +69,160 @@ class Line:
 
 
 class SimulatedBox:
-    """`clock_s` and `number` are where its clock and its frame counter start."""
+    """It is driven as the daemon drives a box.
 
-    def __init__(self, name, peer, *, clock_s=0.0, number=0, seed=0, **settings):
-        self.name, self.peer = name, peer
+    `clock_s` and `number` are where its clock and its frame counters start. With a `folder` it
+    keeps its history and its alarms' handling there.
+    """
+
+    def __init__(self, name, *peers, clock_s=0.0, number=0, seed=0, folder=None, **settings):
+        self.name, self.folder = name, folder
         self.is_running = self.has_cable = True
+        self.raises_alarms = True  # time is saved on a box that nobody looks at
+        self.has_pipes = False  # which number no frame that was lost, and time each on arrival
+        self.is_late = self.is_slow = False  # its pipes; its work on frames
         self.gets_a_turn = itertools.repeat(True)
         self.changes = []
-        self.settings = BoxSettings(
-            name=name,
-            inputs={INPUT: {"pattern": "64x64p10"}},
-            peers={peer: {}},
-            outputs=[CONTACT],
-            **settings,
-        )
-        self.now_s, self._seed = clock_s, seed
-        self._number = self._first_number = number
+        self.now_s, self.wall, self._seed, self._first_number = clock_s, EPOCH, seed, number
+        self._written = {
+            "inputs": {INPUT: PATTERN},
+            "peers": {peer: {} for peer in peers},
+            "outputs": [CONTACT],
+            "history": {"evidence_mb": 0},
+        } | settings
+        self.settings = BoxSettings(name=name, **self._written)
+        self._archive, self._work_s, self._strained_s = None, 0.0, 0.0
         self._start()
 
     @property
-    def status(self):
-        return self.core.status(self.now_s)
+    def is_healthy(self):
+        return CONTACT.name in self.panels and self.panels[CONTACT.name].is_healthy
+
+    def history(self):
+        self._archive.write(self.now_s, at_once=True)
+        return History(self.folder)
 
     def restart(self):
-        self._number, self._seed = self._first_number, self._seed + 1000
+        self.stop()
         self._start()
+
+    def stop(self):
+        self.panels = {}
+        if self._archive:
+            self._archive.close(self.now_s)
+        self._archive = None
+
+    def reload(self, **changes):
+        old, self._written = self.settings, self._written | changes
+        self.settings = BoxSettings(name=self.name, **self._written)
+        restarted = (
+            list(self.settings.inputs) if self.settings.side_channel != old.side_channel else []
+        )
+        self._pass_on()
+        self._inputs |= {name: self._monitor(name) for name in restarted}
+        if self.settings.pairs != old.pairs:
+            self._start_pairs()
+        self.core.reconfigure(self.settings, self.now_s, restarted)
 
     def sleep(self, seconds, frames):
         self.now_s += seconds
-        self._number += frames
+        self._numbers = {name: number + frames for name, number in self._numbers.items()}
 
-    def step(self, period_s, picture, incoming):
-        """`picture` makes a frame of a number and a time. Returns the messages for the peer."""
+    def step(self, period_s, pictures, incoming):
+        """Each input's picture makes a frame of a number and a time, or is None.
+
+        Messages come and go with their peer's name.
+        """
         self.now_s += period_s
-        self._number += self.has_cable  # a device counts the frames that it saw
-        if not (self.is_running and next(self.gets_a_turn)):
+        self.wall += timedelta(seconds=period_s)
+        has_turn = self.is_running and next(self.gets_a_turn)
+        for name, picture in pictures.items():
+            if picture and self.has_cable and (has_turn or not self.has_pipes):
+                self._numbers[name] += 1  # a device counts the frames that it saw
+                self._unread[name] += [(picture, self._numbers[name])] * has_turn
+        if not has_turn:
+            self._strained_s = self.now_s + STRAIN_S
             return []
-        core, at, now_s = self.core, self.input, self.now_s
-        for message in incoming:
-            core.receive(self.peer, message, now_s)
-        for _, command in core.take_commands():
-            at.obey(command, now_s)
-        if self.has_cable:
-            packets = at.process(picture(self._number, now_s), now_s)
-        else:
+        for peer, message in incoming:
+            self.core.receive(peer, message, self.now_s)
+        self._pass_on()
+        for name in self._inputs:
+            self._read(name)
+        self.core.tick(self.now_s)
+        if self.raises_alarms:
+            self._judge()
+        return self.core.take_messages()
+
+    def _pass_on(self):
+        for name, command in self.core.take_commands():
+            self._inputs[name].obey(command, self.now_s)
+
+    def _read(self, name):
+        at, now_s, packets = self._inputs[name], self.now_s, []
+        if self.is_late or not self._unread[name]:
             packets = at.miss("no cable", now_s)
-        core.observe(INPUT, at.report(now_s))
+        while self._unread[name] and not self.is_late:
+            picture, number = self._unread[name].pop(0)
+            frame = picture(number, now_s)
+            frame = replace(frame, timed_on_arrival=True) if self.has_pipes else frame
+            packets += at.process(frame, now_s)
+            for key, settings in self.settings.pairs.items():
+                leg = (settings.a, settings.b).index(name)
+                pair, stores = self._pairs[key]
+                pair.push(leg, stores[leg].keep(frame), now_s < self._strained_s)
+        self.core.observe(name, at.report(now_s))
         for packet in packets:
-            core.publish(INPUT, packet, now_s)
-        core.tick(now_s)
-        wall = EPOCH + timedelta(seconds=now_s)
-        self.changes += core.judge(now_s, wall)
-        self.is_healthy = core.panels(self.status, now_s, wall)[CONTACT.name].is_healthy
-        return core.take_messages()
+            self.core.publish(name, packet, now_s)
+
+    def _judge(self):
+        core, now_s, wall = self.core, self.now_s, self.wall
+        reports = {name: pair.report() for name, (pair, _) in self._pairs.items()}
+        pairs = {name: status for name, (status, _) in reports.items()}
+        of_pairs = [fault for _, faults in reports.values() for fault in faults]
+        self.changes += (changes := core.judge(now_s, wall, of_pairs, pairs))
+        self.status = core.status(now_s, pairs=pairs)
+        self.panels = core.panels(self.status, now_s, wall)
+        self._bookings += core.take_bookings()
+        if self._archive:
+            for change in changes:
+                self._archive.tell(change, now_s)
+            self._archive.handling = core.board.handling
+        if (second := wall.replace(microsecond=0)) != self._second:
+            if self._archive:
+                self._archive.measure(self.status, now_s, wall, core.board.brief, self._bookings)
+            self._second, self._bookings = second, []
 
     def _start(self):
-        self.is_healthy = False  # its contact
-        self.core = BoxCore(self.settings, self.now_s, self._seed % 2**16)
-        kbps = self.settings.side_channel.kbps
-        self.input = monitor(INPUT, kbps=kbps, stream_id=self._seed % 2**32)
-        self.input.obey(Assignment(), self.now_s)
+        saved = None
+        if self.folder:
+            saved, _ = load_handling(self.folder)
+            self._archive = Archive(self.folder, self.settings.history)
+        self.core = BoxCore(self.settings, self.now_s, self._seed % 2**16, saved)
+        self.status, self.panels = self.core.status(self.now_s), {}
+        self._inputs = {name: self._monitor(name) for name in self.settings.inputs}
+        self._numbers = dict.fromkeys(self._inputs, self._first_number)
+        self._unread = {name: [] for name in self._inputs}
+        self._second, self._bookings = self.wall.replace(microsecond=0), []
+        self._seed += 1000
+        self._start_pairs()
+
+    def _start_pairs(self):
+        self._pairs = {}
+        for name, settings in self.settings.pairs.items():
+            detect, stores = self.settings.inputs[settings.a].detect, (FrameStore(), FrameStore())
+            pair = LivePair(name, settings, detect, load_table(settings), stores, None)
+            self._pairs[name] = pair, stores
+
+    def _monitor(self, name):
+        kbps, stream_id = self.settings.side_channel.kbps, self._seed % 2**32
+        self._seed += 1000
+        made = monitor(name, kbps=kbps, stream_id=stream_id, clock=self._work_clock)
+        made.obey(Assignment(), self.now_s)
+        return made
+
+    def _work_clock(self):
+        self._work_s += SLOW_STAGE_S * self.is_slow
+        return self._work_s
 
 
 class World:
@@ -138,7 +242,9 @@ class World:
         for _ in range(round(seconds / period_s)):
             self.now_s += period_s
             for (box, incoming, outgoing), picture in zip(ends, self.video.advance(), strict=True):
-                for _, message in box.step(period_s, picture, incoming.arrivals(self.now_s)):
+                (peer,) = box.settings.peers
+                heard = ((peer, message) for message in incoming.arrivals(self.now_s))
+                for _, message in box.step(period_s, {INPUT: picture}, heard):
                     outgoing.send(message, self.now_s)
 
     def run_until(self, holds, within_s):

@@ -57,7 +57,7 @@ class InputState:
         if self.report is None:
             return Health()
         seen = dict(self.report.health.received)
-        if self.signal == OK:
+        if self.signal == OK and self.report.signal.is_sure:
             seen[EventType.NO_SIGNAL] = self.report.time_s
         return Health(seen, seen)
 

@@ -15,6 +15,7 @@ LATE_S = 0.1  # beyond two frame periods: a frame so old has queued while this b
 LEAST_GAP = 0.6  # of a frame period
 CATCH_UP_S, LONGEST_CATCH_UP_S = 0.3, 2.0
 WINDOW_S, MISSING_SHARE = 3.0, 0.3  # as for a severely errored second (G.826)
+SURE_AFTER_S = WINDOW_S + 1.0
 KEPT_S = 5.0
 THEN = "; then "
 
@@ -31,6 +32,7 @@ class SignalState:
     cause: str = ""
     gaps: tuple[Gap, ...] = ()  # of the last few seconds
     unsteady: Gap | None = None  # from the first to the latest of gaps that keep coming
+    is_sure: bool = False  # it has been watched for long enough to show such gaps
 
 
 class SignalWatch:
@@ -38,7 +40,7 @@ class SignalWatch:
         self.missing_frames = 0
         self._period_s = 0.0
         self._last: tuple[int, float] | None = None  # frame number and capture time
-        self._turn_s = self._catching_up_s = -math.inf
+        self._turn_s = self._stalled_s = self._catching_up_s = -math.inf
         self._missed_s: float | None = None
         self._is_lit = False
         self._cause = ""
@@ -75,11 +77,15 @@ class SignalWatch:
 
     def state(self) -> SignalState:
         dark_s = self._missed_s if self._cause else None
-        return SignalState(self._is_lit, dark_s, self._cause, tuple(self._gaps), self._unsteady)
+        gaps = tuple(self._gaps), self._unsteady
+        is_sure = self._turn_s - self._stalled_s >= SURE_AFTER_S
+        return SignalState(self._is_lit, dark_s, self._cause, *gaps, is_sure)
 
     def _has_stalled(self, now_s: float) -> bool:
         before_s, self._turn_s = self._turn_s, now_s
-        return now_s - before_s > STALL_S + self._period_s
+        if has_stalled := now_s - before_s > STALL_S + self._period_s:
+            self._stalled_s = now_s
+        return has_stalled
 
     def _note(self, late_s: float, time_s: float, now_s: float) -> None:
         least_s = LEAST_GAP * self._period_s

@@ -2,7 +2,7 @@
 
 Frames stand in for G.826's blocks. A second with a faulty or missing frame is errored, and with
 30 % or more severely so. Ten severely errored seconds running begin an outage, and ten others end
-it, both from the first of the ten.
+it, both from the first of the ten. Seconds that were not monitored do not break a run.
 
 A second is graded at once, and again whenever more is learnt of it, for up to a day.
 """
@@ -20,8 +20,11 @@ from vidwatch.status import Booking, BoxStatus, InputStatus, LinkStatus, PairSta
 
 SEVERE_PERCENT = 30
 OUTAGE_S = 10
+RUN_WITHIN_S = 60  # for the ten, with any between them that were not monitored
+LATEST_COUNT_S = 4  # a frame may wait 2.5 s for its features, and a peer's verdict 1 s more
 KEPT_S, KEPT_BEYOND_S = 86400, 3600
 UNMONITORED = 255
+_GAP = bytes([UNMONITORED])
 
 Watched = LinkStatus | PairStatus | InputStatus
 
@@ -66,11 +69,11 @@ class Grader:
         """The ages of the seconds whose grade has changed."""
         if self._stale is None:
             return []
-        first, self._stale, changed = max(0, self._stale - OUTAGE_S + 1), None, []
+        first, self._stale, changed = self._run_start(self._stale), None, []
         down = self._down[first - 1] if first else 0
         for at in range(first, len(self._bad)):
             if _turns(self._bad[at], down):
-                ahead = self._bad[at : at + OUTAGE_S]
+                ahead = self._bad[at : at + RUN_WITHIN_S].replace(_GAP, b"")[:OUTAGE_S]
                 down ^= len(ahead) == OUTAGE_S and all(_turns(bad, down) for bad in ahead)
             now, before = (self._bad[at], down), (self._graded[at], self._down[at])
             if now != before:
@@ -81,6 +84,14 @@ class Grader:
     def keep(self, seconds: int) -> None:
         for each in (self._bad, self._down, self._graded):
             del each[:-seconds]
+
+    def _run_start(self, last: int) -> int:
+        """The earliest second from which a run of ten could reach this one."""
+        first, monitored = last, 1
+        while first > max(0, last - RUN_WITHIN_S) and monitored < OUTAGE_S:
+            first -= 1
+            monitored += self._bad[first] != UNMONITORED
+        return first
 
 
 def _turns(bad: int, down: int) -> bool:
@@ -96,14 +107,36 @@ def _grade(bad: int, down: int) -> Grade:
 class _Meter(Grader):
     def __init__(self, counts: tuple[int, ...]) -> None:
         super().__init__()
-        self.is_awaited = False  # it was locked, and yet no frames were counted
-        self.was_locked = False
+        self._rate = self._frames = 0  # frames in a usual second, and in the last one
         self._counts = counts
 
     def advance(self, counts: tuple[int, ...]) -> list[int]:
         """How far each counter has moved. One that has fallen was restarted."""
         moves, self._counts = zip(self._counts, counts, strict=True), counts
         return [int(new - old if new >= old else new) for old, new in moves]
+
+    def spread(self, frames: int, errored: int) -> list[tuple[int, int]]:
+        """The ages of the seconds that the newest counts belong to, and how bad each was.
+
+        Frames are counted when they are judged, which may be late and several seconds' at once.
+        A fault that took a while to be sure of brings errors of frames that were counted before.
+        """
+        rate = self._rate or frames
+        if 5 * abs(frames - self._frames) < self._frames:
+            self._rate = frames
+        self._frames = frames
+        if not frames:
+            return []
+        share = math.ceil(100 * min(1, errored / frames))
+        recent = range(1, min(len(self), LATEST_COUNT_S + 1))
+        holes = [age for age in recent if self._bad[-1 - age] == UNMONITORED]
+        late = holes[: max(0, round(frames / rate) - 1)]
+        earlier = range(errored - frames, 0, -rate)[:OUTAGE_S]
+        return [
+            (0, share),
+            *((age, share if share >= SEVERE_PERCENT else 0) for age in late),
+            *((age, min(100, 100 * left // rate)) for age, left in enumerate(earlier, 1)),
+        ]
 
 
 class Availability:
@@ -166,15 +199,11 @@ class Availability:
         second = Second(name, kind, self._labels[-1], False, brief=all_brief)
         meter.add(0 if frames else None)
         if isinstance(now, LinkStatus):
-            bad = max(math.ceil(100 * min(1, errored / frames)), own_brief > 0) if frames else 0
-            if frames and meter.is_awaited:
-                # A peer that measures for us reports once a second, so one report may hold two.
-                meter.charge(1, bad if bad >= SEVERE_PERCENT else 0)
-            meter.is_awaited = not frames and now.locked and meter.was_locked
-            meter.was_locked = now.locked and frames > 0
-            for each in (meter, self._meters.get(("input", now.downstream))):
-                if bad and each is not None:
-                    each.charge(0, bad)
+            at_input = self._meters.get(("input", now.downstream))
+            for age, share in meter.spread(frames, max(errored, own_brief > 0)):
+                meter.charge(age, share)
+                if share and at_input is not None:
+                    at_input.charge(age, share)
         if not frames or isinstance(now, InputStatus):
             return second
         vqm = _plain(now.vqm) if isinstance(now, LinkStatus) else None
