@@ -131,6 +131,14 @@ class LinkStatus:
     brief_faults: int = 0
     slips: int = 0
     failed_jobs: int = 0  # calibrations and seconds of the VQM that ended in an error
+    conversion: str | None = None  # what the link does to scan, rate, aspect and colour
+    logos: tuple[dict[str, float], ...] = ()  # that it adds, each as a mask would give it
+    opted_out: bool = False
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether all is being judged that can be."""
+        return self.locked or self.opted_out
 
 
 @dataclass(frozen=True, slots=True)

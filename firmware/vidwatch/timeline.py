@@ -1,6 +1,7 @@
 """Media time: an input's frame numbers, and the map from one end's time to the other's."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self
 
@@ -13,23 +14,32 @@ STALL_S = 0.25  # longer than any jitter in capture times
 class TimeMap:
     """Received field n shows source field n x `rate` - `offset`. Any frame counts as two fields."""
 
-    offset: int
+    offset: float
     rate: Fraction = Fraction(1)
 
     @classmethod
-    def of_frames(cls, offset: int) -> Self:
-        return cls(2 * offset)
+    def of_frames(cls, offset: float, rate: Fraction = Fraction(1)) -> Self:
+        return cls(2 * offset, rate)
 
     @property
     def offset_frames(self) -> int:
-        return self.offset // 2
+        return round(self.offset / 2)
+
+    @property
+    def delay(self) -> int:
+        """The first received frame that shows source frame 0, or a later one."""
+        return math.ceil((self.offset - 1) / 2 / self.rate)
+
+    def position(self, received: int) -> float:
+        """Where a received frame falls among the source's."""
+        return received * self.rate.numerator / self.rate.denominator - self.offset / 2
 
     def due(self, received: int) -> int:
-        """The source frame that a received frame begins with."""
-        return (2 * received * self.rate.numerator // self.rate.denominator - self.offset) // 2
+        """The nearest source frame."""
+        return math.floor(self.position(received) + 0.5)
 
-    def later(self, frames: int) -> Self:
-        return replace(self, offset=self.offset + 2 * frames)
+    def later(self, frames: float) -> "TimeMap":
+        return TimeMap(self.offset + 2 * frames, self.rate)
 
 
 class Numbering:

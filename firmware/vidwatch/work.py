@@ -1,15 +1,21 @@
 """How the work on frames is timed, shed when time is short, and put in the background."""
 
 import enum
+import logging
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import ParamSpec, TypeVar
 
+FIRST_RETRY_S, LONGEST_RETRY_S = 2.0, 300.0
 VQM_TURN_S = 5  # on for so long, then off; a score needs 4 s
 
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+
+log = logging.getLogger(__name__)
 
 
 class Shed(enum.IntEnum):
@@ -73,5 +79,33 @@ class InlineExecutor(Executor):
         self, job: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Future[Result]:
         future: Future[Result] = Future()
-        future.set_result(job(*args, **kwargs))
+        try:
+            future.set_result(job(*args, **kwargs))
+        except Exception as error:  # as a thread would
+            future.set_exception(error)
         return future
+
+
+class Attempts:
+    """Optional work that fails is counted, shown, and left alone for ever longer."""
+
+    def __init__(self, work: str) -> None:
+        self.failures = 0
+        self.problem = ""  # until it next succeeds
+        self._work, self._pause_s, self._due_s = work, FIRST_RETRY_S, -math.inf
+
+    def is_due(self, now_s: float) -> bool:
+        return now_s >= self._due_s
+
+    def result(self, done: Future[Result], now_s: float) -> Result | None:
+        if (error := done.exception()) is None:
+            return done.result()
+        if not self.problem:
+            log.warning("%s has failed, and will be tried again", self._work, exc_info=error)
+        self.failures += 1
+        self.problem = f"{self._work} has failed ({type(error).__name__}: {error})"
+        self._due_s, self._pause_s = now_s + self._pause_s, min(2 * self._pause_s, LONGEST_RETRY_S)
+        return None
+
+    def succeed(self) -> None:
+        self.problem, self._pause_s = "", FIRST_RETRY_S

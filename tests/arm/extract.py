@@ -15,7 +15,7 @@ from vidwatch.frame import Frame
 from vidwatch.link.calibration import resampling
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.calibration.corrector import Corrector
-from vidwatch.link.extraction import FeatureExtractor
+from vidwatch.link.extraction import FeatureExtractor, Showing
 from vidwatch.link.planning import make_plan
 from vidwatch.link.sender import Sender
 from vidwatch.link.stream import j240
@@ -46,12 +46,12 @@ def features(format, pictures):
         Sender(format, settings, 0, InlineExecutor()),
     )
     plan = make_plan(format, settings, None)
-    corrector, far_end = Corrector(format, format, CORRECTION), FeatureExtractor(plan, True)
+    corrector, far_end = Corrector(format, format, CORRECTION), FeatureExtractor(plan, format.fps)
     received = []
     for n, packed in enumerate(pictures):
         take = tap.analyse(Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], n, 0.0))
         sender.add(take)
-        seen, second = far_end.extract(take, corrector.correct(take.picture), n)
+        seen, second = far_end.extract(take, corrector.correct(take.picture), Showing.in_step(n))
         arrays = [seen.motion, seen.tiles, seen.probes, seen.coefficients]
         look = replace(seen.symptoms, blockiness=None)
         received.append(

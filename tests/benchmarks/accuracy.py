@@ -4,8 +4,13 @@ import argparse
 import importlib
 from pathlib import Path
 
-PARTS = ("budget", "psnr", "alignment", "detectors", "links", "calibration", "vqm", "pair")
-VIDEO_SUFFIXES = {".mkv", ".mov", ".mp4", ".mpg", ".nut", ".ts", ".y4m"}
+PARTS = ("budget", "psnr", "alignment", "detectors", "links", "plant", "calibration", "vqm", "pair")
+VIDEO_SUFFIXES = {".mkv", ".mov", ".mp4", ".mpg", ".nut", ".ts", ".webm", ".y4m"}
+
+
+def clips_in(folder):
+    paths = sorted(folder.iterdir())
+    return [path for path in paths if path.suffix in VIDEO_SUFFIXES and "damaged" not in path.name]
 
 
 def main():
@@ -17,11 +22,7 @@ def main():
         parser.error("name a folder of clean clips: make accuracy FOOTAGE=DIR")
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no such part: {' '.join(sorted(unknown))}")
-    clips = [
-        path
-        for path in sorted(args.footage.iterdir())
-        if path.suffix in VIDEO_SUFFIXES and "damaged" not in path.name
-    ]
+    clips = clips_in(args.footage)
     if not clips:
         parser.error(f"{args.footage} holds no video")
     for part in args.parts or PARTS:

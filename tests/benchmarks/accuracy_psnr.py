@@ -11,8 +11,8 @@ from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.frames import decode_frames, encode_frames
 from vidwatch.link.stream.j240 import make_extractor
 from vidwatch.link.stream.psnr import frame_mse, psnr_db
-from vidwatch.link.stream.signature import TILES
 from vidwatch.picture.analyser import Symptoms
+from vidwatch.picture.colour import TILES
 
 CODINGS = [("mpeg2", 2), ("mpeg2", 12), ("h264", 18), ("h264", 34)]
 # Block, and the error in table I.2 for 704x480 at 30 Hz. Its last two sizes follow from its rates.

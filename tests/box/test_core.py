@@ -221,7 +221,7 @@ def test_one_input_feeds_several_links_and_takes_all_their_crops(net):
     net.run(3)
     assert all(numbers(monitor.received[link]) == list(range(1, 31)) for monitor, link in ends)
     assert sum(to == "one" and message[1] == MessageKind.FEATURES for to, message in tx.sent) == 30
-    assert tx.monitor().assignment.crops == {CROP.inset(edge, 0) for edge in range(4)}
+    assert tx.monitor().assignment.framing.crops == {CROP.inset(edge, 0) for edge in range(4)}
 
 
 def test_a_misspelt_input_on_a_peer_is_named(net):
@@ -241,7 +241,10 @@ def test_an_estimator_relays_packets_settings_crops_and_requests(net, chain):
     b.monitor().crops["noc/first"] = CROP
     noc.core.calibrate("second", noc.now_s)
     net.run(1)
-    assert (a.monitor().assignment.crops, c.monitor().calibrated) == ({CROP}, ["noc/second"])
+    assert (a.monitor().assignment.framing.crops, c.monitor().calibrated) == (
+        {CROP},
+        ["noc/second"],
+    )
     with pytest.raises(InputError, match="did you mean first"):
         noc.core.calibrate("frist", noc.now_s)
 

@@ -130,3 +130,13 @@ def test_still_asks_a_running_box(box, monkeypatch):
 def test_still_says_what_is_wrong(box, capsys, arguments, code, words):
     assert main(box + arguments) == code
     assert words in capsys.readouterr().err
+
+
+def test_still_draws_the_masks(box):
+    assert main([*box, "bars", "-o", "plain.png"]) == 0
+    masked = "64x48p25, detect: {masks: [{left: 0.5, bottom: 0.5}]}"
+    Path("box.yaml").write_text(Path("box.yaml").read_text().replace("64x48p25", masked))
+    assert main([*box, "bars"]) == 0
+    plain, drawn = (np.asarray(Image.open(name)) for name in ("plain.png", "bars.png"))
+    rows, columns = np.nonzero((plain != drawn).any(axis=2))
+    assert (rows.min(), rows.max(), columns.min(), columns.max()) == (0, 23, 32, 63)

@@ -80,3 +80,21 @@ def test_a_missing_file_is_named_before_any_work(videos, capsys):
 def test_standard_input_cannot_be_both_videos(capsys):
     assert main(["compare", "-", "-", "--no-calibration"]) == 2
     assert "only one of the two" in capsys.readouterr().err
+
+
+def test_a_boxs_file_gives_the_links_limits(videos, tmp_path, capsys):
+    box = tmp_path / "box.yaml"
+    box.write_text("""
+        name: mast
+        inputs:
+          studio: {pattern: 64x64p25}
+          air: {pattern: 64x64p25, detect: {freeze: {max_repeats: 40}}}
+        links:
+          main: {from: studio, to: air}
+          strict: {from: air, to: studio, quality: {min_psnr_db: 70}}
+    """)
+    assert main(["compare", *videos, "-c", str(box)]) == 2
+    assert "--link; it has main, strict" in capsys.readouterr().err
+    for link, has, lacks in (("main", set(), "freeze"), ("strict", {"quality"}, "mismatch")):
+        types = {e["type"] for e in result_of(capsys, *videos, "-c", box, "--link", link)["events"]}
+        assert has <= types and lacks not in types

@@ -77,3 +77,19 @@ def test_a_link_fault_ends_up_in_the_report_with_its_stills(tmp_path):
     row = re.findall("<td>(.*?)</td>", re.search("<tr><td>Link main.*?</tr>", page)[0])
     assert (row[2], row[4]) != ("0 s", "0")  # unavailable, or else severely errored
     assert "Picture loss on main, origin link" in page and page.count("<img") >= 3
+
+
+def test_an_opt_out_by_command_blames_the_link_for_nothing_until_it_is_cancelled(tmp_path):
+    with Rig(tmp_path) as rig:
+        studio = rig.studio(sent=0, received=3)
+        inputs = {name: studio.input(name) for name in ("sent", "received")}
+        box = rig.box("solo", inputs=inputs, links={"main": {"from": "sent", "to": "received"}})
+        rig.start()
+        box.wait_until(lambda status: status["links"]["main"]["psnr_db"])
+        assert "is opted out" in said(box, "opt-out", "main", "--for", "3m")
+        studio.fault("received", "freeze")
+        status = box.wait_until(lambda status: status["alarms"])
+        assert status["links"]["main"]["opted_out"]
+        assert "link" not in {alarm["origin"] for alarm in status["alarms"]}
+        assert "judged against" in said(box, "opt-out", "main", "--cancel")
+        box.wait_until(lambda status: "link" in {alarm["origin"] for alarm in status["alarms"]})

@@ -13,6 +13,7 @@ from tests.support.fleet import wait_for
 from tests.support.outputs import NOON, FarEnd, alarm, fake_gpio_chips, panel, record_modem_lines
 from vidwatch.alarms.panels import Panels
 from vidwatch.cli.main import main
+from vidwatch.config.opt_out import GpiSettings
 from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.outputs import threads
 from vidwatch.daemon.outputs.fail_safe import remembered_outputs
@@ -32,10 +33,10 @@ class Box(threads.Outputs):
         super().__init__([OutputSettings(**item) for item in items])
         self._clock = itertools.count()
 
-    def reconfigure(self, outputs):
+    def reconfigure(self, outputs, gpis=()):
         self._panels = getattr(self, "_panels", Panels())
         self._panels.reconfigure(outputs)
-        super().reconfigure(outputs)
+        super().reconfigure(outputs, gpis)
 
     def turn(self, *alarms):
         status = BoxStatus("rx", State.OK, {"main": InputStatus(signal="ok")}, alarms=alarms)
@@ -159,3 +160,16 @@ def test_fail_safe_uses_the_daemons_list_and_spares_dtr(tmp_path, monkeypatch, s
 def test_a_version_1_list_of_outputs_is_read(monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(Path(__file__).parents[1] / "fixtures/runtime-v1"))
     assert remembered_outputs() == [OutputSettings(gpio=17, active_low=True)]
+
+
+def test_contact_inputs_are_read_beside_the_outputs_of_their_device(monkeypatch, tmp_path):
+    levels = fake_gpio_chips(monkeypatch, tmp_path, {0: "pinctrl-rp1"})
+    lines, port = record_modem_lines(monkeypatch), str(tmp_path / "tty")
+    gpis = [GpiSettings(gpio=5), GpiSettings(serial=port), GpiSettings(serial=port, line="dsr")]
+    contact = [OutputSettings(serial=port, protocol="rts")]
+    with FarEnd(tmp_path / "tty"), closing(threads.Outputs(contact, gpis)) as outputs:
+        wait_for(lambda: outputs.contacts == {"GPIO 5": False, f"cts on {port}": False})
+        levels[0, 5], lines.cts = [0], True
+        wait_for(lambda: outputs.contacts == {"GPIO 5": True, f"cts on {port}": True})
+        assert outputs.problems == (f"contact input dsr on {port}: the port has no DSR line",)
+        assert lines.opens == 1

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from tests.fuzz.damage import EDGES, FEW, damaged_bytes, edited, edits
 from tests.fuzz.uses import publish
 from tests.support.links import LiveLink, clip, monitor
+from vidwatch.box.exchange import Framing
 from vidwatch.config.monitoring import BLOCK_SIDES, LinkSettings, SideChannelSettings
 from vidwatch.errors import WireError
 from vidwatch.events import State
@@ -128,7 +129,7 @@ def plans(draw):
 @example(VideoFormat(MAX_WIDTH, MIN_SIDE, Fraction(25)), 4000)
 def test_any_format_and_budget_give_a_plan_that_the_wire_carries(format, kbps):
     plan = make_plan(format, SideChannelSettings(kbps=kbps), None)
-    assert decode_plan(encode_plan(plan)) == plan
+    assert decode_plan(encode_plan(plan)) == replace(plan, supplemented=False, masks=None)
 
 
 def rescaled(frame, format):
@@ -160,8 +161,8 @@ def test_any_plan_can_be_followed_on_any_picture(plan, arriving):
 @example([Region(0, 0, MIN_SIDE - 1, MIN_SIDE - 1)])
 def test_any_crop_that_a_peer_asks_for_leaves_the_link_locked(crops):
     link = LiveLink()
-    link.crop_to(crops)
-    with mock.patch.object(link, "crop_to"):
+    link.ask_for(Framing(frozenset(crops), frozenset(crops[1:])))
+    with mock.patch.object(link, "ask_for"):
         assert link.run(*[clip(FRAMES, FORMAT)] * 2).status.locked
 
 

@@ -65,11 +65,11 @@ def test_follows_the_drift_between_59_94_and_60_frames_a_second():
     assert (link.status.locked, link.status.slips, link.raised()) == (True, 1, {})
 
 
-def test_another_frame_rate_says_what_is_not_measured():
-    halved = [replace(frame, format=replace(SMALL, rate=Fraction(50))) for frame in clip(250)]
+def test_a_frame_rate_that_no_converter_makes_says_what_is_not_measured():
+    halved = [replace(frame, format=replace(SMALL, rate=Fraction(2))) for frame in clip(250)]
     link = LiveLink().run(clip(250)[:50], halved)
     assert not link.status.locked
-    assert "different frame rates" in link.status.note
+    assert "frame rates so far apart" in link.status.note
 
 
 @pytest.mark.parametrize("delay", [0, 12])

@@ -182,10 +182,10 @@ def test_a_delayed_still_is_measured_though_its_delay_cannot_be_told():
     assert {event.origin for event in result.events} == {"source"}
 
 
-def test_half_the_frame_rate_is_no_event():
+def test_half_of_25_pictures_a_second_is_judder_and_keeps_its_delay():
     halved = Injection([clip(250)[n - n % 2] for n in range(250)], [Delay(4), Codec()])
     result = compared(clip(250), halved)
-    assert (result.calibration.delay_frames, result.events) == (4, [])
+    assert (result.calibration.delay_frames, [e.type for e in result.events]) == (4, ["judder"])
 
 
 def test_another_programme_throughout_is_one_mismatch_with_nothing_measured():

@@ -6,6 +6,7 @@ from fractions import Fraction
 from types import SimpleNamespace
 
 from vidwatch.box.core import BoxCore
+from vidwatch.box.exchange import Framing
 from vidwatch.box.input import InputMonitor
 from vidwatch.config.box import BoxSettings
 from vidwatch.errors import WireError
@@ -32,6 +33,9 @@ class StandInReceiver:
             raise WireError("packet version 9")
         self.packets.append(packet)
         self.heard_s = now_s
+
+    def opt_out(self, is_so):
+        self.opted_out = is_so
 
     def calibrate(self):
         self.calibrations += 1
@@ -73,7 +77,8 @@ class StandInMonitor(InputMonitor):
             else LinkSight(moving_s=now_s)
             for name, receiver in receivers.items()
         }
-        found = {"links": links, "sights": sights, "crops": dict(self.crops)}
+        framings = {name: Framing(frozenset([crop])) for name, crop in self.crops.items()}
+        found = {"links": links, "sights": sights, "framings": framings}
         return replace(report, faults=tuple(self.faults), health=Health(absent), **found)
 
     def _make_receiver(self, name, settings):

@@ -264,7 +264,7 @@ class Codec(_Step):
         received = through_codec(frames, self.name, damage=damage, **settings)
         for frame, whole in zip(received, through_codec(spare, self.name, **settings), strict=True):
             if not np.array_equal(frame.luma, whole.luma):
-                self.damage[frame.number] = _damaged_blocks(frame.luma, whole.luma)
+                self.damage[frame.number] = damaged_blocks(frame.luma, whole.luma)
             yield frame
 
     def _lose_burst(self, random, number, packets):
@@ -274,7 +274,7 @@ class Codec(_Step):
         return packets[:first] + packets[first + self.burst :]
 
 
-def _damaged_blocks(luma, whole):
+def damaged_blocks(luma, whole):
     rows, columns = (side // DAMAGE_BLOCK for side in luma.shape)
     error = (luma.astype(np.int32) - whole)[: rows * DAMAGE_BLOCK, : columns * DAMAGE_BLOCK]
     power = (error**2).reshape(rows, DAMAGE_BLOCK, columns, DAMAGE_BLOCK).mean(axis=(1, 3))

@@ -11,7 +11,7 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
 from vidwatch.config.names import End
 from vidwatch.frame import VideoFormat
-from vidwatch.link.replay import compare
+from vidwatch.link.replay import Ends, compare
 from vidwatch.work import InlineExecutor
 from vidwatch_drivers.capture.pattern import programme
 
@@ -27,9 +27,9 @@ def clip(frames=250, format=SMALL, seed=0):
     )
 
 
-def compared(source, received, **options):
+def compared(source, received, calibrate=True, **ends):
     source, received = list(source), list(received)
-    return compare(source.copy, received.copy, **options)
+    return compare(source.copy, received.copy, calibrate=calibrate, ends=Ends(**ends))
 
 
 def monitor(name, *, link=None, clock=float, kbps=None, stream_id=0, detect=None):
@@ -76,11 +76,11 @@ class LiveLink:
                 self.receiver.receivers["main"].receive(packet, self.now_s)
             self._give(self.receiver, seen)
             self.reports.append(self.receiver.report(self.now_s))
-            self.crop_to(self.reports[-1].crops.values())
+            self.ask_for(self.reports[-1].framings["main"])
         return self
 
-    def crop_to(self, crops):
-        self.sender.obey(Assignment(crops=frozenset(crops), subscribed=True), self.now_s)
+    def ask_for(self, framing):
+        self.sender.obey(Assignment(framing=framing, subscribed=True), self.now_s)
 
     @property
     def status(self):

@@ -68,7 +68,7 @@ class FarEnd:
 
 def record_modem_lines(monkeypatch):
     """Give ptys the DTR and RTS that they lack, and count the opens."""
-    record = SimpleNamespace(opens=0, dtr=[], rts=[])
+    record = SimpleNamespace(opens=0, dtr=[], rts=[], cts=False)
 
     def note(levels, level):
         if levels[-1:] != [level]:
@@ -78,6 +78,10 @@ def record_modem_lines(monkeypatch):
         def open(self):
             record.opens += 1
             super().open()
+
+        @property
+        def cts(self):
+            return record.cts
 
         def _update_dtr_state(self):
             note(record.dtr, self.dtr)
@@ -109,7 +113,14 @@ def fake_gpio_chips(monkeypatch, folder, labels):
 
         def request_lines(self, config, consumer):
             ((line, settings),) = config.items()
-            assert settings.direction is gpiod.line.Direction.OUTPUT
+            if settings.direction is gpiod.line.Direction.INPUT:
+                assert settings.bias is gpiod.line.Bias.PULL_UP
+
+                def get_value(_):
+                    level = levels.get((self.number, line), [1])[-1]
+                    return gpiod.line.Value(int(level != settings.active_low))
+
+                return SimpleNamespace(get_value=get_value, release=lambda: None)
             seen = levels.setdefault((self.number, line), [])
 
             def set_value(_, value):

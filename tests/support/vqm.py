@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tests.support.shared import shared
 from vidwatch.frame import Frame, VideoFormat
+from vidwatch.link.extraction import Showing
 from vidwatch.link.vqm import wire
 from vidwatch.link.vqm.extractor import VqmExtractor
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
@@ -25,14 +26,14 @@ class End:
         self._unpacker, self._corrector = Unpacker(format), corrector
         self._frames, self._received = second_frames(format.fps), received
         measured = corrector.format if corrector else format
-        self._extractor = VqmExtractor(measured, grid, received=received)
+        self._extractor = VqmExtractor(measured, grid, format.fps if received else None)
         self._ati, self.seconds = [], []
 
     def add(self, frame):
         picture = self._unpacker.unpack(frame)
         if self._corrector:
             picture = self._corrector.correct(picture)
-        ati, pending = self._extractor.add(picture, frame.number % self._frames)
+        ati, pending = self._extractor.add(picture, *Showing.in_step(frame.number))
         if ati is not None and not self._received:
             ati = wire.ati_value(wire.ati_index(ati))
         self._ati.append(ati)

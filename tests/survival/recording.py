@@ -1,17 +1,18 @@
 """Video whose features were taken once, so that a month of it needs no work on pixels."""
 
 import contextlib
-import itertools
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from types import SimpleNamespace
 from unittest import mock
 
 from tests.survival.video import TINY, Video
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import SideChannelSettings
-from vidwatch.link.extraction import FeatureExtractor
+from vidwatch.link.comparator import Comparator
+from vidwatch.link.conversion.matrix import MatrixFinder
+from vidwatch.link.extraction import FeatureExtractor, Showing
 from vidwatch.link.planning import make_plan
+from vidwatch.link.stream.signature import Signer
 from vidwatch.picture.analyser import AnalysedFrame, Analyser
 from vidwatch.work import Shed, Stopwatch
 
@@ -53,19 +54,15 @@ class RecordedVideo:
         video, stills = Video(self.delay, FORMAT, LAP_FRAMES), []
         plan = make_plan(FORMAT, SideChannelSettings(), None)
         taps = [Analyser(FORMAT, DetectorSettings(), Stopwatch(float)) for _ in range(2)]
-        ends = list(
-            zip(taps, (FeatureExtractor(plan, False), FeatureExtractor(plan, True)), strict=True)
-        )
+        ends = list(zip(taps, (FeatureExtractor(plan), FeatureExtractor(plan, 1)), strict=True))
         for number in range(2 * LAP_FRAMES):
             is_on = number - LAP_FRAMES in FAULTY
             vars(video).update({where: how if is_on else None for where, how in fault.items()})
             for end, picture in enumerate(video.advance()):
                 take = ends[end][0].analyse(picture(number, 0.0))
                 shown = (number - end * self.delay) % LAP_FRAMES
-                features, _ = ends[end][1].extract(take, take.picture, shown)
-                cells = SimpleNamespace(
-                    detail=itertools.repeat(take.picture.cells.detail()).__next__
-                )
+                features, _ = ends[end][1].extract(take, take.picture, Showing.in_step(shown))
+                cells = ends[end][1].signer.texture(take.picture.cells)
                 stills.append(Still(FORMAT, take.picture.luma, cells, take.symptoms, features))
         return list(zip(stills[::2], stills[1::2], strict=True))[LAP_FRAMES:]
 
@@ -94,15 +91,18 @@ def played_back():
     def take(tap, still, shed):
         tap._stopwatch.start()
         return AnalysedFrame(
-            still, still.time_s, None, still.symptoms, Shed.CALIBRATION, tap._stopwatch
+            still, still.time_s, None, still.symptoms, None, Shed.CALIBRATION, tap._stopwatch
         )
 
-    def extract(extraction, take, still, source_number):
-        now = {"number": still.number, "sequence": source_number, "time_s": still.time_s}
+    def extract(extraction, take, still, shown, *_):
+        now = {"number": still.number, "sequence": shown and shown.now, "time_s": still.time_s}
         return replace(still.features, plan=extraction.plan, **now), None
 
     with (
         mock.patch.object(Analyser, "analyse", take),
         mock.patch.object(FeatureExtractor, "extract", extract),
+        mock.patch.object(Signer, "texture", lambda _, cells: cells),
+        mock.patch.object(MatrixFinder, "hint", lambda *_: None),
+        mock.patch.object(Comparator, "_has_new_aspect", lambda *_: False),
     ):
         yield

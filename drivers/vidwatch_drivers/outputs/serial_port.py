@@ -67,6 +67,16 @@ class SerialPort:
         # The port itself is sound, and stays open for whatever else it carries.
         raise OSError(f"the port has no {line.upper()} line")
 
+    def is_asserted(self, line: str) -> bool:
+        """Of an input: cts, dsr, dcd or ri."""
+        with self._opened() as port:
+            try:
+                return bool(getattr(port, line.replace("dcd", "cd")))
+            except OSError as error:
+                if error.errno not in (errno.ENOTTY, errno.EINVAL):
+                    raise
+        raise OSError(f"the port has no {line.upper()} line")
+
     def close(self) -> None:
         port, self._serial = self._serial, None
         if port is not None:

@@ -35,6 +35,8 @@ class AlarmBoard:
         self.expected: set[str] = set()  # subjects whose black or still a schedule now excuses
         self.unsettled = {key_of(alarm) for alarm in saved.standing}  # from before the restart
         self._settings = settings
+        self._of_links: Mapping[str, AlarmSettings] = {}
+        self.opt_outs = Shelves(saved.opt_outs)  # of links, by command
         self._spans = Spans()
         self._flicker = Flicker()
         self._shelves = Shelves(saved.shelves)
@@ -71,10 +73,13 @@ class AlarmBoard:
                 Alarm(*key, Severity.ALARM, EPOCH) for key in sorted({*on_air, *self.unsettled})
             ),
             shelves=self._shelves.current,
+            opt_outs=self.opt_outs.current,
         )
 
-    def reconfigure(self, settings: AlarmSettings) -> None:
-        self._settings = settings
+    def reconfigure(
+        self, settings: AlarmSettings, of_links: Mapping[str, AlarmSettings] | None = None
+    ) -> None:
+        self._settings, self._of_links = settings, of_links or {}
 
     def acknowledge(self, subject: str | None = None, kind: EventType | None = None) -> list[Alarm]:
         """Returns the alarms newly acknowledged. Latched ones clear at the next update."""
@@ -103,7 +108,7 @@ class AlarmBoard:
     def doubts(self, unjudged: Iterable[str]) -> list[Alarm]:
         """The alarms that may be due, for all that has been seen since the start."""
         blind = [Fault(name, EventType.NO_LOCK, Origin.UNKNOWN, 0) for name in unjudged]
-        keys = [key_of(each) for each in blind if policy_for(each, self._settings).can_alarm]
+        keys = [key_of(each) for each in blind if policy_for(each, self._rules(each)).can_alarm]
         alarms = (Alarm(*key, Severity.ALARM, EPOCH) for key in (*keys, *self.unsettled))
         return [alarm for alarm in alarms if not self._shelves.covers(alarm)]
 
@@ -118,7 +123,7 @@ class AlarmBoard:
         health = health or {}
         self._shelves.update(now_s, wall)
         for span in self._spans.update(faults, now_s):
-            policy = policy_for(span.fault, self._settings)
+            policy = policy_for(span.fault, self._rules(span.fault))
             if not (span.shown or span.withdrawn or span.excused or policy.ignored):
                 self.brief[span.fault.subject, span.fault.origin] += 1
 
@@ -148,14 +153,17 @@ class AlarmBoard:
         ]
         return sorted(changes, key=lambda change: change.kind is ChangeKind.CLEARED)
 
+    def _rules(self, fault: Fault) -> AlarmSettings:
+        return self._of_links.get(fault.subject, self._settings)
+
     def _judge(self, span: Span, now_s: float, wall: datetime) -> bool:
         """Raise or escalate the span's alarm if that is due. True if it is part of one."""
-        fault, policy = span.fault, policy_for(span.fault, self._settings)
+        fault, policy = span.fault, policy_for(span.fault, self._rules(span.fault))
         standing = self._active(fault)
         before = standing or self._predecessor(span)
         on_link = fault.origin is Origin.LINK or (before is not None and before.began_on_link)
         hides_link = on_link and fault.origin is Origin.UNKNOWN
-        if not hides_link and is_expected(fault, self._settings, wall):
+        if not hides_link and is_expected(fault, self._rules(fault), wall):
             span.expected_s = now_s
             return False
         if policy.ignored or (standing is None and span.shown and span.end_s is not None):
@@ -212,7 +220,9 @@ class AlarmBoard:
         """When the subject was last seen without this fault; inf if nothing need show that."""
         if fault.subject not in health or not fault.type.needs_evidence:
             return math.inf
-        if policy_for(fault, self._settings).ignored or is_expected(fault, self._settings, wall):
+        if policy_for(fault, self._rules(fault)).ignored or is_expected(
+            fault, self._rules(fault), wall
+        ):
             return math.inf
         return health[fault.subject].of(fault.type, fault.origin)
 
@@ -220,7 +230,7 @@ class AlarmBoard:
         self, standing: ActiveAlarm, ends: list[float | None], now_s: float, wall: datetime
     ) -> AlarmChange | None:
         """Latch or clear an alarm whose faults are over, and tell what has changed."""
-        key, settings = key_of(standing.alarm), self._settings
+        key, settings = key_of(standing.alarm), self._rules(standing.fault)
         standing.alarm = replace(standing.alarm, shelved=self._shelves.covers(standing.alarm))
         hold_s = max(
             settings.clear_after_s, min(self._flicker.hold_s(key), settings.flicker_hold_s)
@@ -259,7 +269,10 @@ class AlarmBoard:
         # What came and went on the shelf was expected; what was latched before it was not.
         if alarm.acknowledged or (alarm.shelved and not alarm.latched):
             return False
-        return alarm.severity is Severity.ALARM and policy_for(standing.fault, self._settings).latch
+        return (
+            alarm.severity is Severity.ALARM
+            and policy_for(standing.fault, self._rules(standing.fault)).latch
+        )
 
     def _was_acknowledged(self, fault: Fault, severity: Severity) -> bool:
         before = self._acknowledged_before.get(key_of(fault))

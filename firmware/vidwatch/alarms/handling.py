@@ -52,6 +52,7 @@ class Handling(_Stored):
     latched: _Alarms = ()  # with those that would latch if their fault ended now
     standing: _Alarms = ()  # whose fault was on air, and is taken to be until seen otherwise
     shelves: tuple[Shelf, ...] = ()
+    opt_outs: tuple[Shelf, ...] = ()  # each names a link
 
 
 def matches(alarm: Alarm, subject: str | None, kind: EventType | None) -> bool:

@@ -173,7 +173,7 @@ def _has_signal(status: BoxStatus, subjects: set[str]) -> bool:
 
 
 def _unlocked(status: BoxStatus, subjects: set[str]) -> set[str]:
-    links = {name for name, link in status.links.items() if not link.locked}
+    links = {name for name, link in status.links.items() if not link.is_watched}
     pairs = {name for name, pair in status.pairs.items() if not pair.locked}
     return (links | pairs) & subjects
 

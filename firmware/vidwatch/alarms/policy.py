@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
-from vidwatch.config.alarms import DAYS, AlarmSettings, Expected, PictureRule, Rule, minute_of_day
+from vidwatch.config.alarms import AlarmSettings, PictureRule, Rule
 from vidwatch.events import NEVER, PROGRAMME_HOLD_S, EventType, Fault, Origin, Severity
 
 SOURCE_HOLD_OFF_S = 0.8  # longer than a codec takes to recover from a cut
@@ -73,22 +72,12 @@ def policy_for(fault: Fault, settings: AlarmSettings) -> Policy:
 
 
 def is_expected(fault: Fault, settings: AlarmSettings, wall: datetime) -> bool:
-    """Hours are read off the local clock's face, so they follow daylight saving."""
     if fault.origin is Origin.LINK or not settings.expected:
         return False
-    local = wall.astimezone(ZoneInfo(settings.timezone) if settings.timezone else None)
+    local = settings.local(wall)
     return any(
         fault.type in hours.types
         and (not hours.subjects or fault.subject in hours.subjects)
-        and _covers(hours, local)
+        and hours.covers(local)
         for hours in settings.expected
     )
-
-
-def _covers(hours: Expected, local: datetime) -> bool:
-    start, end = minute_of_day(hours.start), minute_of_day(hours.end)
-    minute = local.hour * 60 + local.minute
-    today, yesterday = DAYS[local.weekday()], DAYS[local.weekday() - 1]
-    if start < end:
-        return today in hours.days and start <= minute < end
-    return (today in hours.days and minute >= start) or (yesterday in hours.days and minute < end)

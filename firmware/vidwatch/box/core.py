@@ -14,12 +14,12 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from vidwatch.alarms.active import AlarmChange
 from vidwatch.alarms.board import AlarmBoard
 from vidwatch.alarms.changeover import Changeovers
-from vidwatch.alarms.handling import Handling
+from vidwatch.alarms.handling import Handling, Shelf
 from vidwatch.alarms.panels import Panels, Proof, is_pending
 from vidwatch.box.accounts import Accounts
 from vidwatch.box.delegated import DelegatedLink
@@ -29,6 +29,7 @@ from vidwatch.box.faults import FailedLegs, faults_at, health_at
 from vidwatch.box.feeds import OK
 from vidwatch.box.input_state import InputState
 from vidwatch.box.measured import MeasuredLink
+from vidwatch.box.opt_outs import opted_out
 from vidwatch.box.peer import Outbox, Peer
 from vidwatch.box.protocol import Calibrate, Statement, Verdict
 from vidwatch.box.routes import Routes
@@ -57,6 +58,7 @@ class BoxCore:
         self._commands: list[tuple[str, Command]] = []
         self._routes = Routes(self._inputs, self._peers, self._commands, seed)
         self._legs = FailedLegs()
+        self.contacts: Mapping[str, bool] = {}  # whether each contact input is closed
         self.board = AlarmBoard(settings.alarms, saved)
         self._panels = Panels()
         self._changeovers = Changeovers()
@@ -75,6 +77,10 @@ class BoxCore:
         return self._news or self._rerouting
 
     @property
+    def opted_out(self) -> frozenset[str]:
+        return self._routes.opted_out
+
+    @property
     def hung(self) -> list[str]:
         return [name for name, each in self._inputs.items() if each.hung]
 
@@ -83,7 +89,7 @@ class BoxCore:
     ) -> None:
         """What is set as before carries on. `restarted` are inputs that have been started again."""
         self._settings = settings
-        self.board.reconfigure(settings.alarms)
+        self.board.reconfigure(settings.alarms, settings.alarms_of_links)
         self._panels.reconfigure(settings.outputs)
         self._changeovers.reconfigure(settings.outputs)
         for name in (self._inputs.keys() - settings.inputs.keys()).union(restarted):
@@ -121,14 +127,13 @@ class BoxCore:
         at = self._inputs[name]
         before, signal = at.report, at.signal
         at.observe(report)
-        if before is None or (before.crops, signal) != (report.crops, at.signal):
+        if before is None or (before.framings, signal) != (report.framings, at.signal):
             self._rerouting = True
         elif outline(before.faults) != outline(report.faults):
             self._news = True
 
     def calibrate(self, name: str, now_s: float) -> None:
-        if name not in self._settings.links:
-            raise InputError(f"no link is named {name}; {suggestion(name, self._settings.links)}")
+        self._check_link(name)
         if not self._settings.links[name].calibration.enabled:
             raise InputError(f"calibration is not enabled for {name}")
         if delegated := self._routes.delegated.get(name):
@@ -137,6 +142,16 @@ class BoxCore:
             delegated.host.send(Calibrate(link=name).encode(), now_s)
         else:
             self._recalibrate(name)
+
+    def opt_out(self, name: str, for_s: float, now_s: float, wall: datetime) -> None:
+        """No time at all ends an opt-out that was commanded."""
+        self._check_link(name)
+        self.board.opt_outs.remove(name, None)
+        if for_s > 0:
+            until = wall + timedelta(seconds=for_s)
+            self.board.opt_outs.add(
+                Shelf(subject=name, type=None, until=until, left_s=for_s), now_s
+            )
 
     def tick(self, now_s: float) -> None:
         self._news = False
@@ -188,6 +203,11 @@ class BoxCore:
         of_pairs: Sequence[Fault] = (),
         pairs: Mapping[str, PairStatus] | None = None,
     ) -> list[AlarmChange]:
+        self.board.opt_outs.update(now_s, wall)
+        away = opted_out(self._settings, self.board.opt_outs, self.contacts, wall)
+        if away != self._routes.opted_out:
+            self._routes.opted_out = away
+            self._routes.update(self._settings, now_s)
         self._judged = self.faults(now_s, of_pairs)
         health = {name: link.health for name, link in self._routes.delegated.items()}
         for at in self._inputs.values():
@@ -224,7 +244,7 @@ class BoxCore:
         sees_everything = (
             not self.board.unsettled
             and all(at.proof.holds for at in self._inputs.values())
-            and all(link.locked for link in links.values())
+            and all(link.is_watched for link in links.values())
             and all(pair.locked for pair in pairs.values())
         )
         if Severity.ALARM in severities:
@@ -256,6 +276,10 @@ class BoxCore:
     def take_bookings(self) -> list[Booking]:
         """For the availability figures."""
         return self._accounts.take()
+
+    def _check_link(self, name: str) -> None:
+        if name not in self._settings.links:
+            raise InputError(f"no link is named {name}; {suggestion(name, self._settings.links)}")
 
     def _own_links(self) -> dict[str, MeasuredLink | DelegatedLink]:
         measured = self._routes.measured.items()

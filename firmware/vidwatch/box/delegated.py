@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from vidwatch.box.exchange import outline
 from vidwatch.box.feeds import OK, FeedSignal, no_such_input
-from vidwatch.box.measured import NO_LOCK_AFTER_S, VERDICT_EVERY_S, blind
+from vidwatch.box.measured import NO_LOCK_AFTER_S, OPTED_OUT, VERDICT_EVERY_S, blind
 from vidwatch.box.peer import LOST_AFTER_S, Peer
 from vidwatch.box.protocol import Verdict
 from vidwatch.config.monitoring import LinkSettings
@@ -28,6 +28,7 @@ class DelegatedLink:
         self.settings = settings
         self.host = host
         self.sent = FeedSignal()  # its feed's, once it is routed
+        self.opted_out = False
         self._verdict: Verdict | None = None
         self._heard_s = -math.inf
         self._clock_offset_s = 0.0
@@ -49,7 +50,7 @@ class DelegatedLink:
         verdict = self._verdict
         if verdict and verdict.health is not None:
             return verdict.health.later(self._clock_offset_s)
-        if verdict is None or self._heard_s - self._locked_s < REDETECT_S:
+        if verdict is None or (self._heard_s - self._locked_s < REDETECT_S and not self.opted_out):
             return Health()
         everything = dict.fromkeys(map(str, EventType), self._heard_s)
         return Health(everything, everything)
@@ -75,7 +76,12 @@ class DelegatedLink:
         verdict = self._fresh_verdict(now_s)
         is_judged = self._missing.dark_s is not None or (
             verdict is not None
-            and (verdict.health is not None or verdict.status.locked or bool(verdict.faults))
+            and (
+                verdict.health is not None
+                or verdict.status.locked
+                or bool(verdict.faults)
+                or self.opted_out
+            )
         )
         if is_judged or self._judged_s is None:
             self._judged_s = now_s
@@ -86,6 +92,8 @@ class DelegatedLink:
         status = replace(status, upstream=str(self.upstream), downstream=str(self.downstream))
         if self._fresh_verdict(now_s) is None:
             return blind(status, self._lack() or f"waiting for {self.downstream}")
+        if self.opted_out:
+            return replace(blind(status, OPTED_OUT), opted_out=True)
         if self.sent.text != OK:
             return blind(status, f"{self.upstream}: {self.sent.text or 'nothing is heard'}")
         return status
@@ -98,11 +106,16 @@ class DelegatedLink:
             unjudged = (self.name, EventType.NO_LOCK, Origin.UNKNOWN, self._judged_s)
             return [Fault(*unjudged, detail=self.status(now_s).note)]
         verdict = self._fresh_verdict(now_s)
-        return self._here(verdict.faults, now_s) if verdict else []
+        faults = self._here(verdict.faults, now_s) if verdict else []
+        if verdict and self.opted_out and not verdict.status.opted_out:
+            # A host of the first release goes on comparing, so only dead air can be believed.
+            dead = (f for f in faults if f.type.is_dead_air and f.origin is not Origin.SOURCE)
+            return [replace(fault, origin=Origin.UNKNOWN) for fault in dead]
+        return faults
 
     def lost(self, now_s: float) -> list[Fault]:
         """The stretches without judged frames that the link answers for."""
-        if (verdict := self._fresh_verdict(now_s)) is None:
+        if (verdict := self._fresh_verdict(now_s)) is None or self.opted_out:
             return []
         if verdict.health is not None:
             return self._here(verdict.lost, now_s)

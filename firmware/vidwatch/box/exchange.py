@@ -3,6 +3,8 @@
 They cross threads, so all are frozen values.
 """
 
+import functools
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -17,12 +19,29 @@ PAUSE_S = 2.0  # turns further apart mean that the box itself stood still
 
 
 @dataclass(frozen=True, slots=True)
+class Framing:
+    """What links ask their source to measure: what lies in every crop, and in no mask."""
+
+    crops: frozenset[Region] = frozenset()
+    masks: frozenset[Region] | None = frozenset()  # None if a receiver cannot take any
+
+    def __or__(self, other: "Framing") -> "Framing":
+        masks = None if self.masks is None or other.masks is None else self.masks | other.masks
+        return Framing(self.crops | other.crops, masks)
+
+    @property
+    def crop(self) -> Region | None:
+        return functools.reduce(operator.and_, self.crops) if self.crops else None
+
+
+@dataclass(frozen=True, slots=True)
 class Assignment:
     """The links that end at an input, and what those fed by it ask for."""
 
     links: dict[str, tuple[End, LinkSettings]] = field(default_factory=dict)
-    crops: frozenset[Region] = frozenset()
+    framing: Framing = Framing()
     subscribed: bool = False  # it feeds a link, or will when a peer is back
+    opted_out: frozenset[str] = frozenset()  # of `links`
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +64,7 @@ class InputReport:
     input: InputStatus
     faults: tuple[Fault, ...]
     links: dict[str, LinkStatus]
-    crops: dict[str, Region]  # what each link asks of its source
+    framings: dict[str, Framing]  # what each link asks of its source
     sights: dict[str, LinkSight]
     signal: SignalState
     own: tuple[Fault, ...]  # of its picture watched alone, whether or not it ends a link

@@ -1,10 +1,12 @@
 """A feed is the packets of one input, here or on a peer, on their way to whoever takes them."""
 
+import functools
+import operator
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from vidwatch.region import Region
+from vidwatch.box.exchange import Framing
 
 KEEP_S = 20.0
 KEEP_PACKETS = 400
@@ -49,14 +51,14 @@ class PacketFeed:
     def __init__(self, channel: int) -> None:
         self.channel = channel  # on which a peer sends it
         self.signal = FeedSignal()
-        self.takers: dict[Taker, frozenset[Region]] = {}  # with the crops that each asks for
+        self.takers: dict[Taker, Framing] = {}  # with what each asks for
         self.recall_s = 0  # how much of its diary they ask for
         self._kept: deque[tuple[float, bytes]] = deque()
         self._kept_bytes = 0
 
     @property
-    def crops(self) -> frozenset[Region]:
-        return frozenset().union(*self.takers.values())
+    def framing(self) -> Framing:
+        return functools.reduce(operator.or_, self.takers.values(), Framing())
 
     def keep(self, packet: bytes, now_s: float) -> None:
         self._kept.append((now_s, packet))

@@ -2,14 +2,21 @@
 
 import functools
 import math
-import operator
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from vidwatch.box.budget import FrameBudget
-from vidwatch.box.exchange import PAUSE_S, Assignment, Command, Delivery, InputReport, Recalibration
+from vidwatch.box.exchange import (
+    PAUSE_S,
+    Assignment,
+    Command,
+    Delivery,
+    Framing,
+    InputReport,
+    Recalibration,
+)
 from vidwatch.box.signal import SignalWatch
 from vidwatch.box.stream_faults import StreamFaults
 from vidwatch.config.detectors import DetectorSettings
@@ -110,7 +117,7 @@ class InputMonitor:
             self._status(now_s),
             self._faults(own, now_s),
             links={name: link_status(each, now_s) for name, each in self.receivers.items()},
-            crops={name: each.crop for name, each in self.receivers.items() if each.crop},
+            framings={name: _framing(each) for name, each in self.receivers.items()},
             sights={name: each.sight() for name, each in self.receivers.items()},
             signal=self._signal.state(),
             own=tuple(own),
@@ -129,6 +136,7 @@ class InputMonitor:
         for name, (_, settings) in assignment.links.items():
             if name not in self.receivers:
                 self.receivers[name] = self._make_receiver(name, settings)
+            self.receivers[name].opt_out(name in assignment.opted_out)
 
     def _make_receiver(self, name: str, settings: LinkSettings) -> Receiver:
         return Receiver(name, settings, self._detect, self._background)
@@ -192,8 +200,8 @@ class InputMonitor:
             self._stream = (self._stream + 1) % 2**32
             format = pipeline.analyser.format
             pipeline.sender = Sender(format, self._side_channel, self._stream, self._background)
-        crops = self.assignment.crops
-        pipeline.sender.crop_to(functools.reduce(operator.and_, crops) if crops else None)
+        framing = self.assignment.framing
+        pipeline.sender.crop_to(framing.crop, framing.masks)
         pipeline.sender.add(frame)
         return pipeline.sender.take_packets()
 
@@ -241,3 +249,7 @@ class InputMonitor:
             slowest_frame_ms=self._timings.slowest_frame_ms,
             stage_ms=self._timings.stage_ms,
         )
+
+
+def _framing(receiver: Receiver) -> Framing:
+    return Framing(frozenset(filter(None, [receiver.crop])), frozenset(receiver.masks))

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from vidwatch.box.diary import Unsettled, read_diary
-from vidwatch.box.exchange import outline
+from vidwatch.box.exchange import Framing, outline
 from vidwatch.box.feeds import OK, FeedSignal
 from vidwatch.box.input_state import InputState
 from vidwatch.box.peer import Peer
@@ -12,7 +12,6 @@ from vidwatch.box.protocol import MAX_FAULTS, Verdict, for_first_release
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import End
 from vidwatch.events import EventType, Fault, Health, Origin
-from vidwatch.region import Region
 from vidwatch.status import LinkSight, LinkStatus
 
 UPSTREAM_DARK_AFTER_S = 0.9  # the upstream box has waited half a second already
@@ -22,6 +21,7 @@ MOVING_S = 3.0  # a picture that has moved so lately is a moving picture
 DELAY_SLACK_S = 1.0
 SENT_FOR_S = 0.5  # features of so much of an outage show that its pictures were sent
 SAME_OUTAGE_S = 4.0  # an origin that is found so soon holds from the outage's start
+OPTED_OUT = "opted out, so the received picture is watched alone"
 
 
 class MeasuredLink:
@@ -38,6 +38,7 @@ class MeasuredLink:
         self.owner = owner
         self.sent = FeedSignal()  # its feed's, once it is routed
         self.unsettled = Unsettled()
+        self.opted_out = False
         self._outage: Fault | None = None
         self._excused_s = -math.inf  # until when frames were missing through no fault of the link
         self._unjudged_s: float | None = None  # since when a moving picture has not been judged
@@ -51,9 +52,8 @@ class MeasuredLink:
         return self.upstream, self.at, self.settings, self.owner
 
     @property
-    def crops(self) -> frozenset[Region]:
-        crop = self.at.report.crops.get(self.key) if self.at.report else None
-        return frozenset() if crop is None else frozenset([crop])
+    def framing(self) -> Framing:
+        return (self.at.report and self.at.report.framings.get(self.key)) or Framing()
 
     @property
     def bad_packets(self) -> int:
@@ -77,12 +77,18 @@ class MeasuredLink:
         sent = lit if self.sent.text == OK else {}
         if self.sent.text is None and moving:
             sent = {**moving, EventType.NO_SIGNAL: max(moving.values())}
+        if self.opted_out:  # nothing that the link carries is on air
+            off_air = dict.fromkeys(map(str, EventType), self._ticked_s)
+            shown = {
+                name: at_s for name, at_s in off_air.items() if not EventType(name).is_dead_air
+            }
+            return Health(shown | lit | moving, off_air)
         return self.sight.health | Health(lit | moving, sent)
 
     def tick(self, now_s: float) -> None:
         sight, elapsed_s, self._ticked_s = self.sight, max(0.0, now_s - self._ticked_s), now_s
         is_moving = now_s - sight.moving_s < MOVING_S and self.sent.dark_s is None
-        if now_s - sight.judged_s < MOVING_S:
+        if now_s - sight.judged_s < MOVING_S or self.opted_out:
             self._unjudged_s, self._unjudged_for_s = None, 0.0
         elif is_moving:
             self._unjudged_s = self._unjudged_s or now_s
@@ -90,7 +96,7 @@ class MeasuredLink:
         elif self._unjudged_for_s < NO_LOCK_AFTER_S:
             self._unjudged_s = None
         self._decide_outage(now_s)
-        if not self.at.hung:
+        if not (self.at.hung or self.opted_out):
             self.unsettled.note(self.faults(now_s), now_s)
         if self.owner is not None:
             self._tell_owner(self.owner, now_s)
@@ -99,8 +105,11 @@ class MeasuredLink:
         report, downstream = self.at.report, self.at.name
         status = (report and report.links.get(self.key)) or LinkStatus()
         status = replace(status, upstream=str(self.upstream), downstream=downstream)
+        status = replace(status, opted_out=self.opted_out)
         if self.at.signal != OK:
             return blind(status, f"{downstream}: {self.at.signal or 'starting'}")
+        if self.opted_out:
+            return blind(status, OPTED_OUT)
         if self.sent.text != OK:
             return blind(status, self._upstream_trouble())
         if report and self.key in report.refusals and not status.locked:
@@ -108,7 +117,7 @@ class MeasuredLink:
         return status
 
     def faults(self, now_s: float) -> list[Fault]:
-        dark_s = self.sent.dark_s
+        dark_s = None if self.opted_out else self.sent.dark_s
         faults = [
             # With no signal where it is sent, dead air is what a sound link delivers.
             replace(fault, origin=Origin.SOURCE) if self._was_unsent(fault) else fault
@@ -149,7 +158,7 @@ class MeasuredLink:
         self.unsettled.settle(read_diary(diary), delays_s, now_s)
 
     def _was_unsent(self, fault: Fault) -> bool:
-        if fault.origin is not Origin.UNKNOWN or not fault.type.is_dead_air:
+        if fault.origin is not Origin.UNKNOWN or not fault.type.is_dead_air or self.opted_out:
             return False
         return self.sent.dark_s is not None or (
             fault.start_s <= self.sent.relit_s
@@ -168,7 +177,7 @@ class MeasuredLink:
             self._outage = None
             return
         stated = self._outage
-        if stated and stated.origin is Origin.LINK:
+        if stated and stated.origin is Origin.LINK and not self.opted_out:
             origin = Origin.LINK
         else:
             origin = self._origin(max(dark.start_s, now_s - SAME_OUTAGE_S / 2))
@@ -183,7 +192,7 @@ class MeasuredLink:
     def _origin(self, missing_s: float) -> Origin:
         """Of frames that did not arrive then."""
         sight, sent = self.sight, self.sent
-        if self.at.hung or sent.text is None:
+        if self.at.hung or sent.text is None or self.opted_out:
             return Origin.UNKNOWN
         if sent.text != OK or missing_s - sent.relit_s < self._reach_s:
             return Origin.SOURCE

@@ -7,13 +7,14 @@ keys are passed over, which lets a later release add some.
 import json
 import math
 import zlib
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from vidwatch.box.envelope import CHANNELS, MessageKind, wrap
+from vidwatch.box.exchange import Framing
 from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import Name
@@ -71,6 +72,23 @@ class Want(_Part):
     channel: int = Field(ge=0, lt=CHANNELS)
     crops: Annotated[tuple[Region, ...], Field(max_length=MAX_CROPS)] = ()
     recall_s: int = Field(0, ge=0, le=86400)  # answer with so much of the feed's diary
+    # The first release cannot leave masks out, and sends none.
+    masks: Annotated[tuple[Region, ...], Field(max_length=MAX_CROPS)] | None = None
+
+    @classmethod
+    def of(cls, feed: str, channel: int, framing: Framing, recall_s: int) -> Self:
+        def listed(regions: frozenset[Region]) -> tuple[Region, ...]:
+            return tuple(sorted(regions, key=astuple)[:MAX_CROPS])
+
+        crops, masks = (
+            listed(framing.crops),
+            None if framing.masks is None else listed(framing.masks),
+        )
+        return cls(feed=feed, channel=channel, crops=crops, masks=masks, recall_s=recall_s)
+
+    @property
+    def framing(self) -> Framing:
+        return Framing(frozenset(self.crops), None if self.masks is None else frozenset(self.masks))
 
 
 class Task(_Part):
@@ -80,6 +98,7 @@ class Task(_Part):
     feed: str
     input: Name
     settings: LinkSettings = LinkSettings()
+    opted_out: bool = False
 
     @field_validator("settings", mode="before")
     @classmethod

@@ -5,21 +5,19 @@ one more feed, and gives the downstream box a task; that box then asks for the f
 """
 
 from collections import defaultdict
-from dataclasses import astuple
 from typing import TypeVar
 
 from vidwatch.box.delegated import DelegatedLink
 from vidwatch.box.diary import Diary, is_diary
 from vidwatch.box.envelope import CHANNELS, wrap_features
-from vidwatch.box.exchange import Assignment, Command, Delivery
+from vidwatch.box.exchange import Assignment, Command, Delivery, Framing
 from vidwatch.box.feeds import PacketFeed, Taker, ToLink, ToPeer, no_such_input
 from vidwatch.box.input_state import InputState
 from vidwatch.box.measured import MeasuredLink
 from vidwatch.box.peer import Peer
-from vidwatch.box.protocol import MAX_CROPS, RELEASE, Statement, Task, Want
+from vidwatch.box.protocol import RELEASE, Statement, Task, Want
 from vidwatch.config.box import MAX_LINKS_ON_A_PEER, BoxSettings
 from vidwatch.config.names import End
-from vidwatch.region import Region
 
 AnyLink = TypeVar("AnyLink", MeasuredLink, DelegatedLink)
 
@@ -37,6 +35,7 @@ class Routes:
         self.feeds: dict[End, PacketFeed] = {}
         self.diaries: dict[str, Diary] = {}  # of the inputs; they outlast a reload
         self.needed_peers: set[str | None] = set()
+        self.opted_out: frozenset[str] = frozenset()  # of the links that this box names
         self._inputs = inputs
         self._peers = peers
         self._commands = commands
@@ -108,7 +107,7 @@ class Routes:
 
     def _define_links(self, settings: BoxSettings) -> set[Taker]:
         """Returns the measured links that start afresh."""
-        measured, delegated = {}, {}
+        measured, delegated, away = {}, {}, set(self.opted_out)
         for name, link in settings.links.items():
             source, end, how = link.upstream, link.downstream, link.measurement
             if end.peer is None:
@@ -121,8 +120,12 @@ class Routes:
                     source = End(peer.name, task.feed)
                     hosted = MeasuredLink(task.link, source, at, task.settings, peer)
                     measured[hosted.key] = hosted
+                    away |= {hosted.key} if task.opted_out else set()
         before, self.measured = self.measured, _keeping(self.measured, measured)
         self.delegated = _keeping(self.delegated, delegated)
+        for links in (self.measured, self.delegated):
+            for key, kept in links.items():
+                kept.opted_out = key in away
         return {
             ToLink(link.at.name, key)
             for key, link in self.measured.items()
@@ -139,18 +142,18 @@ class Routes:
     def _connect_feeds(
         self, offers: dict[str, dict[str, End]], renewed: set[Taker]
     ) -> list[tuple[PacketFeed, Taker]]:
-        takers: dict[End, dict[Taker, frozenset[Region]]] = defaultdict(dict)
+        takers: dict[End, dict[Taker, Framing]] = defaultdict(dict)
         takers.update({End(None, name): {} for name in self._inputs})
         takers.update({link.upstream: {} for link in self.delegated.values()})
         for link in self.measured.values():
             waiting = takers[link.upstream]
             if link.at.report is not None:
-                waiting[ToLink(link.at.name, link.key)] = link.crops
+                waiting[ToLink(link.at.name, link.key)] = link.framing
         for name, peer in self._peers.items():
             wants = {want.feed: want for want in peer.theirs.wants} if peer.theirs else {}
             for want in wants.values():
                 if end := offers[name].get(want.feed):
-                    takers[end][ToPeer(name, want.channel)] = frozenset(want.crops)
+                    takers[end][ToPeer(name, want.channel)] = want.framing
 
         self.feeds = {end: self.feeds.get(end) or PacketFeed(self._new_channel()) for end in takers}
         self._by_channel = {(end.peer, feed.channel): feed for end, feed in self.feeds.items()}
@@ -176,7 +179,8 @@ class Routes:
             for key, link in self.measured.items()
             if link.at is at
         }
-        return Assignment(links, feed.crops, subscribed=bool(feed.takers) or self._is_awaited(at))
+        away = frozenset(key for key in links if self.measured[key].opted_out)
+        return Assignment(links, feed.framing, bool(feed.takers) or self._is_awaited(at), away)
 
     def _is_awaited(self, at: InputState) -> bool:
         """A sender stays one while its receiver is away, and before that has first called."""
@@ -192,14 +196,13 @@ class Routes:
     def _statements(self, offers: dict[str, dict[str, End]]) -> dict[str, Statement]:
         wants: dict[str | None, list[Want]] = defaultdict(list)
         for end, feed in self.feeds.items():
-            crops = tuple(sorted(feed.crops, key=astuple)[:MAX_CROPS])
-            wants[end.peer].append(
-                Want(feed=end.input, channel=feed.channel, crops=crops, recall_s=feed.recall_s)
-            )
+            wants[end.peer].append(Want.of(end.input, feed.channel, feed.framing, feed.recall_s))
         tasks: dict[str, list[Task]] = defaultdict(list)
         for name, link in self.delegated.items():
             source, at = str(link.upstream), link.downstream.input
-            task = Task(link=name, feed=source, input=at, settings=link.settings)
+            task = Task(
+                link=name, feed=source, input=at, settings=link.settings, opted_out=link.opted_out
+            )
             tasks[link.host.name].append(task)
         return {
             peer: Statement(

@@ -7,11 +7,18 @@ from pathlib import Path
 
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
 from vidwatch.cli.recordings import Recordings, add_service_option, stream_json, stream_words
-from vidwatch.config.monitoring import LOW_RATE_KBPS, MOST_KBPS, SideChannelSettings, block_size
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.config.monitoring import (
+    LOW_RATE_KBPS,
+    MOST_KBPS,
+    LinkSettings,
+    SideChannelSettings,
+    block_size,
+)
 from vidwatch.errors import InputError
 from vidwatch.events import Origin
 from vidwatch.frame import Frame
-from vidwatch.link.replay import Result, Video, compare
+from vidwatch.link.replay import Ends, Result, Video, compare
 from vidwatch.status import StreamStatus
 
 
@@ -20,25 +27,51 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("received", help="the video that arrived")
     add_service_option(parser)
     add_json_option(parser)
+    parser.add_argument(
+        "-c",
+        "--config",
+        type=Path,
+        metavar="BOX.yaml",
+        help="take the limits from a link in this box's file, and the masks from its input",
+    )
+    parser.add_argument("--link", metavar="NAME", help="that link, if the box has several")
     parser.add_argument("--no-calibration", action="store_true", help="take the files as aligned")
     parser.add_argument("--psnr-block", metavar="WxH", help="J.240 as its appendix has it")
     parser.add_argument("--kbps", type=float, help="the side channel's budget; 16 is the least")
 
 
 def run(args: argparse.Namespace) -> int:
-    side_channel = _side_channel(args)
+    ends = Ends(_side_channel(args), *_receiver(args.config, args.link))
     calibrate = not args.no_calibration
     if args.source == args.received == "-":
         raise InputError("standard input can bring only one of the two videos")
     recordings = Recordings(paths := (args.source, args.received), args.service)
     videos = [_video(recordings, index, path, again=calibrate) for index, path in enumerate(paths)]
-    result = compare(*videos, calibrate=calibrate, side_channel=side_channel)
+    result = compare(*videos, calibrate=calibrate, ends=ends)
     result = _with_findings(result, recordings)
     if args.json:
         print_json(_json(result) | {"stream": stream_json(recordings.stream(1))})
     else:
         _print(result, recordings.stream(1))
     return 0
+
+
+def _receiver(file: Path | None, name: str | None) -> tuple[LinkSettings, DetectorSettings]:
+    if file is None:
+        if name is not None:
+            raise InputError("--link names a link in a box's file; give that file with -c")
+        return LinkSettings(), DetectorSettings()
+    from vidwatch.config.loader import load  # slow to import, and seldom needed
+
+    box = load(file)
+    if name is None and len(box.links) == 1:
+        (name,) = box.links
+    if name is None or name not in box.links:
+        known = ", ".join(box.links) or "none"
+        raise InputError(f"{file}: choose one of its links with --link; it has {known}")
+    link = box.links[name]
+    end = link.downstream
+    return link.measurement, DetectorSettings() if end.peer else box.inputs[end.input].detect
 
 
 def _side_channel(args: argparse.Namespace) -> SideChannelSettings:
@@ -97,6 +130,7 @@ def _json(result: Result) -> dict[str, object]:
         "side_channel_kbps": round(result.side_channel_kbps, 2),
         "events": [event_json(event) for event in result.events],
         "calibration": calibration,
+        "conversion": result.conversion or None,
         "note": result.note or None,
     }
 
@@ -120,6 +154,8 @@ def _print(result: Result, stream: StreamStatus | None) -> None:
         print(f"{name:<14}{value or 'unknown'}")
     if stream:
         print(f"{'Stream':<14}{stream_words(stream)}")
+    if result.conversion:
+        print(f"{'Conversion':<14}{result.conversion}")
     if result.note:
         print(f"{'Note':<14}{result.note}")
     print()

@@ -24,6 +24,7 @@ COMMANDS = {
     "report": "write an availability report for a period",
     "ack": "acknowledge alarms",
     "shelve": "silence alarms for a set time",
+    "opt-out": "say that a link's far end shows its own programme for a set time",
     "calibrate": "calibrate a running link now",
     "analyze": "find faults in one video",
     "compare": "report on a source and a received video as two boxes would",

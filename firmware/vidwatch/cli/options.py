@@ -4,8 +4,10 @@ import argparse
 import math
 from pathlib import Path
 
+from vidwatch.cli.period import UNIT_S, length_s
 from vidwatch.config.location import DEFAULT_FILE
 from vidwatch.daemon.control.client import ask
+from vidwatch.errors import InputError
 from vidwatch.events import EventType
 
 
@@ -35,6 +37,26 @@ def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--type", choices=[each.value for each in EventType], metavar="TYPE", help="such as freeze"
     )
+
+
+def add_length_options(
+    parser: argparse.ArgumentParser, what: str
+) -> argparse._MutuallyExclusiveGroup:
+    action = parser.add_mutually_exclusive_group(required=True)
+    action.add_argument(
+        "--for", dest="for_s", type=length_s, metavar="LENGTH", help="such as 90s, 30m, 2h or 1d"
+    )
+    action.add_argument("--cancel", action="store_true", help=f"end {what} now")
+    return action
+
+
+def length_meant(args: argparse.Namespace) -> float | None:
+    """In seconds, and 0 to cancel."""
+    from vidwatch.alarms.handling import MAX_SHELVE_S  # slow to import, and `status` needs none
+
+    if args.for_s is not None and not 0 < args.for_s <= MAX_SHELVE_S:
+        raise InputError(f"--for: expected more than 0s and at most {MAX_SHELVE_S // UNIT_S['d']}d")
+    return 0.0 if args.cancel else args.for_s and float(args.for_s)
 
 
 def subjects_meant(state_dir: Path, name: str | None) -> list[str | None]:

@@ -7,10 +7,11 @@ import io
 import time
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from vidwatch.cli.options import add_config_option, seconds
 from vidwatch.cli.output_file import output_file, refuse_overwriting
+from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.loader import load
 from vidwatch.config.names import suggestion
 from vidwatch.config.own_files import own_files
@@ -24,6 +25,7 @@ from vidwatch.picture.unpack import Unpacker
 from vidwatch.ports import NoSignal, Source
 
 IMAGE_TYPES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
+MASK_COLOUR = 255, 0, 255
 SETTLING_S = 1.0  # a grabber's first frames are often black, and a camera's badly exposed
 
 
@@ -56,6 +58,7 @@ def run(args: argparse.Namespace) -> int:
             image = _decoded(ask(box.state_dir, "still", input=name))
         except NotRunning:
             image = _capture(box.inputs[name], args.wait)
+        image = _with_masks(image, box.inputs[name].detect)
     image.save(encoded := io.BytesIO(), IMAGE_TYPES[output.suffix.lower()], quality=95)
     with output_file(output) as file:
         file.write(encoded.getvalue())
@@ -70,6 +73,19 @@ def _chosen(name: str | None, names: list[str]) -> str:
         problem = f"there is no input {name}" if name else "name an input"
         raise InputError(f"{problem}; {suggestion(name or '', names)}")
     return name
+
+
+def _with_masks(image: Image.Image, detect: DetectorSettings) -> Image.Image:
+    """What is left out is tinted and outlined, so that one can still see what lies under it."""
+    if not detect.has_masks:
+        return image
+    image = image.convert("RGB")
+    pen, (width, height) = ImageDraw.Draw(image, "RGBA"), image.size
+    for area in detect.unwatched:
+        left, top = round(area.left * width), round(area.top * height)
+        corner = max(left, round(area.right * width) - 1), max(top, round(area.bottom * height) - 1)
+        pen.rectangle((left, top, *corner), (*MASK_COLOUR, 70), MASK_COLOUR, max(1, height // 270))
+    return image
 
 
 def _decoded(text: str) -> Image.Image:

@@ -2,7 +2,8 @@
 
 import re
 import zoneinfo
-from typing import Annotated, Literal, Self, get_args
+from datetime import datetime
+from typing import Annotated, Literal, Self, TypeVar, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -42,18 +43,12 @@ class PictureRule(Rule):
     unknown: Rule = Field(default_factory=Rule)
 
 
-class Expected(Section):
-    """Weekly hours of dead air. A span that passes midnight belongs to its first day."""
+class Hours(Section):
+    """A span in each week. One that passes midnight belongs to its first day."""
 
     days: tuple[Day, ...] = Field(DAYS, min_length=1, description="a list such as [sat, sun]")
     start: str = Field(alias="from", description="a local time such as 22:30")
     end: str = Field(alias="to", description="a local time such as 06:00")
-    types: tuple[Literal["freeze", "picture_loss", "silence"], ...] = Field(
-        ("freeze", "picture_loss", "silence"),
-        min_length=1,
-        description="a list of freeze, picture_loss and silence",
-    )
-    subjects: tuple[str, ...] = Field((), description="a list of inputs and links")
 
     @field_validator("start", "end")
     @classmethod
@@ -68,6 +63,25 @@ class Expected(Section):
                 "from must be before 24:00 and differ from to; a day is 00:00 to 24:00"
             )
         return self
+
+    def covers(self, local: datetime) -> bool:
+        start, end = minute_of_day(self.start), minute_of_day(self.end)
+        minute = local.hour * 60 + local.minute
+        today, yesterday = DAYS[local.weekday()], DAYS[local.weekday() - 1]
+        if start < end:
+            return today in self.days and start <= minute < end
+        return (today in self.days and minute >= start) or (yesterday in self.days and minute < end)
+
+
+class Expected(Hours):
+    """Hours of dead air."""
+
+    types: tuple[Literal["freeze", "picture_loss", "silence"], ...] = Field(
+        ("freeze", "picture_loss", "silence"),
+        min_length=1,
+        description="a list of freeze, picture_loss and silence",
+    )
+    subjects: tuple[str, ...] = Field((), description="a list of inputs and links")
 
 
 class AlarmSettings(Section):
@@ -108,3 +122,19 @@ class AlarmSettings(Section):
             return name if name is None else zoneinfo.ZoneInfo(name).key
         except (KeyError, ValueError, OSError):
             raise ValueError("expected a time zone's name, such as Europe/London") from None
+
+    def local(self, wall: datetime) -> datetime:
+        """Hours are read off the local clock's face, so they follow daylight saving."""
+        return wall.astimezone(zoneinfo.ZoneInfo(self.timezone) if self.timezone else None)
+
+
+AnySection = TypeVar("AnySection", bound=Section)
+
+
+def overlaid(under: AnySection, over: AnySection) -> AnySection:
+    """What is written in `over` wins, key by key."""
+    written = {key: getattr(over, key) for key in over.model_fields_set}
+    for key, value in written.items():
+        if isinstance(value, Section):
+            written[key] = overlaid(getattr(under, key), value)
+    return under.model_copy(update=written)

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from vidwatch.config.address import ListenAddress
-from vidwatch.config.alarms import AlarmSettings
+from vidwatch.config.alarms import AlarmSettings, overlaid
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.fleet import MqttSettings, SnmpSettings
 from vidwatch.config.location import DEFAULT_STATE_DIR
@@ -17,6 +17,7 @@ from vidwatch.config.monitoring import (
     SideChannelSettings,
 )
 from vidwatch.config.names import LinkEnd, Name
+from vidwatch.config.opt_out import GpiSettings, OptOutSettings
 from vidwatch.config.outputs import OutputList
 from vidwatch.config.pairs import PairSettings, pair_subjects
 from vidwatch.config.peers import PeerSettings, is_loopback
@@ -37,6 +38,8 @@ class InputSettings(SourceSettings):
 class Link(LinkSettings):
     upstream: LinkEnd = Field(alias="from", description="where the video is sent: tx/program")
     downstream: LinkEnd = Field(alias="to", description="the input where it arrives: program")
+    opt_out: OptOutSettings = Field(default_factory=OptOutSettings)
+    alarms: AlarmSettings = Field(default_factory=AlarmSettings)  # laid over the box's
 
     @property
     def measurement(self) -> LinkSettings:
@@ -74,6 +77,14 @@ class BoxSettings(Section):
     def uses_keys(self) -> bool:
         faces_network = self.listen is not None and not is_loopback(self.listen)
         return faces_network or any(peer.key for peer in self.peers.values())
+
+    @property
+    def alarms_of_links(self) -> dict[str, AlarmSettings]:
+        return {name: overlaid(self.alarms, link.alarms) for name, link in self.links.items()}
+
+    @property
+    def gpis(self) -> list[GpiSettings]:
+        return [link.opt_out.gpi for link in self.links.values() if link.opt_out.gpi]
 
     @property
     def subjects(self) -> set[str]:

@@ -29,6 +29,9 @@ class Area(Section):
         return self
 
 
+_WHOLE = Area()
+
+
 class FreezeSettings(Section):
     threshold: float = Field(
         5, ge=0, le=64, description="levels, 0 to 64; a small area that changes more is motion"
@@ -72,6 +75,22 @@ class DetectorSettings(Section):
     freeze: FreezeSettings = Field(default_factory=FreezeSettings)
     picture_loss: PictureLossSettings = Field(default_factory=PictureLossSettings)
     blocky: BlockySettings = Field(default_factory=BlockySettings)
+
+    @property
+    def has_masks(self) -> bool:
+        return bool(self.masks) or self.region != _WHOLE
+
+    @property
+    def unwatched(self) -> list[Area]:
+        """The masks, and the margins that the region leaves out."""
+        region = self.region
+        margins = (
+            ({"bottom": region.top}, region.top > 0),
+            ({"top": region.bottom}, region.bottom < 1),
+            ({"right": region.left}, region.left > 0),
+            ({"left": region.right}, region.right < 1),
+        )
+        return [*self.masks, *(Area(**edge) for edge, is_there in margins if is_there)]
 
     @model_validator(mode="after")
     def _something_is_watched(self) -> Self:

@@ -64,6 +64,9 @@ class CalibrationSettings(Section):
 class LinkSettings(Section):
     min_delay_s: float = Field(-2, ge=-18, le=18, description="seconds, -18 to 18")
     max_delay_s: float = Field(15, ge=-18, le=60, description="seconds, -18 to 60")
+    sensitivity: Literal["low", "normal", "high"] = Field(
+        "normal", description="low, normal or high"
+    )
     quality: QualitySettings = Field(default_factory=QualitySettings)
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
 

@@ -17,7 +17,7 @@ Findings = Iterator[tuple[KeyPath, str]]
 
 
 def broken_references(root: YamlNode) -> Iterator[Problem]:
-    for check in (_links, _measurers, _pairs, _changeovers, _addresses, _keys, _subjects):
+    for check in (_links, _measurers, _pairs, _changeovers, _gpis, _addresses, _keys, _subjects):
         for path, text in check(root):
             yield Problem(root.find(path)[0].line, path, text)
 
@@ -74,6 +74,17 @@ def _changeovers(root: YamlNode) -> Findings:
             yield path, f"no pair is named {name}; {suggestion(name, pairs)}"
         elif any(_parsed(root, ("pairs", name, "shift_b", axis), float) for axis in (0, 1)):
             yield path, f"leg b of {name} is sent shifted, so a switch cannot put it on air"
+
+
+def _gpis(root: YamlNode) -> Findings:
+    def line(path: KeyPath) -> tuple[str, str]:
+        return _text(root, (*path, "gpio")), _text(root, (*path, "chip"))
+
+    driven = {line(("outputs", index)) for index in range(len(_items(root, ("outputs",))))}
+    for link in _names(root, "links"):
+        number, chip = line(path := ("links", link, "opt_out", "gpi"))
+        if number and (number, chip) in driven:
+            yield (*path, "gpio"), f"GPIO {number} is an output too; choose another line"
 
 
 def _addresses(root: YamlNode) -> Findings:

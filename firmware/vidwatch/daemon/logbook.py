@@ -77,5 +77,5 @@ class Logbook:
 def summary(status: BoxStatus) -> str:
     """The line that `systemctl status` shows."""
     remarks = [f"{alarm.subject} {alarm.type}" for alarm in status.alarms if not alarm.shelved]
-    remarks += [f"{name} has no lock" for name, link in status.links.items() if not link.locked]
+    remarks += [f"{name} has no lock" for name, link in status.links.items() if not link.is_watched]
     return "; ".join([status.state, *remarks[:4], *status.problems[:1]])

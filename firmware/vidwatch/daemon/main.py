@@ -57,7 +57,9 @@ class Daemon:
 
         resources.enter_context(claimed(settings.state_dir))
         others = resources.enter_context(contextlib.ExitStack())
-        self._outputs = resources.enter_context(contextlib.closing(Outputs(settings.outputs)))
+        self._outputs = resources.enter_context(
+            contextlib.closing(Outputs(settings.outputs, settings.gpis))
+        )
         self._channel = SideChannel(settings, self.loop, time.monotonic, self._receive)
         others.callback(self._channel.close)
         saved, problem = load_handling(settings.state_dir)
@@ -127,6 +129,7 @@ class Daemon:
         self._channel.maintain()
         for peer, trouble in self._channel.troubles():
             core.explain(peer, trouble, now_s)
+        core.contacts = self._outputs.contacts
         core.tick(now_s)
         pairs, of_pairs = self.workers.pairs(now_s)
         changes = recorder.pass_on(core.judge(now_s, wall, of_pairs, pairs), now_s)
@@ -191,7 +194,7 @@ class Daemon:
             self.core.reconfigure(settings, time.monotonic(), restarted)
             self._channel.configure(settings)
             self._recorder.reconfigure(settings.history)
-            self._outputs.reconfigure(settings.outputs)
+            self._outputs.reconfigure(settings.outputs, settings.gpis)
             self._services.configure(settings.http, settings.snmp, settings.mqtt)
             log.info("reloaded %s", self._file)
         if announce:

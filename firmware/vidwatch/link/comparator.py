@@ -1,5 +1,6 @@
 """One stream of source features against one format of received video."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -10,124 +11,198 @@ from numpy.typing import NDArray
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
-from vidwatch.frame import VideoFormat
 from vidwatch.link.align.lock import DelayLock
+from vidwatch.link.align.match import FrameMatch, Visible
+from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.calibrator import Calibrator
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.calibration.corrector import Corrector
-from vidwatch.link.extraction import FeatureExtractor
+from vidwatch.link.conversion.aspect import AspectTrial
+from vidwatch.link.extraction import Showing
 from vidwatch.link.judge.comparison import Comparison
+from vidwatch.link.judge.logos import Patches
+from vidwatch.link.judge.measure import RowMaker
+from vidwatch.link.judge.parameters import DARK, TILE_DIFFERENCE
+from vidwatch.link.judge.row import Row
+from vidwatch.link.restorer import Restorer
 from vidwatch.link.source import SourceStream
-from vidwatch.link.stream.features import FrameFeatures, Plan
+from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures
 from vidwatch.link.stream.psnr import PsnrMeter, frame_mse
 from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmSecond
 from vidwatch.link.vqm_meter import VqmMeter
 from vidwatch.picture.analyser import AnalysedFrame
-from vidwatch.picture.watched import watched_cells
+from vidwatch.picture.unpack import Picture
 from vidwatch.work import Shed
 
 UNFIT_S = 1.5  # after so long, a wrong picture may be a link that has been moved or re-levelled
 DOUBT_S = 3.0, 15.0  # of lasting damage, between which the correction is checked
+NEAR_GAP_S = 1.0  # within which a slip is put down to frames that a capture has missed
+TRIAL_EVERY_S = 0.5  # of the aspects, while the picture fits badly
+POOR_FIT, POORER = 1.8, 2.0  # RMS probe error, and times the usual
+ASPECT_FIT, ASPECT_LEAD = 4.5, 0.6  # another aspect must fit so well, and that share of the error
 
 
 class Extracted(NamedTuple):
     features: FrameFeatures
-    usable: NDArray[np.uint8]  # 255 or 0 a probe. Each correction has an array of its own.
-    detail: float  # the received picture's mean variance within a cell
+    visible: Visible
+    texture: NDArray[np.float64]
+    matrix_hint: NDArray[np.float64] | None
 
 
 class Comparator:
-    """Until there is a `correction`, the link is taken to change only the picture's size."""
-
-    correction: Correction | None
-    corrector: Corrector
-    _extractor: FeatureExtractor
-    _usable: NDArray[np.uint8]
-
     def __init__(
         self,
         source: SourceStream,
-        received: VideoFormat,
+        scan: ScanConversion,
         settings: LinkSettings,
         detect: DetectorSettings,
         background: Executor,
         tally: Callable[[VqmSecond], None] | None = None,
     ) -> None:
-        sent = source.plan.format
-        self.source, self.received = source, received
-        by_fields = sent.interlaced and received.interlaced
-        self.lock = DelayLock(source.frames, sent.fps, source.early, source.reach, by_fields)
+        self.source, self.scan = source, scan
+        self.lock = DelayLock(source.frames, scan, source.early, source.reach)
+        self.restorer = Restorer(source.plan, scan, detect)
         self.calibrator = Calibrator(
-            sent, received, source.samples, settings.calibration, background
+            scan.sent, scan.received, source.samples, settings.calibration, background
         )
-        self.psnr = PsnrMeter(round(WINDOW_SECONDS * sent.fps))
-        self.vqm = VqmMeter(source, background, tally)
+        self.psnr = PsnrMeter(round(WINDOW_SECONDS * scan.received.fps))
+        self.vqm = VqmMeter(source, scan.received.fps, background, tally)
         self.trusted = not settings.calibration.enabled  # to be registered, though not calibrated
+        self.finds_conversions = True
         self.miscalibration = ""  # what the link does to the picture beyond the limits
         self.is_short_of_time = False  # so that this end takes no pictures for calibration
-        self._detect, self._limits, self._fps = detect, settings.calibration, sent.fps
-        self._unfit = self._impaired = 0
-        self._use(None)
+        self._limits, self._fps = settings.calibration, scan.received.fps
+        self._trial = AspectTrial(scan.sent, scan.received, self.restorer.signer)
+        self._rows = RowMaker(scan, source.plan.probe_grid)
+        self._logos: tuple[Patches, ...] = ()
+        self._latest: Picture | None = None
+        self._time_s, self._gap_until = math.inf, -1
+        self.match: FrameMatch | None = None  # the latest
+        self._was_locked = False
+        self._usual_error = POOR_FIT / POORER
+        self._trial_due = self._unfit = self._impaired = 0
 
     @property
-    def delay_s(self) -> float | None:
-        """How much later the video arrives than its features."""
-        if self.lock.time_map is None:
-            return None
-        return (self.lock.time_map.offset_frames - self.source.simultaneous) / self._fps
+    def delay_frames(self) -> int | None:
+        """In received frames, how much later the video arrives than its features."""
+        time_map = self.lock.time_map
+        return None if time_map is None else time_map.later(-self.source.simultaneous).delay
+
+    @property
+    def is_registered(self) -> bool:
+        """Whether both ends sample the same pixels, so that the probes can be believed."""
+        return self.trusted or self.restorer.correction is not None or self.lock.is_clean
 
     def extract(self, frame: AnalysedFrame, now_s: float) -> Extracted:
         """At capture, so by the delay as it is known then."""
-        number, lock, time_map = frame.picture.number, self.lock, self.lock.time_map
-        due = time_map.due(number) if time_map else None
-        sent = None if due is None else self.source.frames.get(due)
+        number, lock, restorer = frame.picture.number, self.lock, self.restorer
+        time_map, changes = lock.time_map, lock.changes
+        if (frame.time_s - self._time_s) * self._fps > GAP_PERIODS:
+            self._gap_until = number + round(NEAR_GAP_S * self._fps)
+        self._time_s = frame.time_s
+        shown = Showing(*map(time_map.due, range(number - 1, number + 2))) if time_map else None
+        sent = self.source.frames.get(shown.now) if shown else None
         plan = sent.plan if sent else self.source.plan
-        if plan is not self._extractor.plan and plan != self._extractor.plan:
-            self._extractor = FeatureExtractor(plan, received=True)
-        picture = self.corrector.correct(frame.picture)
-        frame.stopwatch.lap("correction")
-        features, second = self._extractor.extract(frame, picture, due)
-        if due is not None:
+        self._latest, features, second, texture, hint = restorer.extract(frame, plan, shown)
+        if shown:
+            is_measured = second and self.is_registered and restorer.can_measure(plan)
             self.vqm.add_received(
-                number, due, features.ati, second if second and self._can_measure(plan) else None
+                number, shown.now, features.ati, second if is_measured else None, restorer.matrix
             )
             frame.stopwatch.lap("vqm")
             self.is_short_of_time = frame.shed >= Shed.CALIBRATION
             if lock.is_locked and not self.is_short_of_time:
-                early = self.correction.delay_step if self.correction else 0
-                self.calibrator.offer(frame.picture, due + early, plan, now_s)
+                early = restorer.correction.delay_step if restorer.correction else 0
+                self.calibrator.offer(
+                    self._latest, shown.before + early, shown.now + early, plan, now_s
+                )
             frame.stopwatch.lap("calibration")
-        lock.observe(features, self.source.simultaneous)
-        if time_map and lock.time_map != time_map:
+        lock.observe(features, restorer.visible, self.source.simultaneous)
+        if time_map and lock.changes != changes:
             self._realigned(number)
-        return Extracted(features, self._usable, frame.picture.cells.detail())
+        return Extracted(features, restorer.visible, texture, hint)
+
+    def measure(self, extracted: Extracted) -> Row:
+        """The frame as its judge is told of it."""
+        row, restorer, score = (
+            self._rows.row(self.compare(extracted)),
+            self.restorer,
+            self.vqm.score,
+        )
+        if not row.is_even and row.shown_tile > TILE_DIFFERENCE:
+            row = row._replace(mse=None)  # the probes cannot tell which flat frame is shown
+        self.psnr.add(row.number, row.mse)
+        if row.has_logo:
+            self.psnr.forget_since(row.number - 3)
+            restorer.doubt_matrix()
+        if (logos := self._rows.damage.logos.found) != self._logos:
+            self._logos = logos
+            restorer.add_logos(tuple(restorer.signer.patches(*each) for each in logos))
+        if self.source.plan.vqm_blocks == 0 or not restorer.can_measure(self.source.plan):
+            return row._replace(vqm_from=-1)
+        if score is None:
+            return row
+        return row._replace(vqm=score.vqm, vqm_cause=self.vqm.cause, vqm_from=self.vqm.first_frame)
 
     def compare(self, extracted: Extracted) -> Comparison:
-        (features, usable, detail), lock = extracted, self.lock
-        is_current, time_map = usable is self._usable, lock.time_map
-        calibrated = is_current and (self.trusted or self.correction is not None)
-        match = lock.align(features, usable, self.source.simultaneous, calibrated)
-        if lock.time_map != time_map:
-            self._realigned(features.number)
-        registered = calibrated or (is_current and lock.is_clean)
-        mse = None
+        (features, visible, texture, hint), lock, restorer = extracted, self.lock, self.restorer
+        number, changes, before = features.number, lock.changes, lock.time_map
+        is_current = visible.probes is restorer.visible.probes
+        if restorer.was_reshaped_after(number):
+            return Comparison(number, features.symptoms, locked=lock.is_locked, excused=True)
+        calibrated = is_current and (self.trusted or restorer.correction is not None)
+        match = self.match = lock.align(features, visible, self.source.simultaneous, calibrated)
+        slip = 0
+        if lock.changes != changes:
+            self._realigned(number)
+            slip = (
+                round(before.position(number) - lock.time_map.position(number))
+                if before and lock.time_map
+                else 0
+            )
+        if match and hint is not None and is_current and self.finds_conversions:
+            match.weigh(restorer.explain(match.errors, hint, number), visible.probes)
+        if self._has_new_aspect(features, match):
+            return Comparison(
+                number, features.symptoms, locked=lock.is_locked, excused=True, retracts=True
+            )
+        self._was_locked = lock.is_locked
+        registered, mse = is_current and self.is_registered, None
         if match:
-            if registered and self._can_measure(match.source.plan):
+            restorer.fields.weigh(features, match)
+            if registered and restorer.can_measure(match.source.plan) and restorer.has_psnr(match):
                 mse = frame_mse(match.source, features)
-            self._unfit = self._unfit + 1 if match.fits_well is False else 0
+            self._unfit = (
+                self._unfit + 1 if match.fits_well is False and not features.symptoms.lost else 0
+            )
             if self._unfit == round(UNFIT_S * self._fps):
                 self.calibrator.request()
-        self.psnr.add(features.number, mse)
+        is_unseen = (
+            match is not None and match.core > POOR_FIT and self.source.missed(match.source.number)
+        )
         return Comparison(
-            features.number,
+            number,
             features.symptoms,
             features,
-            match,
+            None if is_unseen else match,
+            visible,
+            texture,
             locked=lock.is_locked,
             registered=registered,
             no_match=lock.has_no_match,
+            excused=is_unseen,
+            slip=slip,
             mse=mse,
-            detail=detail,
+            near_gap=number <= self._gap_until
+            or bool(
+                match
+                and self.source.missed(match.source.number, round(NEAR_GAP_S * self.scan.sent.fps))
+            ),
+            dead_air=self.source.origin_of_dead_air(
+                features.symptoms.lost or features.symptoms.empty
+            ),
+            field_order=restorer.fields.order(features, match, self.source.frames)
+            if match
+            else 0.0,
         )
 
     def suspect(self, is_impaired: bool) -> None:
@@ -137,25 +212,31 @@ class Comparator:
         if self._impaired == first:
             self.lock.doubt()
             self.calibrator.request()
+            self.restorer.doubt_matrix()
         elif not first < self._impaired < last:
             self.lock.end_doubt()
 
     def advance(self, number: int, now_s: float) -> None:
         """Collect whatever the background has finished."""
-        self.vqm.advance(number)
-        if correction := self.calibrator.advance(now_s):
-            self.correct(correction)
+        self.vqm.advance(number, now_s)
+        if correction := self.calibrator.advance(self.restorer.nominal, now_s):
+            self.correct(self._believed(correction))
 
     def correct(self, correction: Correction) -> None:
-        old = self.correction
+        restorer, old = self.restorer, self.restorer.correction
         self.lock.end_doubt()
         if old and old.close_to(correction):
-            self.correction = replace(old, valid_region=correction.valid_region)
+            restorer.correction = replace(old, valid_region=correction.valid_region)
             return
         self.lock.step(correction.delay_step - (old.delay_step if old else 0))
-        self._use(correction)
-        sent = self.source.plan.format
-        self.miscalibration = correction.errors_past(self._limits, sent, self.received)
+        restorer.use(restorer.aspect, correction)
+        ends = self.scan.sent, self.scan.received
+        self.miscalibration = correction.errors_past(self._limits, *ends, restorer.nominal)
+
+    def conclude(self) -> None:
+        """At the end of a file, calibrate from the pictures that are left."""
+        if correction := self.calibrator.conclude(self.restorer.nominal):
+            self.correct(self._believed(correction))
 
     def start_again(self) -> None:
         """Frame numbers no longer tell the delay, though the correction probably holds."""
@@ -163,23 +244,61 @@ class Comparator:
         self.psnr.forget_since(0)
         self.calibrator.request()
 
-    def _use(self, correction: Correction | None) -> None:
-        plan, received = self.source.plan, self.received
-        self.correction = correction
-        self.corrector = Corrector(
-            plan.format, received, correction or Correction.nominal(plan.format, received)
-        )
-        self._extractor = FeatureExtractor(plan, received=True)
-        signer = self._extractor.signer
-        cells = signer.cells_in(self.corrector.intact) & watched_cells(plan.format, self._detect)
-        self._usable = signer.wholly_within(cells) * np.uint8(255)
+    def _believed(self, found: Correction) -> Correction:
+        """Calibration needs the very frame that was sampled, which a converter may not show.
+
+        Where the probes fit as they are, they have the last word on the picture's place.
+        """
+        fields, present = self.restorer.fields, self.restorer.correction or self.restorer.nominal
+        is_converted = not self.scan.frame_for_frame or fields.is_deinterlaced or fields.was_swapped
+        if not (is_converted and self.lock.is_clean and self._usual_error < POOR_FIT):
+            return found
+        if found.close_to(replace(present, gain=found.gain, offset=found.offset)):
+            return replace(
+                present,
+                gain=found.gain,
+                offset=found.offset,
+                valid_region=found.valid_region,
+                unblanked=found.unblanked,
+            )
+        return replace(present, valid_region=present.valid_region or self.restorer.nominal_region)
+
+    def _has_new_aspect(self, features: FrameFeatures, match: FrameMatch | None) -> bool:
+        """The first frame that fits badly is tried under every aspect before it is judged."""
+        seen, latest, restorer = features.symptoms, self._latest, self.restorer
+        limit = max(POOR_FIT, POORER * self._usual_error)
+        if match and match.core <= limit and match.error <= POORER * limit:
+            self._usual_error += (match.core - self._usual_error) / self._fps
+            self._trial_due = min(self._trial_due, features.number + 3)
+            return False
+        if (
+            latest is None
+            or seen.empty
+            or features.number < self._trial_due
+            or not self.finds_conversions
+        ):
+            return False
+        self._trial_due = features.number + round(TRIAL_EVERY_S * self._fps)
+        # The frame's own picture may be gone by now, and then the oldest that is left stands in.
+        luma = latest.earlier(min(latest.number - features.number, len(latest.past)))
+        trials = self._trial.probes(latest.luma if luma is None else luma, restorer.correction)
+        errors = {aspect: self.lock.least_error(*each) for aspect, each in trials.items()}
+        best = min(errors, key=errors.__getitem__)
+        lead = ASPECT_LEAD / 2 if seen.blank > DARK else ASPECT_LEAD
+        if best is restorer.aspect or errors[best] > min(
+            ASPECT_FIT, lead * errors[restorer.aspect]
+        ):
+            return False
+        restorer.reshape(best, latest.number, is_sure=self.is_registered and self.lock.is_locked)
+        self._rows, self._logos = RowMaker(self.scan, self.source.plan.probe_grid), ()
+        self.lock.excuse()
+        self.calibrator.start_again()
+        self.calibrator.request()
+        self.psnr.forget_since(features.number - 2)
+        return True
 
     def _realigned(self, number: int) -> None:
+        if not self._was_locked:
+            self.vqm.start_again()
         self.calibrator.start_again()
         self.psnr.forget_since(max(self.lock.slipped_at, number - round(2 * self._fps)))
-
-    def _can_measure(self, plan: Plan) -> bool:
-        """J.240 5.5: only on pixels that both ends have."""
-        if not (self.trusted or self.correction or self.lock.is_clean):
-            return False
-        return self.corrector.intact.contains(plan.crop or plan.format.whole)

@@ -6,7 +6,7 @@ import math
 from vidwatch.config.monitoring import SideChannelSettings, block_size
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.wire import default_bytes
-from vidwatch.link.stream import frames, packet
+from vidwatch.link.stream import frames, packet, supplement
 from vidwatch.link.stream.features import Plan
 from vidwatch.link.stream.j240 import BlockLayout
 from vidwatch.link.stream.packet import FEATURE_OVERHEAD_BYTES
@@ -24,7 +24,7 @@ PACKET_BITS = 8 * (FEATURE_OVERHEAD_BYTES + packet.HEADER.size)
 VQM_GRID_BITS = 64
 LOW_VQM_BITS = 9500  # a second; with ati, under the paper's 10 kb/s
 LEAST_PROBES = 12
-PSNR_SHARE, ENOUGH_PSNR_BITS = 0.55, 52_000
+PSNR_SHARE, ENOUGH_PSNR_BITS = 0.45, 40_000
 
 
 def batch_frames(format: VideoFormat, settings: SideChannelSettings) -> int:
@@ -33,14 +33,24 @@ def batch_frames(format: VideoFormat, settings: SideChannelSettings) -> int:
 
 
 @functools.lru_cache(maxsize=64)
-def make_plan(format: VideoFormat, settings: SideChannelSettings, crop: Region | None) -> Plan:
-    """Only the regions depend on `crop`, so a new crop leaves the probes comparable."""
+def make_plan(
+    format: VideoFormat,
+    settings: SideChannelSettings,
+    crop: Region | None,
+    masks: tuple[Region, ...] | None = (),
+) -> Plan:
+    """Only the regions depend on `crop` and `masks`, so new ones leave the probes comparable."""
     whole, fps, is_low = Region.whole(format.width, format.height), format.fps, _is_low(settings)
     total = 1000 * MARGIN * (settings.kbps or (SD_KBPS if format.height <= SD_LINES else HD_KBPS))
     sample_every_s = max(1, math.ceil(8 * default_bytes(format) / (0.085 * total)))
 
     left = total - fps * frames.frame_bits(1 + format.interlaced, LEAST_PROBES)
     left -= (PACKET_BITS + 8 * frames.HEADER_BYTES + 8) * fps / batch_frames(format, settings)
+    if not is_low:
+        left -= fps * supplement.frame_bits(format.interlaced, LEAST_PROBES)
+        left -= (
+            (PACKET_BITS + 8 * supplement.HEADER.size + 8) * fps / batch_frames(format, settings)
+        )
     left -= (PACKET_BITS + 8 * default_bytes(format)) / sample_every_s + PACKET_BITS + VQM_GRID_BITS
 
     vqm_bits = min(left, LOW_VQM_BITS) if is_low else min(left / 2, 0.4 * total)
@@ -48,10 +58,11 @@ def make_plan(format: VideoFormat, settings: SideChannelSettings, crop: Region |
     vqm_blocks = grid.blocks if grid else 0
     left = max(0, left - vqm_blocks * VQM_BLOCK_BITS)
 
-    psnr_bits = 0 if is_low else min(PSNR_SHARE * left, max(ENOUGH_PSNR_BITS, total / 5))
+    psnr_bits = 0 if is_low else min(PSNR_SHARE * left, max(ENOUGH_PSNR_BITS, total / 6))
     scattered = min(int(psnr_bits / fps / settings.psnr_bits), MAX_SCATTERED, format.width)
     left -= scattered * settings.psnr_bits * fps
-    probes = min(MAX_PROBES, LEAST_PROBES + int(left / fps / frames.PROBE_BITS))
+    probe_bits = frames.PROBE_BITS * (2 if format.interlaced and not is_low else 1)
+    probes = min(MAX_PROBES, LEAST_PROBES + int(left / fps / probe_bits))
 
     rows, columns = probe_grid(format.width, format.height, probes)
 
@@ -60,7 +71,7 @@ def make_plan(format: VideoFormat, settings: SideChannelSettings, crop: Region |
         blocks = BlockLayout(
             crop or whole, 0, *block_size(settings.psnr_block), settings.psnr_equation
         )
-    return Plan(
+    plan = Plan(
         format=format,
         crop=crop,
         blocks=blocks,
@@ -68,7 +79,9 @@ def make_plan(format: VideoFormat, settings: SideChannelSettings, crop: Region |
         probe_grid=(rows, min(columns, MAX_PROBES_A_SIDE)),
         vqm_blocks=vqm_blocks,
         sample_every=sample_every_s * second_frames(fps),
+        supplemented=not is_low,
     )
+    return plan if is_low or masks is None else plan.masked(masks)
 
 
 def _is_low(settings: SideChannelSettings) -> bool:

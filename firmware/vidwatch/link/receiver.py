@@ -10,12 +10,14 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.events import Event, EventType, Fault, Health
 from vidwatch.frame import VideoFormat
-from vidwatch.link.align.lock import FrameMatch
+from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.comparator import Comparator, Extracted
-from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.decision import LinkJudge
+from vidwatch.link.judge.row import Row
+from vidwatch.link.masks import MAX_MASKS
 from vidwatch.link.side_channel import BitRateMeter, Lateness
 from vidwatch.link.source import SourceStream
+from vidwatch.link.stream.features import Plan
 from vidwatch.link.stream.frames import decode_frames
 from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.vqm.score import VqmSecond
@@ -25,7 +27,6 @@ from vidwatch.status import LinkSight
 from vidwatch.tracking import FaultLog, RunTracker
 
 NETWORK_S = 0.5  # allowed for features to arrive
-RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
 BATCH_S = 0.1  # each frame's pixels flush the judge's code from the cache, so it takes several
 CATCH_UP_FRAMES = 3  # judged beyond a batch, so that a queue never makes a new frame late
 
@@ -61,7 +62,8 @@ class Receiver:
         self.judge: LinkJudge | None = None  # from the first received frame
         self.comparator: Comparator | None = None  # once both ends are known and can be compared
         self.incomparable = ""  # why they cannot
-        self.match: FrameMatch | None = None  # of the latest frame, if it had a source frame
+        self.is_paired = False  # the latest frame had a source frame
+        self._opted_out = False
         self.rate = BitRateMeter()
         self.lateness = Lateness(self._wait_s)
         self._log = FaultLog(name)
@@ -71,6 +73,7 @@ class Receiver:
         self._miscalibration = RunTracker(type=EventType.CALIBRATION)
         self._queue: deque[_Waiting] = deque()
         self._batch = 1
+        self._early: Packet | None = None
         self._past_streams: deque[int] = deque(maxlen=8)
         self._heard_s = -math.inf
         self._stale_since_s = math.inf  # since when no packet that came has been news
@@ -79,11 +82,23 @@ class Receiver:
     @property
     def crop(self) -> Region | None:
         """What the link asks its source to measure."""
-        correction = self.comparator.correction if self.comparator else None
-        return correction.valid_region if correction else None
+        return (
+            self.comparator.restorer.crop(self.comparator.source.plan) if self.comparator else None
+        )
+
+    @property
+    def masks(self) -> tuple[Region, ...]:
+        """And to leave out."""
+        return self.comparator.restorer.masks[: MAX_MASKS + 1] if self.comparator else ()
 
     def is_hearing(self, now_s: float) -> bool:
         return not self._live or now_s - self._heard_s <= self._wait_s
+
+    def opt_out(self, is_so: bool) -> None:
+        """Meanwhile the received picture is watched alone, and the delay is kept."""
+        self._opted_out = is_so
+        for waiting in self._queue if is_so else ():
+            waiting.extracted = None
 
     def calibrate(self) -> None:
         if self.comparator:
@@ -95,12 +110,19 @@ class Receiver:
             self._receive_frames(packet, now_s)
         elif self.source and packet.stream == self.source.id:
             self.source.add_packet(packet)
+        elif packet.kind == PacketKind.SUPPLEMENT:
+            self._early = packet  # it comes just before the batch that begins a stream
         self.rate.add(data, now_s)
+
+    def presume(self, plan: Plan) -> None:
+        """Be ready for stream 0 before its first packet, so as to say what it should measure."""
+        self.source = SourceStream(0, plan, self._settings)
+        self._start_comparing()
 
     def expect(self, format: VideoFormat) -> LinkJudge:
         """Be ready for frames of this format."""
         if self.judge is None or self.judge.format != format:
-            self.judge = LinkJudge(format, self._detect, self._settings.quality)
+            self.judge = LinkJudge(format, self._detect, self._settings)
             self._batch = max(1, int(BATCH_S * format.fps)) if self._live else 1
             self._start_comparing()
         return self.judge
@@ -113,7 +135,11 @@ class Receiver:
         if not (frame.symptoms.still or frame.symptoms.lost or frame.symptoms.empty):
             self._moving_s = now_s
         self._latest = (number, now_s) if self._live else None
-        extracted = self.comparator.extract(frame, now_s) if self.comparator else None
+        extracted = (
+            self.comparator.extract(frame, now_s)
+            if self.comparator and not self._opted_out
+            else None
+        )
         self._queue.append(_Waiting(number, frame.time_s, now_s, frame.symptoms, extracted))
         ended = self.advance(now_s) if len(self._queue) >= self._batch else []
         frame.stopwatch.lap("comparison")
@@ -135,7 +161,7 @@ class Receiver:
         while self._queue:
             ended += self._judge(self._queue.popleft(), now_s)
         self._miscalibration.close()
-        self.match = self._latest = None
+        self.is_paired, self._latest = False, None
         ended += (self.judge.finish() if self.judge else []) + self._miscalibration.take_events()
         self._log.end(ended, now_s)
         if self.source:
@@ -163,13 +189,15 @@ class Receiver:
                 return
             self._past_streams += [source.id] if source else []
             source = self.source = SourceStream(packet.stream, frames[0].plan, self._settings)
+            if self._early and self._early.stream == packet.stream:
+                source.add_packet(self._early)
             self.lateness = Lateness(self._wait_s)
             self._start_comparing()
         received_number = None
         if self._latest and self.judge:
             received_number = self._latest[0] + (now_s - self._latest[1]) * self.judge.format.fps
         if source.add_frames(frames, received_number):
-            self._gap_s = now_s if source.follows_gap(frames[0].number) else self._gap_s
+            self._gap_s = now_s if source.has_gap else self._gap_s
             self._heard_s, self._stale_since_s = now_s, math.inf
             self.lateness.add(frames[-1].time_s, now_s)
 
@@ -178,12 +206,12 @@ class Receiver:
             return
         sent, format = self.source.plan.format, self.judge.format
         self.comparator, self.incomparable = None, ""
-        if abs(sent.fps / format.fps - 1) <= RATE_TOLERANCE:
-            ends = self.source, format, self._settings, self._detect
+        if scan := ScanConversion.between(sent, format):
+            ends = self.source, scan, self._settings, self._detect
             self.comparator = Comparator(*ends, self._background, self._tally)
         else:
             self.incomparable = (
-                f"{sent} is sent and {format} arrives; different frame rates "
+                f"{sent} is sent and {format} arrives; frame rates so far apart "
                 "cannot be compared, so the received picture is watched alone"
             )
         for waiting in self._queue:
@@ -194,31 +222,30 @@ class Receiver:
             return True
         if now_s - waiting.since_s >= self._wait_s or not self.is_hearing(now_s):
             return True
-        features, usable, _ = waiting.extracted
+        features, usable = waiting.extracted[:2]
         return not self.comparator.lock.wants_later_frames(features, usable)
 
     def _judge(self, waiting: _Waiting, now_s: float) -> list[Event]:
         comparator, judge, number = self.comparator, self.judge, waiting.number
         assert judge is not None
-        comparison, errors = Comparison(number, waiting.symptoms), ""
+        row, errors = Row(number, waiting.symptoms), ""
         if comparator and waiting.extracted:
             if self._live and self.lateness.is_queued(now_s):
                 comparator.lock.excuse()
             if self.is_hearing(now_s):
-                comparison = comparator.compare(waiting.extracted)
+                row = comparator.measure(waiting.extracted)
             comparator.advance(number, now_s)
             comparator.suspect(self._live and judge.is_impaired)
-            judge.update_vqm(comparator.vqm.score, comparator.vqm.first_frame)
             errors = comparator.miscalibration
-        self.match = comparison.match
+        self.is_paired = row.sent is not None or (row.excused and self.is_paired)
         if errors:
             self._miscalibration.extend(number).detail = errors
         else:
             self._miscalibration.close()
-        ended = judge.update(comparison) + self._miscalibration.take_events()
+        ended = judge.update(row) + self._miscalibration.take_events()
         self._health.received.update(dict.fromkeys(judge.absent, waiting.time_s))
         self._health.sent.update(dict.fromkeys(judge.absent_at_source, waiting.time_s))
         self._judged_s = now_s if judge.has_judged else self._judged_s
-        if comparator and comparison.locked and comparison.match:
-            self._delay_s = comparator.delay_s
+        if comparator and row.locked and row.sent:
+            self._delay_s = (comparator.delay_frames or 0) / judge.format.fps
         return ended

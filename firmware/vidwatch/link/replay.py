@@ -7,23 +7,26 @@ known, so its result is what two locked boxes would have said.
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.config.monitoring import CalibrationSettings, LinkSettings, SideChannelSettings
+from vidwatch.config.monitoring import LinkSettings, SideChannelSettings
 from vidwatch.errors import InputError
 from vidwatch.events import Event
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.align.states import LockState
 from vidwatch.link.calibration.correction import Correction
+from vidwatch.link.comparator import Comparator
+from vidwatch.link.conversion.aspect import FULL, Aspect
+from vidwatch.link.conversion.matrix import Matrix
 from vidwatch.link.receiver import Receiver
 from vidwatch.link.sender import Sender
 from vidwatch.link.status import calibration_status
+from vidwatch.link.stream.features import Plan
 from vidwatch.link.stream.packet import FEATURE_OVERHEAD_BYTES
 from vidwatch.link.vqm.score import ClipScorer, VqmScore, VqmSecond
 from vidwatch.picture.analyser import AnalysedFrame, Analyser
-from vidwatch.region import Region
 from vidwatch.status import Calibration
 from vidwatch.timeline import TimeMap
 from vidwatch.work import InlineExecutor
@@ -33,7 +36,16 @@ Video = Callable[[], Iterable[Frame]]  # from the start, each time that it is ca
 # The source runs so far ahead that delays of 15 s either way are found.
 SEARCH_LEAD_S, SEARCH = 16, LinkSettings(min_delay_s=0, max_delay_s=31)
 LEAD_S = 3  # and so far ahead of the frame that is due, in the replay
-GIVEN = CalibrationSettings(enabled=False)  # the correction is known already
+ENOUGH_S = 20  # of a lock whose probes fit; across a conversion, calibration may never settle
+
+
+@dataclass(frozen=True, slots=True)
+class Ends:
+    """The settings of the two boxes."""
+
+    side_channel: SideChannelSettings = field(default_factory=SideChannelSettings)
+    link: LinkSettings = field(default_factory=LinkSettings)
+    detect: DetectorSettings = field(default_factory=DetectorSettings)  # the receiver's
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,33 +57,39 @@ class Result:
     side_channel_kbps: float
     events: list[Event]
     calibration: Calibration
+    conversion: str = ""  # what the link does to the picture when it is well
     note: str = ""  # what is not measured, and why
 
 
 @dataclass(frozen=True, slots=True)
 class _FirstPass:
-    offset: int = 0
+    time_map: TimeMap | None = None
     locked: bool = True
-    correction: Correction | None = None
     registered: bool = True
     no_match: bool = False
+    correction: Correction | None = None
+    aspect: Aspect = FULL
+    matrix: Matrix = Matrix.SAME
+
+    def apply_to(self, comparator: Comparator) -> None:
+        comparator.restorer.use(self.aspect, None)
+        comparator.restorer.use_matrix(self.matrix)
+        if self.correction:
+            comparator.correct(self.correction)
 
 
 def compare(
-    source: Video,
-    received: Video,
-    *,
-    calibrate: bool = True,
-    side_channel: SideChannelSettings | None = None,
+    source: Video, received: Video, *, calibrate: bool = True, ends: Ends | None = None
 ) -> Result:
-    found = _first_pass(source, received) if calibrate else _FirstPass()
-    return _replay(source, received, found, side_channel or SideChannelSettings(), calibrate)
+    ends = ends or Ends()
+    found = _first_pass(source, received, ends.detect) if calibrate else _FirstPass()
+    return _replay(source, received, found, ends, calibrate)
 
 
-def _analysed(video: Video, name: str) -> Iterator[AnalysedFrame]:
+def _analysed(video: Video, name: str, detect: DetectorSettings) -> Iterator[AnalysedFrame]:
     analyser: Analyser | None = None
     for frame in video():
-        analyser = analyser or Analyser(frame.format, DetectorSettings())
+        analyser = analyser or Analyser(frame.format, detect)
         if frame.format != analyser.format:
             raise InputError(
                 f"the {name} video changes from {analyser.format} to {frame.format} at frame "
@@ -85,15 +103,22 @@ def _analysed(video: Video, name: str) -> Iterator[AnalysedFrame]:
 class _Source:
     """The sending box, which is run on as far as the link needs."""
 
-    def __init__(self, video: Video, settings: SideChannelSettings, crop: Region | None) -> None:
-        frames = _analysed(video, "source")
+    def __init__(self, video: Video, settings: SideChannelSettings) -> None:
+        frames = _analysed(video, "source", DetectorSettings())
         first = next(frames)
         self.format = first.picture.format
         self.frames = self.bytes = 0
         self.has_ended = False
         self._frames = chain([first], frames)
         self._sender = Sender(self.format, settings, 0, InlineExecutor())
-        self._sender.crop_to(crop)
+
+    @property
+    def plan(self) -> Plan:
+        return self._sender.plan
+
+    def serve(self, link: Receiver) -> None:
+        """Measure from now on what the link asks for."""
+        self._sender.crop_to(link.crop, link.masks)
 
     def run_to(self, frames: float, link: Receiver | None) -> None:
         while self.frames < frames and not self.has_ended:
@@ -110,119 +135,146 @@ class _Source:
 
 
 def _open_link(
-    received: Video, settings: LinkSettings, tally: Callable[[VqmSecond], None] | None = None
+    received: Video,
+    settings: LinkSettings,
+    detect: DetectorSettings,
+    tally: Callable[[VqmSecond], None] | None = None,
 ) -> tuple[Receiver, VideoFormat, Iterator[AnalysedFrame]]:
-    frames = _analysed(received, "received")
+    frames = _analysed(received, "received", detect)
     first = next(frames)
-    link = Receiver("", settings, DetectorSettings(), InlineExecutor(), tally, live=False)
+    link = Receiver("", settings, detect, InlineExecutor(), tally, live=False)
     link.expect(first.picture.format)
     return link, first.picture.format, chain([first], frames)
 
 
-def _first_pass(source: Video, received: Video, known_offset: int | None = None) -> _FirstPass:
-    sender = _Source(source, SideChannelSettings(), None)
-    link, format, frames = _open_link(received, SEARCH)
-    fps = format.fps
-    sender.run_to(SEARCH_LEAD_S * fps, link)
+def _uncalibrated(settings: LinkSettings) -> LinkSettings:
+    """For a link whose correction is known already."""
+    calibration = settings.calibration.model_copy(update={"enabled": False})
+    return settings.model_copy(update={"calibration": calibration})
+
+
+def _first_pass(
+    source: Video, received: Video, detect: DetectorSettings, known: _FirstPass | None = None
+) -> _FirstPass:
+    sender = _Source(source, SideChannelSettings())
+    link, format, frames = _open_link(received, SEARCH, detect)
+    fps, lead = format.fps, SEARCH_LEAD_S * sender.format.fps
+    sender.run_to(lead, link)
     if (comparator := link.comparator) is None:
         return _FirstPass(locked=False)
-    lock = comparator.lock
-    if known_offset is not None:
-        lock.assume(TimeMap.of_frames(known_offset), LockState.LOCKED)
-    corrector, fits = comparator.corrector, Counter[bool | None]()
-    guess: tuple[int, int] | None = None  # the first frame that matched any, and its offset
-    offsets: list[int] = []  # while locked, since the latest correction
-    opening: int | None = None  # the offset before any slip
+    lock, restorer = comparator.lock, comparator.restorer
+    if known and known.time_map:
+        known.apply_to(comparator)
+        lock.assume(known.time_map, LockState.LOCKED)
+    corrector, fits = restorer.corrector, Counter[bool | None]()
+    guess: tuple[int, TimeMap] | None = None  # the first frame that matched any, and by which map
+    maps: list[TimeMap] = []  # while locked, since the latest correction
+    opening: TimeMap | None = None  # before any slip
     for frame in frames:
-        number, before, slipped_at = frame.picture.number, lock.time_map, lock.slipped_at
-        sender.run_to(number + SEARCH_LEAD_S * fps, link)
+        number, changes, slipped_at = frame.picture.number, lock.changes, lock.slipped_at
+        sender.run_to(number * comparator.scan.rate + lead, link)
         link.add(frame, frame.time_s)
-        fits[link.match.fits_well if link.match else None] += 1
-        if comparator.corrector is not corrector:
-            corrector, offsets = comparator.corrector, []
+        fits[comparator.match.fits_well if comparator.match else None] += 1
+        if restorer.corrector is not corrector:
+            corrector, maps = restorer.corrector, []
         if (time_map := lock.time_map) is None:
             continue
-        guess = guess or (number, time_map.offset_frames)
+        guess = guess or (number, time_map)
         if not lock.is_locked:
             continue
-        offsets.append(time_map.offset_frames)
-        if opening is None or (time_map != before and lock.slipped_at == slipped_at):
-            opening = time_map.offset_frames
+        maps.append(time_map)
+        if opening is None or (lock.changes != changes and lock.slipped_at == slipped_at):
+            opening = time_map
         is_source_used_up = sender.has_ended and time_map.due(number) >= sender.frames
-        if is_source_used_up or (comparator.calibrator.is_settled and len(offsets) >= fps):
+        is_fitting = restorer.words and comparator.is_registered and len(maps) > ENOUGH_S * fps
+        if (
+            is_source_used_up
+            or is_fitting
+            or (comparator.calibrator.is_settled and len(maps) >= fps)
+        ):
             break
-    if correction := comparator.calibrator.conclude():
-        comparator.correct(correction)
-        offsets = offsets if comparator.corrector is corrector else []
-    correction, is_matched = comparator.correction, fits[True] > fits[False]
-    if lock.is_locked and lock.time_map:
-        if correction is None and known_offset is None:
-            return _first_pass(source, received, opening)  # a short clip: use all of it
-        offset = offsets[0] if offsets else lock.time_map.offset_frames
-        if correction and offset > (fps if offset == opening else 0):
-            offset = _opening_offset(source, received, correction, offset)
-        return _FirstPass(offset, True, correction, is_matched or correction is not None)
+    comparator.conclude()
+    maps = maps if restorer.corrector is corrector else []
+    correction = restorer.correction
+    found = _FirstPass(
+        registered=fits[True] > fits[False],
+        correction=correction,
+        aspect=restorer.aspect,
+        matrix=restorer.matrix,
+    )
+    if lock.is_locked and lock.time_map and opening:
+        if correction is None and known is None and len(maps) <= ENOUGH_S * fps:
+            # A short clip: use all of it.
+            return _first_pass(source, received, detect, replace(found, time_map=opening))
+        time_map = maps[0] if maps else lock.time_map
+        found = replace(found, time_map=time_map, registered=found.registered or bool(correction))
+        if correction and time_map.delay > (fps if time_map.delay == opening.delay else 0):
+            return replace(found, time_map=_opening(source, received, detect, found) or time_map)
+        return found
+    found = replace(found, locked=False, no_match=lock.is_unlike)
+    if guess is None:
+        return found
     # Whatever comes before a still may be there only because of the delay.
-    offset = 0 if guess is None else max(guess) if lock.is_still else guess[1]
-    return _FirstPass(offset, False, correction, is_matched, no_match=lock.is_unlike)
+    number, time_map = guess
+    later = max(0, number - time_map.delay) * time_map.rate if lock.is_still else 0
+    return replace(found, time_map=time_map.later(float(later)))
 
 
-def _opening_offset(source: Video, received: Video, correction: Correction, offset: int) -> int:
-    """The frames that `offset` leaves with no partner may have one: the delay grew after them."""
-    sender = _Source(source, SideChannelSettings(), None)
-    link, format, frames = _open_link(received, SEARCH.model_copy(update={"calibration": GIVEN}))
-    sender.run_to(SEARCH_LEAD_S * format.fps, link)
-    assert link.comparator is not None
-    link.comparator.correct(correction)
+def _opening(
+    source: Video, received: Video, detect: DetectorSettings, found: _FirstPass
+) -> TimeMap | None:
+    """The frames that the map leaves with no partner may have one: the delay grew after them."""
+    sender = _Source(source, SideChannelSettings())
+    link, format, frames = _open_link(received, _uncalibrated(SEARCH), detect)
+    lead = SEARCH_LEAD_S * sender.format.fps
+    sender.run_to(lead, link)
+    assert link.comparator and found.time_map
+    found.apply_to(link.comparator)
     lock = link.comparator.lock
-    for frame in islice(frames, offset + round(format.fps)):
-        sender.run_to(frame.picture.number + SEARCH_LEAD_S * format.fps, link)
+    for frame in islice(frames, found.time_map.delay + round(format.fps)):
+        sender.run_to(frame.picture.number * found.time_map.rate + lead, link)
         link.add(frame, frame.time_s)
-        if lock.is_locked and lock.time_map:
-            return lock.time_map.offset_frames
-    return offset
+        if lock.is_locked:
+            return lock.time_map
+    return None
 
 
-def _replay(
-    source: Video,
-    received: Video,
-    found: _FirstPass,
-    side_channel: SideChannelSettings,
-    follow: bool,
-) -> Result:
-    correction = found.correction
-    sender = _Source(source, side_channel, correction.valid_region if correction else None)
+def _replay(source: Video, received: Video, found: _FirstPass, ends: Ends, follow: bool) -> Result:
+    sender = _Source(source, ends.side_channel)
     scorer = ClipScorer(sender.format.fps)
-    link, format, arriving = _open_link(received, LinkSettings(calibration=GIVEN), scorer.take)
-    fps = format.fps
-    sender.run_to(fps, link)
+    delays = LinkSettings().model_dump(include={"min_delay_s", "max_delay_s"})
+    settings = _uncalibrated(ends.link).model_copy(update=delays)
+    link, format, arriving = _open_link(received, settings, ends.detect, scorer.take)
+    link.presume(sender.plan)
     if comparator := link.comparator:
-        comparator.trusted = found.registered
-        if correction:
-            comparator.correct(correction)
+        comparator.trusted, comparator.finds_conversions = found.registered, follow
+        found.apply_to(comparator)
         state = LockState.GIVEN_NO_MATCH if found.no_match else LockState.GIVEN
         is_followed = follow and found.locked and found.registered
-        time_map = TimeMap.of_frames(found.offset)
+        time_map = found.time_map or TimeMap(0, comparator.scan.rate)
         comparator.lock.assume(time_map, LockState.LOCKED if is_followed else state)
 
     events: list[Event] = []
-    offsets: Counter[int] = Counter()
+    delays_seen: Counter[int] = Counter()
+    words: Counter[str] = Counter()
     frames = 0
     for frame in arriving:
         frames += 1
         time_map = (comparator.lock.time_map if comparator else None) or TimeMap(0)
         due = time_map.due(frame.picture.number)
-        sender.run_to(due + LEAD_S * fps, link)
+        sender.serve(link)
+        sender.run_to(due + LEAD_S * sender.format.fps, link)
         # Frames that have no partner only because of the delay are no event.
         if comparator is None or 0 <= due < sender.frames:
             events += link.add(frame, frame.time_s)
-            offsets[time_map.offset_frames] += 1
-        if comparator and frames == 1 and correction and correction.reframed:
+            delays_seen[time_map.delay] += 1
+            words[comparator.restorer.words if comparator else ""] += 1
+        if comparator and frames == 1 and found.correction and found.correction.reframed:
             comparator.psnr.forget_since(0)  # one of its fields came before the file begins
     events += link.stop(0)
     sender.run_to(math.inf, None)
 
-    delay = offsets.most_common(1)[0][0] if found.locked and offsets else None
+    delay = delays_seen.most_common(1)[0][0] if found.locked and delays_seen else None
     if comparator is None:
         calibration = Calibration()
     elif follow:
@@ -231,20 +283,24 @@ def _replay(
         assumed = Correction.nominal(sender.format, format)
         scales = assumed.scale_x, assumed.scale_y
         calibration = Calibration(0, 0, 0, *scales, 1.0, 0.0, sender.format.whole, False)
+    no_psnr = comparator.restorer.no_psnr if comparator else link.incomparable
     result = Result(
         frames=frames,
-        fps=fps,
-        psnr_db=comparator.psnr.overall_db if comparator else None,
+        fps=format.fps,
+        psnr_db=comparator.psnr.overall_db if comparator and not no_psnr else None,
         vqm=scorer.score(),
         side_channel_kbps=sender.bytes * 8 / 1000 * sender.format.fps / sender.frames,
         events=sorted(events, key=lambda event: event.first_frame),
         calibration=calibration,
+        conversion=next((each for each, _ in words.most_common() if each), ""),
     )
-    has_psnr = comparator is not None and comparator.source.plan.blocks is not None
-    return replace(result, note=link.incomparable or _note(result, found, follow, has_psnr))
+    note = link.incomparable or _note(result, found, follow, no_psnr)
+    return replace(
+        result, note=note or ("" if sender.plan.blocks else "the side channel has no room for PSNR")
+    )
 
 
-def _note(result: Result, found: _FirstPass, calibrate: bool, has_psnr: bool) -> str:
+def _note(result: Result, found: _FirstPass, calibrate: bool, no_psnr: str) -> str:
     if not found.registered:
         unmatched = "the two could not be matched pixel for pixel, so PSNR and VQM are not measured"
         if found.no_match:
@@ -252,8 +308,8 @@ def _note(result: Result, found: _FirstPass, calibrate: bool, has_psnr: bool) ->
         return f"{unmatched}; calibration cannot tell yet, as with still, blank or short video"
     if not found.locked:
         return "cannot tell the delay yet: the video is too still or too short"
+    if no_psnr:
+        return no_psnr
     if calibrate and found.correction is None:
         return "calibration cannot tell yet: the video is too still, too dark or too short"
-    if result.vqm is None:
-        return "the VQM needs 4 s of video, at least 96 pixels each way"
-    return "" if has_psnr else "the side channel has no room for PSNR"
+    return "the VQM needs 4 s of video, at least 96 pixels each way" if result.vqm is None else ""

@@ -1,16 +1,17 @@
 """What a link has been sent by its source. It outlasts a change of the received format."""
 
-import math
 from collections import deque
 
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.errors import WireError
+from vidwatch.events import Origin
 from vidwatch.link.align.motion_search import WINDOW_S
 from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.calibration.sample import Sample
 from vidwatch.link.calibration.wire import decode_sample
 from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan
 from vidwatch.link.stream.packet import Packet, PacketKind
+from vidwatch.link.stream.supplement import add_supplement
 from vidwatch.link.vqm.extractor import BlockFeatures
 from vidwatch.link.vqm.grid import second_frames
 from vidwatch.link.vqm.wire import decode_second
@@ -18,6 +19,8 @@ from vidwatch.link.vqm.wire import decode_second
 MARGIN_S = 0.75  # on the delay range, for batching and the network
 SPARE_S = 5.0  # of frames kept beyond what a search reads
 SAMPLES_KEPT = 80
+SUPPLEMENTS_KEPT = 8
+BRIEF_S = 1.0  # a shorter still or black at the source explains no dead air that lasts
 ARRIVALS = 30  # packets, of which the quickest tells the side channel's own delay
 
 
@@ -31,10 +34,14 @@ class SourceStream:
         self.early = round(early_s * fps)
         self.reach = round((early_s + max(0, MARGIN_S + settings.max_delay_s)) * fps)
         kept = self.reach + round(WINDOW_S * fps) + round(SPARE_S * fps)
-        self.frames = FeatureRing(kept, plan.probes)
+        self.frames = FeatureRing(kept, plan.probes, plan.format.interlaced)
         self.seconds: dict[int, BlockFeatures] = {}  # the VQM's, by their first frame
         self.samples: dict[int, Sample] = {}  # calibration's
-        self._first = math.inf  # frame
+        self.has_gap = False  # before the newest batch
+        self._gaps: deque[range] = deque(maxlen=16)
+        self._supplements: dict[int, bytes] = {}
+        self._brief, self._dead_for, self._lively_for = round(BRIEF_S * fps), 0, 0
+        self._is_blank = False  # the newest frame
         self.simultaneous = 0  # the offset if video and features came together
         self._arrivals: deque[float] = deque(maxlen=ARRIVALS)
 
@@ -43,26 +50,51 @@ class SourceStream:
         plan = frames[-1].plan
         if (plan.format, plan.probe_grid) != (self.plan.format, self.plan.probe_grid):
             raise WireError("the sender changed its format without starting a new stream")
+        if supplement := self._supplements.pop(frames[0].number, None):
+            add_supplement(frames, supplement)
+        elif self.frames.get(frames[0].number):
+            return False
         if is_news := frames[-1].number > self.frames.newest:
-            self.plan = plan
+            self.plan = frames[-1].plan if supplement or not self.plan.supplemented else self.plan
+            self._note(frames)
             if received_number is not None:
                 self._arrivals.append(received_number - frames[-1].number)
                 self.simultaneous = round(min(self._arrivals))
-        self._first = min(self._first, frames[0].number)
         for frame in frames:
             self.frames.add(frame)
         return is_news
 
-    def follows_gap(self, number: int) -> bool:
-        """Whether the source's own capture missed frames just before this one."""
-        frame, before = self.frames.get(number), self.frames.get(number - 1)
-        if frame is None or before is None:
-            return frame is not None and number > self._first
-        return (frame.time_s - before.time_s) * self.plan.format.fps > GAP_PERIODS
+    def missed(self, number: int, within: int = 0) -> bool:
+        """Whether the source's capture missed the picture that would be due with this frame."""
+        return any(gap.start - within <= number < gap.stop + within for gap in self._gaps)
+
+    def origin_of_dead_air(self, is_blank: bool) -> Origin:
+        """Whose a still or a blank picture is, when it cannot be told which frame is due."""
+        if self._dead_for > self._brief:
+            return Origin.SOURCE if is_blank == self._is_blank else Origin.UNKNOWN
+        return Origin.LINK if self._lively_for > self.reach else Origin.UNKNOWN
+
+    def _note(self, frames: list[FrameFeatures]) -> None:
+        first, before = frames[0], self.frames.get(frames[0].number - 1)
+        periods = (first.time_s - before.time_s) * self.plan.format.fps if before else 1
+        self.has_gap = periods > GAP_PERIODS or (before is None and self.frames.newest >= 0)
+        if periods > GAP_PERIODS:
+            missed = min(round(periods), self.reach)
+            self._gaps.append(range(first.number - 1, first.number + missed))
+        for sent in (frame.symptoms for frame in frames):
+            self._dead_for = self._dead_for + 1 if sent.still or sent.lost or sent.empty else 0
+            self._is_blank = sent.lost or sent.empty
+            self._lively_for = 0 if self._dead_for > self._brief else self._lively_for + 1
+        if first.number - self.frames.newest > self._brief:
+            self._lively_for = 0
 
     def add_packet(self, packet: Packet) -> None:
         """Any but a batch of frames. A kind from a later release is ignored."""
-        if packet.kind == PacketKind.VQM_SECOND:
+        if packet.kind == PacketKind.SUPPLEMENT:
+            self._supplements[packet.number] = packet.body
+            if len(self._supplements) > SUPPLEMENTS_KEPT:
+                del self._supplements[min(self._supplements)]
+        elif packet.kind == PacketKind.VQM_SECOND:
             self.seconds[packet.number] = decode_second(packet.body)
             if len(self.seconds) > self.frames.capacity // second_frames(self.plan.format.fps):
                 del self.seconds[min(self.seconds)]

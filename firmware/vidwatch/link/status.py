@@ -22,24 +22,26 @@ def link_status(receiver: Receiver, now_s: float) -> LinkStatus:
     )
     if comparator is None or not receiver.is_hearing(now_s):
         return status(note=receiver.incomparable or "no features are arriving from the source")
-    lock, score = comparator.lock, comparator.vqm.score if receiver.match else None
-    locked, delay = lock.is_locked and receiver.match is not None, None
-    if locked and lock.time_map:
-        delay = lock.time_map.offset_frames - comparator.source.simultaneous
+    lock, score = comparator.lock, comparator.vqm.score if receiver.is_paired else None
+    locked, restorer = lock.is_locked and receiver.is_paired, comparator.restorer
+    delay = comparator.delay_frames if locked else None
     return status(
         locked=locked,
-        psnr_db=comparator.psnr.recent_db if receiver.match else None,
+        psnr_db=comparator.psnr.recent_db if receiver.is_paired and not restorer.no_psnr else None,
         vqm=score.vqm if score else None,
         vqm_parameters=score.parameters if score else None,
         delay_s=None if delay is None else delay / judge.format.fps,
         calibration=calibration_status(comparator, delay),
         note=TOO_SLOW if receiver.lateness.is_late else _note(comparator, locked),
         slips=lock.slips,
+        failed_jobs=comparator.calibrator.attempts.failures + comparator.vqm.attempts.failures,
+        conversion=restorer.words or None,
+        logos=tuple(map(restorer.shares, restorer.logos)),
     )
 
 
 def calibration_status(comparator: Comparator, delay_frames: int | None) -> Calibration:
-    found, field = comparator.correction, comparator.lock.field_delay
+    found, field = comparator.restorer.correction, comparator.lock.field_delay
     if found is None:
         return Calibration(delay_frames, reframed=None if field is None else field != 0)
     return Calibration(
@@ -61,12 +63,16 @@ def _note(comparator: Comparator, locked: bool) -> str:
         if lock.has_no_match:
             return "nothing that was sent resembles what arrives"
         return "cannot tell yet: the picture is still" if lock.is_still else "finding the delay"
-    if comparator.correction is None and not comparator.trusted:
+    if problem := comparator.calibrator.attempts.problem or comparator.vqm.attempts.problem:
+        return problem
+    if comparator.restorer.correction is None and not comparator.trusted:
         unsampled = source.frames.newest - comparator.calibrator.newest_sample
         if comparator.is_short_of_time or unsampled > 3 * source.plan.sample_every:
             end = "this box" if comparator.is_short_of_time else "the sender"
             return f"calibration cannot tell yet: {end} is short of time and has shed it"
         return "calibration cannot tell yet"
+    if comparator.restorer.no_psnr:
+        return comparator.restorer.no_psnr
     if source.plan.blocks is None:
         return "the source's side channel has no room for PSNR"
     return "" if source.plan.vqm_blocks else "the picture is too small for the VQM"

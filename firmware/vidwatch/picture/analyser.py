@@ -9,9 +9,10 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.picture.blockiness import BlockingTracker
 from vidwatch.picture.borders import default_region
+from vidwatch.picture.colour import Colour, ColourMeter, is_discoloured
 from vidwatch.picture.freeze import StillnessTracker
 from vidwatch.picture.loss import LossTracker
-from vidwatch.picture.unpack import Picture, Unpacker
+from vidwatch.picture.unpack import ChromaMap, Picture, Unpacker
 from vidwatch.picture.watched import watched_cells
 from vidwatch.work import Shed, Stopwatch
 
@@ -27,6 +28,7 @@ class Symptoms:
     blockiness: float | None = None  # BLK in per cent; None while it is shed
     blocky: bool = False
     empty: bool = False  # nothing but blank, though perhaps after a fade and so not `lost`
+    discoloured: bool = False  # its chroma has gone to an extreme
     # Hindsight, with which events get their true spans:
     calm: bool = False  # if the stillness resumes, this was only a codec's pulse
     drifted: bool = False  # the stillness until now was slow motion
@@ -44,6 +46,7 @@ class AnalysedFrame:
     time_s: float
     timecode: str | None
     symptoms: Symptoms
+    colour: Colour
     shed: Shed
     stopwatch: Stopwatch
 
@@ -60,6 +63,7 @@ class Analyser:
         self._stillness = StillnessTracker(self.watched, format.fps, settings)
         self._loss = LossTracker(self.watched, format, settings)
         self._blocking = BlockingTracker(self.watched, format, settings.blocky)
+        self._colour = ColourMeter(ChromaMap.plain(format))
         self._stopwatch = stopwatch or Stopwatch(float)
 
     def analyse(self, frame: Frame, shed: Shed = Shed.NOTHING) -> AnalysedFrame:
@@ -67,11 +71,16 @@ class Analyser:
         stopwatch.start()
         picture = self._unpacker.unpack(frame)
         stopwatch.lap("unpacking")
-        symptoms = self._examine(picture, frame.damaged, blockiness=shed < Shed.BLOCKINESS)
+        colour = self._colour.measure(picture.cb, picture.cr)
+        symptoms = self._examine(picture, colour, frame.damaged, blockiness=shed < Shed.BLOCKINESS)
         stopwatch.lap("detectors")
-        return AnalysedFrame(picture, frame.time_s, frame.timecode, symptoms, shed, stopwatch)
+        return AnalysedFrame(
+            picture, frame.time_s, frame.timecode, symptoms, colour, shed, stopwatch
+        )
 
-    def _examine(self, picture: Picture, damaged: bool, blockiness: bool) -> Symptoms:
+    def _examine(
+        self, picture: Picture, colour: Colour, damaged: bool, blockiness: bool
+    ) -> Symptoms:
         loss = self._loss.update(picture)
         stillness = self._stillness.update(picture.cells, loss.contrast)
         blocking = self._blocking.update(picture.luma if blockiness and not loss.empty else None)
@@ -84,7 +93,8 @@ class Analyser:
             blocky=bool(blocking.where),
             where=loss.where or blocking.where,
             empty=loss.empty,
-            damaged=damaged,
+            discoloured=not loss.empty and is_discoloured(colour, self.format.full_range),
+            damaged=bool(damaged),
             still_for=stillness.held,
             lost_for=loss.lasted,
             calm=stillness.calm,

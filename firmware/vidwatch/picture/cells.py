@@ -49,10 +49,6 @@ class Cells:
         self.change: NDArray[np.int32] = self._all[2]  # squared difference from the frame before
         self.fields = np.zeros((2, 3), np.int64)
 
-    def detail(self) -> float:
-        """The mean variance within a cell, from every fourth row of them."""
-        return _detail(self.sums, self.squares)
-
     def measure(self, source: Luma, luma: Luma, previous: Luma, fifth: Luma) -> None:
         """Fill `luma` from `source`, which is itself, another plane, or every other byte of one."""
         for plane in (luma, previous, fifth):
@@ -62,16 +58,6 @@ class Cells:
         if source.shape != self._shape or source.strides[1] not in (1, 2):
             raise ValueError(f"need every byte, or every other, of {self._shape}: {source.shape}")
         _sweep(any_layout(source), step, luma, previous, fifth, self._ends, self._all, self.fields)
-
-
-@kernel
-def _detail(sums: NDArray[np.int32], squares: NDArray[np.int32]) -> float:
-    power = count = 0
-    for y in range(0, sums.shape[0], 4):
-        for x in range(sums.shape[1]):
-            power += int(np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x]))
-        count += sums.shape[1]
-    return power / (CELL_PIXELS**2 * count)
 
 
 @kernel

@@ -13,6 +13,7 @@ PULSE_FRAMES = 12  # a codec may refine a still picture for so long after an I-f
 BLOCKY_FRAMES = 3  # fewer are a codec catching up after a cut
 BLOCKY_GAP_S = 0.6  # a grid may show only near each I-frame
 BLOCKY_PAUSE_S = 2.0
+COLOUR_S = 0.5  # longer than a flash of colour in a title or a wipe
 DEAD_AIR = EventType.FREEZE, EventType.PICTURE_LOSS
 
 
@@ -29,7 +30,8 @@ class NoReferenceDetector:
         self._freeze = RunTracker(origin, EventType.FREEZE, settings.freeze.max_repeats + 1)
         self._blocky = RunTracker(origin, EventType.BLOCKY, BLOCKY_FRAMES)
         self._corruption = RunTracker(origin, EventType.CORRUPTION)
-        self._trackers = self._loss, self._freeze, self._blocky, self._corruption
+        self._colour = RunTracker(origin, EventType.COLOUR, round(COLOUR_S * format.fps))
+        self._trackers = self._loss, self._freeze, self._blocky, self._corruption, self._colour
         self.absent: tuple[EventType, ...] = ()  # the faults that the last frame rules out
         self.errored_frames = 0  # in a fault, less the programme's own short holds
         self._fps, self._watched, self._gauged, self._counted = format.fps, 0, 0, -1
@@ -54,6 +56,10 @@ class NoReferenceDetector:
         self._follow_freeze(number, symptoms)
         self._follow_damage(number, symptoms)
         self._follow_blocks(number, symptoms)
+        if symptoms.discoloured and not symptoms.lost:
+            self._colour.extend(number, detail="the chroma is at an extreme")
+        elif not symptoms.empty:
+            self._colour.close_after(self._gap, number)
         self._rule_out(symptoms)
         self._count()
         return self._take_ended()
@@ -79,6 +85,8 @@ class NoReferenceDetector:
             self.absent += (EventType.BLOCKY,)
         if not (seen.damaged or self._corruption.run):
             self.absent += (EventType.CORRUPTION,)
+        if not (self._colour.run or seen.empty):
+            self.absent += (EventType.COLOUR,)
 
     def _count(self) -> None:
         for event in self.open:

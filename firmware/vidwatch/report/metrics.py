@@ -76,6 +76,7 @@ _STREAM: list[Series[StreamStatus]] = [
 ]
 _LINK: list[Series[LinkStatus]] = [
     Series("locked", "1 while the two ends are aligned.", lambda k: k.locked),
+    Series("opted_out", "1 while the far end shows its own programme.", lambda k: k.opted_out),
     Series("psnr_decibels", "Estimated luma PSNR.", lambda k: k.psnr_db),
     Series("vqm", "NTIA VQM; 0 is perfect and 1 is very poor.", lambda k: k.vqm),
     Series("delay_seconds", "How much later the video is than its features.", lambda k: k.delay_s),

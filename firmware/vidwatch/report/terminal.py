@@ -96,15 +96,20 @@ def _shelf(shelf: Json) -> Row:
 
 
 def _link(name: str, link: Json, alarms: list[Json]) -> Row:
-    return _tone(name, alarms, link["locked"]), [
+    is_away = link.get("opted_out", False)  # a box of an earlier release has none of these
+    logos = (
+        "a logo at {{left: {left}, top: {top}, right: {right}, bottom: {bottom}}}".format(**each)
+        for each in link.get("logos", ())
+    )
+    return _tone(name, alarms, link["locked"] or is_away), [
         name,
         f"{link['upstream']} -> {link['downstream']}",
-        "locked" if link["locked"] else "no lock",
+        "opted out" if is_away else "locked" if link["locked"] else "no lock",
         _figure(link["psnr_db"], "{:.1f} dB"),
         _figure(link["vqm"], "{:.2f}"),
         _figure(link["delay_s"], "{:.2f} s"),
         _figure(link["side_channel_kbps"], "{:.0f} kb/s"),
-        link["note"],
+        _remarks(link.get("conversion") or "", *logos, link["note"]),
     ]
 
 

@@ -94,7 +94,11 @@ def test_a_coder_that_lifts_fine_detail_does_not_tilt_the_gain():
 def test_a_picture_cropped_to_704_is_not_rescaled():
     sent, narrow = programme(SD), replace(SD, width=704)
     found = calibrated(sent, [luma[:, 8:-8].copy() for luma in sent], SD, narrow)
-    assert (found.shift_x, found.scale_x, found.scale_error(SD, narrow)) == (0, 1, 0)
+    assert (found.shift_x, found.scale_x, found.scale_error(Correction.nominal(SD, narrow))) == (
+        0,
+        1,
+        0,
+    )
 
 
 def stripes(n):

@@ -44,7 +44,7 @@ def feed(extractor, format, numbers, layouts=("420",), twin=None):
     unpacker, random, results = Unpacker(format), np.random.default_rng(1), []
     for n in numbers:
         frame = Frame(format, *planes(layouts[n % len(layouts)], format, random), n, 0.0)
-        results.append(extractor.add(unpacker.unpack(frame), n % int(format.rate)))
+        results.append(extractor.add(unpacker.unpack(frame), n - 1, n, n + 1))
         if twin:
             twin.add(frame)
     return results
@@ -68,8 +68,8 @@ def feed(extractor, format, numbers, layouts=("420",), twin=None):
 )
 def test_features_equal_the_plain_equations(format, layouts):
     grid = vqm_grid(format)
-    twin = PlainEnd(format, grid, received=False)
-    results = feed(VqmExtractor(format, grid, received=True), format, range(6), layouts, twin)
+    twin = PlainEnd(format, grid, True)
+    results = feed(VqmExtractor(format, grid, format.fps), format, range(6), layouts, twin)
     for (_, pending), expected in zip(results[2::3], twin.seconds, strict=True):
         found = pending.features()
         rounding = 0.3 if format.depth > 8 and layouts == ["uyvy"] else 0
@@ -83,9 +83,11 @@ def test_features_equal_the_plain_equations(format, layouts):
 def test_the_brightest_deepest_fastest_video_overflows_nothing():
     format = video(98, 98, 120, depth=12)
     white = np.full((98, 98), 4095, np.uint16)
-    unpacker, extractor = Unpacker(format), VqmExtractor(format, vqm_grid(format), received=False)
+    unpacker, extractor = Unpacker(format), VqmExtractor(format, vqm_grid(format))
     for n in range(120):
-        _, pending = extractor.add(unpacker.unpack(Frame(format, white, white, white, n, 0.0)), n)
+        _, pending = extractor.add(
+            unpacker.unpack(Frame(format, white, white, white, n, 0.0)), n - 1, n, n + 1
+        )
     assert pending.features().y == pytest.approx(255)
     assert pending.features().cb == pytest.approx(4095 / 16 - 128)
 
@@ -93,7 +95,7 @@ def test_the_brightest_deepest_fastest_video_overflows_nothing():
 def test_only_whole_seconds_are_given_and_no_ati_spans_a_gap():
     format = video(98, 98, 10)
     numbers = [n for n in range(3, 40) if n != 24]
-    results = feed(VqmExtractor(format, vqm_grid(format), received=False), format, numbers)
+    results = feed(VqmExtractor(format, vqm_grid(format)), format, numbers)
     by_number = dict(zip(numbers, results, strict=True))
     assert [n for n, (_, pending) in by_number.items() if pending] == [19, 39]
     assert [n for n, (ati, _) in by_number.items() if ati is None] == [3, 4, 25, 26]
@@ -102,7 +104,7 @@ def test_only_whole_seconds_are_given_and_no_ati_spans_a_gap():
 def test_seconds_are_skipped_and_not_overwritten_while_the_filtering_is_behind():
     format = video(98, 98, 1)
     grid = vqm_grid(format)
-    extractor, twin = VqmExtractor(format, grid, received=True), PlainEnd(format, grid, True)
+    extractor, twin = VqmExtractor(format, grid, format.fps), PlainEnd(format, grid, True)
     held = [pending for _, pending in feed(extractor, format, range(BUFFERS + 2), twin=twin)]
     assert [pending is not None for pending in held] == [True] * BUFFERS + [False] * 2
     assert held[0].features().y == pytest.approx(twin.seconds[0][2])
@@ -140,4 +142,4 @@ def test_a_grid_stays_inside_the_valid_region_and_its_allowance(valid, max_block
 
 def test_a_grid_that_would_read_outside_the_picture_is_refused():
     with pytest.raises(ValueError, match="does not fit"):
-        VqmExtractor(video(98, 98), Grid(2, 4, 3, 3, 2), received=True)
+        VqmExtractor(video(98, 98), Grid(2, 4, 3, 3, 2), 25)

@@ -11,7 +11,7 @@ from vidwatch.config.address import Address
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.peers import PeerSettings
 from vidwatch.daemon.channel.keys import KeyPair, own_keys
-from vidwatch.daemon.channel.send_queue import Outcome, SendQueue
+from vidwatch.daemon.channel.send_queue import Handover, SendQueue
 from vidwatch.daemon.channel.sockets import Dialer, Listener, make_context
 from vidwatch.daemon.loop import Loop
 from vidwatch.errors import VidwatchError
@@ -148,9 +148,9 @@ class SideChannel:
                 end.close()
         # The context is left to end with the process: a stuck DNS look-up would hold up its term.
 
-    def _transmit(self, line: _Line, message: bytes) -> Outcome:
+    def _transmit(self, line: _Line, message: bytes) -> Handover:
         both_ways = self._clock() - line.heard_s > SAME_WAY_FOR_S
-        outcomes = [Outcome.NO_CONNECTION]
+        outcomes = [Handover.NO_CONNECTION]
         if line.route and self._listener and (line.called_us or both_ways):
             outcomes.append(self._listener.send(line.route, message))
         if line.dialer and (not line.called_us or both_ways):

@@ -15,7 +15,7 @@ MOST_MESSAGES = (MAX_INPUTS + MAX_LINKS_ON_A_PEER) * KEEP_PACKETS
 MOST_BYTES = 32 << 20  # 20 s of as many feeds at 400 kb/s
 
 
-class Outcome(enum.IntEnum):
+class Handover(enum.IntEnum):
     """The best comes first."""
 
     SENT = enum.auto()
@@ -29,21 +29,21 @@ class SendQueue:
         self._waiting: deque[tuple[float, bytes]] = deque()
         self._bytes = 0
 
-    def send(self, message: bytes, now_s: float, transmit: Callable[[bytes], Outcome]) -> None:
-        if self._waiting or transmit(message) is Outcome.FULL:
+    def send(self, message: bytes, now_s: float, transmit: Callable[[bytes], Handover]) -> None:
+        if self._waiting or transmit(message) is Handover.FULL:
             self._waiting.append((now_s, message))
             self._bytes += len(message)
             self.pass_on(now_s, transmit)
 
-    def pass_on(self, now_s: float, transmit: Callable[[bytes], Outcome]) -> None:
+    def pass_on(self, now_s: float, transmit: Callable[[bytes], Handover]) -> None:
         """The oldest go first, and are the first to be dropped."""
         while self._waiting:
             queued_s, message = self._waiting[0]
             outcome = transmit(message) if now_s - queued_s <= KEEP_S else None
             has_room = len(self._waiting) <= MOST_MESSAGES and self._bytes <= MOST_BYTES
-            if outcome is Outcome.FULL and has_room:
+            if outcome is Handover.FULL and has_room:
                 return
-            self.dropped += outcome is not Outcome.SENT
+            self.dropped += outcome is not Handover.SENT
             self._bytes -= len(self._waiting.popleft()[1])
 
     def clear(self) -> None:

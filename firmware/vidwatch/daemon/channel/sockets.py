@@ -18,7 +18,7 @@ from vidwatch.box.envelope import MAX_MESSAGE_BYTES, MessageKind, is_probe, wrap
 from vidwatch.config.address import Address
 from vidwatch.daemon.channel.calls import Calls
 from vidwatch.daemon.channel.keys import KeyPair
-from vidwatch.daemon.channel.send_queue import Outcome
+from vidwatch.daemon.channel.send_queue import Handover
 from vidwatch.daemon.loop import Loop, Socket
 from vidwatch.text import printable
 
@@ -76,14 +76,14 @@ class _End:
         self._helpers.append(monitor)
         self._loop.watch(monitor, lambda parts: notice(_MONITOR_EVENT.unpack(parts[0].bytes)[0]))
 
-    def _send(self, *parts: bytes) -> Outcome:
+    def _send(self, *parts: bytes) -> Handover:
         try:
             self._socket.send_multipart(parts, zmq.NOBLOCK)
         except zmq.ZMQError as error:
             if error.errno not in (zmq.EAGAIN, zmq.EHOSTUNREACH):
                 raise
-            return Outcome.FULL if error.errno == zmq.EAGAIN else Outcome.NO_CONNECTION
-        return Outcome.SENT
+            return Handover.FULL if error.errno == zmq.EAGAIN else Handover.NO_CONNECTION
+        return Handover.SENT
 
 
 class Dialer(_End):
@@ -128,10 +128,10 @@ class Dialer(_End):
         advice = "check the address, the network and any firewall"
         return self.finding or f"no answer from {self.address}; {advice}"
 
-    def send(self, message: bytes) -> Outcome:
+    def send(self, message: bytes) -> Handover:
         # ZeroMQ refuses it in the same way whether the queue is full or there is none.
         outcome = self._send(message)
-        return outcome if self._connected or outcome is Outcome.SENT else Outcome.NO_CONNECTION
+        return outcome if self._connected or outcome is Handover.SENT else Handover.NO_CONNECTION
 
     def _receive(self, parts: list[zmq.Frame]) -> None:
         self.finding = "it has fallen silent"
@@ -198,7 +198,7 @@ class Listener(_End):
             self.close()
             raise
 
-    def send(self, route: bytes, message: bytes) -> Outcome:
+    def send(self, route: bytes, message: bytes) -> Handover:
         return self._send(route, message)
 
     def duplicates(self) -> Iterator[tuple[str, str]]:

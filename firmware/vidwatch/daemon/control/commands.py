@@ -7,6 +7,7 @@ from concurrent.futures import Future
 from datetime import UTC, datetime
 from typing import Protocol, TypeVar
 
+from vidwatch.alarms.handling import MAX_SHELVE_S
 from vidwatch.alarms.requests import obey as obey_operator
 from vidwatch.box.core import BoxCore
 from vidwatch.box.feeds import OK
@@ -47,6 +48,10 @@ def obey(box: RunningBox, request: Request) -> object:
             return _awaited(box.loop.call(lambda: _handle_alarms(box, request)), hung)
         case {"command": "calibrate", "link": str() | None as link}:
             return _awaited(box.loop.call(lambda: _calibrate(box, link)), hung)
+        case {"command": "opt-out", "link": str(link), "for_s": int(for_s) | float(for_s)} if (
+            0 <= for_s <= MAX_SHELVE_S
+        ):
+            return _awaited(box.loop.call(lambda: _opt_out(box, link, for_s)), hung)
         case {"command": "still", "input": str(name)}:
             return _still(box, name)
         case {"command": "flush"}:
@@ -71,6 +76,13 @@ def _calibrate(box: RunningBox, link: str | None) -> list[str]:
     for name in names:
         box.core.calibrate(name, time.monotonic())
     return names
+
+
+def _opt_out(box: RunningBox, link: str, for_s: float) -> dict[str, bool]:
+    now_s = time.monotonic()
+    box.core.opt_out(link, for_s, now_s, datetime.now(UTC))
+    box.judge(now_s)
+    return {"opted_out": link in box.core.opted_out}
 
 
 def _still(box: RunningBox, name: str) -> str:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+from vidwatch.config.opt_out import GpiSettings
 from vidwatch.config.outputs import MODEM_LINES, OutputSettings
 from vidwatch.ports import Sink
-from vidwatch_drivers.outputs.gpio import GpioLine
+from vidwatch_drivers.outputs.gpio import GpioInput, GpioLine
 from vidwatch_drivers.outputs.lcus import LcusRelay
 from vidwatch_drivers.outputs.led import LinuxLed
 from vidwatch_drivers.outputs.lines import Lines
@@ -29,6 +30,7 @@ class OutputDevice:
     def __init__(self) -> None:
         self._port: SerialPort | None = None
         self._sinks: dict[str, Sink] = {}
+        self._inputs: dict[str, GpioInput] = {}
 
     def configure(self, outputs: Sequence[OutputSettings]) -> list[Sink]:
         """Return a sink for each output. Those whose wiring is unchanged are not disturbed."""
@@ -45,8 +47,20 @@ class OutputDevice:
                 self._sinks[output.wiring] = self._make_sink(output)
         return [self._sinks[output.wiring] for output in outputs]
 
+    def is_closed(self, gpi: GpiSettings) -> bool:
+        """A contact input may share its port with outputs."""
+        if gpi.gpio is not None:
+            return self._inputs.setdefault(gpi.name, GpioInput(gpi.gpio, gpi.chip)).is_closed()
+        self._port = self._port or SerialPort(str(gpi.serial))
+        return self._port.is_asserted(gpi.line)
+
+    def release_inputs(self) -> None:
+        while self._inputs:
+            self._inputs.popitem()[1].close()
+
     def close(self) -> None:
         self.configure([])
+        self.release_inputs()
         if self._port is not None:
             self._port.close()
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from vidwatch.alarms.spans import key_of
+from vidwatch.config.opt_out import GpiSettings
 from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.outputs.devices import OutputDevice, by_device
 from vidwatch.daemon.outputs.fail_safe import remember_outputs
@@ -32,26 +33,41 @@ class Outputs:
     Call it from one thread. Only `close` waits for a device.
     """
 
-    def __init__(self, outputs: Sequence[OutputSettings]) -> None:
+    def __init__(self, outputs: Sequence[OutputSettings], gpis: Sequence[GpiSettings] = ()) -> None:
         self._workers: dict[str, _Worker] = {}
-        self.reconfigure(outputs)
+        self.reconfigure(outputs, gpis)
 
-    def reconfigure(self, outputs: Sequence[OutputSettings]) -> None:
+    def reconfigure(
+        self, outputs: Sequence[OutputSettings], gpis: Sequence[GpiSettings] = ()
+    ) -> None:
         """Outputs that are wired as before stay open, and keep their level."""
-        groups = by_device(outputs)
+        inputs: dict[str, list[GpiSettings]] = {}
+        for gpi in gpis:
+            inputs.setdefault(gpi.serial or "<gpio>", []).append(gpi)
+        groups = {device: list[OutputSettings]() for device in inputs} | by_device(outputs)
         for device in self._workers.keys() - groups.keys():
             self._workers.pop(device).stop()
         for device, group in groups.items():
             if device in self._workers:
+                self._workers[device].gpis = inputs.get(device, [])
                 self._workers[device].outputs = group
             else:
-                self._workers[device] = _Worker(device, group)
+                self._workers[device] = _Worker(device, group, inputs.get(device, []))
         remember_outputs(outputs)
 
     def show(self, panels: Panels) -> None:
         """Call at every turn of the box's loop, and only while its workers are sound."""
         for worker in self._workers.values():
             worker.offer(panels)
+
+    @property
+    def contacts(self) -> dict[str, bool]:
+        """Whether each contact input that can be read is closed."""
+        return {
+            name: closed
+            for each in self._workers.values()
+            for name, closed in each.contacts.items()
+        }
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -72,9 +88,10 @@ class Outputs:
 
 
 class _Worker(threading.Thread):
-    def __init__(self, device: str, outputs: list[OutputSettings]) -> None:
+    def __init__(self, device: str, outputs: list[OutputSettings], gpis: list[GpiSettings]) -> None:
         super().__init__(name=f"output {device}", daemon=True)
-        self.outputs = outputs
+        self.outputs, self.gpis = outputs, gpis
+        self.contacts: dict[str, bool] = {}
         self.problems: tuple[str, ...] = ()
         self._failures: dict[str, str] = {}
         self._wake = threading.Condition()
@@ -109,8 +126,10 @@ class _Worker(threading.Thread):
             while (panels := self._next_panels()) is not None:
                 if outputs is not self.outputs:
                     outputs = self.outputs
+                    device.release_inputs()
                     sinks = device.configure(outputs)
-                self._show(zip(outputs, sinks, strict=True), panels)
+                failures = self._show(zip(outputs, sinks, strict=True), panels)
+                self._report(failures | self._sense(device))
                 self._turned_s = time.monotonic()
         finally:
             device.close()
@@ -124,7 +143,7 @@ class _Worker(threading.Thread):
                 return self._changes.popleft()
             return None if self._stopping else self._latest
 
-    def _show(self, sinks: Iterable[tuple[OutputSettings, Sink]], panels: Panels) -> None:
+    def _show(self, sinks: Iterable[tuple[OutputSettings, Sink]], panels: Panels) -> dict[str, str]:
         stale = time.monotonic() - self._offered_s > STALE_S
         failures = {}
         for output, sink in sinks:
@@ -138,16 +157,26 @@ class _Worker(threading.Thread):
             try:
                 sink.show(panel, time.monotonic())
             except OSError as error:
-                failures[output.name] = str(error)
-        self._report(failures)
+                failures[f"output {output.name}"] = str(error)
+        return failures
+
+    def _sense(self, device: OutputDevice) -> dict[str, str]:
+        contacts, failures = {}, {}
+        for gpi in self.gpis:
+            try:
+                contacts[gpi.name] = device.is_closed(gpi)
+            except OSError as error:
+                failures[f"contact input {gpi.name}"] = str(error)
+        self.contacts = contacts
+        return failures
 
     def _report(self, failures: dict[str, str]) -> None:
         for name in failures.keys() - self._failures.keys():
-            log.warning("output %s: %s", name, failures[name])
+            log.warning("%s: %s", name, failures[name])
         for name in self._failures.keys() - failures.keys():
-            log.info("output %s: no longer failing", name)
+            log.info("%s: no longer failing", name)
         self._failures = failures
-        self.problems = tuple(f"output {name}: {cause}" for name, cause in failures.items())
+        self.problems = tuple(f"{name}: {cause}" for name, cause in failures.items())
 
 
 def _meaning(panels: Panels) -> list[object]:

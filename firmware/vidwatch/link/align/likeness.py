@@ -10,10 +10,14 @@ MAX_OFFSET = 40
 
 
 def unlikeness(source: NDArray[np.float64], received: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of one picture's tile means to each row of `source`. Above 1, they are different pictures."""
+    """Of one picture's tile means to each row of `source`. Above 1, they are different pictures.
+
+    Received tiles that are NaN are left out.
+    """
     if received.shape != source.shape[1:]:
         raise ValueError(f"cannot compare tiles of {received.shape} with {source.shape}")
-    return _unlikeness(source, received)
+    known = ~np.isnan(received)
+    return _unlikeness(np.ascontiguousarray(source[:, known]), received[known])
 
 
 @kernel

@@ -73,7 +73,7 @@ def search(
     return Delays(False, True, best, offsets[-1], curve)
 
 
-def remoteness(offset: int, simultaneous: int) -> int:
+def remoteness(offset: float, simultaneous: int) -> float:
     """Video that comes before its features delays every alarm, so it is the last choice."""
     return offset - simultaneous if offset >= simultaneous else 20 * (simultaneous - offset)
 
@@ -95,7 +95,7 @@ def _by_frame(fields: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _alike(source: NDArray[np.float64], received: NDArray[np.float64]) -> NDArray[np.bool_]:
     """For each offset, whether most of a few received frames resemble their source frames."""
-    known = np.flatnonzero(~np.isnan(received[:, 0]))
+    known = np.flatnonzero(~np.isnan(received).all(axis=1))
     shifts = len(source) - len(received) + 1
     if not known.size:
         return np.zeros(shifts, bool)

@@ -1,11 +1,12 @@
 """Follows the delay frame by frame, from the probes of two ends that sample the same pixels.
 
-Every received frame is held against every source frame in the delay range. Each offset gathers
+A frame that does not fit its due one is held against the whole delay range. Each offset gathers
 evidence whenever it fits better than the present one, and takes over when it has enough, so a
 slip, a drift and a new delay are all one case.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -42,10 +43,13 @@ class BetterDelay(NamedTuple):
 
 
 class ProbeTracker:
-    def __init__(self, source: FeatureRing) -> None:
-        self._source = source
+    """Its evidence is kept by how far a source frame lies from the due one."""
+
+    def __init__(self, source: FeatureRing, rate: Fraction) -> None:
+        self.has_rival = False  # some other delay has evidence for it
+        self._source, self._rate = source, rate
         self._standing = 0  # received frames in a row that were still
-        self._evidence = np.zeros(source.capacity)  # for each offset, modulo the capacity
+        self._evidence = np.zeros(source.capacity)
         self._since = np.zeros(source.capacity, np.int64)  # the frame at which it began to grow
         self._sides = [0.0, 0.0]  # evidence against the two neighbouring offsets
 
@@ -57,17 +61,17 @@ class ProbeTracker:
     def forget(self) -> None:
         """Another delay is in use."""
         self._evidence[:] = 0
-        self._sides = [0.0, 0.0]
+        self._sides, self.has_rival = [0.0, 0.0], False
 
     def fit(
-        self, received: FrameFeatures, candidates: range, usable: NDArray[np.uint8]
+        self, probes: NDArray[np.uint8], candidates: range, usable: NDArray[np.uint8]
     ) -> NDArray[np.float64]:
         """The RMS error of the `usable` probes against each candidate; inf for a missing one."""
         source = self._source
-        if not received.probes.shape == usable.shape == source.probes.shape[1:]:
+        if not probes.shape == usable.shape == source.probes.shape[2:]:
             raise ValueError("the two ends have different probes")
         span = candidates.start, len(candidates)
-        return _fit(received.probes, usable, source.probes, source.numbers, *span)
+        return _fit(probes, usable, source.probes, source.numbers, *span)
 
     def follow(
         self,
@@ -83,22 +87,30 @@ class ProbeTracker:
         self._standing = self._standing + 1 if seen.still else 0
         if is_locked and self._standing > NEAR:
             return None  # a freeze fits ever longer delays, if the source stood still before it
-        if seen.lost or seen.blank > BLANK or errors.min() > GOOD_FIT:
+        if seen.lost or seen.blank > BLANK or (least := errors.min()) > GOOD_FIT:
             return None
-        first_offset = number - candidates.start
         due = time_map.due(number) - candidates.start if time_map else -1
-        if not is_locked and not (0 <= due < errors.size and errors[due] <= GOOD_FIT):
-            fitting = first_offset - np.flatnonzero(errors <= errors.min() * (1 + CLEARLY))
-            guess = min(fitting.tolist(), key=lambda offset: remoteness(offset, simultaneous))
-            return BetterDelay(TimeMap.of_frames(guess), number)
-        if not 0 <= due < errors.size or np.isinf(errors[due]):
+        # Across a change of rate, a guess may be half a frame out.
+        slack = int(self._rate.denominator > 1)
+        is_near = (
+            0 <= due < errors.size
+            and errors[max(0, due - slack) : due + slack + 1].min() <= GOOD_FIT
+        )
+        if not is_locked and not is_near:
+            first_offset = float(number * self._rate) - candidates.start
+            fitting = first_offset - np.flatnonzero(errors <= least * (1 + CLEARLY))
+            guess = min(
+                fitting.tolist(), key=lambda offset: remoteness(offset + slack, simultaneous)
+            )
+            return BetterDelay(TimeMap.of_frames(guess, self._rate), number)
+        if time_map is None or not 0 <= due < errors.size or np.isinf(errors[due]):
             return None
         repeats, tallies = (seen.still, self._source.still), (self._evidence, self._since)
-        rival = _weigh(errors, due, number, candidates.start, *repeats, *tallies)
+        rival, most = _weigh(errors, due, number, candidates.start, *repeats, *tallies)
+        self.has_rival = most > 0
         if rival >= 0:
-            offset = first_offset - rival
-            since = int(self._since[offset % self._source.capacity])
-            return BetterDelay(TimeMap.of_frames(offset), since)
+            since = int(self._since[(due - rival) % self._source.capacity])
+            return BetterDelay(time_map.later(due - rival), since)
         if not is_locked and 0 < due < errors.size - 1:
             self._confirm(errors[due - 1 : due + 2], seen.still)
         return None
@@ -122,11 +134,6 @@ def best_fit(due_frame: int, candidates: range, errors: NDArray[np.float64]) -> 
     return ProbeFit(candidates.start + shown, float(errors[shown]), float(errors[due]))
 
 
-def probe_errors(source: FrameFeatures, received: FrameFeatures) -> NDArray[np.float64]:
-    """In luma levels. Probes wrap round, so a huge error reads as a random large one."""
-    return (received.probes - source.probes).view(np.int8).astype(np.float64) * PROBE_UNIT
-
-
 @kernel
 def _advantage(error: float, rival_error: float) -> float:
     return max(-1.0, min(1.0, (error - rival_error) / (min(error, rival_error) + FLOOR)))
@@ -146,13 +153,14 @@ def _fit(
     slot = first % numbers.size
     for candidate in range(count):
         if first + candidate >= 0 and numbers[slot] == first + candidate:
-            other, total = ring[slot], np.int32(0)
-            for probe in range(probes.size):
-                up = np.uint8(probes[probe] - other[probe])
-                down = np.uint8(other[probe] - probes[probe])
-                size = np.int16(min(up, down, np.uint8(LARGEST_ERROR)) & usable[probe])
-                total = np.int32(total + np.int16(size * size))
-            errors[candidate] = PROBE_UNIT * np.sqrt(total / used)
+            for picture in range(ring.shape[1]):
+                other, total = ring[slot, picture], np.int32(0)
+                for probe in range(probes.size):
+                    up = np.uint8(probes[probe] - other[probe])
+                    down = np.uint8(other[probe] - probes[probe])
+                    size = np.int16(min(up, down, np.uint8(LARGEST_ERROR)) & usable[probe])
+                    total = np.int32(total + np.int16(size * size))
+                errors[candidate] = min(errors[candidate], PROBE_UNIT * np.sqrt(total / used))
         slot = slot + 1 if slot + 1 < numbers.size else 0
     return errors
 
@@ -167,11 +175,11 @@ def _weigh(
     repeats: NDArray[np.bool_],
     evidence: NDArray[np.float64],
     since: NDArray[np.int64],
-) -> int:
-    """Add one frame's evidence; return the candidate that should take over, or -1."""
+) -> tuple[int, float]:
+    """Add one frame's evidence. Returns who should take over, or -1, and the most evidence."""
     size, most = evidence.size, 0.0
     for candidate in range(errors.size):
-        slot = (number - first - candidate) % size
+        slot = (due - candidate) % size
         gain = -1.0 if errors[candidate] > GOOD_FIT else _advantage(errors[due], errors[candidate])
         # A picture that the link itself repeated is no evidence for the offset that it fits.
         better = first + (candidate if gain > 0 else due)
@@ -188,12 +196,12 @@ def _weigh(
             for candidate in (due - distance, due + distance):
                 if not 0 <= candidate < errors.size:
                     continue
-                is_running = evidence[(number - first - candidate) % size] >= 0.7 * most
+                is_running = evidence[(due - candidate) % size] >= 0.7 * most
                 if is_running and (
                     rival < 0 or _advantage(errors[rival], errors[candidate]) > CLEARLY
                 ):
                     rival = candidate
-    return rival
+    return rival, most
 
 
 def warm_up() -> None:

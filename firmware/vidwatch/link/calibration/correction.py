@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.config.detectors import Area
 from vidwatch.config.monitoring import CalibrationSettings
 from vidwatch.frame import VideoFormat
 from vidwatch.region import Region
@@ -56,12 +57,15 @@ class Correction:
     field_swap: int | None = None  # if each field was rescaled apart: 1 if its parity changed, or 0
 
     @classmethod
-    def nominal(cls, source: VideoFormat, received: VideoFormat) -> "Correction":
-        """The best guess before calibrating: the whole picture fills the received one."""
+    def nominal(
+        cls, source: VideoFormat, received: VideoFormat, wider: float = 1, taller: float = 1
+    ) -> "Correction":
+        """The best guess before calibrating: the picture fills the received one, so many times."""
+        scale_y = taller * received.height / source.height
         return cls(
-            scale_x=received.width / source.width,
-            scale_y=received.height / source.height,
-            field_swap=0 if source.interlaced and source.height != received.height else None,
+            scale_x=wider * received.width / source.width,
+            scale_y=scale_y,
+            field_swap=0 if received.interlaced and scale_y != 1 else None,
         )
 
     @property
@@ -80,15 +84,28 @@ class Correction:
         left, right = self.columns(source, received).covered()
         return Region(top, left, bottom, right)
 
-    def scale_error(self, source: VideoFormat, received: VideoFormat) -> float:
-        """The share by which the scale is neither 1 nor the ratio of the two pictures' sizes."""
-        return max(
-            min(abs(axis.scale - 1), abs(axis.scale * axis.source_size / axis.received_size - 1))
-            for axis in (self.rows(source, received), self.columns(source, received))
-        )
+    def in_source(self, area: Area, source: VideoFormat, received: VideoFormat) -> Region:
+        """The source's pixels that land in an area of the received picture."""
+
+        def span(axis: Axis, *shares: float) -> list[int]:
+            edges = [share * axis.received_size - 0.5 for share in shares]
+            return [int(index) for index in np.searchsorted(axis.places(), edges)]
+
+        top, stop = span(self.rows(source, received), area.top, area.bottom)
+        left, end = span(self.columns(source, received), area.left, area.right)
+        return Region(top, left, stop - 1, end - 1)
+
+    def scale_error(self, nominal: "Correction") -> float:
+        """The share by which the scale is neither 1 nor the nominal one."""
+        scales = (self.scale_x, nominal.scale_x), (self.scale_y, nominal.scale_y)
+        return max(min(abs(found - 1), abs(found / meant - 1)) for found, meant in scales)
 
     def errors_past(
-        self, limits: CalibrationSettings, source: VideoFormat, received: VideoFormat
+        self,
+        limits: CalibrationSettings,
+        source: VideoFormat,
+        received: VideoFormat,
+        nominal: "Correction",
     ) -> str:
         """In words, what the link does to the picture beyond the limits."""
         # Ends that state different ranges are meant to differ in level.
@@ -99,7 +116,7 @@ class Correction:
                 max(abs(self.shift_x), abs(self.shift_y)) > limits.max_shift
             ),
             f"scaled by {self.scale_x:.3f} and {self.scale_y:.3f}": (
-                self.scale_error(source, received) > limits.max_scale_error
+                self.scale_error(nominal) > limits.max_scale_error
             ),
             f"gain {self.gain:.2f}": (
                 min(abs(self.gain - 1), abs(self.gain / gain - 1)) > limits.max_gain_error

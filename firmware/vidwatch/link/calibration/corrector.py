@@ -67,8 +67,12 @@ class Corrector:
 
         self._levels = _levels(correction, depth)
         chroma_gain = _FULL_CHROMA_GAIN ** (source.full_range - received.full_range)
-        self._chroma = ChromaMap(received, _rounded(rows), _rounded(columns), chroma_gain)
-        self._unpacker = None if self.is_identity else Unpacker(self.format, default_region(source))
+        self.chroma = ChromaMap(received, _rounded(rows), _rounded(columns), chroma_gain)
+        self._unpacker = (
+            None
+            if self.is_identity
+            else Unpacker(replace(self.format, rate=received.rate), default_region(source))
+        )
 
     def correct(self, picture: Picture) -> Picture:
         if picture.luma.shape != self._shape:
@@ -92,7 +96,7 @@ class Corrector:
             resample(even, odd, self._down, self._along, self._levels, fine, luma)
         new = self._unpacker.finish(picture.number, picture.cb, picture.cr)
         return CorrectedPicture(
-            new.format, new.number, luma, fine, new.cb, new.cr, new.cells, new.past, self._chroma
+            new.format, new.number, luma, fine, new.cb, new.cr, new.cells, new.past, self.chroma
         )
 
 

@@ -34,13 +34,16 @@ MIN_CHANGE = 1.0  # levels, in some band or block, or else the picture is a stil
 
 
 def calibrate(
-    sampled: Sequence[SampledFrame], source: VideoFormat, received: VideoFormat
+    sampled: Sequence[SampledFrame],
+    source: VideoFormat,
+    received: VideoFormat,
+    guess: Correction | None = None,
 ) -> Correction | None:
     """What the link does, from frames a second or more apart, oldest first; None if unsure."""
     sampled = _usable(sampled, source, received)
     if not _can_tell([s.sample for s in sampled]):
         return None
-    guess = Correction.nominal(source, received)
+    guess = guess or Correction.nominal(source, received)
     nominal = Geometry(guess.rows(source, received), guess.columns(source, received))
     fit = fit_fields if source.interlaced or received.interlaced else _fit_frames
     if (found := fit(sampled, nominal)) is None:

@@ -1,144 +1,161 @@
-"""Finds the probes whose error is more than coding explains.
+"""How likely it is that a frame has errors that coding does not explain.
 
-Coding noise is uneven. So each probe's allowance is what it and its neighbours have lately shown,
-plus what the whole frame shows, plus more where the source has just changed. Nothing is learnt
-from a damaged frame, and damage that has been found is followed at a lower threshold.
+Each probe's error is divided by its own noise: what it and its neighbours have lately shown, what
+the whole frame shows, and more where the source has just changed or has much detail. A small
+network then weighs a few figures of those ratios. Nothing is learnt from a damaged frame, and no
+probe is excused for having been wrong from the start.
 """
 
+import functools
+import math
 from collections import deque
+from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
-from vidwatch.link.align.lock import FrameMatch
+from vidwatch.kernels.network import Network
+from vidwatch.link.align.match import FrameMatch
+from vidwatch.link.judge.logos import LogoWatch
 from vidwatch.link.stream.signature import PROBE_UNIT
+from vidwatch.picture.analyser import Symptoms
 
-# Powers are in luma levels squared.
-LOCAL_WEIGHT, FRAME_WEIGHT, CHANGE_POWER = 2.5, 0.5, 6.7
-HALF_CHANGE = 88.0  # the power of a probe's change that earns half of CHANGE_POWER
-FLOOR, FOLLOWING_FLOOR = 1.1, 0.25
-USUAL_SHARE = 0.68  # of the probes lie within one deviation
-CODING_SHARE = 0.29  # of the MSE: the most of coding's noise that reaches the probes
-LEAST_CAP, USUAL_CAP, MOST_CAP = 2.0, 12.0, 49.0
+Grid = NDArray[np.float64]
 
-# Squared errors over the allowance.
-OUTLIER, ENOUGH_EXCESS, STILL_DAMAGED = 8.0, 10.0, 1.6
-FAINT = 0.1
-SCRAMBLED = 9.0  # RMS probe error; unrelated pictures give about 12
-
-# Damage that is well concealed shows only as a run of doubtful probes, with a jump in the MSE.
-DOUBTFUL, ENOUGH_RUN, LOCAL = 1.5, 6.0, 0.2
-JUMP, JUMP_FRAMES, LEAST_MSE = 2.0, 12, 0.3
-STILL_HIGH, HEALED = 1.8, 0.5  # of the sound MSE, and of the last frame's
-LONGEST_GOP_S = 2.5  # faint damage is believed for so long after it was plain
-
-LEARNING = 0.14
-LEARNING_FAINT = 0.02  # so that a still, coarsely coded patch is not damage for ever
-FIRST_FRAMES = 2  # show what is usual on this link, be it a logo or a scaler
-EMPTY = 0.97  # so blank a source teaches nothing of the pictures that follow it
-DROWNING_MSE = 130.0  # 27 dB: coding as poor as this hides all but much worse damage
-
-SLICES_SHARE = 0.35  # of the rows
-NOISE_SHARE = 0.16  # of the MSE
-BLURRED, BLUR_SHARE = 0.7, 0.3  # of the last frame's detail, and of the MSE
-STALE = 1.2  # by so much a picture that was concealed or skipped fits another frame better
-WRONG, WILD, WILD_SHARE = 3.0, 16.0, 0.15  # of scrambled probes that are wrong, 0.38 are wild
+# Powers are in luma levels squared. The network has been fitted to these, so they change with it.
+FLOOR = 0.35  # the quantiser's 0.19, and a little
+LOCAL_WEIGHT, FRAME_WEIGHT = 0.8, 0.3
+HALF_CHANGE, HALF_TEXTURE = 60.0, 600.0  # a patch with so much has half of the link's allowance
+OUTLIER, DOUBTFUL, HUGE = 14.0, 3.0, 100.0  # squared errors over their noise
+LOCAL_S, LINK_S, MARK_S = 0.3, 2.0, 0.6  # over which a probe's noise, the link's and a mark fade
+RECENT_S = 0.5
+GROSS, LASTING_ODDS = 6.0, 3.0  # levels of error that no sound coder leaves, and their odds
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
+PROBE_FIGURES, FIGURES = 18, 31
 
 
-class DamageFinder:
-    def __init__(self, fps: float) -> None:
-        self._longest_gop = LONGEST_GOP_S * fps
-        self._learnt = self._marks = self._ratios = np.zeros((0, 0))
-        self._before = np.zeros((0, 0), np.uint8)
-        self._seen = self._since_skip = self._since_plain = 0
-        self._is_damaged = False
-        self._sound_mse = self._detail = 0.0
-        self._mses: deque[float] = deque(maxlen=JUMP_FRAMES)
+class Damage(NamedTuple):
+    odds: float  # their natural logarithm
+    share: float  # of the probes
+    where: str
+    has_logo: bool
 
-    @property
-    def where(self) -> str:
-        marked = np.argwhere(self._marks == 1)
-        if not marked.size or 2 * len(marked) > self._marks.size:
-            return "whole picture"
-        thirds = 3 * (marked.mean(axis=0) + 0.5) // self._marks.shape
-        return " ".join(names[int(third)] for names, third in zip(PLACES, thirds, strict=True))
 
-    @property
-    def is_in_slices(self) -> bool:
-        """Whether the damage keeps to a few rows, as that of lost packets does."""
-        return bool((self._ratios > OUTLIER).any(axis=1).mean() <= SLICES_SHARE)
+@functools.cache
+def shipped_network() -> Network:
+    return Network.parse((resources.files("vidwatch.link.judge") / "data/damage.json").read_text())
 
-    def find(self, match: FrameMatch, mse: float | None, detail: float) -> float:
-        """0 for a sound frame, FAINT for what is left of damage, and from 1 up for plain damage."""
-        grid = match.shown.plan.probe_grid
-        powers, sent = match.errors.reshape(grid) ** 2, match.shown.probes.reshape(grid)
-        if self._learnt.shape != grid:
-            self._learnt, self._marks, self._ratios = np.zeros((3, *grid))
-            self._before, self._seen = sent, 0
-        rank = int(USUAL_SHARE * powers.size)
-        usual = float(np.partition(powers, rank, axis=None)[rank])
-        cap = USUAL_CAP if mse is None else min(max(LEAST_CAP, CODING_SHARE * mse), MOST_CAP)
-        excess, goes_on = _weigh(
-            powers, sent, self._before, usual, cap, self._learnt, self._marks, self._ratios
-        )
+
+class DamageMeter:
+    def __init__(self, grid: tuple[int, int], fps: float) -> None:
+        self.logos = LogoWatch(grid, fps)
+        self._grid, self.fps = grid, fps
+        # By probe: its usual power, its mark, its last error, its ratio and its source's change.
+        self._state = np.zeros((5, *grid))
+        self._before = np.zeros(grid, np.uint8)
+        self._link = np.array(
+            [1.0, 0.5, 0.3]
+        )  # its allowances for change and detail; its usual power
+        self._figures = np.zeros(FIGURES, np.float32)
+        self._mses: deque[float] = deque(maxlen=max(2, round(RECENT_S * fps)))
+        self._odds = self._lately = -6.0
+        self._sound_mse = self._detail = self._gross = 0.0
+        self._frames = self._damaged = self._since_skip = 0
+
+    def measure(
+        self,
+        match: FrameMatch,
+        usable: NDArray[np.uint8],
+        texture: NDArray[np.float64],
+        mse: float | None,
+        seen: Symptoms,
+    ) -> Damage:
+        grid, state, figures, shown = self._grid, self._state, self._figures, match.shown
+        if not match.errors.size == usable.size == state[0].size == texture.shape[1]:
+            raise ValueError(f"need {grid} probes, not {match.errors.size}")
+        errors, sent = match.errors.reshape(grid), shown.probes.reshape(grid)
+        fields = sent * 0 if shown.fields is None else shown.fields.reshape(grid)
+        texture, used = texture.reshape(2, *grid), usable.reshape(grid)
+        _weigh(errors, used, sent, self._before, fields, texture[0], self._link, match.core, state)
         self._before = sent
-        has_skipped = match.due_error > STALE * match.error
-        self._since_skip = 0 if has_skipped else self._since_skip + 1
-
-        has_jumped, is_high, has_healed = self._follow_mse(mse)
-        is_local = has_jumped and np.median(self._ratios) < LOCAL  # noise and blur are everywhere
-        run = _longest_run(self._ratios) if is_local else 0.0
-        strength = max(excess / ENOUGH_EXCESS, run / ENOUGH_RUN)
-        is_plain = strength > 1 or match.error > SCRAMBLED
-        self._since_plain = 0 if is_plain else self._since_plain + 1
-        is_recent = self._since_plain < self._longest_gop
-        goes_on = (goes_on or (self._is_damaged and is_recent and is_high)) and not has_healed
-        learning = LEARNING_FAINT * (not is_recent) if is_plain or goes_on else LEARNING
-        is_first = self._seen < FIRST_FRAMES and match.alike and match.error <= SCRAMBLED
-        is_drowned = self._sound_mse > DROWNING_MSE and (mse or 0) < 4 * self._sound_mse
-        is_drowned &= match.alike
-        if is_first or is_drowned or (is_plain and self._is_only_poorer(match, mse, detail)):
-            is_plain, goes_on, learning = False, False, 1.0
-            self._seen += match.source.symptoms.blank < 0.9
-        if match.source.symptoms.blank > EMPTY and not is_plain:
-            self._seen = 0
-        self._is_damaged, self._detail = is_plain or goes_on, detail
-        if mse is not None and not (self._is_damaged or has_skipped):
-            self._sound_mse += LEARNING * (min(mse, 4 * DROWNING_MSE) - self._sound_mse)
-        _learn(powers, self._ratios, self._is_damaged, learning, self._learnt, self._marks)
-        return max(1.0, strength) if is_plain else FAINT * goes_on
-
-    def _follow_mse(self, mse: float | None) -> tuple[bool, bool, bool]:
-        """Whether it has jumped, is well above that of sound frames, and has fallen away."""
-        if mse is None:
-            return False, False, False
-        highest, last = (max(self._mses), self._mses[-1]) if self._mses else (mse, mse)
-        self._mses.append(mse)
-        return (
-            mse + LEAST_MSE > JUMP * (highest + LEAST_MSE),
-            mse > STILL_HIGH * (self._sound_mse + LEAST_MSE),
-            mse + LEAST_MSE < HEALED * last,
+        has_logo = self.logos.withhold(
+            state[3], errors, state[2], state[4], texture[1], seen.damaged
         )
+        share = _summarise(errors, used, state, figures)
+        self._add_figures(match, texture[0], mse, seen, has_logo)
+        odds = self._odds = max(self.odds(figures), self._least_odds(errors))
+        self._lately += (odds - self._lately) / (RECENT_S * self.fps)
+        self._frames, self._damaged = self._frames + 1, self._damaged + 1 if odds > 0 else 0
+        is_sound = odds < 0 and match.alike and not (seen.lost or seen.empty)
+        if is_sound and mse is not None and not has_logo:
+            self._sound_mse += (max(0.0, mse) - self._sound_mse) / min(
+                self._frames, LOCAL_S * self.fps + 1
+            )
+        local, link, mark = (min(0.5, 1 / (self.fps * s)) for s in (LOCAL_S, LINK_S, MARK_S))
+        _learn(errors, used, texture[0], is_sound, local, link, mark, self._link, state)
+        return Damage(odds, share, self._where() if odds > 0 else "", has_logo)
 
-    def _is_only_poorer(self, match: FrameMatch, mse: float | None, detail: float) -> bool:
-        """Blur takes detail away. Noise and a starved codec are everywhere, and misplace nothing.
+    def odds(self, figures: NDArray[np.float32]) -> float:
+        return float(shipped_network()(figures))
 
-        The loss of a whole coded frame may look the same, but repeats or skips a picture first.
-        """
-        if self._is_damaged or self._since_skip < 3 or not match.alike:
-            return False
-        sizes = np.abs(match.errors)
-        if np.count_nonzero(sizes > WILD) >= WILD_SHARE * np.count_nonzero(sizes > WRONG):
-            return False
-        is_noise = mse is not None and match.error**2 < NOISE_SHARE * mse
-        is_fine = mse is None or match.error**2 < BLUR_SHARE * mse
-        return (is_fine and detail < BLURRED * self._detail) or (is_noise and not self.is_in_slices)
+    def _least_odds(self, errors: Grid) -> float:
+        """Damage that has lasted is over only when its errors have gone, so it is never learnt."""
+        if not self._damaged:
+            self._gross = 0.0
+            return -math.inf
+        gross = int(np.count_nonzero((self._state[3] > OUTLIER) & (np.abs(errors) > GROSS)))
+        is_lasting = self._damaged >= RECENT_S * self.fps and gross >= max(2, self._gross / 2)
+        self._gross += (gross - self._gross) / min(self._damaged, LINK_S * self.fps + 1)
+        return LASTING_ODDS if is_lasting else -math.inf
+
+    def _add_figures(
+        self, match: FrameMatch, texture: Grid, mse: float | None, seen: Symptoms, has_logo: bool
+    ) -> None:
+        log, of_mse = math.log, (0.0,) * 5
+        if mse is not None and not has_logo:
+            now, recent = max(0.0, mse) + 0.3, self._mses or [max(0.0, mse) + 0.3]
+            jumps = (
+                log(now / (self._sound_mse + 0.3)) * bool(self._sound_mse),
+                log(now / max(recent)),
+                log(now / recent[-1]),
+            )
+            of_mse = (1.0, *jumps, log((match.error**2 + 0.1) / now))
+            self._mses.append(now)
+        has_skipped = match.due_error > 1.2 * match.error + 0.2
+        self._since_skip = 0 if has_skipped else self._since_skip + 1
+        detail, blockiness = float(texture.mean()) + 1, seen.blockiness or 0.0
+        self._figures[PROBE_FIGURES:] = (
+            *of_mse,
+            math.tanh(self._odds / 4),
+            math.tanh(self._lately / 4),
+            min(1.0, self._damaged / (RECENT_S * self.fps)),
+            math.exp(-self._since_skip / 3),
+            max(-1.0, min(1.0, log(detail / (self._detail or detail)))),
+            log(1 + max(0.0, blockiness - (match.shown.symptoms.blockiness or 0.0))),
+            log(self._link[0] + 0.1),
+            math.exp(-self._frames / self.fps),
+        )
+        self._detail = detail
+
+    def _where(self) -> str:
+        marked = np.argwhere(self._state[3] > OUTLIER)
+        if 2 * len(marked) > self._state[3].size:
+            return "whole picture"
+        middle = (
+            marked.mean(axis=0)
+            if marked.size
+            else np.unravel_index(self._state[3].argmax(), self._grid)
+        )
+        return " ".join(
+            names[int(3 * (at + 0.5) / side)]
+            for names, at, side in zip(PLACES, middle, self._grid, strict=True)
+        )
 
 
 @kernel
-def _around(values: NDArray[np.float64], y: int, x: int) -> float:
+def _around(values: Grid, y: int, x: int) -> float:
     """A mean of one patch, counted twice, and its four neighbours."""
     last_y, last_x = values.shape[0] - 1, values.shape[1] - 1
     upright = values[max(y - 1, 0), x] + values[min(y + 1, last_y), x]
@@ -147,66 +164,145 @@ def _around(values: NDArray[np.float64], y: int, x: int) -> float:
 
 
 @kernel
-def _weigh(
-    powers: NDArray[np.float64],
-    sent: NDArray[np.uint8],
-    before: NDArray[np.uint8],
-    usual: float,
-    cap: float,
-    learnt: NDArray[np.float64],
-    marks: NDArray[np.float64],
-    ratios: NDArray[np.float64],
-) -> tuple[float, bool]:
-    """Fill `ratios`; return the outliers' excess, and whether the marked probes are still wrong."""
-    rows, columns = powers.shape
-    changes, all_learnt = np.empty((rows, columns)), 0.0
-    for y in range(rows):
-        for x in range(columns):
-            change = np.int8(sent[y, x] - before[y, x]) * PROBE_UNIT
-            changes[y, x] = change * change
-            all_learnt += learnt[y, x]
-    # Damage all over the picture must not pass for the frame's usual noise.
-    usual = min(usual, max(cap, 2 * all_learnt / powers.size))
-    excess = marked = marked_ratios = 0.0
-    for y in range(rows):
-        for x in range(columns):
-            changed = _around(changes, y, x)
-            allowed = LOCAL_WEIGHT * learnt[y, x] + FRAME_WEIGHT * usual
-            allowed += CHANGE_POWER * changed / (changed + HALF_CHANGE)
-            ratios[y, x] = powers[y, x] / (allowed + FLOOR)
-            excess += max(0.0, ratios[y, x] - OUTLIER)
-            marked += marks[y, x]
-            marked_ratios += marks[y, x] * min(25.0, powers[y, x] / (allowed + FOLLOWING_FLOOR))
-    return excess, marked > 0.3 and marked_ratios > STILL_DAMAGED * marked
+def _shares(changes: Grid, texture: Grid, y: int, x: int) -> tuple[float, float]:
+    changed = _around(changes, y, x)
+    return changed / (changed + HALF_CHANGE), texture[y, x] / (texture[y, x] + HALF_TEXTURE)
 
 
 @kernel
-def _longest_run(ratios: NDArray[np.float64]) -> float:
-    """The most by which probes that follow each other, as a slice's blocks do, are doubtful."""
-    most = run = 0.0
-    for ratio in ratios.flat:
-        run = max(0.0, run + min(ratio, OUTLIER) - DOUBTFUL)
-        most = max(most, run)
-    return most
+def _weigh(
+    errors: Grid,
+    usable: NDArray[np.uint8],
+    sent: NDArray[np.uint8],
+    before: NDArray[np.uint8],
+    fields: NDArray[np.uint8],
+    texture: Grid,
+    link: NDArray[np.float64],
+    core: float,
+    state: NDArray[np.float64],
+) -> None:
+    """Fill the ratios and the source's changes."""
+    usual, ratios, changes = state[0], state[3], state[4]
+    for y in range(errors.shape[0]):
+        for x in range(errors.shape[1]):
+            step, apart = np.int8(sent[y, x] - before[y, x]), np.int8(fields[y, x])
+            changes[y, x] = PROBE_UNIT**2 * (float(step) ** 2 + 2 * float(apart) ** 2)
+    # Damage all over the picture must not pass for the frame's own noise.
+    frame = min(core * core, 3 * link[2] + 1)
+    for y in range(errors.shape[0]):
+        for x in range(errors.shape[1]):
+            moving, detailed = _shares(changes, texture, y, x)
+            noise = FLOOR + LOCAL_WEIGHT * usual[y, x] + FRAME_WEIGHT * frame
+            noise += link[0] * moving + link[1] * detailed
+            ratios[y, x] = errors[y, x] ** 2 / noise if usable[y, x] else 0.0
+
+
+@kernel
+def _summarise(
+    errors: Grid,
+    usable: NDArray[np.uint8],
+    state: NDArray[np.float64],
+    figures: NDArray[np.float32],
+) -> float:
+    """Fill the first figures; return the share of the probes that are outliers."""
+    marks, last, ratios, changes = state[1], state[2], state[3], state[4]
+    used = doubtful = outliers = wild = wrong = rows = 0
+    excess = most = run = longest = worst_row = logs = power = changed = cluster = 0.0
+    marked = on_marks = steady = marked_power = last_power = still_ratio = 0.0
+    for y in range(errors.shape[0]):
+        in_row = 0.0
+        for x in range(errors.shape[1]):
+            if not usable[y, x]:
+                continue
+            ratio, mark = min(ratios[y, x], HUGE), marks[y, x]
+            error = errors[y, x] if ratio else 0.0
+            used, doubtful, outliers = (
+                used + 1,
+                doubtful + (ratio > DOUBTFUL),
+                outliers + (ratio > OUTLIER),
+            )
+            wild, wrong = wild + (abs(error) > 16), wrong + (abs(error) > 3)
+            excess, most = excess + max(0.0, ratio - OUTLIER), max(most, ratio)
+            # Lost slices spoil blocks that follow each other.
+            run = max(0.0, run + min(ratio, OUTLIER) - 2.0)
+            longest, in_row = max(longest, run), in_row + min(ratio, OUTLIER)
+            logs, power, changed = (
+                logs + min(ratio, 2.0),
+                power + error * error,
+                changed + changes[y, x],
+            )
+            if ratio > DOUBTFUL:
+                cluster = max(cluster, _around(ratios, y, x) - ratios[y, x] / 3)
+                still_ratio = max(still_ratio, ratio / (1 + changes[y, x] / 4))
+            marked, on_marks = marked + mark, on_marks + mark * min(ratio, 2 * OUTLIER)
+            steady += mark * error * last[y, x]
+            marked_power, last_power = (
+                marked_power + mark * error * error,
+                last_power + mark * last[y, x] ** 2,
+            )
+        worst_row, rows = (
+            max(worst_row, in_row / errors.shape[1]),
+            rows + (in_row > 2.5 * errors.shape[1]),
+        )
+    used = max(1, used)
+    figures[0], figures[1], figures[2] = np.log1p(excess), np.log1p(most), np.log1p(longest)
+    figures[3], figures[4], figures[5] = (
+        np.log1p(outliers),
+        np.sqrt(doubtful / used),
+        np.log(logs / used + 0.05),
+    )
+    figures[6], figures[7], figures[8] = (
+        np.log1p(worst_row),
+        rows / errors.shape[0],
+        np.log1p(min(cluster, HUGE)),
+    )
+    figures[9], figures[10] = np.log1p(marked), np.log1p(on_marks / (marked + 0.5))
+    figures[11] = steady / np.sqrt((marked_power + 1) * (last_power + 1))
+    figures[12] = np.log((marked_power + 1) / (last_power + 1))
+    figures[13], figures[14] = np.log(power / used + 0.1), np.log1p(changed / used)
+    figures[15], figures[16], figures[17] = (
+        wild / (wrong + 2),
+        np.log1p(still_ratio),
+        np.log(used / 200),
+    )
+    return outliers / used
 
 
 @kernel
 def _learn(
-    powers: NDArray[np.float64],
-    ratios: NDArray[np.float64],
-    is_damaged: bool,
-    learning: float,
-    learnt: NDArray[np.float64],
-    marks: NDArray[np.float64],
+    errors: Grid,
+    usable: NDArray[np.uint8],
+    texture: Grid,
+    is_sound: bool,
+    local_rate: float,
+    link_rate: float,
+    mark_rate: float,
+    link: NDArray[np.float64],
+    state: NDArray[np.float64],
 ) -> None:
-    for y in range(powers.shape[0]):
-        for x in range(powers.shape[1]):
-            learnt[y, x] += learning * (_around(powers, y, x) - learnt[y, x])
-            if is_damaged:
-                marks[y, x] = 1.0 if ratios[y, x] > OUTLIER else 0.95 * marks[y, x]
-            else:
-                marks[y, x] = 0.5 * marks[y, x] if marks[y, x] > 0.01 else 0.0
-
-
-def warm_up() -> None:
-    _longest_run(np.zeros((1, 1)))
+    usual, marks, last, ratios, changes = state[0], state[1], state[2], state[3], state[4]
+    powers = np.where(ratios > 0, errors * errors * np.minimum(1.0, OUTLIER / (ratios + 1e-9)), 0.0)
+    by_change = change_weight = by_detail = detail_weight = total = 0.0
+    for y in range(errors.shape[0]):
+        for x in range(errors.shape[1]):
+            fading = mark_rate if not is_sound else 0.4
+            marks[y, x] = max(marks[y, x] * (1 - fading), min(1.0, ratios[y, x] / OUTLIER - 0.4))
+            last[y, x] = errors[y, x]
+            if is_sound and usable[y, x]:
+                usual[y, x] += local_rate * (_around(powers, y, x) - usual[y, x])
+                moving, detailed = _shares(changes, texture, y, x)
+                beyond = powers[y, x] - FLOOR
+                by_change, change_weight = (
+                    by_change + beyond * moving,
+                    change_weight + moving * moving,
+                )
+                by_detail += (beyond - link[0] * moving) * detailed
+                detail_weight, total = detail_weight + detailed * detailed, total + powers[y, x]
+    if is_sound:
+        link[0] = max(
+            0.2, link[0] + link_rate * (by_change - link[0] * change_weight) / (change_weight + 2)
+        )
+        link[1] = max(
+            0.1, link[1] + link_rate * (by_detail - link[1] * detail_weight) / (detail_weight + 2)
+        )
+        link[2] += local_rate * (total / errors.size - link[2])

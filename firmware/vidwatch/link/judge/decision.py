@@ -1,38 +1,37 @@
-"""Compared frames in, events out: each fault once, of the most specific type, with its origin."""
+"""Rows in, events out: each fault once, of the most specific type, with its origin.
 
+A row is scored for each fault, one Viterbi decides among them, and the origin is given here and
+nowhere else. The judge has no other input, so a recording of rows gives the same events again.
+"""
+
+import itertools
+import math
 from dataclasses import replace
 
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.config.monitoring import QualitySettings
+from vidwatch.config.monitoring import LinkSettings
 from vidwatch.events import Event, EventType, Origin
 from vidwatch.frame import VideoFormat
-from vidwatch.link.align.lock import FrameMatch
-from vidwatch.link.judge.breakup import LinkBreakup
-from vidwatch.link.judge.comparison import Comparison
-from vidwatch.link.judge.freeze import LinkFreeze
-from vidwatch.link.judge.loss import LinkLoss
+from vidwatch.link.judge import parameters as p
+from vidwatch.link.judge.judder import JudderTracker
 from vidwatch.link.judge.quality import QualityLimits
-from vidwatch.link.vqm.score import VqmScore
+from vidwatch.link.judge.reasons import reasons
+from vidwatch.link.judge.row import Row
+from vidwatch.link.judge.score import STATES, UNMATCHED, has_moved, is_repeat, score
+from vidwatch.link.judge.viterbi import SOUND, Scored, Takeover, Viterbi
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.picture.detector import NoReferenceDetector
+from vidwatch.tracking import RunTracker
 
-BLIND_S = 0.5  # without source frames for less, the judge just waits
+DOUBTFUL = {p.MISMATCH, p.COLOUR, p.JUDDER, p.BLOCKY, p.CORRUPTION}  # to which sensitivity applies
 
 
-class _OneOrigin:
+class _Alone:
     """The no-reference detector, shown only the frames whose faults have one origin."""
 
     def __init__(self, format: VideoFormat, settings: DetectorSettings, origin: Origin) -> None:
-        self._detector = NoReferenceDetector(format, settings, origin)
+        self.detector = NoReferenceDetector(format, settings, origin)
         self._shown = self._still = self._blank = 0
-
-    @property
-    def open(self) -> list[Event]:
-        return self._detector.open
-
-    @property
-    def absent(self) -> tuple[EventType, ...]:
-        return self._detector.absent
 
     def show(self, number: int, symptoms: Symptoms) -> list[Event]:
         self._shown += 1
@@ -41,137 +40,261 @@ class _OneOrigin:
                 min(n, self._shown) for n in (symptoms.still_for, symptoms.lost_for)
             )
             symptoms = replace(symptoms, still_for=still_for, lost_for=lost_for)
-        return self._detector.update(number, symptoms)
+        return self.detector.update(number, symptoms)
 
     def show_sent(self, number: int, sent: Symptoms, where: str) -> list[Event]:
         """Makes up what does not cross the side channel."""
         self._still = self._still + 1 if sent.still else 0
         self._blank = self._blank + 1 if sent.lost or sent.empty else 0
-        lost_for = self._blank * sent.lost
-        return self.show(
-            number, replace(sent, still_for=self._still, lost_for=lost_for, where=where)
-        )
+        if self._still or sent.lost or sent.blocky:
+            lost_for = self._blank * sent.lost
+            sent = replace(sent, still_for=self._still, lost_for=lost_for, where=where)
+        return self.show(number, sent)
 
     def dismiss(self) -> list[Event]:
         was_shown, self._shown, self._still, self._blank = self._shown, 0, 0, 0
-        return self._detector.finish() if was_shown else []
-
-
-def _is_explained(frame: Comparison, guess: FrameMatch) -> bool:
-    """Whether a guessed source frame accounts for what arrives. If not, it must hide no fault."""
-    seen, sent = frame.symptoms, guess.source.symptoms
-    is_frozen = seen.still and not (sent.still or sent.calm)
-    return guess.alike and not (frame.no_match or is_frozen or (seen.lost and not sent.lost))
+        return self.detector.finish() if was_shown else []
 
 
 class LinkJudge:
     def __init__(
-        self, format: VideoFormat, detect: DetectorSettings, quality: QualitySettings
+        self, format: VideoFormat, detect: DetectorSettings, settings: LinkSettings
     ) -> None:
         self.format = format
         self.frames = self.errored_frames = 0
-        self.last_fault = -1  # the newest frame that was unseen, or had a link fault but quality
-        self._fps = format.fps
-        self._loss = LinkLoss(format.fps)
-        self._breakup = LinkBreakup(format.fps, detect.blocky.percent)
-        self._freeze = LinkFreeze(detect.freeze.max_repeats)
-        self._quality = QualityLimits(quality, format.fps)
-        self._trackers = (self._loss, self._freeze, self._breakup, self._quality)
-        self._source = _OneOrigin(format, detect, Origin.SOURCE)
-        self._unknown = _OneOrigin(format, detect, Origin.UNKNOWN)
-        self._blind = 0
         # Of the last frame: whether it was judged, and the faults that it rules out at each end.
         self.has_judged = False
         self.absent: tuple[EventType, ...] = ()
         self.absent_at_source: tuple[EventType, ...] = ()
+        self._fps, self._detect = format.fps, detect
+        self._caution = p.SENSITIVITY[settings.sensitivity]
+        longest = round(p.LONGEST_DOUBT_S * format.fps)
+        self._path = Viterbi(len(STATES), 1 / format.fps, longest, self._cost_s)
+        self._fault = RunTracker()
+        self._judder = JudderTracker(format.fps)
+        self._quality = QualityLimits(settings.quality, format.fps)
+        self._alone = {origin: _Alone(format, detect, origin) for origin in Origin}
+        self._last_fault = -(2**62)  # the newest frame that was unseen, or had a fault but quality
+        self._counted = -1  # the newest frame that has been counted as errored
+        self._blind = self._standing = self._exact = 0  # runs of frames, up to the latest
+        self._looked_for = dict.fromkeys(p.SURE_AFTER_S, 0)
 
     @property
     def brief(self) -> int:
         """Link faults too short to be events."""
-        return self._loss.brief + self._freeze.brief + self._breakup.brief
+        return self._path.given_up
 
     @property
     def is_impaired(self) -> bool:
         """Whether the picture is the right one, but damaged or poor."""
-        return self._breakup.leader is EventType.CORRUPTION or self._quality.event is not None
+        run = self._fault.run
+        return bool(run and run.type is p.CORRUPTION) or self._quality.event is not None
 
     @property
     def open(self) -> list[Event]:
-        own = [event for tracker in self._trackers if (event := tracker.event)]
-        return own + self._source.open + self._unknown.open
+        trackers = self._fault, self._judder, self._quality
+        own = [event for tracker in trackers if tracker.run and (event := tracker.event)]
+        return own + [event for alone in self._alone.values() for event in alone.detector.open]
 
-    def update(self, frame: Comparison) -> list[Event]:
+    def update(self, row: Row) -> list[Event]:
         """Take the next frame; return the events that have just ended."""
         self.has_judged, self.absent, self.absent_at_source = True, (), ()
-        if frame.match is not None and (frame.locked or _is_explained(frame, frame.match)):
+        seen, sent, ended = row.seen, row.sent, list[Event]()
+        if row.retracts or (0 < row.slip_s < p.WIDE_S and self._path.state == SOUND):
+            self._path.restart(self._path.state)
+        if sent is not None and (row.locked or _is_explained(row, sent)):
             self._blind = 0
-            ended = self._unknown.dismiss() + self._with_source(frame, frame.match)
-        elif frame.no_match and not (frame.symptoms.lost or frame.symptoms.empty):
-            self._breakup.update(frame, None)
-            ended = self._unknown.dismiss() + self._source.dismiss()
+            ended = self._with_source(row, sent)
+        elif row.no_match and not (seen.lost or seen.empty):
+            self.frames += 1
+            self._decide(Scored(row._replace(sent=None), UNMATCHED))
+            ended = self._watch(None, row)
         else:
-            self.has_judged = False
-            ended = self._without_source(frame)
+            self.has_judged, self._blind = False, self._blind + 1
+            if not (row.excused or (row.locked and self._blind <= p.BLIND_S * self._fps)):
+                self._stand_down()
+                self._last_fault = row.number  # its features may yet come, and be scored as poor
+                self.frames += row.dead_air is Origin.LINK and (seen.still or seen.lost)
+                ended = self._watch(row.dead_air, row)
+        self._count()
         return ended + self._take_ended()
 
-    def update_vqm(self, score: VqmScore | None, first_frame: int) -> None:
-        self._quality.update_vqm(score if self.last_fault < first_frame else None)
-
     def finish(self) -> list[Event]:
-        for tracker in self._trackers:
-            tracker.close()
-        return self._source.dismiss() + self._unknown.dismiss() + self._take_ended()
+        self._stand_down()
+        return self._watch(None, None) + self._take_ended()
 
-    def _with_source(self, frame: Comparison, match: FrameMatch) -> list[Event]:
-        is_faulty = self._has_link_fault(frame, match) if frame.locked else self._stand_down()
-        is_in_place = frame.locked and match.shown is match.source
-        self._quality.update(frame.number, frame.mse if is_in_place and not is_faulty else None)
+    def _with_source(self, row: Row, sent: Symptoms) -> list[Event]:
         self.frames += 1
-        if is_faulty:
-            self.last_fault = frame.number
-        if (
-            any(tracker.event for tracker in (self._loss, self._freeze, self._breakup))
-            and is_faulty
-        ):
-            self.errored_frames += 1
-            return self._source.dismiss()
-        self.errored_frames += self._quality.event is not None
-        ended = self._source.show_sent(frame.number, match.source.symptoms, frame.symptoms.where)
-        self.absent_at_source = self._source.absent
-        if not any(tracker.run for tracker in self._trackers):
-            self.absent = tuple(each for each in EventType if each.is_picture)
+        is_standing = is_repeat(row)
+        self._standing = self._standing + 1 if is_standing and not sent.still else 0
+        self._exact = (
+            self._exact + 1
+            if is_standing
+            and row.is_exact
+            and not (sent.still and sent.calm and self._alone[Origin.SOURCE].detector.open)
+            else 0
+        )
+        if row.locked:
+            self._decide(Scored(row, score(row, sent, self._detect.blocky.percent)))
+        else:
+            self._stand_down()
+            self._last_fault = row.number
+        if self._path.state == SOUND:
+            self._judder.update(row, sent, self._last_fault) if row.locked else None
+        else:
+            self._last_fault = row.number
+            self._judder.interrupt()
+            if self._fault.run and self._fault.run.length > p.CADENCE_S * self._fps:
+                self._judder.close()
+        self._quality.update(
+            row, row.number if self._judder.run or not row.locked else self._last_fault
+        )
+        self._rule_out(row, sent)
+        is_hidden = self._fault.run is not None and self._fault.run.last == row.number
+        return self._watch(None if is_hidden else Origin.SOURCE, row)
+
+    def _watch(self, origin: Origin | None, row: Row | None) -> list[Event]:
+        """Have the picture watched alone, with this origin for whatever is found."""
+        ended = [
+            e for each, alone in self._alone.items() if each is not origin for e in alone.dismiss()
+        ]
+        if origin is None or row is None:
+            return ended
+        alone = self._alone[origin]
+        if row.sent is None or not self.has_judged or self._detect.has_masks:
+            seen = (
+                row.seen
+                if origin is Origin.UNKNOWN or self.has_judged
+                else _dead_air_only(row.seen)
+            )
+            ended += alone.show(row.number, seen)
+        else:
+            ended += alone.show_sent(row.number, row.sent, row.seen.where)
+        if self.has_judged:
+            self.absent_at_source = alone.detector.absent
         return ended
 
-    def _has_link_fault(self, frame: Comparison, match: FrameMatch) -> bool:
-        # Bars stand still, and the wrong programme may fade to black. It is still one fault.
-        is_mismatch = self._breakup.leader is EventType.MISMATCH
-        is_mismatch &= self._breakup.event is not None or not frame.symptoms.empty
-        if is_mismatch and self._breakup.update(frame, match):
-            return True
-        if self._loss.update(frame, match):
-            self._freeze.close()
-            self._breakup.close()
-            return True
-        if self._freeze.update(frame, match):
-            if self._freeze.event:
-                self._breakup.close()
-            return True
-        # While a dark source hides whether a loss has ended, what little shows is no new fault.
-        return not (is_mismatch or self._loss.event) and self._breakup.update(frame, match)
+    def _decide(self, step: Scored) -> None:
+        for change in self._path.add(step):
+            self._change(change)
+        state = self._path.state
+        if (state != SOUND and step.scores[state] > 0) or (
+            state != SOUND
+            and STATES[state] is p.FREEZE
+            and step.scores[state] == 0
+            and is_repeat(step.row)
+        ):
+            self._fault.extend(step.row.number)
 
-    def _stand_down(self) -> bool:
-        for tracker in self._trackers:
+    def _change(self, change: Takeover) -> None:
+        first, run = change.steps[0].row.number, self._fault.run
+        if run:
+            run.last = max(run.first, min(run.last, first - 1))
+        self._fault.close()
+        if change.state == SOUND:
+            return
+        type, shown = STATES[change.state], [s for s in change.steps if s.scores[change.state] > 0]
+        plainest = max(
+            shown or change.steps, key=lambda step: (step.scores[change.state], step.row.error)
+        ).row
+        if type is p.FREEZE:
+            first = _unbroken(change.steps, change.state, 0)[-1].row.number
+            first = max(self._counted + 1, min(first, self._frozen_since(change.steps[-1].row)))
+        run = self._fault.extend((shown or change.steps)[-1].row.number, first)
+        run.type, run.detail = type, reasons(type, plainest)
+
+    def _frozen_since(self, row: Row) -> int:
+        """A quiet picture stood still before the source showed that it should not have."""
+        return row.number + 1 - max(self._exact, self._standing)
+
+    def _cost_s(self, state: int, rival: int, steps: list[Scored]) -> float:
+        if rival == SOUND:
+            return p.LEAVE_S[STATES[state]]
+        type, row = STATES[rival], steps[-1].row
+        cost_s = p.ENTER_S[type] * (self._caution if type in DOUBTFUL else 1)
+        if type is p.FREEZE:
+            held = _unbroken(steps, rival, 0)
+            length = max(len(held), row.number + 1 - self._frozen_since(row))
+            has_moved_on = sum(step.scores[rival] for step in held) >= p.MOVED_FRAMES
+            if length <= self._detect.freeze.max_repeats or not has_moved_on:
+                return math.inf
+        elif type is p.LOSS and (
+            not row.registered or (row.is_rough and row.error < p.INTACT_PROBE)
+        ):
+            # The delay may be a frame out at a cut to black, or only one field may be black.
+            if len(_unbroken(steps, rival, 1)) < p.MOVED_FRAMES:
+                return math.inf
+        elif type is p.CORRUPTION and not row.seen.damaged:
+            is_wide = min(step.row.damaged_share for step in steps[:3]) > p.WIDE_SHARE
+            if is_wide and len(steps) < p.WIDE_S * self._fps and steps[-1].scores[rival] > 0:
+                cost_s = p.WIDE_S * 2
+            elif max(step.row.damage or 0 for step in steps) > p.SURE_ODDS * self._caution:
+                cost_s = 0
+        elif type is p.CORRUPTION:
+            cost_s = 0
+        is_abrupt = state == SOUND or steps[-1].scores[state] < 0
+        return cost_s if is_abrupt else max(cost_s, p.SWITCH_S)
+
+    def _rule_out(self, row: Row, sent: Symptoms) -> None:
+        path, seen = self._path, row.seen
+        can_show = {
+            p.LOSS: True,
+            p.FREEZE: not (is_repeat(row) and has_moved(row, sent)),
+            p.MISMATCH: seen.blank <= p.DARK,
+            p.CORRUPTION: row.damage is not None and not row.has_logo,
+            p.COLOUR: row.colour_error is None or row.sent_saturation > p.SATURATED,
+            p.BLOCKY: seen.blockiness is not None,
+            p.JUDDER: row.locked and not sent.still and self._judder.run is None,
+            EventType.QUALITY: self._quality.is_measured(row) and self._quality.run is None,
+        }
+        absent = []
+        for state, (type, sure_s) in zip(_STATE_OF, p.SURE_AFTER_S.items(), strict=True):
+            if path.state != SOUND or (state is not None and path.is_doubting(state)):
+                self._looked_for[type] = self._looked_for[type] * (
+                    path.state != SOUND and path.state != state
+                )
+            elif can_show[type]:
+                self._looked_for[type] += 1
+                absent += [type] * (self._looked_for[type] > sure_s * self._fps)
+        self.absent = tuple(absent)
+
+    def _stand_down(self) -> None:
+        self._path.conclude()
+        self._judder.interrupt()
+        for tracker in (self._fault, self._judder, self._quality):
             tracker.close()
-        return False
+        self._looked_for = dict.fromkeys(self._looked_for, 0)
 
-    def _without_source(self, frame: Comparison) -> list[Event]:
-        self._blind += 1
-        if frame.locked and self._blind <= BLIND_S * self._fps:
-            return []
-        self._stand_down()
-        self.last_fault = frame.number  # its features may yet come, and be scored as poor quality
-        self._quality.update_vqm(None)
-        return self._source.dismiss() + self._unknown.show(frame.number, frame.symptoms)
+    def _count(self) -> None:
+        trackers = self._fault, self._judder, self._quality
+        events = [tracker.event for tracker in trackers if tracker.run]
+        for event in filter(None, (*events, *self._alone[Origin.LINK].detector.open)):
+            self.errored_frames += max(
+                0, event.last_frame - max(self._counted, event.first_frame - 1)
+            )
+            self._counted = max(self._counted, event.last_frame)
 
     def _take_ended(self) -> list[Event]:
-        return [event for tracker in self._trackers for event in tracker.take_events()]
+        return [
+            e for each in (self._fault, self._judder, self._quality) for e in each.take_events()
+        ]
+
+
+_STATE_OF = [STATES.index(type) if type in STATES else None for type in p.SURE_AFTER_S]
+
+
+def _unbroken(steps: list[Scored], state: int, least: float) -> list[Scored]:
+    """The latest frames, newest first, for as long as each scores so much for the state."""
+    return list(itertools.takewhile(lambda step: step.scores[state] >= least, reversed(steps)))
+
+
+def _is_explained(row: Row, sent: Symptoms) -> bool:
+    """Whether a guessed source frame accounts for what arrives. If not, it must hide no fault."""
+    seen = row.seen
+    is_frozen = seen.still and not (sent.still or sent.calm)
+    return row.unlikeness <= 1 and not (row.no_match or is_frozen or (seen.lost and not sent.lost))
+
+
+def _dead_air_only(seen: Symptoms) -> Symptoms:
+    """With no frame to compare, nothing tells whose any other fault is."""
+    return replace(seen, blocky=False, discoloured=False, damaged=False)

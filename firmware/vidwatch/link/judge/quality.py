@@ -2,14 +2,10 @@
 
 from vidwatch.config.monitoring import QualitySettings
 from vidwatch.events import EventType
+from vidwatch.link.judge import parameters as p
+from vidwatch.link.judge.row import Row
 from vidwatch.link.stream.psnr import psnr_db
-from vidwatch.link.vqm.score import VqmScore
 from vidwatch.tracking import RunTracker
-
-PSNR_HYSTERESIS_DB = 1.0
-VQM_HYSTERESIS = 0.9
-RAISE_S, CLEAR_S = 1.5, 1.0  # of poor frames, and of good ones
-STALE_S = 5.0  # with no measurement
 
 
 class QualityLimits(RunTracker):
@@ -22,40 +18,49 @@ class QualityLimits(RunTracker):
         self._measured = 0
         self._vqm_detail = ""
 
-    def update(self, number: int, mse: float | None) -> None:
-        """`mse` is None for a frame that was not measured, or that has another fault."""
-        limit = self._settings.min_psnr_db
-        if mse is None or limit is None:
+    def update(self, row: Row, last_fault: int) -> None:
+        """What another fault has spoilt does not count."""
+        number, limit = row.number, self._settings.min_psnr_db if row.is_even else None
+        self._weigh_vqm(row if last_fault < row.vqm_from and not row.has_logo else None)
+        if row.mse is None or limit is None or last_fault == number or not row.is_due:
             if self._vqm_detail:
                 self._raise(number, self._vqm_detail)
             else:
-                self.close_after(round((CLEAR_S if limit is None else STALE_S) * self._fps), number)
+                self.close_after(
+                    round((p.GOOD_S if limit is None else p.STALE_S) * self._fps), number
+                )
             return
         frames, self._measured = min(number - self._measured, 4), number
-        measured_db = psnr_db(mse)
-        if measured_db < limit + (PSNR_HYSTERESIS_DB if self.event else 0):
+        measured_db = psnr_db(row.mse)
+        if measured_db < limit + (p.PSNR_HYSTERESIS_DB if self.event else 0):
             self.extend(number)
-            self._balance = min(self._balance + frames / self._fps, RAISE_S)
-            if self._balance >= RAISE_S:
+            self._balance = min(self._balance + frames / self._fps, p.POOR_S)
+            if self._balance >= p.POOR_S:
                 self._raise(number, f"PSNR {measured_db:.1f} dB, under {limit:g}")
         elif self._vqm_detail:
             self._raise(number, self._vqm_detail)
         else:
             self._balance -= frames / self._fps
-            if self._balance <= (RAISE_S - CLEAR_S if self.event else 0):
+            if self._balance <= (p.POOR_S - p.GOOD_S if self.event else 0):
                 self.close()
 
-    def update_vqm(self, score: VqmScore | None) -> None:
-        """`score` is None if there is none, or if its window holds another fault."""
-        limit = self._settings.max_vqm
-        if score and limit and score.vqm > limit * (VQM_HYSTERESIS if self._vqm_detail else 1):
-            self._vqm_detail = f"VQM {score.vqm:.2f}, over {limit:g}: {score.cause}"
-        else:
-            self._vqm_detail = ""
+    def is_measured(self, row: Row) -> bool:
+        """Whether poor quality would have been seen."""
+        if self._settings.max_vqm is not None and row.vqm is None and row.vqm_from >= 0:
+            return False
+        return row.registered
 
     def close(self) -> None:
-        self._balance = 0.0
+        self._balance, self._vqm_detail = 0.0, ""
         super().close()
+
+    def _weigh_vqm(self, row: Row | None) -> None:
+        limit = self._settings.max_vqm
+        share = p.VQM_HYSTERESIS if self._vqm_detail else 1
+        if row and row.vqm is not None and limit and row.vqm > limit * share:
+            self._vqm_detail = f"VQM {row.vqm:.2f}, over {limit:g}: {row.vqm_cause}"
+        else:
+            self._vqm_detail = ""
 
     def _raise(self, number: int, detail: str) -> None:
         run = self.extend(number)

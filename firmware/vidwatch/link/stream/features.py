@@ -1,6 +1,6 @@
 """All that is taken from one frame, and the plan that says how."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +24,16 @@ class Plan:
     probe_grid: tuple[int, int]
     vqm_blocks: int  # at most
     sample_every: int  # frames from one calibration sample to the next
+    # These travel in the supplement, which the first release neither sends nor reads.
+    supplemented: bool = False
+    masks: tuple[Region, ...] | None = None  # left out of PSNR and the VQM; None if it takes none
 
     @property
     def probes(self) -> int:
         return self.probe_grid[0] * self.probe_grid[1]
+
+    def masked(self, masks: tuple[Region, ...]) -> "Plan":
+        return replace(self, masks=masks, blocks=self.blocks and replace(self.blocks, masks=masks))
 
 
 @dataclass(slots=True)
@@ -43,6 +49,8 @@ class FrameFeatures:
     probes: NDArray[np.uint8]
     coefficients: NDArray[np.float64] | None
     ati: float | None
+    colour: NDArray[np.float64] | None = None
+    fields: NDArray[np.uint8] | None = None  # the probes of half the first field less the second
 
 
 def is_sampled(plan: Plan, number: int) -> bool:

@@ -14,9 +14,9 @@ from vidwatch.kernels import bits
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.stream.plan import LAYOUT as PLAN
 from vidwatch.link.stream.plan import decode_plan, encode_plan
-from vidwatch.link.stream.signature import TILES
 from vidwatch.link.vqm.wire import ati_index, ati_value
 from vidwatch.picture.analyser import Symptoms
+from vidwatch.picture.colour import TILES
 
 TIMING = struct.Struct(">BI4s")  # frames, then the first one's capture time in ms and timecode
 HEADER_BYTES = PLAN.size + TIMING.size
@@ -165,7 +165,9 @@ def _symptoms(codes: list[int]) -> Symptoms:
     still, lost, empty, blocky, calm, drifted, faded_in = map(bool, codes[:7])
     motion, blank = 2 ** (codes[7] / 8) - 1, codes[8] / 31
     blockiness = None if codes[9] == UNKNOWN_BLOCKINESS else 2.0 * codes[9]
-    return Symptoms(motion, still, blank, lost, blockiness, blocky, empty, calm, drifted, faded_in)
+    return Symptoms(
+        motion, still, blank, lost, blockiness, blocky, empty, False, calm, drifted, faded_in
+    )
 
 
 def _encode_timecode(timecode: str | None) -> bytes:

@@ -17,6 +17,7 @@ from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, Plane
 from vidwatch.kernels import pseudo_noise
 from vidwatch.kernels.compile import kernel
 from vidwatch.kernels.vectors import CACHE_LINE, LANES, cast, load, prefetch, store, zeros
+from vidwatch.link.masks import disjoint
 from vidwatch.region import Region
 
 BAND = 8  # rows whose pixels in one column go to the same scattered block
@@ -38,6 +39,7 @@ class BlockLayout:
     width: int = 0
     height: int = 0
     equation: int = 2
+    masks: tuple[Region, ...] = ()  # their pixels count for nothing
 
     @property
     def grid(self) -> tuple[int, int]:
@@ -49,8 +51,10 @@ class BlockLayout:
 
     @property
     def padding_gain(self) -> float:
-        """Padding has no error, so it would dilute the mean."""
-        return 1 if self.scattered else self.count * self.width * self.height / self.region.area
+        """Padding and masks have no error, so they would dilute the mean."""
+        summed = self.region.area if self.scattered else self.count * self.width * self.height
+        masked = sum(part.area for part in disjoint(self.masks, self.region)) if self.masks else 0
+        return summed / max(1, self.region.area - masked)
 
 
 class Extractor(Protocol):
@@ -67,7 +71,7 @@ class ScatteredExtractor:
     """Equation 2 with k0 = 0, on blocks that are drawn from all over the picture.
 
     Each block then has the same error as the whole, so a coefficient is never wasted on a part
-    that the codec left alone. BlockLayout and sequences change with `sequence`, so that a still
+    that the codec left alone. Blocks and sequences change with `sequence`, so that a still
     picture does not repeat one sampling error.
     """
 
@@ -83,6 +87,9 @@ class ScatteredExtractor:
         scale = 1 / (math.sqrt(region.area / count) * 2 ** (depth - 8))
         grey = 1 << (depth - 1)
         sums = np.zeros(count)
+        for part in disjoint(self.blocks.masks, region):
+            edges = part.top - region.top, part.left - region.left, part.height, part.width
+            _take_out(rows, region.left, edges, grey, CHIPS, draws, count, self._columns)
         _scatter(rows, region.left, region.width, grey, CHIPS, draws, self._columns, sums)
         sums *= scale
         return sums
@@ -102,6 +109,9 @@ class RectangleExtractor:
             self._scale = 1 / size
         tiled = weights.reshape(*blocks.grid, blocks.height, blocks.width).swapaxes(1, 2)
         self._weights = np.ascontiguousarray(tiled).reshape(blocks.grid[0] * blocks.height, -1)
+        for part in disjoint(blocks.masks, blocks.region):
+            top, left = part.top - blocks.region.top, part.left - blocks.region.left
+            self._weights[top : top + part.height, left : left + part.width] = 0
 
     def coefficients(self, luma: Plane, depth: int, sequence: int) -> NDArray[np.float64]:
         blocks, region = self.blocks, self.blocks.region
@@ -161,6 +171,30 @@ def _scatter(
         for block in range(min(sums.size, columns.size - first)):
             sums[block] += columns[first + block]
             columns[first + block] = 0
+
+
+@kernel
+def _take_out(
+    rows: Plane,
+    left: int,
+    edges: tuple[int, ...],
+    grey: int,
+    chips: NDArray[np.int16],
+    draws: NDArray[np.uint32],
+    count: int,
+    columns: NDArray[np.int32],
+) -> None:
+    """Subtract what `_scatter` will add for a rectangle."""
+    top, first, height, width = edges
+    for y in range(top, top + height):
+        place, phase = (draws[y - y % BAND] >> 16) % count, draws[y] & PHASES - 1
+        sums, signs, line = (
+            columns[place + first :],
+            chips[phase + first :],
+            rows[y, left + first :],
+        )
+        for x in range(width):
+            sums[x] -= np.int32((np.int16(line[x]) - np.int16(grey)) * signs[x])
 
 
 @kernel

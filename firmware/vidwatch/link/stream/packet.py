@@ -17,6 +17,7 @@ class PacketKind(enum.IntEnum):
     VQM_SECOND = 2
     CALIBRATION_SAMPLE = 3
     DIARY = 4
+    SUPPLEMENT = 5
     SOUND = 8
 
 

@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from vidwatch.kernels import pseudo_noise
 from vidwatch.kernels.compile import kernel
-from vidwatch.picture.cells import CELL, CELL_PIXELS
+from vidwatch.picture.cells import CELL, CELL_PIXELS, Cells
+from vidwatch.picture.colour import TILE_COLUMNS, TILE_ROWS
 from vidwatch.region import Region
 
-TILE_ROWS, TILE_COLUMNS = 3, 4
-TILES = TILE_ROWS * TILE_COLUMNS
 SEED = 5
 
 PROBE_UNIT = 1.5 / 8  # luma levels; a probe is one byte of these, and wraps round
@@ -48,6 +47,32 @@ class Signer:
 
     def probes(self, sums: NDArray[np.int32]) -> NDArray[np.uint8]:
         return _wrapped(self._add(sums, self._signs, self._patches), self._probe_scale)
+
+    def levels(self, sums: NDArray[np.int32]) -> NDArray[np.float64]:
+        """The probes in luma levels, with no wrapping round."""
+        totals = self._add(sums, self._signs, self._patches)
+        return np.asarray(totals * self._probe_scale * PROBE_UNIT)
+
+    def texture(self, cells: Cells) -> NDArray[np.float64]:
+        """Each patch's mean variance within a cell, and its mean square change of pixels."""
+        if cells.sums.shape != self._shape:
+            raise ValueError(f"need {self._shape} cells, not {cells.sums.shape}")
+        texture = np.zeros((2, self._probe_scale.size))
+        _texture(cells.sums, cells.squares, cells.change, *self._patches, texture)
+        return texture
+
+    def tile_shares(self, cells: NDArray[np.bool_]) -> NDArray[np.float64]:
+        return self.tiles(CELL_PIXELS * cells.astype(np.int32))
+
+    def patches(self, top: int, left: int, bottom: int, right: int) -> Region:
+        """The pixels of these rows and columns of patches, both ends included."""
+        rows, columns = (CELL * edges for edges in self._patches)
+        return Region(
+            int(rows[top]),
+            int(columns[left]),
+            int(rows[bottom + 1]) - 1,
+            int(columns[right + 1]) - 1,
+        )
 
     def tiles(self, sums: NDArray[np.int32]) -> NDArray[np.float64]:
         return np.asarray(self._add(sums, self._ones, self._tiles) * self._tile_scale)
@@ -90,6 +115,29 @@ def _wrapped(totals: NDArray[np.int64], scales: NDArray[np.float64]) -> NDArray[
     for n in range(totals.size):
         probes[n] = int(np.rint(totals[n] * scales[n])) & 0xFF
     return probes
+
+
+@kernel
+def _texture(
+    sums: NDArray[np.int32],
+    squares: NDArray[np.int32],
+    change: NDArray[np.int32],
+    rows: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    texture: NDArray[np.float64],
+) -> None:
+    for row in range(rows.size - 1):
+        for column in range(columns.size - 1):
+            power = moved = 0
+            for y in range(rows[row], rows[row + 1]):
+                for x in range(np.uint64(columns[column]), np.uint64(columns[column + 1])):
+                    power += int(np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x]))
+                    moved += int(change[y, x])
+            pixels = (
+                CELL_PIXELS * (rows[row + 1] - rows[row]) * (columns[column + 1] - columns[column])
+            )
+            patch = row * (columns.size - 1) + column
+            texture[0, patch], texture[1, patch] = power / (CELL_PIXELS * pixels), moved / pixels
 
 
 @kernel

@@ -15,13 +15,16 @@ from numpy.typing import NDArray
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.kernels.compile import kernel
 from vidwatch.kernels.vectors import LANES, cast, load, prefetch, store
+from vidwatch.link.masks import disjoint
 from vidwatch.link.vqm.chroma import ChromaSums
 from vidwatch.link.vqm.edges import edge_features
 from vidwatch.link.vqm.grid import UNSHIFTED, Grid, motion_lag, second_frames
 from vidwatch.picture.motion import mean_square_change
 from vidwatch.picture.unpack import ChromaMap, CorrectedPicture, Picture, Unpacker
+from vidwatch.region import Region
 
 BUFFERS = 3  # one being filled, and two seconds' grace for the thread that filters
+MOST_PICTURES = 257  # that a sum of 16 bits holds
 GROUP = 5  # frames added at once, which spares the sum four trips to memory and back
 
 
@@ -39,7 +42,7 @@ class BlockFeatures:
 
 class _Sums:
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.luma = np.full(shape, 0, np.uint16)  # holds 257 frames; touched before it is used
+        self.luma = np.full(shape, 0, np.uint16)  # touched before it is used
         self.chroma: ChromaSums | None = None
         self.borrower: weakref.ref[PendingSecond] | None = None
 
@@ -69,51 +72,76 @@ class PendingSecond:
 
 
 class VqmExtractor:
-    def __init__(self, format: VideoFormat, grid: Grid, *, received: bool) -> None:
+    def __init__(
+        self,
+        format: VideoFormat,
+        grid: Grid,
+        received_fps: float | None = None,
+        masks: tuple[Region, ...] = (),
+    ) -> None:
+        """A receiver gives the rate of its own pictures, which are in the source's `format`."""
         if not grid.fits(format):
             raise ValueError(f"{grid} does not fit in {format}")
         self.grid = grid
         self._shape = (format.height, format.width)
-        self._received = received
-        self._frames, self._lag = second_frames(format.fps), motion_lag(format.fps)
+        self._received = received_fps is not None
+        self._frames, self._lag = second_frames(format.fps), motion_lag(received_fps or format.fps)
+        self._slack = int(abs((received_fps or format.fps) / format.fps - 1) > 0.01)  # a cadence
         self._plain_chroma = ChromaMap.plain(format)
-        self._region = grid.region
+        self._region, self._masked = grid.region, disjoint(masks, grid.region)
         self._area = grid.region.inset(-grid.reach - 1, -grid.reach - 1)
         self._buffers = [_Sums((self._area.height, self._area.width)) for _ in range(BUFFERS)]
         self._filling: _Sums | None = None
-        self._expected = (0, 0)  # frame number and position
+        self._count = 0  # of the pictures in it
+        self._last = (-1, -1)  # picture, and the source frame that it showed
 
-    def add(self, picture: Picture, position: int) -> tuple[float | None, PendingSecond | None]:
-        """Take the frame at `position` in its second, from 0; return its ati, and the second.
+    def add(
+        self, picture: Picture, before: int, shown: int, after: int
+    ) -> tuple[float | None, PendingSecond | None]:
+        """Take a picture that shows a source frame; return its ati, and the second that it ends.
 
-        There is no ati until 0.2 s after a gap, and no second unless every frame of it came.
+        `before` and `after` are the source frames that its neighbours show. There is no ati until
+        0.2 s after a gap, and no second unless every picture of it came.
         """
         if picture.luma.shape != self._shape:
             raise ValueError(f"need a picture of {self._shape}: {picture.luma.shape}")
-        if position == 0:
-            self._filling = next((sums for sums in self._buffers if sums.free), None)
-        elif (picture.number, position) != self._expected:
+        second = shown // self._frames
+        if is_first := before // self._frames != second:
+            self._filling, self._count = (
+                next((sums for sums in self._buffers if sums.free), None),
+                0,
+            )
+        elif (
+            picture.number != self._last[0] + 1
+            or abs(before - self._last[1]) > self._slack
+            or self._count >= MOST_PICTURES
+        ):
             self._filling = None
-        self._expected = (picture.number + 1, position + 1)
+        self._last, self._count = (picture.number, shown), self._count + 1
 
-        if self._filling and not self._add_chroma(self._filling, picture, first=position == 0):
+        if self._filling and not self._add_chroma(self._filling, picture, first=is_first):
             self._filling = None
-        sums, earlier = self._filling, picture.earlier(self._lag)
-        ati = None
-        if earlier is not None:
-            ati = math.sqrt(mean_square_change(picture.luma, earlier, self._region))
-        is_last = position == self._frames - 1
-        if sums and (is_last or position % GROUP == GROUP - 1):
-            self._add_group(sums, picture, position)
-        if sums is None or not is_last:
-            return ati, None
+        sums, is_last = self._filling, after // self._frames != second
+        if sums and (is_last or self._count % GROUP == 0):
+            self._add_group(sums, picture, self._count - 1)
+        if sums is None or self._filling is None or not is_last:
+            return self._ati(picture), None
         self._filling = None
-        return ati, PendingSecond(self.grid, self._frames, self._received, sums)
+        return self._ati(picture), PendingSecond(self.grid, self._count, self._received, sums)
+
+    def _ati(self, picture: Picture) -> float | None:
+        if (earlier := picture.earlier(self._lag)) is None:
+            return None
+        power = mean_square_change(picture.luma, earlier, self._region)
+        for part in self._masked:
+            power -= mean_square_change(picture.luma, earlier, part) * part.area / self._region.area
+        return math.sqrt(max(0.0, power))
 
     def _add_group(self, sums: _Sums, picture: Picture, position: int) -> None:
         count = position % GROUP + 1
         if len(picture.past) < count - 1:
-            raise ValueError("a second's pictures must all come from one unpacker")
+            self._filling = None  # the link's correction has changed
+            return
         lumas = (picture.luma, *picture.past, *[picture.luma] * GROUP)[:GROUP]
         _add_lumas(lumas, count, self._area.top, self._area.left, position < GROUP, sums.luma)
 
@@ -171,9 +199,9 @@ def warm_up() -> None:
         format = VideoFormat(96, 96, Fraction(1), depth)
         plane = np.zeros((96, 96), kind)
         unpacker = Unpacker(format)
-        extractor = VqmExtractor(format, Grid(3, 3, 3, 3, 2), received=True)
+        extractor = VqmExtractor(format, Grid(3, 3, 3, 3, 2), format.fps)
         for number in range(2):
             picture = unpacker.unpack(Frame(format, plane, plane, plane, number, 0.0))
-            _, second = extractor.add(picture, 0)
+            _, second = extractor.add(picture, number - 1, number, number + 1)
         assert second is not None
         second.features()

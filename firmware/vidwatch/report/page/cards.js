@@ -3,7 +3,7 @@
 import { chart, PSNR, VQM } from "./chart.js";
 import { el } from "./dom.js";
 import {
-  alarmsOn, byUrgency, clock, count, countName, faultName, figure, origin, remarks, signed, span, tone, UNKNOWN,
+  alarmsOn, byUrgency, clock, corner, count, countName, faultName, figure, lockWords, origin, remarks, signed, span, tone, UNKNOWN,
 } from "./words.js";
 
 const HEADLINES = { ok: "All clear", warning: "Warning", alarm: "Alarm", unknown: "Unknown" };
@@ -45,7 +45,7 @@ export function stateBanner(box) {
   const blind = [
     ...Object.entries(box.inputs).filter(([, input]) => input.signal !== "ok")
       .map(([name, input]) => [name, input.signal]),
-    ...Object.entries({ ...box.links, ...box.pairs }).filter(([, link]) => !link.locked)
+    ...Object.entries({ ...box.links, ...box.pairs }).filter(([, link]) => !link.locked && !link.opted_out)
       .map(([name, link]) => [name, remarks("no lock", link.note)]),
   ].filter(([name, why]) => !alarmsOn(box, name).length && !box.alarms.some((alarm) => alarm.detail === why))
     .map(([name, why]) => el("li.unknown", el("strong", `${name}:`), ` ${why}`));
@@ -103,7 +103,7 @@ export function linkCard(box, name, link, period) {
   const found = link.calibration;
   const region = found.valid_region;
   return el("section.card.link",
-    heading("Link", name, link.locked ? "ok" : "unknown", link.locked ? "Locked" : "No lock"),
+    heading("Link", name, link.locked || link.opted_out ? "ok" : "unknown", lockWords(link)),
     link.note !== "" && el("p.note.dim", link.note),
     el("div.charts", chart(PSNR, link.psnr_db, period), chart(VQM, link.vqm, period)),
     facts({
@@ -112,6 +112,8 @@ export function linkCard(box, name, link, period) {
       "Errored frames": link.errored_frames.toLocaleString("en"),
       "Brief faults": link.brief_faults.toLocaleString("en"),
       Slips: link.slips.toLocaleString("en"),
+      ...(link.conversion && { Conversion: link.conversion }),
+      ...(link.logos.length > 0 && { Logos: link.logos.map(corner).join(", ") }),
     }),
     el("h3", "Calibration"),
     found.gain == null ? el("p.dim", "Not calibrated yet.") : facts({

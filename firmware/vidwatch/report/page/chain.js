@@ -1,7 +1,7 @@
 // The links drawn end to end, with the one at fault marked.
 
 import { el } from "./dom.js";
-import { alarmsOn, faultName, figure, isAbout, ownAlarms, tone } from "./words.js";
+import { alarmsOn, faultName, figure, lockWords, isAbout, ownAlarms, tone } from "./words.js";
 
 export function chainCard(box) {
   const paths = chains(Object.entries(box.links));
@@ -53,8 +53,8 @@ function hop(box, name, link) {
     ...shelved.map((alarm) => `${faultName(alarm.type)} (shelved)`),
   ];
   const verdict = faults.join(", ")
-    || (!link.locked ? "No lock" : link.psnr_db == null ? "Locked" : figure(link.psnr_db, 1, "dB"));
-  const state = tone([...own, ...shelved.map(() => ({ severity: "warning" }))], link.locked);
+    || (!link.locked || link.psnr_db == null ? lockWords(link) : figure(link.psnr_db, 1, "dB"));
+  const state = tone([...own, ...shelved.map(() => ({ severity: "warning" }))], link.locked || link.opted_out);
   return el(`div.hop.${state}`,
     el("span.tag", el("strong", name), el(faults.length ? "span" : "span.figure", verdict)));
 }

@@ -77,3 +77,11 @@ export function tone(alarms, working = true) {
   if (!working) return "unknown";
   return alarms.length ? "warning" : "ok";
 }
+
+export const lockWords = (link) => (link.opted_out ? "Opted out" : link.locked ? "Locked" : "No lock");
+
+/** Where a rectangle lies, from its edges as shares of the picture. */
+export function corner({ left, top, right, bottom }) {
+  const third = (from, to) => Math.min(2, Math.floor(1.5 * (from + to)));
+  return `${["top", "middle", "bottom"][third(top, bottom)]} ${["left", "centre", "right"][third(left, right)]}`;
+}

@@ -1,0 +1,59 @@
+"""How the pictures of two formats answer to each other in time."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from vidwatch.frame import VideoFormat
+
+RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
+MOST_RATIO = 6  # of two frame rates; no converter goes further
+
+
+@dataclass(frozen=True, slots=True)
+class ScanConversion:
+    sent: VideoFormat
+    received: VideoFormat
+    rate: Fraction  # source frames to a received one
+
+    @classmethod
+    def between(cls, sent: VideoFormat, received: VideoFormat) -> "ScanConversion | None":
+        """None if the two cannot be compared."""
+        rate = sent.rate / received.rate
+        if not 1 / MOST_RATIO <= rate <= MOST_RATIO:
+            return None
+        whole = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
+        return cls(sent, received, whole if abs(rate / whole - 1) <= RATE_TOLERANCE else rate)
+
+    @property
+    def frame_for_frame(self) -> bool:
+        return self.rate == 1
+
+    @property
+    def is_even(self) -> bool:
+        """Whether every received frame falls on a source picture, so that none is blended."""
+        pictures = self.rate * (1 + self.sent.interlaced)
+        return pictures.denominator == 1 or (self.rate.numerator == 1 and not self.sent.interlaced)
+
+    @property
+    def by_first_field(self) -> bool:
+        """Whether a received frame's two fields come from different source frames."""
+        return self.received.interlaced and not self.frame_for_frame
+
+    @property
+    def shows_fields(self) -> bool:
+        """Whether a received picture may show one field of a source frame."""
+        return self.sent.interlaced and not (self.received.interlaced and self.frame_for_frame)
+
+    @property
+    def has_psnr(self) -> bool:
+        """Whether the two ends can have the same pixels at the same moments."""
+        return self.frame_for_frame or not (self.sent.interlaced or self.received.interlaced)
+
+    @property
+    def words(self) -> str:
+        sent, received = self.sent, self.received
+        is_same = (sent.width, sent.height) == (received.width, received.height)
+        if is_same and self.frame_for_frame and sent.interlaced == received.interlaced:
+            return ""
+        is_pulldown = self.rate == Fraction(4, 5) and received.interlaced and not sent.interlaced
+        return f"{sent} to {received}" + " by 3:2 pulldown" * is_pulldown

@@ -1,0 +1,85 @@
+"""What a link does with the two fields of a frame: keeps them, merges them or exchanges them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.kernels.compile import kernel
+from vidwatch.link.align.match import FrameMatch
+from vidwatch.link.align.ring import FeatureRing
+from vidwatch.link.align.scan import ScanConversion
+from vidwatch.link.stream.features import FrameFeatures
+from vidwatch.link.stream.signature import PROBE_UNIT
+
+QUANTISER_POWER = 0.19  # levels squared, in each of the source's probes
+WRAPS = 12.0  # levels; a larger difference may have wrapped round
+TELLING = (
+    0.15  # the power of the source's field difference, beyond the quantiser's, that says something
+)
+REMEMBER_S = 2.0
+LEAST_KEPT = 0.5  # of the source's field difference, on a link that keeps both fields
+SWAPPED = 0.5
+
+
+class FieldWatch:
+    def __init__(self, scan: ScanConversion) -> None:
+        self.was_swapped = False
+        self._scan, self._fading = scan, 1 - 1 / (REMEMBER_S * scan.received.fps)
+        self._kept = self._frames = 0.0  # over the recent frames whose fields differed
+        self._is_telling = False  # the latest frame
+
+    @property
+    def is_deinterlaced(self) -> bool:
+        return self._frames >= 2 and abs(self._kept) < LEAST_KEPT * self._frames
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the latest frame can be taken to have the source's own lines."""
+        return not self.is_deinterlaced and (self._frames >= 2 or not self._is_telling)
+
+    def weigh(self, received: FrameFeatures, match: FrameMatch) -> None:
+        sent, self._is_telling = match.shown.fields, False
+        if sent is None or received.fields is None or not self._scan.frame_for_frame:
+            return
+        shared, power, _ = _products(received.fields, sent)
+        self._is_telling = power > QUANTISER_POWER + TELLING
+        if self._is_telling and match.fits_well and not received.symptoms.still:
+            kept = min(1.0, abs(shared) / (power - QUANTISER_POWER))
+            self._kept, self._frames = (
+                self._fading * self._kept + kept,
+                self._fading * self._frames + 1,
+            )
+
+    def order(self, received: FrameFeatures, match: FrameMatch, ring: FeatureRing) -> float:
+        """1 if the received fields are plainly in the wrong order, -1 if in the right one."""
+        scan, shown = self._scan, match.shown
+        if received.fields is None or not scan.received.interlaced or not match.fits_well:
+            return 0.0
+        if scan.frame_for_frame:
+            if shown.fields is None:
+                return 0.0
+            shared, power, seen = _products(received.fields, shown.fields)
+            wrongness = -2 * shared / (power + seen + TELLING)
+        elif scan.rate.denominator == 1 and not scan.sent.interlaced:
+            before, after = ring.get(shown.number - 1), ring.get(shown.number + 1)
+            if before is None or after is None:
+                return 0.0
+            second = received.probes - 2 * received.fields
+            early, late = (
+                _products(second - each.probes, second - each.probes)[1] for each in (before, after)
+            )
+            wrongness = (late - early) / (late + early + 4 * TELLING)
+        else:
+            return 0.0
+        self.was_swapped |= wrongness > SWAPPED
+        return wrongness
+
+
+@kernel
+def _products(one: NDArray[np.uint8], other: NDArray[np.uint8]) -> tuple[float, float, float]:
+    """The means of their product, of the other's square and of the one's."""
+    shared = power = own = 0.0
+    for n in range(one.size):
+        a = max(-WRAPS, min(WRAPS, PROBE_UNIT * np.int8(one[n])))
+        b = max(-WRAPS, min(WRAPS, PROBE_UNIT * np.int8(other[n])))
+        shared, power, own = shared + a * b, power + b * b, own + a * a
+    return shared / one.size, power / one.size, own / one.size

@@ -1,0 +1,135 @@
+"""Finding and undoing a change between the colour matrices of BT.709 and BT.601.
+
+It adds a share of Cb and Cr to the luma. So the luma's probes are then wrong by the probes of that
+share, which the receiver can work out from its own picture.
+"""
+
+import enum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.frame import Frame, Plane, VideoFormat
+from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.link.stream.signature import Signer
+from vidwatch.picture.borders import default_region
+from vidwatch.picture.cells import CELL, CELL_PIXELS
+from vidwatch.picture.colour import ChromaLattice
+from vidwatch.picture.unpack import ChromaMap, Picture, Unpacker
+
+SAMPLES = 2  # each way in a cell
+DECIDING_FRAMES = 5
+MOST_DOUBT = 0.15  # the standard error of one frame's slope
+NO_SLOPE, NEAR_SLOPE = 0.15, 0.45  # a converter that clips colours has less than the full slope
+MOST_ERROR = 6.0  # levels; a probe that is further out is damaged, or under a logo
+GOOD_FIT = 2.5
+
+
+class Matrix(enum.Enum):
+    """Its words, its slope against TO_601's error, and what gives back Y, Cb and Cr from Cb and Cr.
+
+    The figures follow from the two standards' luma weights, at 219 and 224 levels.
+    """
+
+    SAME = "", 0.0, ((0.0, 0.0), (1.0, 0.0), (0.0, 1.0))
+    TO_601 = "BT.709 to BT.601", 1.0, ((-0.11555, -0.20794), (1.01864, 0.11462), (0.07505, 1.02533))
+    TO_709 = (
+        "BT.601 to BT.709",
+        -0.91,
+        ((0.09931, 0.19170), (0.98985, -0.11065), (-0.07245, 0.98340)),
+    )
+
+    def __init__(self, words: str, slope: float, undoing: tuple[tuple[float, float], ...]) -> None:
+        self.words, self.slope = words, slope
+        self.luma, self.chroma = undoing[0], np.array(undoing[1:])
+
+
+class MatrixFinder:
+    """While it is `open`, a link's errors are taken under whichever matrix suits them best."""
+
+    def __init__(self, sent: VideoFormat, signer: Signer) -> None:
+        self.matrix = Matrix.SAME
+        self.open = True
+        self._signer, self._votes = signer, list[Matrix]()
+        self._means = np.zeros((2, sent.height // CELL, sent.width // CELL))
+        self._lattice: ChromaLattice | None = None
+
+    def hint(self, picture: Picture, where: ChromaMap) -> NDArray[np.float64]:
+        """The error of each probe that a change to BT.601 would have made."""
+        if self._lattice is None or self._lattice.where is not where:
+            step = CELL // SAMPLES
+            rows, columns = (np.arange(step // 2, CELL * n, step) for n in self._means.shape[1:])
+            self._lattice = ChromaLattice(where, rows, columns)
+        self._lattice.means(picture.cb, picture.cr, self._means)
+        shares = np.tensordot(Matrix.TO_601.luma, self._means, 1)
+        return self._signer.levels((-CELL_PIXELS * shares).astype(np.int32))
+
+    def explain(
+        self, errors: NDArray[np.float64], hint: NDArray[np.float64], undone: Matrix
+    ) -> NDArray[np.float64]:
+        """The errors under the matrix that fits this frame best. Those not in use must be 0."""
+        left = {m: errors - (m.slope - undone.slope) * hint * (errors != 0) for m in Matrix}
+        best = min(left, key=lambda m: float(np.minimum(left[m] ** 2, MOST_ERROR**2).sum()))
+        sound = (np.abs(left[best]) < MOST_ERROR) & (errors != 0)
+        if self.open and 4 * np.count_nonzero(sound) > 3 * np.count_nonzero(errors):
+            self._vote(best, left[best][sound], hint[sound])
+        explained: NDArray[np.float64] = left[best]
+        return explained
+
+    def _vote(self, best: Matrix, left: NDArray[np.float64], hint: NDArray[np.float64]) -> None:
+        noise, power = float(np.sqrt(np.mean(left**2))), float(hint @ hint)
+        if noise > GOOD_FIT or noise**2 > MOST_DOUBT**2 * power:
+            return
+        is_near = abs(left @ hint) < (NO_SLOPE if best is Matrix.SAME else NEAR_SLOPE) * power
+        self._votes = [*self._votes, best] if is_near and self._votes[:1] in ([], [best]) else []
+        if len(self._votes) >= DECIDING_FRAMES:
+            self.matrix, self.open, self._votes = best, False, []
+
+
+class Rematrixer:
+    """Gives a received picture the luma that it had before the change."""
+
+    def __init__(self, format: VideoFormat, matrix: Matrix) -> None:
+        self._weights = tuple(round(256 * weight) for weight in matrix.luma)
+        self._unpacker = Unpacker(format, default_region(format))
+        self._luma: Plane = np.zeros(
+            (format.height, format.width), np.uint8 if format.depth == 8 else np.uint16
+        )
+        self._line = np.zeros(format.width, np.int16)
+
+    def undo(self, picture: Picture, is_discoloured: bool) -> Picture:
+        """Chroma that has gone wrong says nothing of what was added to the luma."""
+        luma, cb, cr, format = picture.fine, picture.cb, picture.cr, picture.format
+        if cb is not None and cr is not None and not is_discoloured:
+            if luma.shape != self._luma.shape or cb.shape != cr.shape:
+                raise ValueError(f"need a picture of {self._luma.shape}: {luma.shape}")
+            chroma = any_layout(cb), any_layout(cr), cb.shape
+            _add_chroma(luma, *chroma, self._weights, format.depth, self._line, self._luma)
+            luma = self._luma
+        return self._unpacker.unpack(Frame(format, luma, cb, cr, picture.number, 0.0))
+
+
+@kernel
+def _add_chroma(
+    luma: Plane,
+    cb: Plane,
+    cr: Plane,
+    shape: tuple[int, ...],
+    weights: tuple[int, ...],
+    depth: int,
+    line: NDArray[np.int16],
+    out: Plane,
+) -> None:
+    (height, width), grey, white = luma.shape, 1 << (depth - 1), np.int16((1 << depth) - 1)
+    step, row = -(-width // shape[1]), -1
+    for y in range(height):
+        if y * shape[0] // height != row:
+            row = y * shape[0] // height
+            for x in range(-(-width // step)):
+                share = weights[0] * (int(cb[row, x]) - grey) + weights[1] * (
+                    int(cr[row, x]) - grey
+                )
+                for n in range(x * step, min(width, (x + 1) * step)):
+                    line[n] = (share + 128) >> 8
+        for x in range(width):
+            out[y, x] = min(max(np.int16(np.int16(luma[y, x]) + line[x]), np.int16(0)), white)

@@ -1,0 +1,160 @@
+"""Tells a logo that the link adds from damage.
+
+A logo is small, lies near a corner or at the top or bottom, and keeps its place and its look.
+Damage is elsewhere, or wider, or flickers. Errors that may be a logo are withheld from the judge
+at once, so nothing need be learnt first. Only one that has lasted is masked.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.kernels.compile import kernel
+
+Grid = NDArray[np.float64]
+Patches = tuple[int, int, int, int]  # top, left, bottom and right
+
+WRONG = 9.0  # a squared error over its noise
+PLAIN = 7.0  # levels of error in a probe
+MOST_HEIGHT, MOST_WIDTH, MOST_AREA = 0.36, 0.34, 0.09  # of the picture: 3 %, in whole patches
+CORNER, EDGE = 0.3, 0.2  # within which of the sides a logo's middle lies
+HEAT_S, STEADY_S, LEARNT_S = 1.0, 0.3, 3.0
+FLICKERING = 0.6  # of the recent frames
+MOST_LOGOS, MOST_MASKED = 3, 0.15
+
+
+class LogoWatch:
+    def __init__(self, grid: tuple[int, int], fps: float) -> None:
+        self.found: tuple[Patches, ...] = ()
+        self._fps = fps
+        self._heat = np.zeros(grid)  # how often each probe has lately been wrong
+        self._suspect: Patches | None = None
+        self._lasted = self._quiet = 0
+        self._flicker = 0.0
+
+    def withhold(
+        self,
+        ratios: Grid,
+        errors: Grid,
+        before: Grid,
+        changes: Grid,
+        motion: Grid,
+        is_flagged: bool,
+    ) -> bool:
+        """Zero the ratios of what may be a logo. True if it has lasted, and so probably is one.
+
+        `before` has the last frame's errors, `changes` the source's probes' changes, and `motion`
+        those of the received pixels. `is_flagged`: the stream itself says that it has errors.
+        """
+        if not _warm(ratios, min(0.5, 1 / (HEAT_S * self._fps)), self._heat) and not self._suspect:
+            return False
+        found = _suspect(ratios, self._heat)
+        if found[0] >= 0:
+            old = self._suspect
+            is_same = old is not None and _touch(old, found)
+            self._suspect, self._quiet = found, 0
+            self._lasted, self._flicker = (self._lasted + 1, self._flicker) if is_same else (1, 0.0)
+        elif self._suspect:
+            self._quiet += 1
+            if self._quiet > HEAT_S * self._fps:
+                self._suspect = None
+        if self._suspect is None:
+            return False
+        top, left, bottom, right = suspect = self._suspect
+        flickers = _flickers(suspect, errors, before, changes, motion)
+        self._flicker += (flickers - self._flicker) * min(0.5, 1 / (STEADY_S * self._fps))
+        if self._flicker > FLICKERING or (is_flagged and self._lasted < HEAT_S * self._fps):
+            self._lasted = 0
+            return False
+        ratios[max(0, top - 1) : bottom + 2, max(0, left - 1) : right + 2] = 0
+        if np.abs(errors[top : bottom + 1, left : right + 1]).max() < PLAIN:
+            return False  # a scaler or a sharpener does as much to a caption
+        if self._lasted >= LEARNT_S * self._fps:
+            self._learn(suspect)
+        return self._lasted > 2
+
+    def _learn(self, logo: Patches) -> None:
+        """A part that shows only against some pictures joins the rest when it does."""
+        others = [each for each in self.found if not _touch(each, logo)]
+        parts = [logo, *(each for each in self.found if _touch(each, logo))]
+        tops, lefts, bottoms, rights = zip(*parts, strict=True)
+        joined = min(tops), min(lefts), max(bottoms), max(rights)
+        if _area(joined) <= (MOST_AREA + MOST_MASKED) / 2 * self._heat.size:
+            logo = joined
+        found = [*others[1 - MOST_LOGOS :], logo]
+        while sum(map(_area, found)) > MOST_MASKED * self._heat.size and len(found) > 1:
+            del found[0]
+        self.found, self._suspect = tuple(found), None
+        self._heat[logo[0] : logo[2] + 1, logo[1] : logo[3] + 1] = 0
+
+
+def _area(patches: Patches) -> int:
+    return (patches[2] - patches[0] + 1) * (patches[3] - patches[1] + 1)
+
+
+def _touch(one: Patches, other: Patches) -> bool:
+    return all(one[n] <= other[n + 2] + 1 and other[n] <= one[n + 2] + 1 for n in (0, 1))
+
+
+@kernel
+def _warm(ratios: Grid, rate: float, heat: Grid) -> bool:
+    """Whether any probe is wrong."""
+    is_wrong = False
+    for y in range(ratios.shape[0]):
+        for x in range(ratios.shape[1]):
+            heat[y, x] += rate * ((ratios[y, x] > WRONG) - heat[y, x])
+            is_wrong |= ratios[y, x] > WRONG
+    return is_wrong
+
+
+@kernel
+def _suspect(ratios: Grid, heat: Grid) -> Patches:
+    """The patches round the probes that are wrong, if they could be a logo; else -1.
+
+    Those that have long been wrong come first, since other errors come and go beside a logo.
+    """
+    rows, columns = ratios.shape
+    height, width = int(np.ceil(MOST_HEIGHT * rows)), int(np.ceil(MOST_WIDTH * columns))
+    for is_lasting in (True, False):
+        weights = (
+            (heat > 0.3) * heat if is_lasting else (ratios > WRONG) * np.minimum(ratios, 4 * WRONG)
+        )
+        total = weights.sum()
+        for first in (0, rows - height):
+            for start in (0, (columns - width) // 2, columns - width):
+                if (
+                    total == 0
+                    or weights[first : first + height, start : start + width].sum() < 0.7 * total
+                ):
+                    continue
+                top, left, bottom, right = rows, columns, -1, -1
+                for y in range(first, first + height):
+                    for x in range(start, start + width):
+                        if weights[y, x]:
+                            top, left, bottom, right = (
+                                min(top, y),
+                                min(left, x),
+                                max(bottom, y),
+                                max(right, x),
+                            )
+                down, across = (top + bottom + 1) / (2 * rows), (left + right + 1) / (2 * columns)
+                down, across = min(down, 1 - down), min(across, 1 - across)
+                is_small = (bottom - top + 1) * (right - left + 1) <= max(
+                    4, MOST_AREA * ratios.size
+                )
+                if is_small and (down < EDGE or max(down, across) < CORNER):
+                    return top, left, bottom, right
+    return -1, -1, -1, -1
+
+
+@kernel
+def _flickers(at: Patches, errors: Grid, before: Grid, changes: Grid, motion: Grid) -> bool:
+    """A logo only hides or dims what moves under it, so it adds no change of its own."""
+    top, left, bottom, right = at
+    rows, columns = slice(top, bottom + 1), slice(left, right + 1)
+    wander = ((errors[rows, columns] - before[rows, columns]) ** 2).mean()
+    inside, count = motion[rows, columns].sum(), motion[rows, columns].size
+    near = motion[max(0, top - 2) : bottom + 3, max(0, left - 2) : right + 3]
+    outside = (near.sum() - inside) / max(1, near.size - count)
+    return bool(
+        wander > 2 * changes[rows, columns].mean() + 3 or inside / count > 4 * outside + 800
+    )

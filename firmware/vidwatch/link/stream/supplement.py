@@ -1,0 +1,83 @@
+"""What a batch of frames has beyond the first release's features: colour, fields and masks.
+
+It is a packet of its own, sent just before its batch, so that an older box can ignore it.
+"""
+
+import functools
+import struct
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.errors import WireError
+from vidwatch.kernels import bits
+from vidwatch.link.masks import MASK_UNIT, MAX_MASKS
+from vidwatch.link.stream.features import FrameFeatures, Plan
+from vidwatch.link.stream.frames import PROBE_BITS, PROBE_SHIFT
+from vidwatch.picture.colour import TILES, is_discoloured
+from vidwatch.region import Region
+
+HEADER = struct.Struct(">BB")  # frames, and masks
+REFUSES_MASKS = 255
+COLOUR_BITS, COLOUR_STEP = 7, 2.0
+_HALF = 2 ** (COLOUR_BITS - 1)
+
+
+def frame_bits(interlaced: bool, probes: int) -> int:
+    return int(_widths(interlaced * probes).sum())
+
+
+def encode_supplement(frames: Sequence[FrameFeatures]) -> bytes:
+    plan = frames[0].plan
+    colours = np.array([frame.colour for frame in frames]).reshape(len(frames), -1)
+    table = np.minimum(colours / COLOUR_STEP + _HALF, 2 * _HALF - 1).clip(0)
+    if plan.format.interlaced:
+        fields = np.array([frame.fields for frame in frames])
+        table = np.hstack((table, fields / 2**PROBE_SHIFT))
+    masks = plan.masks or ()
+    edges = (edge // MASK_UNIT for m in masks for edge in (m.top, m.left, m.bottom, m.right))
+    header = HEADER.pack(len(frames), REFUSES_MASKS if plan.masks is None else len(masks))
+    return header + bytes(edges) + bits.pack(np.rint(table).astype(np.int64), _plan_widths(plan))
+
+
+def add_supplement(frames: Sequence[FrameFeatures], data: bytes) -> None:
+    """Put it into the frames of its batch."""
+    if len(data) < HEADER.size or data[0] != len(frames):
+        raise WireError("a supplement does not belong to its batch of features")
+    is_refused = data[1] == REFUSES_MASKS
+    end = HEADER.size + (0 if is_refused else 4 * data[1])
+    table = bits.unpack(data[end:], _plan_widths(frames[0].plan), len(frames))
+    plan = _supplemented(frames[0].plan, None if is_refused else data[HEADER.size : end])
+    colours = ((table[:, : 2 * TILES] - _HALF) * COLOUR_STEP).reshape(-1, 2, TILES)
+    fields = (table[:, 2 * TILES :] << PROBE_SHIFT).astype(np.uint8)
+    for n, frame in enumerate(frames):
+        frame.plan, frame.colour = plan, colours[n]
+        frame.fields = fields[n] if plan.format.interlaced else None
+        if is_discoloured(colours[n], plan.format.full_range):
+            frame.symptoms = replace(frame.symptoms, discoloured=True)
+
+
+@functools.lru_cache(maxsize=64)
+def _supplemented(plan: Plan, edges: bytes | None) -> Plan:
+    if edges is None:
+        return replace(plan, supplemented=True)
+    masks = tuple(
+        Region(top, left, bottom + MASK_UNIT - 1, right + MASK_UNIT - 1) & plan.format.whole
+        for top, left, bottom, right in (
+            MASK_UNIT * np.frombuffer(edges, np.uint8).astype(int).reshape(-1, 4)
+        ).tolist()
+    )
+    if len(masks) > MAX_MASKS or not all(mask.area for mask in masks):
+        raise WireError(f"the sender's masks cannot be used with its {plan.format} picture")
+    return replace(plan, supplemented=True).masked(masks)
+
+
+def _plan_widths(plan: Plan) -> NDArray[np.uint8]:
+    return _widths(plan.format.interlaced * plan.probes)
+
+
+@functools.lru_cache(maxsize=64)
+def _widths(field_probes: int) -> NDArray[np.uint8]:
+    return np.array([COLOUR_BITS] * 2 * TILES + [PROBE_BITS] * field_probes, np.uint8)
