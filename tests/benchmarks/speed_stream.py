@@ -34,9 +34,7 @@ def multiplex_on(url, service):
     """Copies of one service, each with its own PIDs and PCRs, stuffed to a constant rate."""
     programs = (f"-program program_num={n + 1}:st={2 * n}:st={2 * n + 1}" for n in range(SERVICES))
     played = f"-re -stream_loop -1 -i {service} {'-map 0 ' * SERVICES} -c copy {' '.join(programs)}"
-    sent = (
-        f"-muxrate {BITS_A_SECOND} -f mpegts {url}?pkt_size=1316&bitrate={1.05 * BITS_A_SECOND:.0f}"
-    )
+    sent = f"-muxrate {BITS_A_SECOND} -f mpegts {url}?pkt_size=1316"
     return running([program("ffmpeg"), *FFMPEG, *played.split(), *sent.split()])
 
 
@@ -44,13 +42,13 @@ def checks_share(url, seconds):
     """Of a core, for each second of the multiplex: the socket, the checks and demultiplexing."""
     with contextlib.closing(Reception(stream_url(url), None, 1)) as reception:
         reception.take(60)
-        packets, cpu_s = reception.status.packets, time.process_time()
-        while (
-            stream_s := 8 * PACKET * (reception.status.packets - packets) / BITS_A_SECOND
-        ) < seconds:
+        packets, cpu_s, stream_s = reception.status.packets, time.process_time(), 0.0
+        while stream_s < seconds:
             time.sleep(0.5)
+            assert reception.take(30), "the sender has stopped"
             while reception.take(0):
                 pass
+            stream_s = 8 * PACKET * (reception.status.packets - packets) / BITS_A_SECOND
         return (time.process_time() - cpu_s) / stream_s, reception.status.overruns
 
 

@@ -1,7 +1,5 @@
 """The continuity counter (ISO/IEC 13818-1, 2.4.3.3; TR 101 290, 1.4)."""
 
-import enum
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,8 +9,8 @@ from vidwatch_drivers.transport.packets import NULL_PID, PACKET, PIDS, Packets, 
 PCR_BYTES = slice(6, 12)
 
 
-class Step(enum.IntEnum):
-    """How a packet follows the one before it on its PID."""
+class Step:
+    """How a packet follows the one before it on its PID. No enum: numpy compares those slowly."""
 
     NEXT = 0
     DUPLICATE = 1  # to be left out
@@ -57,7 +55,7 @@ class ContinuityCheck:
         self._count += len(packets)
         return steps
 
-    def _judge(self, packets: Packets, index: int, previous: bytes, serial: int) -> Step:
+    def _judge(self, packets: Packets, index: int, previous: bytes, serial: int) -> int:
         # No further error is derived from a packet with a transport error (TR 101 290, 2.1).
         if not previous[0] or previous[1] & 0x80 or packets.errored[index]:
             return Step.NEXT

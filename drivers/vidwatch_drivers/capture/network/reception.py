@@ -22,8 +22,8 @@ from vidwatch_drivers.transport.demultiplexer import Demultiplexer, Wanted, vide
 from vidwatch_drivers.transport.packets import PACKET
 from vidwatch_drivers.transport.pes import Pes
 
-READ_EVERY_S = 0.015  # Linux's default socket buffer holds 48 ms of 40 Mb/s
 CHECK_EVERY_S = 0.04  # the checks cost much the same for few packets as for many
+READ_EVERY_S = 0.015  # a cramped socket: Linux's default buffer holds 48 ms of 40 Mb/s
 LONGEST_TURN_S = 0.1  # a longer one was this box's own stall
 LONGEST_PAUSE_S = 1.0
 SILENT_S = 1.0
@@ -41,6 +41,10 @@ class Carrier(Protocol):
     @property
     def silence(self) -> str:
         """What it means that nothing comes."""
+
+    @property
+    def is_cramped(self) -> bool:
+        """Whether its buffer is so small that it must be emptied between checks."""
 
     def read(self, now_s: float) -> list[bytes | Break]:
         """What has come. After a NoSignal it is closed, and read again a little later."""
@@ -103,7 +107,8 @@ class Reception:
         gathered: list[bytes | Break] = []
         checked_s, wait_s, pause_s = time.monotonic(), 0.0, FIRST_PAUSE_S
         while not self._stop.wait(wait_s):
-            now_s, wait_s = time.monotonic(), READ_EVERY_S
+            now_s = time.monotonic()
+            wait_s = READ_EVERY_S if self._carrier.is_cramped else CHECK_EVERY_S
             try:
                 gathered += self._carrier.read(now_s)
                 self.failure, pause_s = None, FIRST_PAUSE_S if gathered else pause_s

@@ -78,6 +78,8 @@ def library() -> ctypes.CDLL:
 
 
 class SrtCarrier:
+    is_cramped = False  # libsrt has a thread and a buffer of its own
+
     def __init__(self, url: StreamUrl, status: StreamStatus) -> None:
         self._url, self._status = url, status
         status.srt_lost_packets = status.srt_dropped_packets = 0

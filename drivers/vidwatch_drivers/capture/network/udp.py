@@ -23,6 +23,7 @@ from vidwatch.stream_url import StreamUrl
 from vidwatch_drivers.transport.datagrams import Break, DatagramFilter
 
 BUFFER_BYTES = 8 << 20  # Linux grants no more than net.core.rmem_max
+ROOMY_BYTES = 4 << 20  # as the kernel counts them, which is nearly 0.5 s of 40 Mb/s
 BATCH, MOST_BATCHES = 128, 16
 LARGEST_DATAGRAM = 1 << 16
 REJOIN_AFTER_S = 5.0  # of silence: a membership is lost with its interface
@@ -49,6 +50,7 @@ class UdpCarrier:
         self._socket: socket.socket | None = None
         self._batch = _Batch()
         self._drops = 0
+        self.is_cramped = True
         self._heard_s = 0.0
         self._status, self._is_junk = status, False  # the last that came
 
@@ -63,6 +65,8 @@ class UdpCarrier:
             self.close()
         if self._socket is None:
             self._socket, self._drops, self._heard_s = _open(self._url, self._interface), 0, now_s
+            granted = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+            self.is_cramped = granted < ROOMY_BYTES
         self._is_junk &= now_s - self._heard_s < 1
         junk = self._status.junk_datagrams
         for _ in range(MOST_BATCHES):
