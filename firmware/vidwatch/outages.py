@@ -10,6 +10,8 @@ from typing import NamedTuple
 from vidwatch.events import Event, EventType, Origin
 from vidwatch.frame import Frame
 
+FEW_FRAMES = 5  # so many that go with lost packets are given room too, but are no outage
+
 
 class Outage(NamedTuple):
     number: int  # as decoded, of the frame after it
@@ -31,13 +33,14 @@ class Outages:
 
     def spaced(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         """Numbered and timed as if the missing frames had been dropped."""
-        skipped, skipped_s = 0, 0.0
+        skipped, skipped_s, last = 0, 0.0, None
         for frame in frames:
-            if frame.missing_s:
-                start, count = frame.number + skipped, round(frame.missing_s * frame.format.fps)
+            missing_s, last = frame.missing_s or _lost_s(last, frame), frame
+            if missing_s:
+                start, count = frame.number + skipped, round(missing_s * frame.format.fps)
                 room, start_s = range(start, start + count), frame.time_s + skipped_s
-                self.found.append(Outage(frame.number, room, start_s, frame.missing_s))
-                skipped, skipped_s = skipped + count, skipped_s + frame.missing_s
+                self.found.append(Outage(frame.number, room, start_s, missing_s))
+                skipped, skipped_s = skipped + count, skipped_s + missing_s
             number, time_s = frame.number + skipped, frame.time_s + skipped_s
             yield frame.relabelled(frame.format, number, time_s) if skipped else frame
 
@@ -45,9 +48,11 @@ class Outages:
         """As a decoder fills them: with the last picture, here marked as damaged."""
         last = None
         for frame in self.spaced(frames):
-            if last and frame.missing_s:
+            if last and frame.number > last.number + 1:
                 held = replace(last, damaged=True)
-                yield from (replace(held, number=each) for each in self.found[-1].room)
+                yield from (
+                    replace(held, number=each) for each in range(last.number + 1, frame.number)
+                )
             yield (last := frame)
 
     def decoded(self, number: int) -> int:
@@ -62,7 +67,7 @@ class Outages:
     def events(self, sent: "Outages", delay_s: float | None) -> list[Event]:
         """At the end of a link. An outage that is mostly in what was sent is the source's."""
         events = []
-        for outage in self.found:
+        for outage in (each for each in self.found if len(each.room) > FEW_FRAMES):
             origin = Origin.UNKNOWN if sent.found else Origin.LINK
             if delay_s is not None:
                 unsent_s = sent._missing_s(outage.start_s - delay_s, outage.missing_s)
@@ -77,3 +82,11 @@ class Outages:
             max(0.0, min(end_s, each.start_s + each.missing_s) - max(start_s, each.start_s))
             for each in self.found
         )
+
+
+def _lost_s(last: Frame | None, frame: Frame) -> float:
+    if last is None or last.pts_s is None or frame.pts_s is None or frame.discontinuity:
+        return 0.0
+    lost = round((frame.pts_s - last.pts_s) * frame.format.fps) - 1
+    is_loss = (last.damaged or frame.damaged) and 0 < lost <= FEW_FRAMES
+    return lost / frame.format.fps if is_loss else 0.0

@@ -88,9 +88,16 @@ def test_a_change_of_size_is_measured_at_the_first_size_and_told(files, capsys, 
     assert "changes to 320x192p25 at frame 50, and is measured as 160x96p25" in report["note"]
 
 
-def test_compare_charges_lost_packets_to_the_link(files, capsys):
-    report = result(capsys, "compare", "sound.ts", "lossy.ts", "--no-calibration")
-    assert [e["origin"] for e in report["events"] if e["type"] == "stream_error"] == ["link"]
+@pytest.mark.parametrize("pictures", [0, 2])
+def test_compare_charges_lost_packets_to_the_link_and_keeps_the_delay(files, capsys, pictures):
+    packets = packets_of(coded())
+    starts = picture_starts(packets)
+    kept = packets[: starts[37] + 1] + packets[starts[37 + pictures] + 2 :]
+    (files / "cut.ts").write_bytes(b"".join(kept))
+    report = result(capsys, "compare", "sound.ts", "cut.ts", "--no-calibration")
+    found = {(each["type"], each["origin"]) for each in report["events"]}
+    assert found == {("stream_error", "link"), ("corruption", "link")}
+    assert 36 <= spans(report)["corruption"][0] <= spans(report)["corruption"][1] <= 48
 
 
 @pytest.mark.parametrize(

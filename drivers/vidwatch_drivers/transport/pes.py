@@ -67,7 +67,9 @@ class PesAssembler:
                 self._append(rows[after:place, 4:].tobytes(), padded=False)
             index, after = int(own[place]) if place < len(own) else stop, place + 1
             if place < len(own):
-                whole += [(index, pes) for pes in self._take(rows[place].tobytes(), steps[index])]
+                whole += [
+                    (index, pes) for pes in self._take(rows[place].tobytes(), int(steps[index]))
+                ]
             if self._size >= (self._stated_size or LARGEST):
                 whole += [(index, pes) for pes in self.finish()]
         return whole

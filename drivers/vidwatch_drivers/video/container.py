@@ -76,7 +76,11 @@ class ContainerReader:
         presenter = Presenter(self._rate, scan)
         for pictures in self._pictures():
             yield from presenter.add(pictures)
+            if presenter.refused:
+                break
         yield from presenter.finish()
+        if presenter.refused:
+            raise InputError(presenter.refusal)
         note_decoding(self._findings, self._decoder.refused, is_unturned=presenter.is_unturned)
 
     def _pictures(self) -> Iterator[list[Decoded]]:

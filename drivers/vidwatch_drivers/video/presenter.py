@@ -13,6 +13,7 @@ from fractions import Fraction
 import av
 import numpy as np
 
+from vidwatch.errors import InputError
 from vidwatch.frame import MAX_HEIGHT, Plane, Scan, VideoFormat
 from vidwatch_drivers.video import libav
 from vidwatch_drivers.video.decoder import Coded, Decoded
@@ -22,6 +23,7 @@ from vidwatch_drivers.video.rates import tidy_rate
 BROADCAST_CODECS = ("mpeg2video", "h264", "hevc")  # those with flags for fields
 SETTLING_PICTURES = 8  # two rounds of 3:2 pulldown
 JUMP_S = 1.0  # after such a step in the timestamps, the encoder may have other settings
+SHORTEST_STEP_S = 0.001  # a shorter one is a damaged timestamp, and tells no rate
 THREE_FIELDS = 1.2, 1.8  # frames that such a picture may seem to last
 CADENCE_PICTURES = 30  # for which the flags are still read after the last repeated field
 
@@ -47,13 +49,13 @@ class Presenter:
 
     def __init__(self, rate: Fraction | None = None, scan: Scan = Scan.PROGRESSIVE) -> None:
         self.is_unturned = False  # a picture could not be turned as its file asks
+        self.refused, self.refusal = 0, ""  # pictures whose format is past the limits, and why
         self._rate, self._first_scan = rate, scan
         self._waiting: deque[Decoded] = deque()
         self._stretch: _Stretch | None = None
         self._last: Decoded | None = None
 
     def add(self, pictures: Iterable[Decoded]) -> list[Shown]:
-        """Raises InputError for a format that is past the limits."""
         shown = []
         for decoded in pictures:
             if self._last and self._is_break(self._last, decoded):
@@ -84,7 +86,11 @@ class Presenter:
         waiting, self._waiting = self._waiting, deque()
         if self._stretch is None:
             scan, self._first_scan = self._first_scan, Scan.PROGRESSIVE
-            self._stretch = _Stretch(list(waiting), self._rate, scan)
+            try:
+                self._stretch = _Stretch(list(waiting), self._rate, scan)
+            except InputError as error:
+                self.refused, self.refusal = self.refused + len(waiting), str(error)
+                return []
             self.is_unturned |= self._stretch.is_unturned
         return [shown for decoded in waiting for shown in self._stretch.show(decoded)]
 
@@ -102,14 +108,14 @@ class _Stretch:
             self._repeats(*each) for each in itertools.pairwise(first)
         )
         timed = (_step_s(*pair) for pair in itertools.pairwise(first))
-        steps_s = [step_s for step_s in timed if step_s and step_s > 0]
+        steps_s = [step_s for step_s in timed if step_s and SHORTEST_STEP_S < step_s <= JUMP_S]
         self.is_measured = False
         if rate is None:
             fits = declared and any(abs(step_s * declared - 1) < 0.05 for step_s in steps_s)
             self.is_measured = bool(steps_s) and not (fits or (declared and repeats))
             rate = _rate_of(steps_s) if self.is_measured else tidy_rate(declared or Fraction(25))
         # A container that gives the film's own rate has already undone the pulldown.
-        self._has_flags &= not self._is_fields and abs((declared or 0) / rate - 1) < 0.01
+        self._has_flags &= not self._is_fields and abs((declared or 0) - rate) < 0.01 * rate
         self._cadence = CADENCE_PICTURES if repeats and self._has_flags else 0
         width, height = picture.width, picture.height
         if self._is_fields:

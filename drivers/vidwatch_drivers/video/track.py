@@ -49,7 +49,7 @@ class TrackDecoder:
 
     def __init__(self, status: StreamStatus) -> None:
         self.refused = 0  # pictures that could not be decoded at all
-        self._status = status
+        self.status = status
         self._codec = ""
         self._decoder: PictureDecoder | None = None
         self._parser: av.CodecContext | None = None  # None until an entry point has come
@@ -129,6 +129,6 @@ class TrackDecoder:
         return coded
 
     def _count_errors(self, decoder: PictureDecoder) -> None:
-        self._status.decoder_errors += decoder.errors
+        self.status.decoder_errors += decoder.errors
         self.refused += decoder.refused
         decoder.errors = decoder.refused = 0

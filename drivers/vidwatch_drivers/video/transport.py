@@ -20,6 +20,7 @@ CHUNK = 1 << 18
 SURVEY_CHUNK = 1 << 16
 SURVEY_BYTES = 32 << 20  # 2.5 s of 100 Mb/s
 END_BYTES = 1 << 20
+REFUSED_PICTURES = 30  # at the start, as past the limits; fewer may be from one damaged header
 EARLY_END_S = 2.0  # beyond any delay between a picture's packets and its showing
 
 
@@ -98,10 +99,17 @@ class TransportReader:
         for pes in self._packets():
             if pes.track.is_video:
                 yield from presenter.add(self._decoder.decode(pes))
+                if presenter.refused > REFUSED_PICTURES and not self._fps:
+                    raise InputError(presenter.refusal)
             elif self._sound:
                 self._sound.add_pes(pes)
         last = presenter.add(self._decoder.finish()) + presenter.finish()
         yield from last
+        if presenter.refused:
+            if not (self._fps or last):
+                raise InputError(presenter.refusal)
+            unread = f"{presenter.refused} of its pictures were not read"
+            self._findings.notes["limits"] = f"{unread}: {presenter.refusal}"
         if not (self._fps or last) and (reason := self._demultiplexer.why_no_picture()):
             raise InputError(f"has no picture: {reason}")
         note_decoding(self._findings, self._decoder.refused, is_unturned=presenter.is_unturned)

@@ -107,7 +107,8 @@ class _Source:
         frames = _analysed(video, "source", DetectorSettings())
         first = next(frames)
         self.format = first.picture.format
-        self.frames = self.bytes = 0
+        self.frames = self.bytes = 0  # frames that an outage took count too
+        self.frames_sent = 0
         self.has_ended = False
         self._frames = chain([first], frames)
         self._sender = Sender(self.format, settings, 0, InlineExecutor())
@@ -124,7 +125,7 @@ class _Source:
         while self.frames < frames and not self.has_ended:
             if frame := next(self._frames, None):
                 self._sender.add(frame)
-                self.frames += 1
+                self.frames, self.frames_sent = frame.picture.number + 1, self.frames_sent + 1
             else:
                 self._sender.flush()
                 self.has_ended = True
@@ -289,7 +290,7 @@ def _replay(source: Video, received: Video, found: _FirstPass, ends: Ends, follo
         fps=format.fps,
         psnr_db=comparator.psnr.overall_db if comparator and not no_psnr else None,
         vqm=scorer.score(),
-        side_channel_kbps=sender.bytes * 8 / 1000 * sender.format.fps / sender.frames,
+        side_channel_kbps=sender.bytes * 8 / 1000 * sender.format.fps / sender.frames_sent,
         events=sorted(events, key=lambda event: event.first_frame),
         calibration=calibration,
         conversion=next((each for each, _ in words.most_common() if each), ""),

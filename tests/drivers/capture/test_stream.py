@@ -25,6 +25,7 @@ from vidwatch.status import StreamStatus
 from vidwatch.stream_url import stream_url
 from vidwatch_drivers.capture.network import srt, udp
 from vidwatch_drivers.capture.network.source import StreamSource
+from vidwatch_drivers.video import libav
 from vidwatch_drivers.video.reader import VideoFile
 
 SECRET = "not-a-real-secret"
@@ -214,3 +215,14 @@ def test_devices_lists_the_services(tmp_path, capsys):
         assert main(["devices", url, "--json"]) == 0
     found = [(s["service"], s["name"], s["signal"]) for s in json.loads(capsys.readouterr().out)]
     assert found == [(1, "One", "ok"), (4101, "Télé", "ok")]
+
+
+@pytest.mark.slow
+def test_a_picture_that_cannot_be_shown_does_not_end_the_input(clip, monkeypatch):
+    url = f"udp://127.0.0.1:{udp_port()}"
+    with opened(url) as source, sending(clip, url):
+        frames_from(source, 5)
+        with monkeypatch.context() as broken:
+            broken.setattr(libav, "viewable", lambda _: 1 / 0)
+            reason_from(source, "cannot be decoded")
+        assert_intact(frames_from(source, 20)[5:], clip)

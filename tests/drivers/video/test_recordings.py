@@ -230,3 +230,16 @@ def test_sound_is_handed_over_on_the_pictures_clock(tmp_path):
         frames = list(video)
     assert b"".join(pes.data for pes in packets) == ffmpeg(f"-i {path} -c copy -f mp2 -")
     assert packets[0].pts_s == pytest.approx(frames[0].pts_s, abs=0.02) and len(frames) == 100
+
+
+def test_a_damaged_size_costs_its_own_pictures_and_is_told(read):
+    data = coded("mpeg2video")
+    header = [each.end() for each in re.finditer(b"\0\0\1\xb3", data)][3]
+    frames, findings = read(data[:header], b"\x0a\x0f\xf0", data[header + 3 :])
+    assert len(frames) >= 85 and "the picture is 160x4080" in findings.notes["limits"]
+
+
+@pytest.mark.parametrize("step", [1, 90_000_000])
+def test_timestamps_that_tell_no_rate_leave_the_declared_one(read, step):
+    frames, _ = read(coded("mpeg2video", 20, f"-bf 0 -bsf:v setts=ts=N*{step}"))
+    assert (len(frames), frames[0].format.rate) == (20, 25)

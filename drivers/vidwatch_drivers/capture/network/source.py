@@ -5,12 +5,12 @@ the frame budget, and the de-jitter buffer holds coded data and not pictures.
 """
 
 import functools
+import logging
 import math
 import time
 from collections import deque
 from collections.abc import Callable
 
-from vidwatch.errors import InputError
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.ports import NoSignal, Withheld
 from vidwatch.status import StreamStatus
@@ -28,6 +28,8 @@ BACKLOG_S = 2.0  # decoding may fall this far behind before frames are given up
 LONGEST_WAIT_S = 6.0  # for a sender that is faster than its timestamps
 STALE_S = 1.0
 FLOWING_S = 1.0  # video that came so recently is still coming
+
+log = logging.getLogger(__name__)
 
 
 class StreamSource:
@@ -51,7 +53,7 @@ class StreamSource:
         self._ready: deque[Frame] = deque()
         self._number, self._time_s = -1, -math.inf  # of the last frame
         self._decode_s = 0.0  # since then
-        self._has_lost = self._is_new_sender = False
+        self._has_lost = self._is_new_sender = self._has_failed = False
         self._joining_for_s: float | None = 0.0  # None while it has pictures to predict from
         self._video_s = -math.inf  # when coded video was last taken
         self._refusal: str | None = None
@@ -111,16 +113,26 @@ class StreamSource:
         if self._joining_for_s is not None and now_s - self._video_s < FLOWING_S:
             self._joining_for_s += now_s - self._video_s
         self._video_s = now_s
-        pictures = [each for each in self._decoder.decode(pes) if not each.is_partial]
-        try:
-            frames = self._presenter.add(pictures)
-        except InputError as error:
-            frames, self._refusal = [], str(error)
+        frames = self._present(pes)
         self._decode_s += time.perf_counter() - started_s
         frames = [shown for shown in frames if not self._is_stale(shown, pes)]
         for index, shown in enumerate(frames, 1):
             # Frames that waited for their format to be settled did not come late.
             self._queue(shown, pes.arrived_s - (len(frames) - index) / shown.format.fps)
+
+    def _present(self, pes: Pes) -> list[Shown]:
+        presenter, refused = self._presenter, self._presenter.refused
+        try:
+            frames = presenter.add(p for p in self._decoder.decode(pes) if not p.is_partial)
+        except Exception as error:  # nothing from the network may end the input's thread
+            if not self._has_failed:
+                log.warning("a stream's picture cannot be shown: %r", error, exc_info=True)
+            self._has_failed, self._refusal = True, "the service's video cannot be decoded"
+            self._decoder, self._presenter = TrackDecoder(self._decoder.status), Presenter()
+            return []
+        if presenter.refused > refused:
+            self._refusal = presenter.refusal
+        return frames
 
     def _is_stale(self, shown: Shown, newest: Pes) -> bool:
         """The last few pictures before an outage leave the decoder only when it has ended."""
