@@ -5,7 +5,9 @@ name: rx
 state_dir: /var/lib/vidwatch        # keys, history and the control socket
 
 inputs:
-  program: {device: /dev/video0}    # `vidwatch devices` lists them
+  program:
+    device: /dev/video0             # `vidwatch devices` lists them
+    audio: true                     # its sound too; set this at both ends
 
 peers:
   tx:

@@ -8,7 +8,7 @@ state_dir: /var/lib/vidwatch        # keys, history and the control socket
 listen: 0.0.0.0:7240
 
 inputs:
-  program: {device: /dev/video0}    # `vidwatch devices` lists them; or {file: clip.mp4, loop: true}
+  program: {device: /dev/video0, audio: true}    # `vidwatch devices` lists them; or {file: clip.mp4, loop: true}
 
 peers:
   rx:

@@ -39,7 +39,7 @@ cp "$PACKAGE" "$ROOT/data/packages/current.deb"
 SYSTEMD_LOG_LEVEL=err chroot "$ROOT" /bin/sh -eu << INSIDE
 dpkg --force-unsafe-io --install /data/packages/current.deb
 # The account has no password. Its key comes from the boot partition.
-useradd --create-home --shell /bin/bash --groups sudo,adm,video,gpio,dialout,vidwatch $OWNER
+useradd --create-home --shell /bin/bash --groups sudo,adm,video,audio,gpio,dialout,vidwatch $OWNER
 systemctl --quiet enable vidwatch-first-boot systemd-networkd
 systemctl --quiet mask systemd-firstboot systemd-networkd-wait-online sshd-keygen ldconfig \
     systemd-update-done apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer e2scrub_all.timer

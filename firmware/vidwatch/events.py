@@ -88,6 +88,9 @@ class EventType(enum.StrEnum):
         return self in (EventType.FREEZE, EventType.PICTURE_LOSS)
 
 
+SOUND_TYPES = frozenset(each for each in EventType if each.is_sound)
+
+
 class Origin(enum.StrEnum):
     LINK = "link"
     SOURCE = "source"

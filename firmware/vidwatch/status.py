@@ -81,6 +81,31 @@ class StreamStatus:
 
 
 @dataclass(frozen=True, slots=True)
+class SoundStatus:
+    signal: str = "starting"  # "ok", or why no sound comes
+    rate_hz: int | None = None
+    content: str | None = None  # "programme", "silence", "tone" or "data"
+    detail: str = ""  # which tone, or which data
+    levels_dbfs: dict[str, float] = field(default_factory=dict)  # each channel's recent highest
+    momentary_lufs: float | None = None
+    short_term_lufs: float | None = None
+    loudness_lufs: float | None = None  # integrated; it and the next two are over `over_s`
+    loudness_range_lu: float | None = None
+    true_peak_dbtp: float | None = None
+    correlation: float | None = None  # of the first pair
+    gaps: int = 0  # times that this box lost some itself
+
+
+@dataclass(frozen=True, slots=True)
+class SoundLinkStatus:
+    compared: bool = False
+    delay_s: float | None = None  # how much later the sound arrives than its features
+    gain_db: float | None = None
+    side_channel_kbps: float | None = None
+    note: str = "starting"  # why it is not compared
+
+
+@dataclass(frozen=True, slots=True)
 class InputStatus:
     format: str | None = None
     frames: int = 0
@@ -97,6 +122,7 @@ class InputStatus:
     errored_frames: int = 0  # inside a picture fault, less the programme's own short holds
     missing_frames: int = 0  # that the signal did not bring
     stream: StreamStatus | None = None
+    audio: SoundStatus | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,6 +160,8 @@ class LinkStatus:
     conversion: str | None = None  # what the link does to scan, rate, aspect and colour
     logos: tuple[dict[str, float], ...] = ()  # that it adds, each as a mask would give it
     opted_out: bool = False
+    lip_sync_ms: float | None = None  # what the link adds; positive when sound is early
+    audio: SoundLinkStatus | None = None
 
     @property
     def is_watched(self) -> bool:
@@ -151,6 +179,7 @@ class LinkSight:
     heard_s: float = -math.inf  # new features arrived
     gap_s: float = -math.inf  # they showed that the source's own capture had missed frames
     delay_s: float | None = None  # as it was last known
+    shown_s: tuple[tuple[float, float], ...] = ()  # capture times of matched frames, at both ends
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,6 +196,7 @@ class PairStatus:
     errored_frames: int = 0
     output_dropped: int = 0
     changeover: str | None = None  # the leg that its changeover outputs select, if it has any
+    audio: SoundLinkStatus | None = None  # of leg b against leg a
 
 
 @dataclass(frozen=True, slots=True)

@@ -113,7 +113,7 @@ def test_any_value_anywhere_is_read_or_refused(message, data):
     fields = node = json.loads(message.model_dump_json())
     while True:
         key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
-        if not (isinstance(node[key], dict | list) and data.draw(st.integers(0, 3))):
+        if not (isinstance(node[key], dict | list) and node[key] and data.draw(st.integers(0, 3))):
             break
         node = node[key]
     node[key] = data.draw(JSON)

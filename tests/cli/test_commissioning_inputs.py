@@ -26,6 +26,8 @@ BY_ID = "/dev/v4l/by-id/usb-Maker_SDI,_#1-video-index0"
 def plug(monkeypatch, kernel):
     monkeypatch.setattr(devices, "survey", lambda: survey(kernel))
     monkeypatch.setattr(devices, "cameras", list)
+    monkeypatch.setattr(devices, "card_of_bridge", lambda: None)
+    monkeypatch.setattr(devices, "card_of_node", lambda _: None)
 
 
 @pytest.fixture
@@ -55,6 +57,17 @@ def test_devices_lists_inputs_alone_and_changes_nothing(board, capsys):
     assert "unstable signal" in capsys.readouterr().out
     assert not [c for c in kernel.calls if c.startswith(("s_", "set", "sub", "req", "stream"))]
     assert not kernel.descriptors
+
+
+def test_a_device_with_a_sound_card_is_listed_and_set_up_with_it(
+    board, monkeypatch, tmp_path, capsys
+):
+    monkeypatch.setattr(devices, "card_of_node", {Path("/dev/video30"): "hw:CARD=MS2109"}.get)
+    assert main(["devices"]) == 0
+    assert "sound          hw:CARD=MS2109" in capsys.readouterr().out
+    assert main(["init", "-c", str(tmp_path / "box.yaml"), "--name", "a"]) == 0
+    inputs = load(tmp_path / "box.yaml").inputs
+    assert [each.audio is not None for each in inputs.values()] == [False, True]
 
 
 def test_twin_grabbers_are_named_by_their_ports():

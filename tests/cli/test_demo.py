@@ -19,6 +19,8 @@ RAISED = [
     "main corruption link",
     "main blocky link",
     "main mismatch link",
+    "main silence link",
+    "main lip_sync link",
     "main quality link",
     "feed/b leg_failure link",
 ]

@@ -51,3 +51,29 @@ def test_a_track_that_ends_early_is_a_silence_and_no_track_is_null(one_side_dead
     ffmpeg(*words, "-t", 1, "-an", mute := tmp_path / "mute.mkv")
     found = report(capsys, "analyze", mute)
     assert (found["audio"], found["note"]) == (None, None)
+
+
+@pytest.fixture(scope="module")
+def sent(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sent") / "sent.mov"
+    return film(path, music(8), "-c:a", "pcm_s16le")
+
+
+def test_compare_gives_lip_sync_gain_and_the_links_events(sent, tmp_path, capsys):
+    """The link starts 1 s into the source, and makes its sound 33 ms late."""
+    picture = "trim=1,setpts=PTS-STARTPTS"
+    sound = (
+        "atrim=0.967,asetpts=PTS-STARTPTS,volume=-3dB,aeval='val(ch)*not(between(t,4,5))':c=same"
+    )
+    words = "-vf", picture, "-af", sound, "-c:v", "mpeg2video", "-q:v", 3, "-c:a", "aac"
+    ffmpeg("-i", sent, *words, received := tmp_path / "received.ts")
+    found = report(capsys, "compare", sent, received)
+    assert found["events"] == []
+    assert spans(found["audio"]) == [("silence", "link", 4, 5, "all channels")]
+    assert found["audio"]["lip_sync_ms"] == pytest.approx(-33, abs=1)
+    assert found["audio"]["gain_db"] == pytest.approx(-3, abs=0.3)
+
+
+def test_compare_has_no_audio_unless_both_files_have(sent, tmp_path, capsys):
+    ffmpeg("-i", sent, "-t", 1, "-c", "copy", "-an", mute := tmp_path / "mute.mov")
+    assert report(capsys, "compare", mute, sent, "--no-calibration")["audio"] is None

@@ -59,3 +59,24 @@ def test_mistakes_say_what_to_write(settings, words):
 def test_a_stream_is_written_as_for_other_programs_and_shown_without_secrets(text, shown):
     settings = SourceSettings(stream=text)
     assert settings.summary == f"stream {shown}" and "0123456789" not in repr(settings)
+
+
+@pytest.mark.parametrize(
+    ("source", "audio", "words"),
+    [
+        ({"hdmi": 0}, {"track": 2}, "goes with file or stream"),
+        ({"camera": 0}, True, "a camera has no sound"),
+        ({"hdmi": 0}, {"channels": [1, 1]}, "names a channel twice"),
+        ({"hdmi": 0}, {"loudness": "ebu"}, "expected r128"),
+    ],
+)
+def test_a_wrong_choice_of_sound_is_refused(source, audio, words):
+    with pytest.raises(ValueError, match=words):
+        SourceSettings(**source, audio=audio)
+
+
+@pytest.mark.parametrize(
+    ("written", "is_on"), [("true", True), ("off", False), (None, False), ({}, True)]
+)
+def test_sound_is_off_unless_it_is_set(written, is_on):
+    assert (SourceSettings(hdmi=0, audio=written).audio is not None) == is_on

@@ -37,7 +37,7 @@ class Device:
 @pytest.fixture
 def devices(monkeypatch):
     made = []
-    make = lambda _: made.append(device := Device()) or device  # noqa: E731
+    make = lambda *_: made.append(device := Device()) or device  # noqa: E731
     monkeypatch.setattr("vidwatch.daemon.sources.make_source", make)
     monkeypatch.setattr(input_worker, "compile_kernels", lambda _: None)
     return made

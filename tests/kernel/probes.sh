@@ -43,6 +43,12 @@ use_input() {
     kill -HUP "$(unit MainPID)"
 }
 
+# What is played to the loopback card's device 0 is captured from its device 1.
+play_noise() {
+    systemd-run --quiet --collect --unit player \
+        aplay --device hw:Loopback,0 --format S32_LE --rate 48000 --channels 2 /dev/urandom
+}
+
 # A package of our name whose command only fails.
 make_broken_package() {
     mkdir -p /tmp/broken/{DEBIAN,usr/bin}

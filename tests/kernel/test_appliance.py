@@ -125,6 +125,26 @@ def test_hdmi_is_followed_through_lost_signals_and_changed_modes(box):
         box.wait("says 320x180", 20, after="use_input '{device: /dev/video1, mode: 320x180p10}'")
 
 
+def test_a_silence_on_a_real_sound_card_moves_the_contacts(box):
+    picture = "device: /dev/video1, mode: 320x180p10"
+    audio = 'audio: {device: "hw:Loopback,1", silence_s: 3}'
+    try:
+        box.run(
+            f"modprobe snd-aloop; udevadm settle; play_noise; use_input '{{{picture}, {audio}}}'"
+        )
+        box.wait("says programme && healthy", START_S)
+        owner = box.run("sed -n 's/^owner_pid *: //p' /proc/asound/Loopback/pcm1c/sub0/status")
+        assert box.run(f"stat -c %U /proc/{owner}") == "vidwatch"
+        box.wait("in_alarm", 20, after="systemctl stop player")
+        box.wait("healthy", 20, after="play_noise")
+        assert [line for line in serial_lines(box) if "silence" in line][-2:] == [
+            "guest RAISE program silence unknown",
+            "guest CLEAR program silence unknown",
+        ]
+    finally:
+        box.run(f"systemctl stop player || true; use_input '{{{picture}}}'")
+
+
 def test_a_reload_applies_a_good_file_refuses_a_bad_one_and_moves_no_contact(box):
     before = box.run("sleep 3; gpio_levels; unit MainPID")
     box.run("sed -i 's/^name: guest/name: renamed/' /etc/vidwatch/box.yaml")

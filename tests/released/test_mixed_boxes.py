@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.support.boxes import SerialLine, Studio, alarms_of, eventually
+from tests.support.boxes import PATTERN, SerialLine, Studio, alarms_of, eventually
 from tests.support.installed import Contact, InstalledBox, InstalledRig
 
 pytestmark = [pytest.mark.released, pytest.mark.timeout(900)]
@@ -132,3 +132,25 @@ def test_a_fault_that_was_sent_is_blamed_on_no_link(chain, fault):
 def test_a_pulled_cable_at_the_first_tap_is_no_fault_of_the_link(chain):
     chain.studio.fault(chain.boxes[0].name, "unplugged")
     chain.judge.wait_for_alarms(f"{chain.links[0]} no_signal source")
+
+
+@pytest.mark.parametrize("older", ["tx", "rx"])
+def test_sound_at_one_end_leaves_an_old_box_its_picture_link(older, old, new, tmp_path):
+    with InstalledRig(tmp_path) as rig:
+        tx, rx = (
+            rig.box(name, old, inputs={"program": PATTERN})
+            if name == older
+            else rig.box(name, new, inputs={"program": PATTERN | {"audio": True}})
+            for name in ("tx", "rx")
+        )
+        rx.settings["links"] = {"main": {"from": "tx/program", "to": "program", "min_delay_s": -15}}
+        rx.calls(tx)
+        rig.start()
+        for box in (tx, rx):  # now that they are compiled, their patterns can begin together
+            box.stop()
+        for box in (tx, rx):
+            box.start()
+        status = rx.wait_until(lambda status: status["links"]["main"]["psnr_db"])
+        assert not alarms_of(status) and status["peers"]["tx"]["bad_messages"] == 0
+        if older == "tx":
+            assert "earlier release" in status["links"]["main"]["audio"]["note"]

@@ -1,9 +1,10 @@
 import subprocess
 from dataclasses import replace
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.fleet import FREEZE, FROZEN, STREAMING, program
+from tests.support.fleet import FREEZE, FROZEN, STREAMING, WITH_SOUND, program
 from vidwatch.report.hardware import Hardware
 from vidwatch.report.metrics import metrics_text
 from vidwatch.status import LinkStatus
@@ -16,13 +17,10 @@ def samples(status, name):
     return [(s.labels, s.value) for family in families for s in family.samples if s.name == name]
 
 
-def test_promtool_finds_nothing_wrong():
+@pytest.mark.parametrize("status", [FROZEN, STREAMING, WITH_SOUND])
+def test_promtool_finds_nothing_wrong(status):
     command = [program("promtool"), "check", "metrics"]
-    done = subprocess.run(
-        command,
-        input=metrics_text(replace(FROZEN, inputs=STREAMING.inputs), HOT),
-        capture_output=True,
-    )
+    done = subprocess.run(command, input=metrics_text(status, HOT), capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
 
 
@@ -50,3 +48,13 @@ def test_a_streams_counts_are_those_that_its_carrier_has():
     assert samples(STREAMING, "vidwatch_stream_continuity_errors_total") == [(labels, 7)]
     assert samples(STREAMING, "vidwatch_stream_bytes_per_second") == [(labels, 1e6)]
     assert samples(STREAMING, "vidwatch_stream_rtp_lost_packets_total") == []
+
+
+def test_sound_has_its_levels_loudness_and_lip_sync():
+    levels = samples(WITH_SOUND, "vidwatch_audio_level_dbfs")
+    assert {labels["channel"]: value for labels, value in levels} == {"left": -18, "right": -75}
+    assert samples(WITH_SOUND, "vidwatch_audio_loudness_lufs")[0][1] == -23.5
+    assert samples(WITH_SOUND, "vidwatch_link_lip_sync_seconds")[0][1] == -0.033
+    assert samples(WITH_SOUND, "vidwatch_pair_audio_compared") == [
+        ({"box": "rx", "pair": "feed"}, 0)
+    ]

@@ -8,10 +8,14 @@ from types import SimpleNamespace
 from vidwatch.box.core import BoxCore
 from vidwatch.box.exchange import Framing
 from vidwatch.box.input import InputMonitor
+from vidwatch.box.sound.exchange import SoundCommand
+from vidwatch.box.sound.monitor import SoundMonitor
 from vidwatch.config.box import BoxSettings
 from vidwatch.errors import WireError
 from vidwatch.events import EventType, Fault, Health
 from vidwatch.frame import VideoFormat
+from vidwatch.ports import NoSignal, Withheld
+from vidwatch.sound import Sound
 from vidwatch.status import LinkSight, LinkStatus
 
 STEP_S = 0.1
@@ -50,6 +54,7 @@ class StandInMonitor(InputMonitor):
         self.label = label
         self.crops = {}
         self.faults = []
+        self.shown_s = ()  # what a locked link tells its sound of the picture
 
     @property
     def frames(self):
@@ -72,7 +77,9 @@ class StandInMonitor(InputMonitor):
         }
         absent = dict.fromkeys((each.value for each in EventType if each.is_picture), now_s)
         sights = {
-            name: LinkSight(Health(absent, absent), now_s, now_s, receiver.heard_s)
+            name: LinkSight(
+                Health(absent, absent), now_s, now_s, receiver.heard_s, shown_s=self.shown_s
+            )
             if links[name].locked
             else LinkSight(moving_s=now_s)
             for name, receiver in receivers.items()
@@ -97,6 +104,7 @@ class SimulatedBox:
         self.changes = []
         self.sent = []
         self.reports = {}
+        self.hears = {}  # by input: a block of samples for each step, or why none comes
         self._network = network
         self._offset_s = 1000.0 * len(network.boxes)  # no two clocks agree
         self.settings = self._validated(settings)
@@ -105,6 +113,10 @@ class SimulatedBox:
     @property
     def now_s(self):
         return self._network.now_s + self._offset_s
+
+    @property
+    def wall(self):
+        return EPOCH + timedelta(seconds=self.now_s)
 
     @property
     def status(self):
@@ -124,11 +136,13 @@ class SimulatedBox:
         self.core = BoxCore(self.settings, self.now_s, seed=round(self.now_s * 977))
         self.board = self.core.board
         self._monitors = {name: self._monitor(name) for name in self.settings.inputs}
+        self._sounds = {}
 
     def reload(self, restarted=(), **settings):
         self.settings = self._validated(settings)
         for name in {*restarted, *self.settings.inputs.keys() - self._monitors.keys()}:
             self._monitors[name] = self._monitor(name)
+            self._sounds.pop(name, None)
         self.core.reconfigure(self.settings, self.now_s, restarted)
 
     def step(self):
@@ -142,22 +156,38 @@ class SimulatedBox:
                 core.publish(name, *monitor.process(frame, now_s), now_s)
             self.reports[name] = monitor.report(now_s)
             core.observe(name, self.reports[name])
+            if self.settings.inputs[name].audio:
+                self._listen(name)
         core.tick(now_s)
         for name, command in core.take_commands():
-            self._monitors[name].obey(command, now_s)
-        wall = EPOCH + timedelta(seconds=now_s)
-        self.changes += core.judge(now_s, wall)
+            takers = self._sounds if isinstance(command, SoundCommand) else self._monitors
+            takers[name].obey(command, now_s)
+        self.changes += core.judge(now_s, self.wall)
         self.sent += (messages := core.take_messages())
         return messages
+
+    def _listen(self, name):
+        now_s, heard = self.now_s, self.hears[name]
+        if name not in self._sounds:
+            self._sounds[name] = SoundMonitor(name, self.settings.inputs[name].audio, round(now_s))
+        monitor = self._sounds[name]
+        if isinstance(heard, NoSignal):
+            packets = monitor.miss(str(heard), now_s, withheld=isinstance(heard, Withheld))
+        else:
+            packets = monitor.process(Sound(heard, 10 * heard.shape[1], now_s - STEP_S), now_s)
+        self.core.observe_sound(name, monitor.report(now_s))
+        for packet in packets:
+            self.core.publish(name, packet, now_s)
 
     def _monitor(self, name):
         return StandInMonitor(f"{self.name}/{name}")
 
     def _validated(self, settings):
         inputs = settings.pop("inputs", ["program"])
+        each = {"pattern": "64x64p10", "audio": settings.pop("audio", None)}
         return BoxSettings(
             name=self.name,
-            inputs={name: {"pattern": "64x64p10"} for name in inputs},
+            inputs=dict.fromkeys(inputs, each),
             peers={name: {} for name in settings.pop("peers", ())},
             **settings,
         )

@@ -25,6 +25,8 @@ from vidwatch.status import (
     LinkStatus,
     PairStatus,
     PeerStatus,
+    SoundLinkStatus,
+    SoundStatus,
     StreamStatus,
 )
 
@@ -62,6 +64,15 @@ STREAM = StreamStatus(
     4101, "<b>Télé", 3, kbps=8000.0, continuity_errors=7, crc_errors=1, overruns=2
 )
 STREAMING = replace(HEALTHY, inputs={"feed": replace(HEALTHY.inputs["program"], stream=STREAM)})
+LEVELS = {"left": -18.0, "right": -75.0}
+SOUND = SoundStatus("ok", 48000, "programme", "", LEVELS, -22.0, -23.04, -23.5, 6.0, -2.0, 0.5)
+LINK_SOUND = {"lip_sync_ms": -33.0, "audio": SoundLinkStatus(True, 0.51, -1.5, 4.4, "")}
+WITH_SOUND = replace(
+    HEALTHY,
+    inputs={"program": replace(HEALTHY.inputs["program"], audio=SOUND)},
+    links={"main": replace(HEALTHY.links["main"], **LINK_SOUND)},
+    pairs={"feed": replace(HEALTHY.pairs["feed"], audio=SoundLinkStatus(note="it is a tone"))},
+)
 
 
 class StandInBox:

@@ -97,7 +97,8 @@ class Guest:
         """Compile natively, in the tree that the image was made from, and copy the result in."""
         root = PARTS / "root"
         (root / "tmp/box.yaml").write_text(
-            "name: warm\nstate_dir: /tmp/state\ninputs: {program: {pattern: 640x480p25}}\n"
+            "name: warm\nstate_dir: /tmp/state\n"
+            "inputs: {program: {pattern: 640x480p25, audio: true}}\n"
         )
         run = ["vidwatch", "run", "-c", "/tmp/box.yaml", "--for", "3"]
         call("chroot", root, "env", "CACHE_DIRECTORY=/tmp/cache", *NUMBA_TARGET, *run)

@@ -1,14 +1,20 @@
 import io
 import itertools
+import os
+from contextlib import closing
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from vidwatch.frame import VideoFormat
 from vidwatch.tools.demo import footage
 from vidwatch.tools.demo.narrator import Narrator
+from vidwatch.tools.demo.player import DELAYS, Player
 from vidwatch.tools.demo.script import CALM, FAULTS
 from vidwatch_drivers.capture.pattern import programme
+from vidwatch_drivers.sound.pattern import tune
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video.reader import VideoFile
 from vidwatch_drivers.video.writer import VideoWriter
 
@@ -47,3 +53,18 @@ def test_the_summary_owns_up_to_missed_and_misnamed_faults():
     assert "alarm after 0.30 s" in output.getvalue()
     assert "no picture_loss; also main mismatch" in output.getvalue()
     assert "rx named 1 of 2 faults, and raised 1 other alarm." in output.getvalue()
+
+
+def test_the_player_sends_sound_in_step_with_its_picture(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    pipes = dict.fromkeys(DELAYS, tmp_path / "unplugged") | {"received": pipe}
+    small, heard = VideoFormat(64, 48, Fraction(25)), []
+    clip = footage.Footage(small, programme(small), "")
+    with (
+        closing(Player(clip, pipes, repeat=False)),
+        VideoFile(pipe, sound=(tap := SoundTap(heard.append))) as video,
+    ):
+        for frame in itertools.islice(video, 5):
+            tap.show(frame, frame.time_s)
+    assert (video.format, heard[0].time_s) == (small, 0)
+    assert np.array_equal(heard[0].samples, next(tune()).samples)

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 UNTOLD = "unknown: this device does not tell"
+PLAIN = re.compile("[A-Za-z0-9/._-]+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +18,7 @@ class Found:
     pixel_formats: tuple[str, ...] = ()
     rates: tuple[float, ...] = ()  # that can be asked for at this size
     connectors: tuple[str, ...] = ()
+    sound: str | None = None  # the ALSA device that belongs to it
 
     @property
     def yaml(self) -> str:
@@ -24,8 +26,7 @@ class Found:
 
 
 def as_yaml(settings: dict[str, str | int]) -> str:
-    pairs = (
-        f"{key}: {value if re.fullmatch('[A-Za-z0-9/._-]+', str(value)) else json.dumps(value)}"
-        for key, value in settings.items()
-    )
-    return "{" + ", ".join(pairs) + "}"
+    def text(value: str | int) -> str:
+        return value if isinstance(value, str) and PLAIN.fullmatch(value) else json.dumps(value)
+
+    return "{" + ", ".join(f"{key}: {text(value)}" for key, value in settings.items()) + "}"

@@ -7,20 +7,25 @@ from pathlib import Path
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame
 from vidwatch_drivers.capture.reopening import Clock, Ended
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video.reader import VideoFile
 
 BACKLOG_S = 1.0  # a reader may fall this far behind before frames are lost, as with a real device
 SKIPPING_S = 0.2  # the longest that one read spends on catching up
 
 
-def played(path: Path, *, loop: bool) -> Generator[Frame, None, None]:
+def played(
+    path: Path, *, loop: bool, sound: SoundTap | None = None
+) -> Generator[Frame, None, None]:
     """Raises Ended when a file that does not loop has no more to give."""
     while True:
-        with VideoFile(path) as video:
+        with VideoFile(path, sound=sound) as video:
             try:
                 yield from video
             except InputError as error:
                 raise (error if loop else Ended(str(error))) from None
+        if sound:
+            sound.finish()
         if not loop:
             raise Ended(f"{video.name} has ended; `loop: true` would play it again")
 
@@ -28,8 +33,13 @@ def played(path: Path, *, loop: bool) -> Generator[Frame, None, None]:
 class PacedFeed:
     """A frame is fetched when it is due, not ahead, so that it is still in the CPU's cache."""
 
-    def __init__(self, endless: Generator[Frame, None, None], clock: Clock = time) -> None:
-        self._frames, self._clock = endless, clock
+    def __init__(
+        self,
+        endless: Generator[Frame, None, None],
+        clock: Clock = time,
+        sound: SoundTap | None = None,
+    ) -> None:
+        self._frames, self._clock, self._sound = endless, clock, sound
         self._number = 0
         self._due_s: float | None = None
 
@@ -50,6 +60,8 @@ class PacedFeed:
         due_s = self._clock.monotonic() if self._due_s is None else self._due_s
         self._due_s = due_s + 1 / frame.format.fps
         self._number += 1
+        if self._sound:
+            self._sound.show(frame, due_s)
         return frame.relabelled(frame.format, self._number - 1, due_s)
 
     def _catch_up(self, late: Frame) -> Frame:

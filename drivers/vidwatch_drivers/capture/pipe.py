@@ -11,6 +11,7 @@ from vidwatch.errors import VidwatchError
 from vidwatch.frame import Frame
 from vidwatch.ports import NoSignal
 from vidwatch_drivers.capture.reopening import Ended
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video.reader import VideoFile
 from vidwatch_drivers.video.stream import STANDARD_INPUT
 
@@ -20,8 +21,8 @@ QUEUED_FRAMES = 4
 class PipeFeed:
     """Silence does not close the pipe, as that would kill a writer that has only paused."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, sound: SoundTap | None = None) -> None:
+        self._path, self._sound = path, sound
         self._inode = self._present_inode()
         self._stop = threading.Event()
         self._queue: queue.Queue[Frame | VidwatchError] = queue.Queue(QUEUED_FRAMES)
@@ -50,12 +51,17 @@ class PipeFeed:
 
     def _pump(self) -> None:
         try:
-            with VideoFile(self._path, stop=self._stop) as video:
+            with VideoFile(self._path, stop=self._stop, sound=self._sound) as video:
                 for frame in video:
-                    self._put(replace(frame, time_s=time.monotonic(), timed_on_arrival=True))
+                    now_s = time.monotonic()
+                    if self._sound:
+                        self._sound.show(frame, now_s)
+                    self._put(replace(frame, time_s=now_s, timed_on_arrival=True))
             reason = f"the writer has closed {video.name}"
         except Exception as error:  # whatever it is, the reader must hear of it
             reason = str(error)
+        if self._sound:
+            self._sound.finish()
         self._put(Ended(reason) if str(self._path) == STANDARD_INPUT else NoSignal(reason))
 
     def _put(self, item: Frame | VidwatchError) -> None:

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.frame import Frame
 from vidwatch.sound import Sound
+from vidwatch_drivers.sound.tap import SoundTap
 
 RATE = 48000
 BLOCK = 1920  # 40 ms
@@ -24,6 +27,18 @@ def tune(seed: int = 0) -> Generator[Sound, None, None]:
         for block in np.split(np.einsum("cv,vn->cn", PANS, voices), blocks, axis=1):
             yield Sound(block, RATE, count * BLOCK / RATE)
             count += 1
+
+
+def with_tune(
+    frames: Generator[Frame, None, None], seed: int, tap: SoundTap | None
+) -> Generator[Frame, None, None]:
+    """The frames of a pattern. The tap is given the tune that goes with each."""
+    blocks, until_s = tune(seed), 0.0
+    for frame in frames:
+        while tap and until_s < frame.time_s + 1 / frame.format.fps:
+            tap.add_samples(block := next(blocks))
+            until_s = block.end_s
+        yield replace(frame, pts_s=frame.time_s) if tap else frame
 
 
 def _note(length: int, random: np.random.Generator) -> NDArray[np.float32]:

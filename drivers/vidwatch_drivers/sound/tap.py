@@ -32,7 +32,7 @@ class SoundTap:
         self._refusal = ""
         self._has_more_channels = False
         self._offset_s = math.inf  # of a live stream's timestamps
-        self._breaks = False
+        self._breaks = self._is_new = False
 
     @property
     def trouble(self) -> str:
@@ -83,7 +83,8 @@ class SoundTap:
 
     def show(self, frame: "Frame", time_s: float) -> None:
         if frame.pts_s is not None:
-            self._give(self._placer.show(frame.pts_s, time_s, jumps=frame.discontinuity))
+            jumps, self._is_new = frame.discontinuity or self._is_new, False
+            self._give(self._placer.show(frame.pts_s, time_s, jumps=jumps))
 
     def finish(self) -> None:
         """The file has ended. Another may follow."""
@@ -91,6 +92,7 @@ class SoundTap:
             self._place(self._decoder.finish())
         self._decoder = None
         self._give(self._placer.finish())
+        self._is_new = True
 
     def _decoding(self) -> "SoundDecoder":
         if self._decoder is None:

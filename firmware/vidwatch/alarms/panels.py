@@ -179,11 +179,13 @@ def _unlocked(status: BoxStatus, subjects: set[str]) -> set[str]:
 
 
 def _in_doubt(status: BoxStatus, faults: Sequence[Fault], subjects: set[str]) -> bool:
-    """Whether a fault is still in its hold-off, or a link has no lock and no warning says why."""
+    """A fault in its hold-off, a silence, or a link with no lock and no warning to say why."""
     pending = any(
         _is_among(_subject(fault), subjects) and is_pending(fault, status.alarms)
         for fault in faults
     )
+    heard = (each.audio for name, each in status.inputs.items() if name in subjects)
+    pending |= any(sound.content in (None, "silence") for sound in heard if sound)
     return pending or bool(_unlocked(status, subjects) - {each.subject for each in status.alarms})
 
 

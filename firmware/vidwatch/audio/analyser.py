@@ -186,7 +186,7 @@ def _correlation(pair: Samples) -> float:
 def _tone_hz(power: Samples, band_power: Floats, phases: NDArray[np.uint8]) -> float:
     """A tone's phase turns at a steady rate, both from sample to sample and over 10 ms."""
     lane = int(band_power[1] > band_power[0])
-    if band_power[lane] < TONE_IN_BAND * power[lane].mean():
+    if band_power[lane] < TONE_IN_BAND * power[lane].sum() / power.shape[1]:
         return 0.0
     turning, far = PHASORS[phases[lane]], round(BLOCK_S * BAND_RATE)
     if abs(np.vdot(turning[:-far], turning[far:])) < TONE_PURITY * (turning.size - far):

@@ -66,6 +66,9 @@ class _Sum:
 
     def add(self, score: Score, time_s: float) -> None:
         symptom, seconds, end_s = self._symptom, score.value * STEP_S, time_s + STEP_S
+        if seconds <= 0 and not (self.finding or self.evidence_s):  # as nearly always
+            self.health_s -= seconds
+            return
         if finding := self.finding:
             self.evidence_s = max(0.0, self.evidence_s - seconds)
             if seconds > 0 and not self.evidence_s:

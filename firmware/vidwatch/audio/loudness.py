@@ -29,7 +29,7 @@ class LoudnessMeter:
         if not step.captured:
             self._recent.clear()
             return
-        powers = step.block_power.mean(axis=1).tolist()
+        powers = [sum(each) / len(each) for each in step.block_power.tolist()]
         channels = zip(powers, speakers(step.channels, step.mask), step.data, strict=True)
         self._recent.append(sum(power * at.weight for power, at, data in channels if data == PCM))
         self._momentary.append(self._mean(MOMENTARY_STEPS))

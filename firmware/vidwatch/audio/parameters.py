@@ -26,7 +26,8 @@ NAMED_AFTER_S = {"data": 0.2, "programme": 1.0, "silence": 1.0, "tone": 1.0}
 # The delay
 
 SEARCH_S = 1.2  # fitted: of levels that are compared
-SEARCH_EVERY_S = 0.5  # derived: a search costs as much as ten steps
+SEARCH_EVERY_S = 0.5  # derived: a search costs as much as three steps
+SEARCH_RESTS = 10, 2.0  # derived: after so many in vain, the sound is another; seconds then
 SEARCH_FLOOR_DB = -90.0  # derived: the last bit of 16
 SEARCH_CHANGE_DB = 6.0  # fitted: a larger change of level counts as this, so no edge decides alone
 CANDIDATES = 6  # fitted
@@ -50,6 +51,7 @@ INTRUDER_DB = -40.0  # derived: a processor may raise the noise of a pause by 20
 HOLE_DB = 15.0  # fitted: under what is due; at 10 a compressor makes holes
 DUE_DB = -70.0  # fitted: after the link's gain; codecs drop what is quieter
 NOISY_SILENCE_DB = 10.0, 25.0  # derived: so far over the limit of silence, if so far under its due
+MUTE_DB = -85.0  # derived: a decoder's mute is digital silence, and a pause is not
 DEAD_GAIN_DB = -50.0  # derived: what is left under this is crosstalk
 SILENCE_S = 0.5  # a shorter hole is a dropout
 EDGES_S = 0.02  # derived: the blocks at the two ends of a hole are only partly in it

@@ -3,7 +3,7 @@
 Its driver, the daemon or a simulation, gives each input an InputMonitor.
 Ten times a second or more, it calls:
 
-    receive(...), publish(...), observe(...)    whatever has come in
+    receive(...), publish(...), observe(...)    whatever has come in; and observe_sound(...)
     tick(now_s)
     take_messages(), take_commands()            to the peers, and to the inputs
     judge(...)                                  from faults to alarms
@@ -33,15 +33,18 @@ from vidwatch.box.opt_outs import opted_out
 from vidwatch.box.peer import Outbox, Peer
 from vidwatch.box.protocol import Calibrate, Statement, Verdict
 from vidwatch.box.routes import Routes
+from vidwatch.box.sound.exchange import PictureTimes, SoundReport
+from vidwatch.box.sound_pairs import PairSounds
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.names import End, suggestion
 from vidwatch.config.pairs import pair_subjects
 from vidwatch.errors import InputError, VidwatchError, WireError
-from vidwatch.events import Alarm, EventType, Fault, Origin, Severity, State
+from vidwatch.events import SOUND_TYPES, Alarm, EventType, Fault, Health, Origin, Severity, State
 from vidwatch.ports import Panel
 from vidwatch.status import Booking, BoxStatus, PairStatus
 
 PAUSE_SHOWN_S = 5.0
+LOST_SOUND = EventType.SILENCE, EventType.AUDIO_DROPOUT, EventType.AUDIO_MISMATCH
 
 
 class BoxCore:
@@ -58,6 +61,7 @@ class BoxCore:
         self._commands: list[tuple[str, Command]] = []
         self._routes = Routes(self._inputs, self._peers, self._commands, seed)
         self._legs = FailedLegs()
+        self._pair_sounds = PairSounds(self._inputs)
         self.contacts: Mapping[str, bool] = {}  # whether each contact input is closed
         self.board = AlarmBoard(settings.alarms, saved)
         self._panels = Panels()
@@ -97,8 +101,9 @@ class BoxCore:
             self._routes.feeds.pop(End(None, name), None)
         for name in self._peers.keys() - settings.peers.keys():
             del self._peers[name]
-        for name in settings.inputs:
-            self._inputs.setdefault(name, InputState(name))
+        for name, each in settings.inputs.items():
+            self._inputs.setdefault(name, InputState(name, each.audio is not None))
+        self._pair_sounds.pairs = settings.pairs
         for name in settings.peers:
             self._peers.setdefault(name, Peer(name, self._outbox, now_s))
         self._routes.update(settings, now_s)
@@ -130,6 +135,15 @@ class BoxCore:
         if before is None or (before.framings, signal) != (report.framings, at.signal):
             self._rerouting = True
         elif outline(before.faults) != outline(report.faults):
+            self._news = True
+
+    def observe_sound(self, name: str, report: SoundReport) -> None:
+        sound = self._inputs[name].sound
+        assert sound is not None
+        before, sound.report = sound.report, report
+        if before is None or before.status.signal != report.status.signal:
+            self._rerouting = True
+        elif outline(before.all_faults) != outline(report.all_faults):
             self._news = True
 
     def calibrate(self, name: str, now_s: float) -> None:
@@ -171,6 +185,9 @@ class BoxCore:
         for links in (self._routes.measured, self._routes.delegated):
             for link in links.values():
                 link.tick(now_s)
+        for key, measured in self._routes.measured.items():
+            if measured.has_sound and (times_s := measured.sight.shown_s):
+                self._commands.append((measured.at.name, PictureTimes(key, times_s)))
         for peer in self._peers.values():
             peer.speak(now_s)
 
@@ -194,6 +211,7 @@ class BoxCore:
         for name, peer in self._peers.items():
             found += filter(None, [peer.fault(name in routes.needed_peers, now_s)])
         found = self._legs.unexplained(found, self._settings.pairs, of_pairs)
+        found = self._pair_sounds.added_to(found)
         return [*found, *of_pairs, *(fault for fault, _ in self._extra)]
 
     def judge(
@@ -213,7 +231,7 @@ class BoxCore:
         for at in self._inputs.values():
             health |= health_at(at, self._routes)
         health |= self._legs.health(pairs or {}, now_s)
-        changes = self.board.update(self._judged, now_s, wall, health)
+        changes = self.board.update(self._judged, now_s, wall, self._with_sound(health, now_s))
         self._keep_accounts(of_pairs, now_s)
         if pairs:
             sights = {name: at.sight for name, at in self._inputs.items()}
@@ -244,6 +262,7 @@ class BoxCore:
         sees_everything = (
             not self.board.unsettled
             and all(at.proof.holds for at in self._inputs.values())
+            and all(at.sound.signal == OK for at in self._inputs.values() if at.sound)
             and all(link.is_watched for link in links.values())
             and all(pair.locked for pair in pairs.values())
         )
@@ -260,7 +279,11 @@ class BoxCore:
             peers={key: peer.status(bad_packets[key], now_s) for key, peer in self._peers.items()},
             links=links,
             pairs={
-                name: replace(pair, changeover=self._changeovers.leg(name))
+                name: replace(
+                    pair,
+                    changeover=self._changeovers.leg(name),
+                    audio=self._pair_sounds.status(name, self._routes.sound.feeds),
+                )
                 for name, pair in pairs.items()
             },
             alarms=alarms,
@@ -285,6 +308,15 @@ class BoxCore:
         measured = self._routes.measured.items()
         return {name: link for name, link in measured if not link.owner} | self._routes.delegated
 
+    def _with_sound(self, health: dict[str, Health], now_s: float) -> dict[str, Health]:
+        """No fault of sound is held for a subject that no longer has any."""
+        of_pairs = self._pair_sounds.health()
+        heard = {name for name, at in self._inputs.items() if at.sound} | of_pairs.keys()
+        heard |= {name for name, link in self._own_links().items() if link.has_sound}
+        absent = dict.fromkeys(map(str, SOUND_TYPES), now_s)
+        more = of_pairs | dict.fromkeys(health.keys() - heard, Health(absent, absent))
+        return health | {name: health.get(name, Health()) | each for name, each in more.items()}
+
     def _keep_accounts(self, of_pairs: Sequence[Fault], now_s: float) -> None:
         accounts = self._accounts
         for name, at in self._inputs.items():
@@ -294,6 +326,8 @@ class BoxCore:
             accounts.book("input", name, at.missing() + at.errors(), now_s)
         for name, link in self._own_links().items():
             accounts.book("link", name, link.lost(now_s), now_s)
+            unheard = (f for f in self._judged if f.subject == name and f.type in LOST_SOUND)
+            accounts.book("link", name, (f for f in unheard if f.origin is Origin.LINK), now_s)
             accounts.settle(name, link.settled(now_s), now_s)
         for name in self._settings.pairs:
             failures = (fault for fault in of_pairs if fault.type is EventType.LEG_FAILURE)

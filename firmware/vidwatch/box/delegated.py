@@ -8,10 +8,11 @@ from vidwatch.box.feeds import OK, FeedSignal, no_such_input
 from vidwatch.box.measured import NO_LOCK_AFTER_S, OPTED_OUT, VERDICT_EVERY_S, blind
 from vidwatch.box.peer import LOST_AFTER_S, Peer
 from vidwatch.box.protocol import Verdict
+from vidwatch.box.sound.state import TOO_OLD, SoundFeed
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import End
 from vidwatch.events import EventType, Fault, Health, Origin
-from vidwatch.status import LinkStatus
+from vidwatch.status import LinkStatus, SoundLinkStatus
 
 CLOCK_SLACK_S = 0.25
 OLDEST_FAULT_S = 3e8
@@ -28,6 +29,7 @@ class DelegatedLink:
         self.settings = settings
         self.host = host
         self.sent = FeedSignal()  # its feed's, once it is routed
+        self.sent_sound = SoundFeed()
         self.opted_out = False
         self._verdict: Verdict | None = None
         self._heard_s = -math.inf
@@ -44,6 +46,11 @@ class DelegatedLink:
     @property
     def is_unjudged(self) -> bool:
         return self._unjudged_for_s > 0 or bool(self._verdict and self._verdict.unjudged)
+
+    @property
+    def has_sound(self) -> bool:
+        """Or may have, for all that is known."""
+        return self._verdict is None or self._verdict.status.audio is not None
 
     @property
     def health(self) -> Health:
@@ -91,7 +98,10 @@ class DelegatedLink:
         status = self._verdict.status if self._verdict else LinkStatus()
         status = replace(status, upstream=str(self.upstream), downstream=str(self.downstream))
         if self._fresh_verdict(now_s) is None:
-            return blind(status, self._lack() or f"waiting for {self.downstream}")
+            note = self._lack() or f"waiting for {self.downstream}"
+            return blind(replace(status, audio=status.audio and SoundLinkStatus(note=note)), note)
+        if self.host.theirs and self.host.theirs.release == 1 and self.sent_sound.text == OK:
+            status = replace(status, audio=SoundLinkStatus(note=f"{self.downstream}: {TOO_OLD}"))
         if self.opted_out:
             return replace(blind(status, OPTED_OUT), opted_out=True)
         if self.sent.text != OK:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from vidwatch.box.signal import SignalState
+from vidwatch.box.sound.exchange import SoundCommand
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import End
 from vidwatch.events import Fault, Health
@@ -55,7 +56,7 @@ class Recalibration:
     link: str
 
 
-Command = Assignment | Delivery | Recalibration
+Command = Assignment | Delivery | Recalibration | SoundCommand
 
 
 @dataclass(frozen=True, slots=True)

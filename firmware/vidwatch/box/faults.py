@@ -32,6 +32,8 @@ def faults_at(at: InputState, routes: Routes, now_s: float) -> Iterator[Fault]:
         for fault in at.faults:
             if fault.subject == at.name and fault.type.is_picture:
                 yield replace(fault, origin=Origin.SOURCE) if at.assignment.subscribed else fault
+        for fault in at.sound.faults if at.sound else ():
+            yield replace(fault, origin=Origin.SOURCE) if at.assignment.subscribed else fault
 
 
 def _stream_errors(at: InputState, links: list[str], *, ends_a_link: bool) -> Iterator[Fault]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from vidwatch.box.exchange import Framing
+from vidwatch.config.names import End
 
 KEEP_S = 20.0
 KEEP_PACKETS = 400
@@ -48,7 +49,8 @@ class FeedSignal:
 
 
 class PacketFeed:
-    def __init__(self, channel: int) -> None:
+    def __init__(self, end: End, channel: int) -> None:
+        self.end = end
         self.channel = channel  # on which a peer sends it
         self.signal = FeedSignal()
         self.takers: dict[Taker, Framing] = {}  # with what each asks for

@@ -7,6 +7,7 @@ from vidwatch.alarms.panels import Proof
 from vidwatch.box.diary import Entry
 from vidwatch.box.exchange import Assignment, InputReport
 from vidwatch.box.feeds import OK
+from vidwatch.box.sound.state import SoundState
 from vidwatch.events import PROGRAMME_HOLD_S, EventType, Fault, Health, Origin
 from vidwatch.status import InputStatus
 
@@ -19,13 +20,14 @@ UNSTEADY = "the signal keeps dropping out"
 
 
 class InputState:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, has_sound: bool = False) -> None:
         self.name = name
+        self.sound = SoundState() if has_sound else None
         self.assignment = Assignment()
         self.proof = Proof()
         self.report: InputReport | None = None  # None until its kernels are compiled
         self.hung = False
-        self._reported_s = self._recovered_s = -float("inf")
+        self._reported_s = self._recovered_s = self._excused_s = -float("inf")
         self._before_pause: set[tuple[str, EventType]] = set()
 
     @property
@@ -43,6 +45,8 @@ class InputState:
     def status(self) -> InputStatus:
         status = self.report.input if self.report else InputStatus()
         signal = self.signal or "starting"
+        if self.sound:
+            return replace(status, signal=signal, audio=self.sound.status)
         return status if status.signal == signal else replace(status, signal=signal)
 
     @property
@@ -59,7 +63,7 @@ class InputState:
         seen = dict(self.report.health.received)
         if self.signal == OK and self.report.signal.is_sure:
             seen[EventType.NO_SIGNAL] = self.report.time_s
-        return Health(seen, seen)
+        return Health(seen, seen) | self.sound.health if self.sound else Health(seen, seen)
 
     @property
     def sight(self) -> InputSight:
@@ -86,10 +90,13 @@ class InputState:
         self._before_pause = {(fault.subject, fault.type) for fault in self.faults}
         self._recovered_s = now_s + RECOVERY_S
         if not self.hung:
-            self._reported_s = now_s
+            self._reported_s = self._excused_s = now_s
 
     def check(self, now_s: float) -> None:
-        self.hung = self.report is not None and now_s - self._reported_s > HUNG_AFTER_S
+        reported_s = self._reported_s
+        if self.sound and self.sound.report:
+            reported_s = min(reported_s, max(self.sound.report.time_s, self._excused_s))
+        self.hung = self.report is not None and now_s - reported_s > HUNG_AFTER_S
 
     def no_signal(self) -> Fault | None:
         if self.hung:
@@ -107,13 +114,14 @@ class InputState:
         return [*gaps, outage] if (outage := self._outage()) else gaps
 
     def errors(self) -> list[Fault]:
-        """The faults of its picture, less what programmes do on purpose."""
+        """The faults of its picture and its silences, less what programmes do on purpose."""
         if self.report is None:
             return []
         now_s = self.report.time_s
+        heard = self.sound.faults if self.sound else ()
         return [
             fault
-            for fault in self.report.own
+            for fault in (*self.report.own, *(f for f in heard if f.type is EventType.SILENCE))
             if not fault.type.is_dead_air
             or (fault.end_s or now_s) - fault.start_s >= PROGRAMME_HOLD_S
         ]

@@ -9,10 +9,11 @@ from vidwatch.box.feeds import OK, FeedSignal
 from vidwatch.box.input_state import InputState
 from vidwatch.box.peer import Peer
 from vidwatch.box.protocol import MAX_FAULTS, Verdict, for_first_release
+from vidwatch.box.sound.state import SoundFeed
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import End
 from vidwatch.events import EventType, Fault, Health, Origin
-from vidwatch.status import LinkSight, LinkStatus
+from vidwatch.status import LinkSight, LinkStatus, SoundLinkStatus
 
 UPSTREAM_DARK_AFTER_S = 0.9  # the upstream box has waited half a second already
 VERDICT_EVERY_S = 1.0
@@ -37,6 +38,7 @@ class MeasuredLink:
         self.settings = settings
         self.owner = owner
         self.sent = FeedSignal()  # its feed's, once it is routed
+        self.sent_sound = SoundFeed()
         self.unsettled = Unsettled()
         self.opted_out = False
         self._outage: Fault | None = None
@@ -57,7 +59,12 @@ class MeasuredLink:
 
     @property
     def bad_packets(self) -> int:
-        return self.at.report.bad_packets.get(self.key, 0) if self.at.report else 0
+        of_sound = self.at.sound.link(self.key).bad_packets if self.at.sound else 0
+        return of_sound + (self.at.report.bad_packets.get(self.key, 0) if self.at.report else 0)
+
+    @property
+    def has_sound(self) -> bool:
+        return self.at.sound is not None
 
     @property
     def sight(self) -> LinkSight:
@@ -83,7 +90,8 @@ class MeasuredLink:
                 name: at_s for name, at_s in off_air.items() if not EventType(name).is_dead_air
             }
             return Health(shown | lit | moving, off_air)
-        return self.sight.health | Health(lit | moving, sent)
+        health = self.sight.health | Health(lit | moving, sent)
+        return health | self.at.sound.link(self.key).health if self.at.sound else health
 
     def tick(self, now_s: float) -> None:
         sight, elapsed_s, self._ticked_s = self.sight, max(0.0, now_s - self._ticked_s), now_s
@@ -105,7 +113,7 @@ class MeasuredLink:
         report, downstream = self.at.report, self.at.name
         status = (report and report.links.get(self.key)) or LinkStatus()
         status = replace(status, upstream=str(self.upstream), downstream=downstream)
-        status = replace(status, opted_out=self.opted_out)
+        status = self._with_sound(replace(status, opted_out=self.opted_out))
         if self.at.signal != OK:
             return blind(status, f"{downstream}: {self.at.signal or 'starting'}")
         if self.opted_out:
@@ -124,6 +132,8 @@ class MeasuredLink:
             for fault in self.at.faults
             if fault.subject == self.key and fault.type is not EventType.OVERLOAD
         ]
+        if self.at.sound:
+            faults += self.at.sound.link_faults(self.key, self.sent_sound)
         if self._outage:
             faults.append(self._outage)
         elif dark_s is not None and now_s - dark_s >= UPSTREAM_DARK_AFTER_S:
@@ -156,6 +166,15 @@ class MeasuredLink:
         delay_s = self.sight.delay_s
         delays_s = (0, max(0, self.settings.max_delay_s)) if delay_s is None else (delay_s,) * 2
         self.unsettled.settle(read_diary(diary), delays_s, now_s)
+
+    def _with_sound(self, status: LinkStatus) -> LinkStatus:
+        if (sound := self.at.sound) is None:
+            return status
+        if self.opted_out:
+            return replace(status, audio=SoundLinkStatus(note="opted out, so it is watched alone"))
+        audio = sound.link_status(self.key, self.at.name, self.upstream, self.sent_sound)
+        lip_sync_ms = sound.link(self.key).lip_sync_ms if audio.compared else None
+        return replace(status, audio=audio, lip_sync_ms=lip_sync_ms)
 
     def _was_unsent(self, fault: Fault) -> bool:
         if fault.origin is not Origin.UNKNOWN or not fault.type.is_dead_air or self.opted_out:
@@ -227,5 +246,12 @@ class MeasuredLink:
 def blind(status: LinkStatus, note: str) -> LinkStatus:
     """The last good numbers are not shown in place of unknown ones."""
     return replace(
-        status, locked=False, psnr_db=None, vqm=None, vqm_parameters=None, delay_s=None, note=note
+        status,
+        lip_sync_ms=None,
+        locked=False,
+        psnr_db=None,
+        vqm=None,
+        vqm_parameters=None,
+        delay_s=None,
+        note=note,
     )

@@ -74,9 +74,10 @@ class Want(_Part):
     recall_s: int = Field(0, ge=0, le=86400)  # answer with so much of the feed's diary
     # The first release cannot leave masks out, and sends none.
     masks: Annotated[tuple[Region, ...], Field(max_length=MAX_CROPS)] | None = None
+    sound: bool = False  # and those of its sound too
 
     @classmethod
-    def of(cls, feed: str, channel: int, framing: Framing, recall_s: int) -> Self:
+    def of(cls, feed: str, channel: int, framing: Framing, recall_s: int, sound: bool) -> Self:
         def listed(regions: frozenset[Region]) -> tuple[Region, ...]:
             return tuple(sorted(regions, key=astuple)[:MAX_CROPS])
 
@@ -84,7 +85,9 @@ class Want(_Part):
             listed(framing.crops),
             None if framing.masks is None else listed(framing.masks),
         )
-        return cls(feed=feed, channel=channel, crops=crops, masks=masks, recall_s=recall_s)
+        return cls(
+            feed=feed, channel=channel, crops=crops, masks=masks, recall_s=recall_s, sound=sound
+        )
 
     @property
     def framing(self) -> Framing:
@@ -115,6 +118,8 @@ class Statement(Message):
     release: int = 1  # of the protocol; from 2, a box takes faults of any type
     # For each feed: "ok", why it has no signal, or null while that is not known.
     feeds: Annotated[dict[str, str | None], Field(max_length=_MAX_FEEDS)] = {}
+    # The same for the sound of each feed that has any.
+    sounds: Annotated[dict[str, str | None], Field(max_length=_MAX_FEEDS)] = {}
     wants: Annotated[tuple[Want, ...], Field(max_length=_MAX_FEEDS)] = ()
     tasks: Annotated[tuple[Task, ...], Field(max_length=MAX_LINKS)] = ()
 

@@ -16,6 +16,8 @@ from vidwatch.box.input_state import InputState
 from vidwatch.box.measured import MeasuredLink
 from vidwatch.box.peer import Peer
 from vidwatch.box.protocol import RELEASE, Statement, Task, Want
+from vidwatch.box.sound.state import is_sound_packet
+from vidwatch.box.sound_routes import SoundRoutes
 from vidwatch.config.box import MAX_LINKS_ON_A_PEER, BoxSettings
 from vidwatch.config.names import End
 
@@ -36,6 +38,7 @@ class Routes:
         self.diaries: dict[str, Diary] = {}  # of the inputs; they outlast a reload
         self.needed_peers: set[str | None] = set()
         self.opted_out: frozenset[str] = frozenset()  # of the links that this box names
+        self.sound = SoundRoutes(inputs, peers, commands.append)
         self._inputs = inputs
         self._peers = peers
         self._commands = commands
@@ -43,6 +46,9 @@ class Routes:
         self._by_channel: dict[tuple[str | None, int], PacketFeed] = {}
 
     def publish(self, feed: PacketFeed, packet: bytes, now_s: float) -> None:
+        if is_sound_packet(packet):
+            self.sound.publish(feed.end, packet, now_s)
+            return
         if not is_diary(packet):
             feed.keep(packet, now_s)
         for taker in feed.takers:
@@ -92,13 +98,15 @@ class Routes:
         newcomers = self._connect_feeds(offers, renewed)
         for end, feed in self.feeds.items():
             feed.signal.update(self._signal(end), now_s)
-        for links in (self.measured, self.delegated):
-            for link in links.values():
-                link.sent = self.feeds[link.upstream].signal
         for name, each in self._inputs.items():
             if (assignment := self._assignment(each)) != each.assignment:
                 each.assignment = assignment
                 self._commands.append((name, assignment))
+        self.sound.update(self.feeds, self.measured.values(), settings.pairs, offers, now_s)
+        for links in (self.measured, self.delegated):
+            for link in links.values():
+                link.sent = self.feeds[link.upstream].signal
+                link.sent_sound = self.sound.feeds[link.upstream]
         for name, statement in self._statements(offers).items():
             self._peers[name].state(statement, now_s)
         for feed, taker in newcomers:
@@ -155,7 +163,9 @@ class Routes:
                 if end := offers[name].get(want.feed):
                     takers[end][ToPeer(name, want.channel)] = want.framing
 
-        self.feeds = {end: self.feeds.get(end) or PacketFeed(self._new_channel()) for end in takers}
+        self.feeds = {
+            end: self.feeds.get(end) or PacketFeed(end, self._new_channel()) for end in takers
+        }
         self._by_channel = {(end.peer, feed.channel): feed for end, feed in self.feeds.items()}
         newcomers = []
         for end, feed in self.feeds.items():
@@ -196,7 +206,8 @@ class Routes:
     def _statements(self, offers: dict[str, dict[str, End]]) -> dict[str, Statement]:
         wants: dict[str | None, list[Want]] = defaultdict(list)
         for end, feed in self.feeds.items():
-            wants[end.peer].append(Want.of(end.input, feed.channel, feed.framing, feed.recall_s))
+            asked = feed.framing, feed.recall_s, bool(self.sound.takers[end])
+            wants[end.peer].append(Want.of(end.input, feed.channel, *asked))
         tasks: dict[str, list[Task]] = defaultdict(list)
         for name, link in self.delegated.items():
             source, at = str(link.upstream), link.downstream.input
@@ -208,6 +219,7 @@ class Routes:
             peer: Statement(
                 release=RELEASE,
                 feeds={name: self.feeds[end].signal.text for name, end in offered.items()},
+                sounds=self.sound.offered(offered),
                 wants=tuple(wants[peer]),
                 tasks=tuple(tasks[peer]),
             )

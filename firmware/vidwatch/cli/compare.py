@@ -7,6 +7,13 @@ from pathlib import Path
 
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
 from vidwatch.cli.recordings import Recordings, add_service_option, stream_json, stream_words
+from vidwatch.cli.sound import (
+    SoundComparison,
+    add_sound_options,
+    print_sound,
+    sound_json,
+    sound_settings,
+)
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import (
     LOW_RATE_KBPS,
@@ -15,6 +22,7 @@ from vidwatch.config.monitoring import (
     SideChannelSettings,
     block_size,
 )
+from vidwatch.config.sound import SoundSettings
 from vidwatch.errors import InputError
 from vidwatch.events import Origin
 from vidwatch.frame import Frame
@@ -26,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", help="the video that was sent")
     parser.add_argument("received", help="the video that arrived")
     add_service_option(parser)
+    add_sound_options(parser)
     add_json_option(parser)
     parser.add_argument(
         "-c",
@@ -41,26 +50,38 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    ends = Ends(_side_channel(args), *_receiver(args.config, args.link))
+    link, detect, audio = _receiver(args.config, args.link)
+    ends, heard_as = Ends(_side_channel(args), link, detect), sound_settings(args, audio)
     calibrate = not args.no_calibration
     if args.source == args.received == "-":
         raise InputError("standard input can bring only one of the two videos")
     recordings = Recordings(paths := (args.source, args.received), args.service)
-    videos = [_video(recordings, index, path, again=calibrate) for index, path in enumerate(paths)]
+    sounds = SoundComparison(heard_as)
+    videos = [_video(recordings, sounds, n, path, again=calibrate) for n, path in enumerate(paths)]
     result = compare(*videos, calibrate=calibrate, ends=ends)
     result = _with_findings(result, recordings)
+    sent, received = recordings.outages[0].decoded, recordings.outages[1].decoded
+    shown = [(sent(each.sent), received(each.received), each.early_s) for each in result.pairings]
+    heard = sounds.result(shown, link.audio)
     if args.json:
-        print_json(_json(result) | {"stream": stream_json(recordings.stream(1))})
+        more = {
+            "stream": stream_json(recordings.stream(1)),
+            "audio": sound_json(heard, is_link=True),
+        }
+        print_json(_json(result) | more)
     else:
         _print(result, recordings.stream(1))
+        print_sound(heard, is_link=True)
     return 0
 
 
-def _receiver(file: Path | None, name: str | None) -> tuple[LinkSettings, DetectorSettings]:
+def _receiver(
+    file: Path | None, name: str | None
+) -> tuple[LinkSettings, DetectorSettings, SoundSettings | None]:
     if file is None:
         if name is not None:
             raise InputError("--link names a link in a box's file; give that file with -c")
-        return LinkSettings(), DetectorSettings()
+        return LinkSettings(), DetectorSettings(), None
     from vidwatch.config.loader import load  # slow to import, and seldom needed
 
     box = load(file)
@@ -71,7 +92,9 @@ def _receiver(file: Path | None, name: str | None) -> tuple[LinkSettings, Detect
         raise InputError(f"{file}: choose one of its links with --link; it has {known}")
     link = box.links[name]
     end = link.downstream
-    return link.measurement, DetectorSettings() if end.peer else box.inputs[end.input].detect
+    if end.peer:
+        return link.measurement, DetectorSettings(), None
+    return link.measurement, box.inputs[end.input].detect, box.inputs[end.input].audio
 
 
 def _side_channel(args: argparse.Namespace) -> SideChannelSettings:
@@ -85,15 +108,17 @@ def _side_channel(args: argparse.Namespace) -> SideChannelSettings:
     return SideChannelSettings(kbps=args.kbps, psnr_block=args.psnr_block)
 
 
-def _video(recordings: Recordings, index: int, path: str, again: bool) -> Video:
+def _video(
+    recordings: Recordings, sounds: SoundComparison, index: int, path: str, again: bool
+) -> Video:
     if again and (path == "-" or Path(path).is_fifo()):
         raise InputError(f"{path}: a pipe can be read only once; save it, or use --no-calibration")
 
     def frames() -> Iterator[Frame]:
-        with recordings.open(index) as video:
-            yield from recordings.comparable(
-                index, with_progress(video, video.name, video.frame_count)
-            )
+        sound = sounds.begin(index)
+        with recordings.open(index, sound.tap) as video:
+            shown = with_progress(sound.beside(video), video.name, video.frame_count)
+            yield from recordings.comparable(index, shown)
 
     return frames
 

@@ -2,7 +2,8 @@
 
 import argparse
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 
 from vidwatch.cli.output import add_json_option, print_json
 from vidwatch.errors import InputError
@@ -10,6 +11,7 @@ from vidwatch.stream_url import stream_url
 from vidwatch_drivers.capture.camera import cameras
 from vidwatch_drivers.capture.found import Found, as_yaml
 from vidwatch_drivers.capture.network.survey import services_on
+from vidwatch_drivers.capture.sound.cards import card_of_bridge, card_of_node
 from vidwatch_drivers.capture.v4l2.survey import survey
 
 NONE_FOUND = "No capture device was found; docs/inputs.md says what to check."
@@ -35,7 +37,16 @@ def run(args: argparse.Namespace) -> int:
 
 
 def plugged_in() -> list[Found]:
-    return survey() + cameras()
+    return [_with_sound(each) for each in survey()] + cameras()
+
+
+def _with_sound(device: Found) -> Found:
+    if not device.settings or device.node is None:
+        return device
+    card = card_of_bridge() if "hdmi" in device.settings else card_of_node(Path(device.node))
+    return (
+        replace(device, sound=card, settings=device.settings | {"audio": True}) if card else device
+    )
 
 
 def _list_services(args: argparse.Namespace) -> int:
@@ -64,6 +75,7 @@ def _describe(device: Found) -> str:
         "rates": " ".join(f"{rate:g}" for rate in device.rates),
         "pixel formats": " ".join(device.pixel_formats),
         "connectors": ", ".join(f"{index} {name}" for index, name in enumerate(device.connectors)),
+        "sound": device.sound or (device.settings and "no sound card belongs to it"),
         "in box.yaml": device.settings and device.yaml,
     }
     return _block(device.name, rows)

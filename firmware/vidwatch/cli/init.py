@@ -17,7 +17,8 @@ from vidwatch.files import whole_file
 from vidwatch_drivers.capture.found import Found
 
 EXPECTED_DEVICE = Found(
-    "No device was found, so the box alarms until this one comes.", {"device": "/dev/video0"}
+    "No device was found, so the box alarms until this one comes.",
+    {"device": "/dev/video0", "audio": True},
 )
 TEMPLATE = """\
 # Run `vidwatch check` after each change. docs/configuration.md has every key.
@@ -90,6 +91,8 @@ def _input_lines(devices: list[Found]) -> list[str]:
                 f"  # Add the source's own mode, such as mode: {device.mode}p{device.rates[0]:g}"
             )
             lines.append(f"  # The rates that it offers are {rates}.")
+        if "audio" in device.settings:
+            lines.append("  # Take out `audio` if no sound is wired, or silence will be an alarm.")
         lines.append(f"  program{count if count > 1 else ''}: {device.yaml}")
     return lines
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
-from vidwatch.config.sound import STANDARD_LIMITS, SoundSettings
+from vidwatch.config.sound import STANDARD_LIMITS, SoundLimits, SoundSettings
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame
 from vidwatch.sound import Sound
@@ -90,6 +90,33 @@ class FileSound:
                 self.recording.add(replace(sound, samples=0 * sound.samples[:, :1], time_s=0.0))
                 sound = replace(sound, follows_lack=True)
         self.recording.add(sound)
+
+
+class SoundComparison:
+    """The files may be read several times. The last reading of each is whole."""
+
+    def __init__(self, settings: SoundSettings) -> None:
+        self._settings = settings
+        self._sounds: dict[int, FileSound] = {}
+
+    def begin(self, index: int) -> FileSound:
+        self._sounds[index] = FileSound(self._settings, keep=True)
+        return self._sounds[index]
+
+    def result(
+        self, shown: Iterable[tuple[int, int, float]], limits: SoundLimits
+    ) -> "SoundResult | None":
+        """`shown` has the two numbers of each matched frame, and its `Pairing.early_s`."""
+        source, received = self._sounds[0], self._sounds[1]
+        if not (source.recording and received.recording):
+            return None
+        from vidwatch.link.sound.replay import compare_sound
+
+        sent_s, received_s = source.frame_times_s, received.frame_times_s
+        frames = [(sent_s[one], received_s[other] - early_s) for one, other, early_s in shown]
+        return received.from_start(
+            compare_sound(source.recording, received.recording, frames, limits)
+        )
 
 
 def sound_json(result: "SoundResult | None", *, is_link: bool = False) -> dict[str, object] | None:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from vidwatch.config.section import Section
+from vidwatch.config.sound import SoundLimits
 
 LOW_RATE_KBPS, MOST_KBPS = 16, 4000
 BLOCK_SIDES = (8, 16, 32, 64, 128)
@@ -69,6 +70,7 @@ class LinkSettings(Section):
     )
     quality: QualitySettings = Field(default_factory=QualitySettings)
     calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
+    audio: SoundLimits = Field(default_factory=SoundLimits)
 
     @model_validator(mode="after")
     def _delays_are_in_order(self) -> Self:

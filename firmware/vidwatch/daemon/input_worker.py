@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from vidwatch.box.exchange import Assignment, Command, Delivery, InputReport, outline
+from vidwatch.box.sound.exchange import SoundCommand
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.kernels import compile_kernels
+from vidwatch.daemon.sound_worker import SoundWorker
 from vidwatch.ports import CheckedSource, NoSignal, Source, Withheld
 
 if TYPE_CHECKING:
     from vidwatch.box.input import InputMonitor
+    from vidwatch.daemon.sound_sources import SoundCapture
     from vidwatch.frame import Frame
     from vidwatch.report.incidents import Rgb
 
@@ -50,11 +53,14 @@ class InputWorker(threading.Thread):
         self.packets: deque[bytes] = deque(maxlen=MAX_WAITING_PACKETS)
         self.thumbnail: Rgb | None = None
         self.pair_taps: Sequence[Callable[[Frame], None]] = ()  # the pairs that it is a leg of
+        audio = box.inputs[name].audio
+        self.sound = SoundWorker(name, audio, shared.wake) if audio else None
         self._input = name
         self._box = box
         self._shared = shared
         self._predecessor = predecessor
         self._source: Source | None = None
+        self._capture: SoundCapture | None = None
         self._checked: CheckedSource | None = None
         self._commands: deque[Command] = deque()
         self._still_requests: deque[Future[Rgb]] = deque(maxlen=8)
@@ -75,6 +81,10 @@ class InputWorker(threading.Thread):
         )
 
     def hand(self, command: Command) -> None:
+        if isinstance(command, SoundCommand):
+            assert self.sound
+            self.sound.hand(command)
+            return
         if isinstance(command, Assignment):
             self._subscribed = command.subscribed
         if not isinstance(command, Delivery) or len(self._commands) < MAX_WAITING_PACKETS:
@@ -93,6 +103,8 @@ class InputWorker(threading.Thread):
             monitor = self._make_monitor()
             self._source = source = self._take_source()
             self._checked = source if isinstance(source, CheckedSource) else None
+            if self.sound and self._capture:
+                self.sound.listen_to(self._capture.source)
             self.report = monitor.report(time.monotonic())  # from now on a hang is noticed
             self._shared.wake()
             while not self._stopping:
@@ -100,18 +112,28 @@ class InputWorker(threading.Thread):
         except Exception:
             log.exception("the work on input %s has failed", self._input)
         finally:
+            if self.sound:
+                self.sound.finish(HAND_OVER_S / 2)
             if self._source is not None:
                 self._let_go_of(self._source)
             self._shared.wake()
 
     def _reads(self) -> object:
-        return self._box.inputs[self._input].model_dump(exclude={"detect"})
+        settings = self._box.inputs[self._input]
+        audio = settings.audio and (
+            settings.audio.device,
+            settings.audio.track,
+            settings.audio.channels,
+        )
+        return settings.model_dump(exclude={"detect", "audio"}), audio
 
     def _make_monitor(self) -> "InputMonitor":
         # Imported here, so that the main thread answers while numba loads.
         compile_kernels("vidwatch.link.warm_up")
         if self._box.pairs:
             compile_kernels("vidwatch.pair.comparator")
+        if self.sound:
+            compile_kernels("vidwatch.box.sound.monitor")
         from vidwatch.box.input import InputMonitor
 
         return InputMonitor(
@@ -125,14 +147,18 @@ class InputWorker(threading.Thread):
         )
 
     def _take_source(self) -> Source:
+        from vidwatch.daemon.sound_sources import SoundCapture
         from vidwatch.daemon.sources import make_source
 
         predecessor, self._predecessor = self._predecessor, None
         if predecessor is not None:
             predecessor.join(HAND_OVER_S)
             if (hand_over := predecessor._hand_over) and not hand_over.cancel():
+                self._capture = predecessor._capture
                 return hand_over.result()
-        return make_source(self._box.inputs[self._input])
+        settings = self._box.inputs[self._input]
+        self._capture = SoundCapture(settings, settings.audio) if settings.audio else None
+        return make_source(settings, self._capture.tap if self._capture else None)
 
     def _let_go_of(self, source: Source) -> None:
         """A successor that has given up waiting opens its own, and needs this one closed."""
@@ -147,6 +173,8 @@ class InputWorker(threading.Thread):
             frame = source.read(READ_TIMEOUT_S)
         except NoSignal as error:
             cause, withheld = str(error), isinstance(error, Withheld)
+        if self._capture:
+            self._capture.turn(frame, cause, withheld=withheld)
         now_s, had_commands = time.monotonic(), bool(self._commands)
         for _ in range(len(self._commands)):
             monitor.obey(self._commands.popleft(), now_s)

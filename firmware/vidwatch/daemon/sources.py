@@ -16,28 +16,36 @@ from vidwatch_drivers.capture.pipe import PipeFeed
 from vidwatch_drivers.capture.reopening import Feed, ReopeningSource
 from vidwatch_drivers.capture.v4l2.feed import V4l2Capture
 from vidwatch_drivers.capture.v4l2.setup import CaptureOptions
+from vidwatch_drivers.sound.pattern import with_tune
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video.stream import STANDARD_INPUT
 
 CAMERA_FORMAT = VideoFormat(1280, 720, Fraction(25))
 
 
-def make_source(settings: SourceSettings) -> Source:
-    """Opens nothing: the first read does."""
+def make_source(settings: SourceSettings, sound: SoundTap | None = None) -> Source:
+    """Opens nothing: the first read does. `sound` is fed as the video is read."""
     if url := settings.url:
         from vidwatch_drivers.capture.network.source import StreamSource  # it needs PyAV
 
         return StreamSource(
-            url, service=settings.service, interface=settings.interface, correct=settings.corrected
+            url,
+            service=settings.service,
+            interface=settings.interface,
+            sound=sound,
+            correct=settings.corrected,
         )
-    return ReopeningSource(settings.summary, _opener(settings), correct=settings.corrected)
+    return ReopeningSource(settings.summary, _opener(settings, sound), correct=settings.corrected)
 
 
-def _opener(settings: SourceSettings) -> Callable[[], Feed]:
+def _opener(settings: SourceSettings, sound: SoundTap | None) -> Callable[[], Feed]:
     format = settings.stated_format
     if settings.file is not None:
-        return partial(_open_file, settings.file, loop=settings.loop)
+        return partial(_open_file, settings.file, sound, loop=settings.loop)
     if settings.pattern and format:
-        return lambda: PacedFeed(programme(format, settings.seed))
+        return lambda: PacedFeed(
+            with_tune(programme(format, settings.seed), settings.seed, sound), sound=sound
+        )
     if settings.camera is not None:
         return partial(CameraFeed, settings.camera, format or CAMERA_FORMAT)
     options = CaptureOptions(
@@ -52,10 +60,10 @@ def _opener(settings: SourceSettings) -> Callable[[], Feed]:
     return V4l2Capture(options).open
 
 
-def _open_file(path: Path, *, loop: bool) -> Feed:
+def _open_file(path: Path, sound: SoundTap | None, *, loop: bool) -> Feed:
     if path.name == STANDARD_INPUT:  # the loader has put the YAML file's folder in front
-        return PipeFeed(Path(STANDARD_INPUT))
+        return PipeFeed(Path(STANDARD_INPUT), sound)
     with contextlib.suppress(OSError):  # the reader will say what is wrong
         if path.is_fifo():
-            return PipeFeed(path)
-    return PacedFeed(played(path, loop=loop))
+            return PipeFeed(path, sound)
+    return PacedFeed(played(path, loop=loop, sound=sound), sound=sound)

@@ -82,12 +82,16 @@ class Workers:
     def report_to(self, core: BoxCore, now_s: float) -> None:
         """Tell the core what the inputs have made."""
         for name, worker in self.inputs.items():
-            if not worker.is_alive():
+            if not worker.is_alive() or (worker.sound and worker.sound.has_failed):
                 raise VidwatchError(f"the work on input {name} has failed; the log says how")
             if worker.report is not None:
                 core.observe(name, worker.report)
             while worker.packets:
                 core.publish(name, worker.packets.popleft(), now_s)
+            if (sound := worker.sound) and sound.report is not None:
+                core.observe_sound(name, sound.report)
+                while sound.packets:
+                    core.publish(name, sound.packets.popleft(), now_s)
 
     def is_turning(self, now_s: float) -> bool:
         """The pairs' threads and the background one. The core times the inputs' reports."""

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
@@ -28,6 +29,7 @@ from vidwatch.tracking import FaultLog, RunTracker
 
 NETWORK_S = 0.5  # allowed for features to arrive
 BATCH_S = 0.1  # each frame's pixels flush the judge's code from the cache, so it takes several
+PAIRINGS = 24  # more than are judged between two ticks of the core
 CATCH_UP_FRAMES = 3  # judged beyond a batch, so that a queue never makes a new frame late
 
 
@@ -40,6 +42,16 @@ class _Waiting:
     since_s: float
     symptoms: Symptoms
     extracted: Extracted | None
+
+
+class Pairing(NamedTuple):
+    """A moving frame, and the source frame that it shows. Lip sync is measured against these."""
+
+    sent: int
+    received: int
+    sent_s: float
+    received_s: float
+    early_s: float  # by which the source frame began here before the received one, if reframed
 
 
 class Receiver:
@@ -64,6 +76,7 @@ class Receiver:
         self.incomparable = ""  # why they cannot
         self.is_paired = False  # the latest frame had a source frame
         self._opted_out = False
+        self.pairings: deque[Pairing] = deque(maxlen=PAIRINGS if live else None)
         self.rate = BitRateMeter()
         self.lateness = Lateness(self._wait_s)
         self._log = FaultLog(name)
@@ -176,7 +189,8 @@ class Receiver:
 
     def sight(self) -> LinkSight:
         times_s = self._judged_s, self._moving_s, self._heard_s, self._gap_s
-        return LinkSight(self._health | Health(), *times_s, self._delay_s)
+        shown_s = tuple((each.sent_s, each.received_s - each.early_s) for each in self.pairings)
+        return LinkSight(self._health | Health(), *times_s, self._delay_s, shown_s)
 
     def _receive_frames(self, packet: Packet, now_s: float) -> None:
         frames = decode_frames(packet.body, packet.number)
@@ -248,4 +262,14 @@ class Receiver:
         self._judged_s = now_s if judge.has_judged else self._judged_s
         if comparator and row.locked and row.sent:
             self._delay_s = (comparator.delay_frames or 0) / judge.format.fps
+            self._pair(comparator, waiting)
         return ended
+
+    def _pair(self, comparator: Comparator, waiting: _Waiting) -> None:
+        match, correction = comparator.match, comparator.restorer.correction
+        if match and match.fits_well and not (waiting.symptoms.still or match.shown.symptoms.still):
+            early_s = (
+                0.5 / comparator.scan.received.fps if correction and correction.reframed else 0
+            )
+            numbers = match.shown.number, waiting.number
+            self.pairings.append(Pairing(*numbers, match.shown.time_s, waiting.time_s, early_s))

@@ -20,7 +20,7 @@ from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.comparator import Comparator
 from vidwatch.link.conversion.aspect import FULL, Aspect
 from vidwatch.link.conversion.matrix import Matrix
-from vidwatch.link.receiver import Receiver
+from vidwatch.link.receiver import Pairing, Receiver
 from vidwatch.link.sender import Sender
 from vidwatch.link.status import calibration_status
 from vidwatch.link.stream.features import Plan
@@ -59,6 +59,7 @@ class Result:
     calibration: Calibration
     conversion: str = ""  # what the link does to the picture when it is well
     note: str = ""  # what is not measured, and why
+    pairings: tuple[Pairing, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -294,6 +295,7 @@ def _replay(source: Video, received: Video, found: _FirstPass, ends: Ends, follo
         events=sorted(events, key=lambda event: event.first_frame),
         calibration=calibration,
         conversion=next((each for each, _ in words.most_common() if each), ""),
+        pairings=tuple(link.pairings),
     )
     note = link.incomparable or _note(result, found, follow, no_psnr)
     return replace(

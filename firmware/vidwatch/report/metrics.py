@@ -19,6 +19,8 @@ from vidwatch.status import (
     LinkStatus,
     PairStatus,
     PeerStatus,
+    SoundLinkStatus,
+    SoundStatus,
     StreamStatus,
 )
 
@@ -74,6 +76,21 @@ _STREAM: list[Series[StreamStatus]] = [
     _stream_count("junk_datagrams", "Datagrams that were not part of the stream."),
     _stream_count("overruns", "Times that this box lost packets itself."),
 ]
+_SOUND: list[Series[SoundStatus]] = [
+    Series("signal", "1 while sound is captured.", lambda s: s.signal == "ok"),
+    Series("momentary_lufs", "Loudness over 0.4 s.", lambda s: s.momentary_lufs),
+    Series("short_term_lufs", "Loudness over 3 s.", lambda s: s.short_term_lufs),
+    Series("loudness_lufs", "Integrated loudness.", lambda s: s.loudness_lufs),
+    Series("loudness_range_lu", "Loudness range.", lambda s: s.loudness_range_lu),
+    Series("true_peak_dbtp", "The highest true peak.", lambda s: s.true_peak_dbtp),
+    Series("correlation_ratio", "Of left and right.", lambda s: s.correlation),
+    Series("gaps_total", "Times that this box lost sound itself.", lambda s: s.gaps),
+]
+_COMPARED_SOUND: list[Series[SoundLinkStatus]] = [
+    Series("compared", "1 while the two sounds are aligned.", lambda s: s.compared),
+    Series("gain_decibels", "Change of level.", lambda s: s.gain_db),
+    Series("delay_seconds", "How much later the sound is than its features.", lambda s: s.delay_s),
+]
 _LINK: list[Series[LinkStatus]] = [
     Series("locked", "1 while the two ends are aligned.", lambda k: k.locked),
     Series("opted_out", "1 while the far end shows its own programme.", lambda k: k.opted_out),
@@ -88,6 +105,11 @@ _LINK: list[Series[LinkStatus]] = [
     Series("frames_total", "Frames judged against the source.", lambda k: k.frames),
     Series("errored_frames_total", "Frames in a fault of the link.", lambda k: k.errored_frames),
     Series("brief_faults_total", "Faults too short to be events.", lambda k: k.brief_faults),
+    Series(
+        "lip_sync_seconds",
+        "How much earlier the link makes the sound.",
+        lambda k: _scaled(k.lip_sync_ms, 1e-3),
+    ),
     Series("slips_total", "Small changes of delay.", lambda k: k.slips),
     Series("shift_x_pixels", "Shift to the right.", lambda k: k.calibration.shift_x),
     Series("shift_y_pixels", "Shift downwards.", lambda k: k.calibration.shift_y),
@@ -157,10 +179,27 @@ class _BoxCollector(Collector):
         yield from self._parts("stream", streams, _STREAM, label="input")
         yield from self._parts("link", box.links, _LINK)
         yield from self._parts("pair", box.pairs, _PAIR)
+        yield from self._sound()
         yield from self._parts("peer", box.peers, _PEER)
         for reading in _BOARD:
             sample: Sample = ([], reading.value(self.hardware))
             yield self._family(f"board_{reading.name}", reading.help, [], [sample])
+
+    def _sound(self) -> Iterator[Metric]:
+        box = self.status
+        sounds = {name: each.audio for name, each in box.inputs.items() if each.audio}
+        yield from self._parts("audio", sounds, _SOUND, label="input")
+        levels: list[Sample] = [
+            ([name, channel], level)
+            for name, sound in sounds.items()
+            for channel, level in sound.levels_dbfs.items()
+        ]
+        if levels:
+            help = "A channel's highest level in the last 0.5 s."
+            yield self._family("audio_level_dbfs", help, ["input", "channel"], levels)
+        for kind, parts in (("link", box.links), ("pair", box.pairs)):
+            compared = {name: each.audio for name, each in parts.items() if each.audio}
+            yield from self._parts(f"{kind}_audio", compared, _COMPARED_SOUND, label=kind)
 
     def _parts(
         self, kind: str, parts: Mapping[str, Part], readings: list[Series[Part]], label: str = ""

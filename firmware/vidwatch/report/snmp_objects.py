@@ -26,6 +26,7 @@ COLD_START: Oid = (1, 3, 6, 1, 6, 3, 1, 1, 5, 1)
 RAISED, CLEARED = (*ROOT, 0, 1), (*ROOT, 0, 2)
 _BOX, _ALARMS, _LINKS, _INPUTS, _PEERS, _PAIRS = ((*ROOT, 1, arc) for arc in range(1, 7))
 _STREAMS: Oid = (*ROOT, 1, 7)
+_SOUNDS, _LINK_SOUNDS = (*ROOT, 1, 8), (*ROOT, 1, 9)
 _STREAM_COUNTS = (  # in the order of the MIB's columns
     *("packets", "sync_losses", "sync_byte_errors", "pat_errors", "continuity_errors"),
     *("pmt_errors", "pid_errors", "transport_errors", "crc_errors", "pcr_repetition_errors"),
@@ -118,6 +119,7 @@ def _bindings(box: BoxStatus, hardware: Hardware) -> Iterator[Binding]:
                 *(None if count is None else _count(count) for count in counts),
                 first_column=1,
             )
+    yield from _sound_bindings(box)
     for key, name, peer in _keyed(box.peers):
         yield from _row(_PEERS, key, _text(name), _truth(peer.connected), _count(peer.bad_messages))
     for key, name, pair in _keyed(box.pairs):
@@ -131,6 +133,30 @@ def _bindings(box: BoxStatus, hardware: Hardware) -> Iterator[Binding]:
             _count(pair.frames),
             _count(pair.errored_frames),
         )
+
+
+def _sound_bindings(box: BoxStatus) -> Iterator[Binding]:
+    for key, _, source in _keyed(box.inputs):
+        if sound := source.audio:
+            yield from _row(
+                _SOUNDS,
+                key,
+                _truth(sound.signal == "ok"),
+                _text(sound.content or ""),
+                _scaled(min(sound.levels_dbfs.values(), default=None), 100),
+                _scaled(sound.short_term_lufs, 100),
+                _scaled(sound.loudness_lufs, 100),
+                _scaled(sound.loudness_range_lu, 100),
+                _scaled(sound.true_peak_dbtp, 100),
+                _count(sound.gaps),
+                first_column=1,
+            )
+    for key, _, link in _keyed(box.links):
+        if link.audio:
+            figures = _scaled(link.lip_sync_ms, 1), _scaled(link.audio.gain_db, 100)
+            yield from _row(
+                _LINK_SOUNDS, key, _truth(link.audio.compared), *figures, first_column=1
+            )
 
 
 def _alarm_row(alarm: Alarm, *, cleared: bool = False) -> Iterator[Binding]:

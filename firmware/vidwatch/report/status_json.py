@@ -13,6 +13,7 @@ from vidwatch.status import BoxStatus
 Json = dict[str, Any]
 
 _DECIMALS = {"db": 2, "kbps": 1, "percent": 1, "ms": 2, "s": 3}  # by the unit that ends a key
+_DECIMALS |= dict.fromkeys(("dbfs", "dbtp", "lufs", "lu"), 1)
 _OTHER_DECIMALS = 4
 
 

@@ -63,6 +63,22 @@ def render(status: Json, *, colour: bool = False) -> str:
             ),
         ),
         (
+            ("SOUND", "CONTENT", "LEVELS (dBFS)", "SHORT-TERM", "INTEGRATED", "TRUE PEAK", ""),
+            (
+                _sound(key, part)
+                for key, each in status["inputs"].items()
+                if (part := each.get("audio"))
+            ),
+        ),
+        (
+            ("SOUND OF", "COMPARED", "LIP SYNC", "GAIN", "DELAY", ""),
+            (
+                _compared_sound(key, each)
+                for key, each in (*status["links"].items(), *status["pairs"].items())
+                if each.get("audio")
+            ),
+        ),
+        (
             ("PEER", "CONNECTION", ""),
             (_peer(key, part, alarms) for key, part in status["peers"].items()),
         ),
@@ -170,6 +186,34 @@ def _stream(name: str, stream: Json) -> Row:
                 if stream[key]
             ),
         ),
+    ]
+
+
+def _sound(name: str, sound: Json) -> Row:
+    has_signal = sound["signal"] == "ok"
+    return "" if has_signal else "unknown", [
+        name,
+        sound["content"] or UNKNOWN,
+        " ".join(f"{level:.0f}" for level in sound["levels_dbfs"].values()) or UNKNOWN,
+        _figure(sound["short_term_lufs"], "{:.1f} LUFS"),
+        _figure(sound["loudness_lufs"], "{:.1f} LUFS"),
+        _figure(sound["true_peak_dbtp"], "{:+.1f} dBTP"),
+        _remarks(
+            sound["detail"] if has_signal else sound["signal"],
+            f"gaps of this box's own: {sound['gaps']}" if sound["gaps"] else "",
+        ),
+    ]
+
+
+def _compared_sound(name: str, subject: Json) -> Row:
+    sound = subject["audio"]
+    return "" if sound["compared"] else "unknown", [
+        name,
+        "yes" if sound["compared"] else "no",
+        _figure(subject.get("lip_sync_ms"), "{:+.0f} ms"),
+        _figure(sound["gain_db"], "{:+.1f} dB"),
+        _figure(sound["delay_s"], "{:.2f} s"),
+        sound["note"],
     ]
 
 

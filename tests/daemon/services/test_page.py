@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.browser import chromium, set_screen
-from tests.support.fleet import FREEZE, FROZEN, HEALTHY, STREAMING, wait_for
+from tests.support.fleet import FREEZE, FROZEN, HEALTHY, STREAMING, WITH_SOUND, wait_for
 from vidwatch.config.address import listen_address
 from vidwatch.events import EventType, Origin, Severity, State
 from vidwatch.report.history_writer import HistoryWriter
@@ -224,3 +224,14 @@ def test_a_stream_shows_its_service_as_text_and_its_errors(box, page):
     facts = dict(zip(texts("dt"), texts("dd"), strict=True))
     assert (facts["Continuity errors"], facts["Overruns"]) == ("7", "2")
     assert "<b>Télé" in facts["Service"] and "PAT errors" not in facts
+
+
+def test_sound_has_meters_and_its_link_says_what_it_does(box, page, browser):
+    box.now = WITH_SOUND
+    texts = page()
+    wait_for(lambda: texts(".meters span") == ["left", "-18", "right", "\N{EN DASH}"])
+    bars = browser.find_elements("css selector", ".meters rect:not(.mark)")
+    assert [bar.get_attribute("width") for bar in bars] == ["70%", "0%"]
+    assert {"-23.5 LUFS", "33 ms late", "-1.5 dB"} <= set(texts("dd"))
+    assert "Not compared: it is a tone" in texts(".pair p")
+    assert browser.get_log("browser") == []

@@ -13,6 +13,7 @@ from tests.support.fleet import (
     FREEZE,
     FROZEN,
     STREAMING,
+    WITH_SOUND,
     change,
     free_port,
     program,
@@ -86,7 +87,7 @@ def test_every_event_type_has_its_number_in_the_mib():
 
 
 def test_both_versions_walk_what_the_mib_describes(box, ask, with_mib):
-    box.now = FROZEN
+    box.now = replace(FROZEN, inputs=WITH_SOUND.inputs, links=WITH_SOUND.links)
     wait_for(lambda: "INTEGER: 3" in ask("snmpget", V2C, BOX_STATE))
     for tool, version in (("snmpwalk", V2C), ("snmpbulkwalk", V3)):
         walk = ask(tool, f"{version} {with_mib}", ".1.3")
@@ -101,6 +102,8 @@ def test_both_versions_walk_what_the_mib_describes(box, ask, with_mib):
             'vwLinkFrames."main" = Counter64: 8800',
             'vwInputDroppedFrames."program" = Counter64: 2',
             'vwInputBudget."program" = INTEGER: 14000 microseconds',
+            'vwSoundLoudness."program" = INTEGER: -23.50 LUFS',
+            'vwLinkSoundLipSync."main" = INTEGER: -33 milliseconds',
             'vwPeerConnected."tx" = INTEGER: true(1)',
             'vwPairUsing."feed" = STRING: both',
         ):

@@ -25,6 +25,7 @@ from vidwatch.status import StreamStatus
 from vidwatch.stream_url import stream_url
 from vidwatch_drivers.capture.network import srt, udp
 from vidwatch_drivers.capture.network.source import StreamSource
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video import libav
 from vidwatch_drivers.video.reader import VideoFile
 
@@ -52,15 +53,16 @@ def assert_intact(frames, clip):
 @pytest.mark.parametrize("scheme", ["udp", "rtp"])
 def test_a_real_sender_is_received_with_its_sound(clip, scheme):
     url = f"{scheme}://127.0.0.1:{udp_port()}"
-    with opened(url, sound_track=0) as source, sending(clip, url):
+    sound = []
+    with opened(url, sound=SoundTap(sound.append)) as source, sending(clip, url):
         frames = frames_from(source, 40)
-        sound, status = source.take_sound(), source.stream_status()
+        status = source.stream_status()
     assert_intact(frames, clip)
     assert (status.service, status.codec, status.errors_since(StreamStatus())) == (1, "h264", {})
     assert status.rtp_lost_packets == (0 if scheme == "rtp" else None)
-    assert [each.is_fresh for each in sound[:2]] == [True, False]
-    last, frame = sound[-1], frames[-1]
-    assert last.time_s - last.pes.pts_s == pytest.approx(frame.time_s - frame.pts_s, abs=0.02)
+    assert [each.discontinuity for each in sound[:2]] == [True, False]
+    assert all(b.time_s == pytest.approx(a.end_s, abs=0.02) for a, b in itertools.pairwise(sound))
+    assert sound[0].time_s == pytest.approx(frames[0].time_s, abs=0.5)
 
 
 def errors_of(source):

@@ -22,8 +22,10 @@ from tests.support.sounds import (
     steps_of,
 )
 from vidwatch.audio.analyser import level_db
+from vidwatch.audio.filters import PHASORS
 from vidwatch.config.sound import SoundSettings
 from vidwatch.errors import WireError
+from vidwatch.link.sound.overlap import Tape, overlap
 from vidwatch.link.sound.wire import SoundSender, decode_steps
 from vidwatch.link.stream.packet import Packet
 
@@ -147,3 +149,23 @@ def test_a_damaged_packet_is_read_or_refused(at, junk, length):
     except WireError:
         return
     assert all(each.signs.shape == (len(each.level_db), 100) for each in steps)
+
+
+def test_the_correlation_equals_its_plain_formula():
+    ends = Tape(2), Tape(2)
+    for step in decode_steps(Packet.decode(packet())):
+        ends[0].add(step)
+    for step in sent()[:3]:
+        ends[1].add(step)
+    both = overlap(*ends, 0, range(5, 15), 2)
+    turning = PHASORS[both.phases]
+    plain = [
+        [
+            (signs[:, None] * turning[lane][both.positions[:, None] + np.arange(5)]).mean(axis=0)
+            for lane, signs in enumerate(routed)
+        ]
+        for routed in (both.signs, both.signs[::-1])
+    ]
+    found = both.correlations(np.array([1, 0]))
+    assert found == pytest.approx(np.pi / 2 * np.array(plain), abs=1e-5)
+    assert np.abs(found[0, :, 2]) == pytest.approx([1, 1], abs=0.1)

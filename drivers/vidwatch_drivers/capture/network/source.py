@@ -15,8 +15,9 @@ from vidwatch.frame import Frame, VideoFormat
 from vidwatch.ports import NoSignal, Withheld
 from vidwatch.status import StreamStatus
 from vidwatch.stream_url import StreamUrl
-from vidwatch_drivers.capture.network.playout import Playout, SoundQueue, TimedSound
+from vidwatch_drivers.capture.network.playout import Playout, SoundQueue
 from vidwatch_drivers.capture.network.reception import QUIET_S, Reception
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.transport.datagrams import Break
 from vidwatch_drivers.transport.demultiplexer import Wanted
 from vidwatch_drivers.transport.pes import Pes
@@ -41,10 +42,13 @@ class StreamSource:
         *,
         service: Wanted = None,
         interface: str | None = None,
-        sound_track: int | None = None,
+        sound: SoundTap | None = None,
         correct: Callable[[VideoFormat], VideoFormat] = lambda format: format,
     ) -> None:
-        self._open = functools.partial(Reception, url, interface, service, sound_track)
+        self._open = functools.partial(
+            Reception, url, interface, service, sound.track if sound else None
+        )
+        self._tap = sound
         self._correct = functools.lru_cache(1)(correct)
         self._reception: Reception | None = None
         self._decoder = TrackDecoder(StreamStatus())
@@ -59,6 +63,16 @@ class StreamSource:
         self._refusal: str | None = None
 
     def read(self, timeout_s: float) -> Frame:
+        try:
+            return self._next_frame(timeout_s)
+        finally:
+            if self._tap and self._reception:
+                service = self._reception.demultiplexer.service
+                self._tap.tracks = len(service.audio) if service and service.video else None
+                for due in self._sound.take(time.monotonic()):
+                    self._tap.add_timed(*due)
+
+    def _next_frame(self, timeout_s: float) -> Frame:
         if self._reception is None:
             self._reception = self._open()
             self._decoder = TrackDecoder(self._reception.demultiplexer.status)
@@ -80,10 +94,6 @@ class StreamSource:
         if due_s > deadline_s:
             raise NoSignal("pictures are missing from the stream")
         return self._ready.popleft()
-
-    def take_sound(self) -> list[TimedSound]:
-        """The packets of `sound_track` that are due. Call it after each `read`, on its thread."""
-        return self._sound.take(time.monotonic())
 
     def stream_status(self) -> StreamStatus:
         return self._reception.status if self._reception else StreamStatus()

@@ -40,7 +40,8 @@ def services_on(url: StreamUrl, interface: str | None) -> list[FoundService]:
             heard.trouble_with(each) or "ok",
             each.video.codec if each.video else None,
             tuple(track.codec for track in each.audio),
-            {"stream": str(url), "service": each.number, **where},
+            {"stream": str(url), "service": each.number, **where}
+            | ({"audio": True} if each.audio else {}),
         )
         for each in heard.directory.services
     ]

@@ -39,12 +39,12 @@ class SoundRelay:
                 self._take()
                 self._has_lost = True
 
-    def turn(self, cause: str) -> None:
-        """The video has been read again. If no sound comes with it, this is why."""
+    def turn(self, cause: str, most_s: float = LONGEST_TURN_S) -> None:
+        """At most so much more of the video has been read. If no sound comes, `cause` is why."""
         before_s, self._turn_s, self._cause = self._turn_s, self._clock.monotonic(), cause
         with self._lock:
             if not self._waiting:
-                self._missed_s += min(self._turn_s - before_s, LONGEST_TURN_S)
+                self._missed_s += min(self._turn_s - before_s, most_s)
 
     def read(self, timeout_s: float) -> Sound | None:
         if not self._is_due():

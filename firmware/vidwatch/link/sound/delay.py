@@ -74,8 +74,11 @@ class PictureDelay:
         self._frames: deque[tuple[float, float]] = deque()
 
     def add(self, sent_s: float, received_s: float) -> None:
+        """A frame may be told of more than once."""
+        if self._frames and received_s <= self._frames[-1][0]:
+            return
         self._frames.append((received_s, received_s - sent_s))
-        while not 0 <= received_s - self._frames[0][0] <= p.PICTURE_DELAY_S:
+        while received_s - self._frames[0][0] > p.PICTURE_DELAY_S:
             self._frames.popleft()
 
     def beyond(self, delay_s: float, now_s: float) -> float:

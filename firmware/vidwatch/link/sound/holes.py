@@ -21,6 +21,7 @@ class _Hole:
     began_in_step: bool  # the sound before it matched
     dead_s: float = 0.0
     hole_s: float = 0.0
+    lowest_db: float = 0.0
     matches: int = 0  # steps in and after it
 
     def finding(self, symptom: Symptom, where: str) -> SoundFinding:
@@ -75,6 +76,7 @@ class HoleDecider:
         hole = self._hole or _Hole(start_s, 0.0, row.sent_db, row.usual_gain_db, self._is_in_step)
         self._hole, self._heard_s, hole.end_s = hole, 0.0, time_s + row.to_s
         hole.dead_s, hole.hole_s = hole.dead_s + row.dead_s, hole.hole_s + row.hole_s
+        hole.lowest_db = min(hole.lowest_db, row.lowest_db)
         if self.silence:
             self.silence = replace(self.silence, end_s=hole.end_s) if row.dead_s else self.silence
         elif (
@@ -96,7 +98,7 @@ class HoleDecider:
     def _conclude(self, hole: _Hole, time_s: float, is_matched: bool) -> None:
         """A decoder that has run dry comes back with another delay, so true silence is enough."""
         self._hole = None
-        is_silent = hole.dead_s > 0 and 2 * hole.dead_s >= hole.hole_s
+        is_silent = hole.lowest_db < p.MUTE_DB and 2 * hole.dead_s >= hole.hole_s
         if hole.hole_s and hole.began_in_step and (is_matched or is_silent):
             found = hole.finding(DROPOUT, self._where)
             self.dropout = replace(self.dropout, end_s=hole.end_s) if self.dropout else found

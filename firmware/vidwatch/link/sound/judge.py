@@ -107,6 +107,9 @@ class SoundLinkJudge:
         for each in phase_scores(own, settings, origin):
             yield each._replace(value=min(0, each.value)) if is_links_doing else each
         gain_db = max((each.usual_gain_db for each in row.channels), default=0.0)
+        if abs(gain_db) <= p.GAIN_DB:
+            yield from limit_scores(own, settings, origin)
+            return
         as_sent = own._replace(
             loudness_lufs=own.loudness_lufs - gain_db, true_peak_dbtp=own.true_peak_dbtp - gain_db
         )
@@ -115,5 +118,4 @@ class SoundLinkJudge:
             limit_scores(as_sent, settings, origin),
             strict=True,
         ):
-            is_gain = sent.value < 0 and abs(gain_db) > p.GAIN_DB
-            yield each._replace(origin=Origin.LINK) if is_gain else each
+            yield each._replace(origin=Origin.LINK) if sent.value < 0 else each

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from vidwatch.audio import parameters as p
 from vidwatch.audio.analyser import BLOCK_S, BLOCKS, SoundStep
-from vidwatch.audio.filters import STEP_S, Floats
+from vidwatch.audio.filters import STEP_MS, STEP_S, Floats
 from vidwatch.audio.measure import SoundRow
 from vidwatch.link.sound.delay import LAGS, SoundDelay
 from vidwatch.link.sound.overlap import Overlap, Tape
@@ -26,6 +26,7 @@ class ChannelRow(NamedTuple):
     sent_db: float  # the loudest 10 ms
     sent_is_data: bool
     level_db: float  # the received mean
+    lowest_db: float  # and its quietest 10 ms
     band_db: float  # the share of it that is in the band
     match: float  # with its own source
     crossed: float  # with the other side of the pair
@@ -89,6 +90,7 @@ class LinkMeter:
         sums = by_lag[:, :, NEAR.start + int(profile[NEAR].argmax())]
         matches = np.abs(sums)
         best = matches.max(axis=0)
+        top = float(best.max())
 
         pairs = [self._pair(both, sums, left) for left in stereo_pairs(count, mask)]
         is_rerouted = np.zeros((count, 1), bool)
@@ -101,18 +103,20 @@ class LinkMeter:
         def routed(sent_db: Floats) -> Floats:
             return np.where(is_rerouted, np.minimum(sent_db, sent_db[partners]), sent_db)
 
-        dead, heard = self._silence(routed(both.sent_db), both.received_db, lowest, best)
-        holes = self._under(routed(both.sent_db), both.received_db, lowest)
+        sent_db = routed(both.sent_db)
+        holes = self._under(sent_db, both.received_db, lowest)
+        dead, heard = self._silence(sent_db, both.received_db, lowest, holes, best)
         if holes.any():
             least_db = routed(_least_nearby(both, sent, slack_s, self._live))
             holes &= self._under(least_db, both.received_db, lowest)
         doubts = self._doubts(both, sent, slack_s) if dead.any() else [0.0] * count
 
-        powers = step.power[both.lanes].mean(axis=1)
+        powers = step.power[both.lanes].sum(axis=1) / STEP_MS
         columns = (
             both.sent_db.max(axis=1).tolist(),
             [bool(both.sent.data >> channel & 1) for channel in range(count)],
-            (10 * np.log10((10 ** (both.received_db / 10)).mean(axis=1))).tolist(),
+            (10 * np.log10((10 ** (both.received_db / 10)).sum(axis=1) / BLOCKS)).tolist(),
+            both.received_db.min(axis=1).tolist(),
             (10 * np.log10(step.band_power[both.lanes] / powers + 1e-12)).tolist(),
             *matches.tolist(),
             gains.tolist(),
@@ -122,12 +126,12 @@ class LinkMeter:
             doubts,
         )
         channels = tuple(ChannelRow(*values) for values in zip(*columns, strict=True))
-        if is_heard := (heard.mean(axis=1) > 0.5).any():
-            delay.weigh(float(best.max()))
-        if best.max() >= p.MATCHED:
+        if is_heard := max(heard.sum(axis=1).tolist()) > BLOCKS / 2:
+            delay.weigh(top)
+        if top >= p.MATCHED:
             if not step.tone_hz:
                 delay.confirm(profile, own.time_s)
-        elif best.max() < p.UNMATCHED and is_heard:
+        elif top < p.UNMATCHED and is_heard:
             delay.contradict()
         return LinkRow(own, channels, tuple(pairs), mask, False, slack_s, self._wander(usual))
 
@@ -162,8 +166,9 @@ class LinkMeter:
             for each in (both.sent_db, both.received_db)
         )
         gains = np.full(len(sent), np.nan)
-        for channel in np.flatnonzero(is_matched):
-            blocks = (received[channel] - sent[channel])[sent[channel] > p.DUE_DB].tolist()
+        for channel in is_matched.nonzero()[0].tolist():
+            levels = zip(sent[channel].tolist(), received[channel].tolist(), strict=True)
+            blocks = [ours - theirs for theirs, ours in levels if theirs > p.DUE_DB]
             if blocks and (gain := statistics.median_high(blocks)) > p.DEAD_GAIN_DB:
                 gains[channel] = gain
                 self._gains[channel].append(gain)
@@ -175,13 +180,18 @@ class LinkMeter:
         return is_due & (received_db < due_db - p.HOLE_DB)
 
     def _silence(
-        self, sent_db: Floats, received_db: Floats, gain_db: Floats, match: Floats
+        self,
+        sent_db: Floats,
+        received_db: Floats,
+        gain_db: Floats,
+        holes: NDArray[np.bool_],
+        match: Floats,
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """The blocks that are dead, and those that are heard. Both are after the link's gain."""
         over_db = received_db - np.minimum(gain_db, 0) - self._silence_dbfs
         noise_db, under_db = p.NOISY_SILENCE_DB
         is_noise = (over_db < noise_db) & (received_db < sent_db + gain_db - under_db)
-        dead = self._under(sent_db, received_db, gain_db) & ((over_db < 0) | is_noise)
+        dead = holes & ((over_db < 0) | is_noise)
         return dead, ~dead & (over_db > np.where(match >= p.MATCHED, 0, noise_db)[:, None])
 
     def _doubts(self, both: Overlap, sent: Tape[SentStep], slack_s: float) -> Numbers:
@@ -204,7 +214,7 @@ class LinkMeter:
 
     def _wander(self, usual_db: Floats) -> float:
         """A processor moves its gain little by little, whereas a fault is a jump."""
-        gain_db = float(usual_db[:2].mean())
+        gain_db = float(usual_db[0] + usual_db[1]) / 2
         move_db, self._gain_db = gain_db - self._gain_db, gain_db
         self._path.append(self._path[-1] + (move_db if abs(move_db) < p.JUMP_DB else 0))
         return max(self._path) - min(self._path)

@@ -93,14 +93,20 @@ def overlap(
     lanes = slice(2, None) if is_discrete else slice(0, 2)
 
     skipped = blocks.start % BLOCKS
-    sent_db = np.hstack([each.level_db[lanes] for each in theirs])[:, skipped:][:, : len(blocks)]
+    sent_db = np.concatenate([each.level_db[lanes] for each in theirs], 1)[:, skipped:][
+        :, : len(blocks)
+    ]
     ms = np.arange(skipped * BLOCK_MS, (skipped + len(blocks)) * BLOCK_MS)
-    signs = np.hstack([each.signs[lanes] for each in theirs])[:, ms[0] : ms[-1] + 1]
+    signs = np.concatenate([each.signs[lanes] for each in theirs], 1)[:, ms[0] : ms[-1] + 1]
     positions = ms // STEP_MS * BAND_SAMPLES + SIGNED[ms % STEP_MS] - skipped * BLOCK_SAMPLES
 
     at = start - ours[0].number * BAND_SAMPLES
-    phases = np.hstack([each.phases[lanes] for each in ours])[:, at - lags : at + count + lags]
-    power = np.hstack([each.power[lanes] for each in ours])[:, (at + SPACING // 2) // SPACING :]
+    phases = np.concatenate([each.phases[lanes] for each in ours], 1)[
+        :, at - lags : at + count + lags
+    ]
+    power = np.concatenate([each.power[lanes] for each in ours], 1)[
+        :, (at + SPACING // 2) // SPACING :
+    ]
     by_block = power[:, : ms.size].reshape(len(power), -1, BLOCK_MS)
     start_s = ours[0].time_s + at / BAND_SAMPLES * STEP_S
     return Overlap(

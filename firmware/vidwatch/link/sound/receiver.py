@@ -38,6 +38,7 @@ class SoundReceiver:
         self._stream: int | None = None
         self._arrivals: deque[float] = deque(maxlen=ARRIVALS)
         self._heard_s = self._searched_s = self._checked_s = -math.inf
+        self._searches = 0  # in vain, over the whole range
         self._lag_s = max(0.0, min_delay_s)  # of the sound behind its features, as last found
 
     @property
@@ -87,6 +88,10 @@ class SoundReceiver:
             rows.append(self._measure(step, row, range(end - BLOCKS, end)))
         return rows
 
+    @property
+    def _is_covered(self) -> bool:
+        return len(self._sent.steps) * STEP_S >= COVERED * self._range_s
+
     def _simultaneous(self, step: SoundStep) -> int:
         """The offset if sound and features came together."""
         return round((min(self._arrivals) - step.time_s + step.number * STEP_S) * BAND_RATE)
@@ -102,7 +107,8 @@ class SoundReceiver:
         return offset if is_in_range else None
 
     def _find_delay(self, step: SoundStep) -> None:
-        if self._sent.newest is None or abs(step.time_s - self._searched_s) < p.SEARCH_EVERY_S:
+        every_s = p.SEARCH_EVERY_S if self._searches < p.SEARCH_RESTS[0] else p.SEARCH_RESTS[1]
+        if self._sent.newest is None or abs(step.time_s - self._searched_s) < every_s:
             return
         self._searched_s, delay = step.time_s, self.delay
         simultaneous, in_sync = self._simultaneous(step), self._beside_picture(step)
@@ -110,7 +116,7 @@ class SoundReceiver:
             in_sync is not None and abs(delay.offset - in_sync) > LIP_SYNC_RANGE_S * BAND_RATE
         )
         if delay.slack_s(step.time_s) < BLOCK_S / 2:
-            self._lag_s = (delay.offset - simultaneous) / BAND_RATE
+            self._lag_s, self._searches = (delay.offset - simultaneous) / BAND_RATE, 0
             is_due = step.time_s - self._checked_s >= p.RECHECK_S
             if not (is_astray or (is_due and delay.usual_match < p.SURE_MATCH)):
                 return
@@ -119,6 +125,7 @@ class SoundReceiver:
         expected = expected if in_sync is None or (delay.is_found and not is_astray) else in_sync
         offsets = range(*(simultaneous + round(each * BAND_RATE) for each in self._delays_s))
         is_audible = step.power[:2].max() > 10 ** (p.SEARCH_FLOOR_DB / 10)
+        self._searches = self._searches + (self._is_covered and self._live) if is_audible else 0
         if is_audible and (found := search(self._sent, self._received, offsets, expected)):
             delay.adopt(found)
         elif not delay.is_found:
@@ -134,9 +141,8 @@ class SoundReceiver:
         lip_sync_s = self.picture.beyond(both.delay_s, own.time_s)
         most_s = LIP_SYNC_RANGE_S if abs(lip_sync_s) < LIP_SYNC_RANGE_S else self._range_s
         row = self._meter.measure(own, step, both, self._sent, delay, min(slack_s, most_s))
-        is_covered = len(self._sent.steps) * STEP_S >= COVERED * self._range_s
         is_sure = max(slack_s, delay.slack_s(own.time_s)) < BLOCK_S / 2
         return row._replace(
-            is_searched=delay.is_found or is_covered or not self._live,
+            is_searched=delay.is_found or self._is_covered or not self._live,
             lip_sync_ms=1000 * lip_sync_s if is_sure else math.nan,
         )

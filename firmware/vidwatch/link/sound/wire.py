@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.audio.analyser import BLOCKS, SoundStep, level_db
+from vidwatch.audio.analyser import BLOCK_MS, BLOCKS, SoundStep, level_db
 from vidwatch.audio.data import PCM
 from vidwatch.audio.filters import BAND_SAMPLES, PHASORS, STEP_MS, STEP_S, Floats
 from vidwatch.errors import WireError
@@ -43,8 +43,8 @@ class SentStep:
 class SoundSender:
     """Steps in, packets out. What was not captured is not sent."""
 
-    def __init__(self, stream: int) -> None:
-        self._stream = stream
+    def __init__(self, stream: int, trim_s: float = 0.0) -> None:
+        self._stream, self._trim_s = stream, trim_s
         self._steps: list[SoundStep] = []
 
     def add(self, step: SoundStep) -> list[bytes]:
@@ -60,7 +60,7 @@ class SoundSender:
         if not steps:
             return []
         first = steps[0]
-        time = divmod(round(first.time_s * 256_000) % 2**40, 256)
+        time = divmod(round((first.time_s + self._trim_s) * 256_000) % 2**40, 256)
         body = HEADER.pack(VERSION, first.channels, first.mask & 0xFFFF, *time)
         body += b"".join(map(_encode, steps))
         return [Packet(PacketKind.SOUND, self._stream, first.number, body).encode()]
@@ -102,7 +102,7 @@ def _follows(before: SoundStep, step: SoundStep) -> bool:
 
 
 def _encode(step: SoundStep) -> bytes:
-    levels = level_db(step.power.reshape(len(step.power), BLOCKS, -1).mean(axis=2))
+    levels = level_db(step.power.reshape(len(step.power), BLOCKS, -1).sum(axis=2) / BLOCK_MS)
     codes = np.rint((TOP_DB - levels) / LEVEL_STEP_DB).clip(0, 255).astype(np.uint8)
     data = sum(1 << channel for channel, type in enumerate(step.data) if type != PCM)
     signs = np.packbits(signs_of(step.phases[:, SIGNED]))

@@ -1,7 +1,8 @@
 // The parts of the page. Each is a function of the box's latest status.
 
 import { chart, PSNR, VQM } from "./chart.js";
-import { el } from "./dom.js";
+import { el, facts } from "./dom.js";
+import { lipSync, soundFacts, soundMeters } from "./sound.js";
 import {
   alarmsOn, byUrgency, clock, corner, count, countName, faultName, figure, lockWords, origin, remarks, signed, span, tone, UNKNOWN,
 } from "./words.js";
@@ -45,6 +46,8 @@ export function stateBanner(box) {
   const blind = [
     ...Object.entries(box.inputs).filter(([, input]) => input.signal !== "ok")
       .map(([name, input]) => [name, input.signal]),
+    ...Object.entries(box.inputs).filter(([, input]) => input.signal === "ok" && input.audio && input.audio.signal !== "ok")
+      .map(([name, input]) => [name, remarks("no sound", input.audio.signal)]),
     ...Object.entries({ ...box.links, ...box.pairs }).filter(([, link]) => !link.locked && !link.opted_out)
       .map(([name, link]) => [name, remarks("no lock", link.note)]),
   ].filter(([name, why]) => !alarmsOn(box, name).length && !box.alarms.some((alarm) => alarm.detail === why))
@@ -81,6 +84,7 @@ export function inputCard(box, name, input) {
       "Slowest frame": figure(input.slowest_frame_ms, 1, "ms"),
       ...(input.timecode && { Timecode: input.timecode }),
     }),
+    input.audio && soundMeters(input.audio),
     input.stream && streamFacts(input.stream));
 }
 
@@ -115,6 +119,7 @@ export function linkCard(box, name, link, period) {
       ...(link.conversion && { Conversion: link.conversion }),
       ...(link.logos.length > 0 && { Logos: link.logos.map(corner).join(", ") }),
     }),
+    link.audio && soundFacts(link.audio, { "Lip sync": lipSync(link.lip_sync_ms) }),
     el("h3", "Calibration"),
     found.gain == null ? el("p.dim", "Not calibrated yet.") : facts({
       Shift: `${signed(found.shift_x)}, ${signed(found.shift_y)} px${found.reframed ? ", reframed" : ""}`,
@@ -131,7 +136,8 @@ export function pairCard(box, name, pair, period) {
     const inUse = [side, "both"].includes(pair.using);
     return el(`div.tap.${tone(failed, pair.using != null)}`,
       el("strong", `Leg ${side}`), el("span", pair[side]),
-      el("span.trouble", failed.length ? "Failed" : inUse ? "In use" : "Not in use"));
+      el("span.trouble", failed.some((alarm) => alarm.type === "leg_failure") ? "Failed"
+        : failed.length ? faultName(failed[0].type) : inUse ? "In use" : "Not in use"));
   };
   return el("section.card.pair",
     heading("Pair", name, pair.locked ? "ok" : "unknown", pair.locked ? "Locked" : "No lock"),
@@ -142,7 +148,8 @@ export function pairCard(box, name, pair, period) {
         Delay: pair.delay_frames == null ? UNKNOWN : count(pair.delay_frames, "frame"),
         "Errored frames": pair.errored_frames.toLocaleString("en"),
         ...(pair.changeover && { Changeover: `Leg ${pair.changeover}` }),
-      }))));
+      }))),
+    pair.audio && soundFacts(pair.audio));
 }
 
 export function boxCard(box) {
@@ -173,10 +180,6 @@ export function eventsCard(box, events) {
 
 function heading(kind, name, state, verdict) {
   return el("header", el("h2", kind, el("strong", name)), el(`span.pill.${state}`, verdict));
-}
-
-function facts(values) {
-  return el("dl", Object.entries(values).map(([name, text]) => el("div", el("dt", name), el("dd", text))));
 }
 
 function lasting(alarm, box) {

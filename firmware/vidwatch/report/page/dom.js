@@ -16,6 +16,10 @@ export function el(selector, ...children) {
   return node;
 }
 
+export function facts(values) {
+  return el("dl", Object.entries(values).map(([name, text]) => el("div", el("dt", name), el("dd", text))));
+}
+
 /** Change only what differs, so that focus, selected text and pictures stay put. */
 export function update(node, wanted) {
   if (node.nodeName !== wanted.nodeName) return node.replaceWith(wanted);

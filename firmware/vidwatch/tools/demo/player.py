@@ -8,7 +8,7 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -21,6 +21,8 @@ from vidwatch.link.vqm.score import WINDOW_SECONDS
 from vidwatch.tools.demo import script
 from vidwatch.tools.demo.footage import FPS, Footage
 from vidwatch.tools.demo.script import Scene
+from vidwatch_drivers.sound.pattern import RATE, tune
+from vidwatch_drivers.video.nut import NutWriter
 from vidwatch_drivers.video.writer import VideoWriter
 
 # How many frames late the video is at each place where it is tapped.
@@ -45,6 +47,7 @@ class Cue:
 @dataclass(frozen=True, slots=True)
 class _Tick:
     taps: dict[str, Frame]
+    sounds: dict[str, script.Samples]  # at the two ends of the link
     opens: Scene | None
     squared_error: float
 
@@ -103,7 +106,8 @@ class Player:
 
     def _code(self) -> None:
         source = (replace(frame, number=n) for n, frame in enumerate(self._footage.frames))
-        ticks = (tick for scene in self._scenes() for tick in _ticks(scene, source))
+        sounds = _latest_sounds()
+        ticks = (tick for scene in self._scenes() for tick in _ticks(scene, source, sounds))
         for tick in itertools.chain(ticks, [None]):
             while not self._stopping:
                 with contextlib.suppress(queue.Full):
@@ -143,17 +147,28 @@ class Player:
                 self.cues.put(Cue(arriving.opens, time.monotonic()))
         for tap, delay in DELAYS.items():
             if delay < len(recent):
-                self._outlets[tap].write(recent[delay].taps[tap])
+                self._outlets[tap].write(recent[delay].taps[tap], recent[delay].sounds.get(tap))
 
 
-def _ticks(scene: Scene, source: Iterator[Frame]) -> Iterator[_Tick]:
+def _latest_sounds() -> Iterator[Sequence[script.Samples]]:
+    """A block of the tune lasts one frame."""
+    latest: deque[script.Samples] = deque(maxlen=FPS)
+    for block in tune():
+        latest.appendleft(block.samples)
+        yield latest
+
+
+def _ticks(
+    scene: Scene, source: Iterator[Frame], sounds: Iterator[Sequence[script.Samples]]
+) -> Iterator[_Tick]:
     """Each scene starts its coders afresh, so no damage outlasts it."""
     sent, link, a, b = itertools.tee(scene.source(itertools.islice(source, scene.frames)), 4)
     paths = sent, scene.link(link), scene.leg_a(a), scene.leg_b(script.shifted(b))
     for index, frames in enumerate(zip(*paths, strict=True)):
         difference = np.subtract(frames[0].luma, frames[1].luma, dtype=np.float32)
         taps = dict(zip(DELAYS, frames, strict=True))
-        yield _Tick(taps, None if index else scene, float(np.mean(difference**2)))
+        heard = {"sent": (blocks := next(sounds))[0], "received": scene.sound(blocks)}
+        yield _Tick(taps, heard, None if index else scene, float(np.mean(difference**2)))
 
 
 class _Outlet:
@@ -162,7 +177,7 @@ class _Outlet:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file: BinaryIO | None = None
-        self._writer: VideoWriter | None = None
+        self._writer: VideoWriter | NutWriter | None = None
 
     @property
     def is_open(self) -> bool:
@@ -178,11 +193,18 @@ class _Outlet:
                     fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
         return self._file
 
-    def write(self, frame: Frame) -> None:
+    def write(self, frame: Frame, sound: script.Samples | None) -> None:
         if file := self.connect():
-            self._writer = self._writer or VideoWriter(file, frame.format)
+            if self._writer is None:
+                format = frame.format
+                self._writer = (
+                    VideoWriter(file, format) if sound is None else NutWriter(file, format, RATE)
+                )
             try:
-                self._writer.write(frame)
+                if isinstance(self._writer, VideoWriter):
+                    self._writer.write(frame)
+                elif sound is not None:
+                    self._writer.write(frame, sound)
             except BrokenPipeError:
                 self.close()
 

@@ -1,10 +1,11 @@
-"""The demo's scenes: what happens to the video on each path, and what the box should say."""
+"""The demo's scenes: what happens to the programme on each path, and what the box should say."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidwatch.events import EventType, Origin
 from vidwatch.frame import Frame, Plane
@@ -15,11 +16,15 @@ from vidwatch_drivers.video.codec import through_codec
 Frames = Iterator[Frame]
 Path = Callable[[Frames], Frames]  # as many frames come out as go in
 
+Samples = NDArray[np.float32]
+SoundPath = Callable[[Sequence[Samples]], Samples]  # from the latest frames' sound, newest first
+
 LINK, PAIR = "main", "feed"
 LINK_DELAY_FRAMES = 12
 LEG_B_DELAY_FRAMES = 3
 LEG_B_SHIFT = 4  # pixels; J.188's appendix I shifts one leg, so that their coding noise differs
 NOISE_LEVELS = 16
+SOUND_LATE_FRAMES = 8
 
 
 def _untouched(frames: Frames) -> Frames:
@@ -74,6 +79,18 @@ def _noisy(frames: Frames) -> Frames:
         yield replace(frame, luma=np.clip(frame.luma + noise + 0.5, 0, 255).astype(np.uint8))
 
 
+def _as_sent(blocks: Sequence[Samples]) -> Samples:
+    return blocks[0]
+
+
+def _right_only(blocks: Sequence[Samples]) -> Samples:
+    return np.stack((np.zeros_like(blocks[0][0]), blocks[0][1]))
+
+
+def _late(blocks: Sequence[Samples]) -> Samples:
+    return blocks[SOUND_LATE_FRAMES]
+
+
 def shifted(frames: Frames) -> Frames:
     def rolled(plane: Plane | None, pixels: int) -> Plane | None:
         return None if plane is None else np.roll(plane, pixels, axis=1)
@@ -94,6 +111,7 @@ class Scene:
     link: Path = _link
     leg_a: Path = _leg
     leg_b: Path = _leg
+    sound: SoundPath = _as_sent
 
     @property
     def frames(self) -> int:
@@ -109,6 +127,8 @@ FAULTS = (
     Scene(1.6, "The encoder is starved of bits", EventType.BLOCKY, link=_starved),
     Scene(2.4, "The studio sends a still", EventType.FREEZE, origin=Origin.SOURCE, source=_held),
     Scene(2.4, "Another programme is switched in", EventType.MISMATCH, link=_another_programme),
+    Scene(1, "The link loses its left channel", EventType.SILENCE, sound=_right_only),
+    Scene(5.6, "The sound falls 320 ms behind", EventType.LIP_SYNC, sound=_late),
     Scene(5, "Noise gets into the link", EventType.QUALITY, link=_noisy),
     Scene(
         1,

@@ -33,6 +33,7 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
         resources.callback(player.close)
         for name, text in {
             "video": programme.description,
+            "sound": "the test pattern's tune, uncoded",
             "boxes": "tx and rx, two `vidwatch run` processes with a key each",
             "link": f"tx to rx through H.264, {LINK_DELAY_FRAMES} frames late",
             "pair": "two more legs to rx through MPEG-2, compared as in ITU-T J.188",
