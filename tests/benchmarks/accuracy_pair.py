@@ -11,20 +11,34 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.pair_examples import shifted
-from tests.benchmarks.pair_legs import Coding, decode, excerpt, held, lose_packets, read
+from tests.benchmarks.footage import HELD_OUT
+from tests.benchmarks.pair_legs import (
+    USUAL_BITS,
+    Coding,
+    decode,
+    excerpt,
+    held,
+    lose_packets,
+    read,
+    unshifted,
+)
 from tests.support.pairs import play
 from vidwatch.pair.blocks import DEVIATION, boundary_steps, compare_blocks
 from vidwatch.pair.quality import QualityMeter, ratio_db
 from vidwatch.pair.table import Table
 from vidwatch_drivers.video.reader import VideoFile
 
-HELD_OUT = {"city", "dog", "tv-studio"}
 FRAMES = 100
-USUAL = {"mpeg2": Coding("mpeg2", 5, gop=12), "h264": Coding("h264", 27, gop=25)}
+STEADY = {"mpeg2": Coding("mpeg2", 5, gop=12), "h264": Coding("h264", 27, gop=25)}
 POOR = {"mpeg2": 16, "h264": 37}
+CONSTANT = {
+    codec: Coding(codec, 0, bits, gop=12 if codec == "mpeg2" else 25)
+    for codec, bits in USUAL_BITS.items()
+}
 VISIBLE_BLOCKS, VISIBLE_RMS = 3, 10
 RULE_THRESHOLD = 6  # levels, for the standard's rule
+MODES = ("recorded", "live")
+LEAST_GAIN_DB = -0.1
 
 
 def report(clips: list[Path]):
@@ -35,17 +49,12 @@ def report(clips: list[Path]):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(os.environ.get("VIDWATCH_CACHE", scratch))
         for clip in clips:
-            is_held_out = clip.stem in HELD_OUT
             trial = Trial(clip, folder)
-            for codec in USUAL:
-                trial.clean(codec)
-                for case in range(6 if is_held_out else 2):
-                    trial.damaged(codec, case)
+            trial.run()
             print(f"{clip.name}: {trial.summary()}", flush=True)
-            groups["held out" if is_held_out else "used in tuning"].append(trial.figures)
+            groups["held out" if clip.stem in HELD_OUT else "used in tuning"].append(trial.figures)
     for name, trials in groups.items():
         _print_group(name, trials)
-    _print_leave_one_out([figures for trials in groups.values() for figures in trials])
 
 
 class Trial:
@@ -58,36 +67,49 @@ class Trial:
         self.figures = defaultdict(list)
         self._legs = {}
 
+    def run(self):
+        """Each clip takes one of the codecs for its poor legs, and one for its constant rates."""
+        chance = random.Random(self.path.stem)
+        self.poor(chance.choice(list(STEADY)))
+        for codec, coding in STEADY.items():
+            self.clean(codec)
+            for case in range(3):
+                self.damaged(coding, case)
+        constant = chance.choice(list(CONSTANT.values()))
+        self.sound("constant rates", constant, replace(constant, phase=5), live=True)
+        for case in range(2):
+            self.damaged(constant, case)
+
     def leg(self, coding):
         if coding not in self._legs:
             self._legs[coding] = held(decode(coding.encode(self.path).read_bytes(), self.source))
         return self._legs[coding]
 
     def clean(self, codec):
-        self._legs.clear()
-        usual, poor = USUAL[codec], replace(USUAL[codec], quality=POOR[codec])
-        cases = {
-            "no shift": (usual, replace(usual, phase=5)),
-            "4-pixel shift": (usual, replace(usual, phase=5, shift=(4, 0))),
-            "poor": (poor, replace(poor, phase=7)),
-            "unequal": (usual, replace(poor, phase=7)),
-        }
-        for name, codings in cases.items():
-            a, b = map(self.leg, codings)
-            shift = codings[1].shift
-            played = play(a, b, shift_b=shift)
-            errors = [_errors(leg, self.source) for leg in (a, _unshifted(b, shift), played.output)]
-            self.figures["clean"].append(bool(played.failures))
-            self.figures[f"gain, {name}"].append(_psnr(errors[2]) - max(map(_psnr, errors[:2])))
-            if name != "unequal":
-                noise = (errors[0] + errors[1]) / 2
-                self.figures["quality"].append(((codec, any(shift)), played.readings, noise))
+        for name, shift in (("no shift", (0, 0)), ("4-pixel shift", (4, 0))):
+            codings = STEADY[codec], replace(STEADY[codec], phase=5, shift=shift)
+            readings, noise = self.sound(name, *codings)
+            self.figures["quality"].append(((codec, any(shift)), readings, noise))
 
-    def damaged(self, codec, case):
+    def poor(self, codec):
+        poor = replace(STEADY[codec], quality=POOR[codec])
+        self.sound("poor", poor, replace(poor, phase=5))
+        self.sound("unequal", poor, replace(STEADY[codec], phase=5))
+
+    def sound(self, name, *codings, live=False):
+        """Returns the pair's readings of quality, and the legs' true noise."""
+        (a, b), shift = map(self.leg, codings), codings[1].shift
+        played = play(a, b, shift_b=shift, live=live)
+        *legs, output = (_errors(x, self.source) for x in (a, unshifted(b, shift), played.output))
+        self.figures[f"gain, {name}"].append(_psnr(output) - max(map(_psnr, legs)))
+        self.figures["false"].append(len(played.failures))
+        return played.readings, sum(legs) / 2
+
+    def damaged(self, coding, case):
         """Two spells of loss in one leg, the other leg being some frames late."""
-        chance = random.Random(f"{self.path.stem} {codec} {case}")
+        chance = random.Random(f"{self.path.stem} {coding.codec} {coding.quality} {case}")
         shift = (4, 0) if case % 4 >= 2 else (0, 0)
-        codings = USUAL[codec], replace(USUAL[codec], phase=5, shift=shift)
+        codings = coding, replace(coding, phase=5, shift=shift)
         bad, delay = case % 2, chance.randrange(-9, 10)
         stream = codings[bad].encode(self.path).read_bytes()
         for start, end in ((0.6, 0.8), (0.15, 0.4)):
@@ -99,20 +121,24 @@ class Trial:
         visible = [n for n in range(abs(delay), len(sound)) if _is_visible(legs[bad][n], sound[n])]
         if not visible:
             return
-        aligned = legs[0], _unshifted(legs[1], shift)
+        aligned = legs[0], unshifted(legs[1], shift)
         truth, good = self.source[first:], _errors(aligned[1 - bad], self.source)[first:]
         at = [n - first for n in visible]
-        for mode in ("recorded", "live"):
+        for mode in MODES:
             played = play(a, b, shift_b=shift, live=mode == "live")
             self.figures[mode] += [_mark(played.blamed(n), "ab"[bad]) for n in at]
+            self.figures[f"{mode} aired"] += [
+                np.array_equal(played.output[n - first].luma, aligned[bad][n].luma) for n in visible
+            ]
             output = _errors(played.output, truth)
             self.figures[f"{mode} output"].append(_psnr(output) - _psnr(good))
-            self.figures[f"{mode} switched"].append(_psnr(output[at]) - _psnr(good[at]))
         self.figures["rule"] += [_mark(_rule(*(x[n] for x in aligned)), "ab"[bad]) for n in visible]
 
     def summary(self):
-        marks = (f"{mode} {_right(self.figures[mode])}" for mode in ("recorded", "live", "rule"))
-        return f"right leg: {', '.join(marks)}; {sum(self.figures['clean'])} false"
+        marks = (f"{mode} {_right(self.figures[mode])}" for mode in (*MODES, "rule"))
+        worst = min((gain for mode in MODES for gain in self.figures[f"{mode} output"]), default=0)
+        false = sum(self.figures["false"])
+        return f"right leg: {', '.join(marks)}; {false} false; worst output {worst:.2f} dB"
 
 
 def _rule(a, b):
@@ -136,10 +162,6 @@ def _mark(blamed, leg):
 
 def _right(marks):
     return f"{marks.count('right')}/{len(marks)}"
-
-
-def _unshifted(frames, shift):
-    return shifted(frames, (-shift[0], -shift[1])) if any(shift) else frames
 
 
 def _errors(frames, source):
@@ -171,40 +193,21 @@ def _print_group(name, trials):
         marks = Counter(of(mode))
         shares = (f"{mark} {100 * n / marks.total():.1f} %" for mark, n in marks.most_common())
         print(f"  {marks.total()} visibly damaged frames, {label}: {', '.join(shares)}")
-    print(f"  clean pairs with a failure: {sum(of('clean'))} of {len(of('clean'))}")
-    spreads = {
-        f"output over the good leg, {mode}, {frames}": of(f"{mode} {key}")
-        for mode in ("recorded", "live")
-        for key, frames in (("output", "whole clip"), ("switched", "damaged frames"))
-    }
-    for case in ("4-pixel shift", "no shift", "poor", "unequal"):
-        spreads[f"output over the better clean leg, {case}"] = of(f"gain, {case}")
-    spreads["error of the PSNR estimate, default tables"] = [
-        _estimate_error(Table.default(*kind), readings, noise)
-        for kind, readings, noise in of("quality")
-    ]
-    for label, values in spreads.items():
-        if values:
-            low, middle, high = min(values), statistics.median(values), max(values)
-            print(f"  {label}: median {middle:.2f} dB, {low:.2f} to {high:.2f} ({len(values)})")
+    for mode in MODES:
+        print(f"  of those, put on air alone, {mode}: {sum(of(f'{mode} aired'))}")
+    print(f"  failures in {len(of('false'))} healthy pairs: {sum(of('false'))}")
+    gains = {f"output over the good leg, {mode}": of(f"{mode} output") for mode in MODES}
+    for case in ("4-pixel shift", "no shift", "poor", "unequal", "constant rates"):
+        gains[f"output over the better clean leg, {case}"] = of(f"gain, {case}")
+    for label, values in gains.items():
+        under = sum(value < LEAST_GAIN_DB for value in values)
+        print(f"  {label}: {_spread(values)}, {under} under {LEAST_GAIN_DB}")
+    errors = [_estimate_error(Table.default(*kind), *rest) for kind, *rest in of("quality")]
+    print(f"  error of the PSNR estimate: {_spread(errors)}")
 
 
-def _print_leave_one_out(trials):
-    errors = []
-    for left_out in trials if len(trials) > 1 else ():
-        for kind, readings, noise in left_out["quality"]:
-            samples = [
-                (ratio_db(each.variance, each.error), ratio_db(each.variance, truth[each.slot]))
-                for figures in trials
-                if figures is not left_out
-                for other_kind, others, truth in figures["quality"]
-                if other_kind == kind
-                for each in others
-                if truth[each.slot] > 0
-            ]
-            errors.append(_estimate_error(Table.fit(samples, kind[1], ""), readings, noise))
-    if errors:
-        median = statistics.median(errors)
-        print(
-            f"\nError of the PSNR estimate, each clip left out of its table: median {median:.2f} dB"
-        )
+def _spread(values):
+    if not values:
+        return "no case"
+    low, middle, high = min(values), statistics.median(values), max(values)
+    return f"median {middle:.2f} dB, {low:.2f} to {high:.2f} ({len(values)})"

@@ -1,7 +1,7 @@
 """Fitting a small network by Adam, and writing it down."""
 
 import json
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from vidwatch.kernels.network import VERSION, Network
 BATCH = 256
 
 
-def fit(inputs, slope, widths, *, epochs, decay=0.02, jitter=0.1, seed=0) -> Network:
+def fit(inputs, slope, widths, *, epochs, decay=0.02, jitter=0.1, seed=0, start=None) -> Network:
     """`inputs` is examples x views x clues; `slope(outputs, rows)` is the loss's gradient."""
     chance = np.random.default_rng(seed)
     sample = inputs[:: max(1, len(inputs) // 20_000)].astype(np.float32)
@@ -20,6 +20,9 @@ def fit(inputs, slope, widths, *, epochs, decay=0.02, jitter=0.1, seed=0) -> Net
     values = []
     for before, after in pairwise(sizes):
         values += [chance.normal(0, before**-0.5, (before, after)), np.zeros(after)]
+    if start:  # a network to refine, which takes smaller steps
+        values = _standardised(start, mean, spread)
+    top_rate = 1e-3 if start else 3e-3
     values = [value.astype(np.float32) for value in values]
     firsts, seconds = ([np.zeros_like(value) for value in values] for _ in range(2))
     noise = jitter * chance.standard_normal((64 * BATCH, sizes[0]), np.float32)
@@ -32,7 +35,7 @@ def fit(inputs, slope, widths, *, epochs, decay=0.02, jitter=0.1, seed=0) -> Net
             layers.append(np.maximum(layers[-1] @ weights + bias, 0))
         outputs = (layers[-1] @ values[-2] + values[-1]).reshape(BATCH, views)
         error = slope(outputs, rows).reshape(-1, 1).astype(np.float32) / BATCH
-        rate = np.float32(3e-3 * min(step / 100, 1.001 - step / steps))
+        rate = np.float32(top_rate * min(step / 100, 1.001 - step / steps))
         for index in reversed(range(len(layers))):
             gradients = layers[index].T @ error, error.sum(0)
             if index:
@@ -46,6 +49,13 @@ def fit(inputs, slope, widths, *, epochs, decay=0.02, jitter=0.1, seed=0) -> Net
     values[0] = values[0] / spread[:, None]
     values[1] = values[1] - mean @ values[0]
     return Network(tuple(zip(values[::2], values[1::2], strict=True)))
+
+
+def _standardised(network, mean, spread):
+    """Its values for inputs of mean 0 and spread 1. Clues added since it was made begin at 0."""
+    (weights, bias), *rest = network.layers
+    weights = np.pad(weights, ((0, len(mean) - len(weights)), (0, 0)))
+    return [weights * spread[:, None], bias + mean @ weights, *chain.from_iterable(rest)]
 
 
 def network_text(network: Network, made_by: str) -> str:

@@ -9,16 +9,14 @@ import numpy as np
 
 from tests.benchmarks.pair_corpus import codings
 from tests.benchmarks.pair_faults import spoil
-from tests.benchmarks.pair_legs import decode, held, lose_packets, read
+from tests.benchmarks.pair_legs import decode, held, lose_packets, read, unshifted
 from vidwatch.pair.blocks import block_shape, compare_blocks
 from vidwatch.pair.difference import FLAT_WEIGHT, DifferenceFinder
-from vidwatch.pair.pixels import frame_like, shift_into
 from vidwatch.pair.weights import noise_energies
 
 CASE_FRAMES = 15  # for the weights
-CASES = 5  # for each pair of encodes
-AGES = (0, 1, 2, 4, 8, 15)  # of the damaged frames that are taken from a case
-MOST_BLOCKS = 10  # of a frame; the rest are much the same
+CASES = 6  # for each pair of encodes
+MOST_FRAMES = 16  # of a case of damage; the rest are much the same
 
 
 def examples(path: Path) -> dict[str, np.ndarray]:
@@ -27,13 +25,6 @@ def examples(path: Path) -> dict[str, np.ndarray]:
         excerpt = _Excerpt(path)
         np.savez(cache, **excerpt.damage_examples(), **excerpt.weight_examples())
     return dict(np.load(cache))
-
-
-def shifted(frames, shift):
-    moved = [frame_like(frame) for frame in frames]
-    for frame, out in zip(frames, moved, strict=True):
-        shift_into(frame, shift, out)
-    return moved
 
 
 class _Excerpt:
@@ -48,12 +39,12 @@ class _Excerpt:
 
     def _received(self, coding, stream, concealment=None):
         frames = held(decode(stream, self.source, concealment=concealment))
-        return shifted(frames, (-coding.shift[0], -coding.shift[1]))
+        return unshifted(frames, coding.shift)
 
     def damage_examples(self):
         """A row for each block looked at: its clues, and the energy of each leg's damage."""
         format, rows, case = self.source[0].format, [], 0
-        for pair in self.like + self.chance.sample(self.unlike, 2):
+        for pair in self.like + self.chance.sample(self.unlike, 1):
             clean = [self.clean[coding] for coding in pair]
             watched = np.ones(block_shape(format)[1:], bool)
             finder, before = DifferenceFinder(format.fps, pair[1].shift, watched), []
@@ -70,10 +61,10 @@ class _Excerpt:
                     if not np.array_equal(one.luma, other.luma)
                 ]
                 finder = copy.deepcopy(before[hit[0]]) if hit else None
-                for age in AGES:
-                    rows += _rows(finder, legs, clean, hit[age], case) if age < len(hit) else []
+                for number in hit[:MOST_FRAMES]:
+                    rows += _rows(finder, legs, clean, number, case)
             case += 1
-        names = ("clues", "damage", "energy", "case", "number")
+        names = ("clues", "damage", "energy", "fresh", "case", "number")
         return {
             name: np.concatenate(column)
             for name, column in zip(names, zip(*rows, strict=True), strict=True)
@@ -88,8 +79,7 @@ class _Excerpt:
 
     def weight_examples(self):
         """A row for each frame: its energies, and the legs' errors against the source."""
-        unlike = self.chance.sample(self.unlike, 16)
-        cases = [(self.clean[a], self.clean[b], b.shift) for a, b in self.like + unlike]
+        cases = [(self.clean[a], self.clean[b], b.shift) for a, b in self.like + self.unlike]
         for a, b in self.chance.sample(self.like, 2):
             cases.append((self.source, self.clean[b], b.shift))
             cases.append((_noisy(self.clean[a], self.chance), self.clean[b], b.shift))
@@ -131,7 +121,5 @@ def _rows(finder, legs, clean, number, case):
             gaps = np.delete(harm.features[0] - harm.features[1], 1, axis=0) ** 2
             damage[:, leg] = (harm.error + FLAT_WEIGHT * gaps.sum(0))[*found.places.T]
     labels = [np.full(len(damage), value) for value in (case, number)]
-    columns = (found.clues.transpose(1, 0, 2).astype(np.float16), damage, found.energy, *labels)
-    most = MOST_BLOCKS if damage.any() else MOST_BLOCKS // 2
-    taken = np.sort(np.random.default_rng(number).permutation(len(damage))[:most])
-    return [tuple(column[taken] for column in columns)]
+    clues = found.clues.transpose(1, 0, 2).astype(np.float16)
+    return [(clues, damage, found.energy, found.fresh, *labels)]

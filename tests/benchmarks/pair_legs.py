@@ -13,11 +13,15 @@ import av
 import numpy as np
 
 from vidwatch.frame import Frame
+from vidwatch.pair.pixels import frame_like, shift_into
 from vidwatch_drivers.video.reader import VideoFile
 
 PACKET = 188
 VIDEO_PID = 0x100
-QUALITIES = {"mpeg2": (2, 4, 7, 12, 22), "h264": (18, 23, 28, 33, 39)}
+ENCODERS = {"mpeg2": "mpeg2video", "h264": "libx264", "hevc": "libx265"}
+# Bits a pixel on a usual feed: at 576i50, about 4, 1.8 and 1.1 Mb/s.
+USUAL_BITS = {"mpeg2": 0.4, "h264": 0.17, "hevc": 0.11}
+BUFFER_S = 0.6
 
 
 def ffmpeg(target: Path, *arguments):
@@ -30,11 +34,11 @@ def ffmpeg(target: Path, *arguments):
     return target
 
 
-def excerpt(clip, target, *, start_s=0.0, frames=100, filters="null"):
-    """A stretch of the clip as 8-bit 4:2:0, no larger than 720p."""
-    fit = "scale='min(iw,1280)':-2,crop=trunc(iw/2)*2:trunc(ih/4)*4,format=yuv420p"
+def excerpt(clip, target, *, start_s=0.0, frames=100):
+    """A stretch of the clip as 8-bit 4:2:0, 640 pixels wide if it is wider than SD."""
+    fit = "scale='if(gt(iw,720),640,iw)':-2,crop=trunc(iw/2)*2:trunc(ih/4)*4,format=yuv420p"
     source = ["-ss", start_s, "-i", clip, "-map", "0:v:0", "-vsync", "passthrough"]
-    return ffmpeg(target, *source, "-vf", f"{filters},{fit}", "-frames:v", frames)
+    return ffmpeg(target, *source, "-vf", fit, "-frames:v", frames)
 
 
 def read(path):
@@ -48,7 +52,7 @@ def read(path):
 @dataclass(frozen=True)
 class Coding:
     codec: str
-    quality: int  # the quantiser scale or the rate factor; 0 for a bit rate
+    quality: int  # the quantiser scale or the rate factor; 0 for a constant rate
     bits_per_pixel: float = 0.0
     gop: int = 12
     phase: int = 0  # a frame at which the GOP starts afresh
@@ -62,16 +66,15 @@ class Coding:
             format = video.format
         options = ["-g", self.gop, "-bf", self.b_frames, "-force_key_frames"]
         options += [f"expr:eq(n,{self.phase})"]
-        if self.codec == "h264":
-            options += ["-c:v", "libx264", "-preset", self.preset, "-slices", self.slices]
+        options += ["-c:v", ENCODERS[self.codec], *self._rate_options(format)]
+        if self.codec == "mpeg2":
+            options += ["-strict", "-1"]
+        elif self.codec == "h264":
+            options += ["-preset", self.preset, "-slices", self.slices]
         else:
-            options += ["-c:v", "mpeg2video", "-strict", "-1"]
-        if self.quality:
-            options += ["-crf" if self.codec == "h264" else "-q:v", self.quality]
-        else:
-            rate = round(self.bits_per_pixel * format.width * format.height * format.fps)
-            options += ["-b:v", rate, "-maxrate", 2 * rate, "-bufsize", rate]
-        if format.interlaced:
+            own = f"log-level=none:pools=none:frame-threads=1:strict-cbr={int(not self.quality)}"
+            options += ["-preset", "superfast", "-x265-params", own]
+        if format.interlaced and self.codec != "hevc":
             options += ["-flags", "+ildct+ilme", "-top", "1"]
         if any(self.shift):
             x, y = self.shift
@@ -87,10 +90,17 @@ class Coding:
             *options,
         )
 
+    def _rate_options(self, format):
+        if self.quality:
+            return ["-q:v" if self.codec == "mpeg2" else "-crf", self.quality]
+        rate = round(self.bits_per_pixel * format.width * format.height * _coded_rate(format))
+        limits = ["-b:v", rate, "-maxrate", rate, "-bufsize", round(BUFFER_S * rate)]
+        return [*limits, "-minrate", rate] if self.codec == "mpeg2" else limits
+
 
 def _coded_rate(format):
     """MPEG-2 has few frame rates, and FFmpeg would repeat or drop frames to reach one."""
-    return format.rate if format.rate.denominator in (1, 1001) else 25
+    return format.rate if format.rate.denominator in (1, 1001) and format.fps > 23 else 25
 
 
 def lose_packets(stream: bytes, chance: random.Random, start=0.15, end=0.85) -> bytes:
@@ -105,6 +115,17 @@ def lose_packets(stream: bytes, chance: random.Random, start=0.15, end=0.85) -> 
         spell = video[first : first + int(length * len(video))]
         lost = {n for n in spell if chance.random() < share} | {video[first]}
     return b"".join(packet for n, packet in enumerate(packets) if n not in lost)
+
+
+def shifted(frames, shift):
+    moved = [frame_like(frame) for frame in frames]
+    for frame, out in zip(frames, moved, strict=True):
+        shift_into(frame, shift, out)
+    return moved
+
+
+def unshifted(frames, shift):
+    return shifted(frames, (-shift[0], -shift[1])) if any(shift) else frames
 
 
 def decode(stream: bytes, source: list[Frame], *, concealment=None) -> list[Frame | None]:

@@ -42,7 +42,11 @@ def wrong_programme(frame, _):
 def assert_only_it_is_blamed_and_kept_off_the_output(leg, bad, good, live=False):
     played = play(*((bad, good) if leg == "a" else (good, bad)), live=live)
     assert played.failures == [(leg, CUT, HEALED - 1)]
-    assert all(same(played.output[n], good[n]) for n in range(CUT, HEALED))
+    sure = CUT + 2 * live  # at first, a box cannot rule out a cut that the other leg lost
+    assert all(same(played.output[n], good[n]) for n in range(sure, HEALED))
+    for n in range(CUT, sure):
+        left, whole = (np.abs(x[n].luma - good[n].luma.astype(int)) for x in (played.output, bad))
+        assert left.sum() <= 0.1 * whole.sum()
 
 
 @pytest.mark.parametrize(("leg", "live"), [("a", True), ("b", False)])

@@ -2,14 +2,17 @@
 
 Concealed damage is plain when it starts and fades until the next I-frame, so single frames often
 mislead. The judge takes the cheapest sequence of verdicts (Viterbi), in which a verdict costs
-something to reach and to change, and gives each one a few frames late.
+something to reach and to change, and gives each one a few frames late. How much dearer the
+cheapest sequence with the other leg to blame would be says how sure it is.
 """
 
 import enum
+import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidwatch.pair.evidence import LegEvidence
 
@@ -37,6 +40,9 @@ CHANGE = np.array(
 UNPROMPTED = CHANGE.copy()
 UNPROMPTED[np.ix_([Failed.A, Failed.B], [Failed.A, Failed.B, Failed.BOTH])] *= 6
 HARM_MEMORY = 0.7
+# The cost by which a leg must lead to go on air alone. On programmes that the network had not
+# seen, the blame was wrong in a quarter of the damaged frames below 8, and in 1 in 50 above 14.
+SURE_MARGIN = 12.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,14 +50,15 @@ class LegVerdict:
     failed: Failed
     firm: bool = False
     cause: str = ""
-    better: int = 0  # the leg to show if not both
+    share_a: float = 1.0  # of the output, from 0 to 1, unless neither leg has failed
 
 
 class PairJudge:
     def __init__(self, look_ahead: int) -> None:
         self._look_ahead = look_ahead
         self._costs = CHANGE[Failed.NEITHER].copy()
-        self._routes: list[list[int]] = [[] for _ in Failed]
+        # For each waiting frame, the cheapest sequence by its verdict then and the latest one.
+        self._through: NDArray[np.float64] = np.empty((0, len(Failed), len(Failed)))
         self._waiting: deque[LegEvidence] = deque()
         self._harm = 0.0
 
@@ -59,12 +66,14 @@ class PairJudge:
         """Returns the verdict on the frame `look_ahead` before this one."""
         side, both = evidence.side, evidence.both
         own = np.array([-side, side, evidence.damage, 1.5 - abs(side) - 0.6 * both, 0])
-        totals = self._costs[:, None] + (CHANGE if evidence.fresh else UNPROMPTED)
-        self._routes = [[*self._routes[old], new] for new, old in enumerate(totals.argmin(0))]
         # Which leg it is says nothing of whether there is a failure at all.
         own[Failed.NEITHER] -= abs(side)
-        self._costs = totals.min(0) + own
-        self._costs -= self._costs.min()
+        step = (CHANGE if evidence.fresh else UNPROMPTED) + own
+        costs = (self._costs[:, None] + step).min(0)
+        self._costs = costs - costs.min()
+        earlier = (self._through[..., None] + step).min(2) - costs.min()
+        latest = np.where(np.eye(len(Failed), dtype=bool), self._costs, np.inf)
+        self._through = np.concatenate([earlier, latest[None]])
         self._waiting.append(evidence)
         return self._decide() if len(self._waiting) > self._look_ahead else None
 
@@ -72,14 +81,22 @@ class PairJudge:
         return [self._decide() for _ in range(len(self._waiting))]
 
     def _decide(self) -> LegVerdict:
-        route = self._routes[int(self._costs.argmin())]
+        costs, self._through = self._through.min(2), self._through[1:]
+        route = costs.argmin(1).tolist()
         failed, firm = Failed(route[0]), None
         for verdict, evidence in zip(route, self._waiting, strict=True):
             if verdict != failed or failed is Failed.NEITHER:
                 break
             firm = firm or (evidence if evidence.firm else None)
         evidence = self._waiting.popleft()
-        self._routes = [each[1:] for each in self._routes]
         self._harm = HARM_MEMORY * self._harm + evidence.harm
-        better = 1 - failed if failed <= Failed.B else int(self._harm > 0)
-        return LegVerdict(failed, firm is not None, (firm or evidence).cause, better)
+        if failed is Failed.BOTH:
+            share_a = float(self._harm <= 0)
+        else:
+            share_a = _share_of_a(float(costs[0, Failed.A] - costs[0, Failed.B]))
+        return LegVerdict(failed, firm is not None, (firm or evidence).cause, share_a)
+
+
+def _share_of_a(margin: float) -> float:
+    """A mix in the ratio of the legs' chances of being sound has the least error to expect."""
+    return 0.5 + math.sin(math.pi / 2 * min(max(margin / SURE_MARGIN, -1), 1)) / 2

@@ -1,4 +1,8 @@
-"""The protected programme: the legs' average while both are good, else the good one (J.188 5.1)."""
+"""The protected programme: the legs' average while both are good, else the good one (J.188 5.1).
+
+While the judge is unsure which leg is the good one, the two are mixed, so that the damaged one is
+never alone on air for a guess.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,22 +28,23 @@ class LegSwitch:
         self._count = 0
 
     def pair(self, a: Shot, b: Shot, verdict: LegVerdict, aligned: bool) -> None:
-        if verdict.failed is not Failed.NEITHER:
-            self.on_air = verdict.better
-        else:
-            self.on_air = None if aligned and self._settings.average else 0
+        share_a: float | None = verdict.share_a
+        if not aligned:  # a mix would show two moments at once
+            share_a = float(verdict.failed is not Failed.A)
+        elif verdict.failed is Failed.NEITHER:
+            share_a = None if self._settings.average else 1.0
+        self.on_air = 0 if share_a == 1 else 1 if share_a == 0 else None
         if self.on_air is not None:
             self._send((a, b)[self.on_air].frame)
         elif self._emit:
-            before = [
-                leg.round_about(shot)[1] for leg, shot in zip(self._legs, (a, b), strict=True)
-            ]
-            shift = self._settings.shift_b
-            weight = self._weigher.weight(
-                noise_energies((a.luma, b.luma), (before[0], before[1]), shift)
-            )
+            weight = self._weight(a, b) if share_a is None else share_a
             average_into(a.frame, b.frame, weight, self._average)
             self._send(replace(self._average, time_s=a.frame.time_s, timecode=a.frame.timecode))
+
+    def _weight(self, a: Shot, b: Shot) -> float:
+        before = self._legs[0].round_about(a)[1], self._legs[1].round_about(b)[1]
+        energies = noise_energies((a.luma, b.luma), before, self._settings.shift_b)
+        return self._weigher.weight(energies)
 
     def each_of_a(self, match: LegMatch, verdict: LegVerdict) -> None:
         """For a frame with no partner, when the output has one frame for each of A's."""
@@ -57,7 +62,7 @@ class LegSwitch:
         if match.other_is_silent:
             self.on_air = leg
         elif verdict.failed in (Failed.A, Failed.B):
-            self.on_air = verdict.better
+            self.on_air = int(verdict.failed is Failed.A)
         if self.on_air == leg or (self.on_air is None and not seen_before):
             self._send(shot.frame)
 
