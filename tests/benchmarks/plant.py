@@ -241,6 +241,11 @@ def _starving(zone):
     return "/".join(zone.format(first, first + 199) for first in range(200, FRAMES, 500))
 
 
+def _often(zone, least, most):
+    chance, firsts = random.Random(3), range(60, FRAMES, 70)
+    return "/".join(zone.format(first, first + 29, chance.randint(least, most)) for first in firsts)
+
+
 # These are poor, and may be called so. But nothing is lost on them.
 STARVING = "gte(mod(n,500),200)*lt(mod(n,500),400)"
 POOR_CHAINS = (
@@ -255,6 +260,14 @@ POOR_CHAINS = (
     plain("H.264 250k", h264(250)),
     plain("noise", h264(6000), f"noise=alls=30:allf=t:enable='{STARVING}'"),
     plain("blur", h264(2000), f"boxblur=4:1:enable='{STARVING}'"),
+    plain(
+        "H.264 often starved",
+        f"{X264} -b:v 1500k -x264-params keyint=40:zones={_often('{},{},q={}', 36, 50)}",
+    ),
+    plain(
+        "MPEG-2 often starved",
+        f"-c:v mpeg2video -b:v 3000k -g 12 -bf 2 -rc_override {_often('{},{},{}', 14, 31)}",
+    ),
 )
 
 

@@ -22,7 +22,7 @@ from vidwatch.link.judge.damage import FIGURES, DamageMeter
 from vidwatch.link.judge.measure import RowMaker
 
 DATA = REPOSITORY / "firmware/vidwatch/link/judge/data/damage.json"
-ROUNDS, WIDTHS = 4, (24, 12)
+ROUNDS, WIDTHS = 3, (24, 12)
 FALSE_ALARM_COST, ONSET_WEIGHT = 2.0, 3.0
 
 
@@ -34,7 +34,7 @@ def comparisons(trial):
         if frame.match and frame.registered:
             kept = copy.copy(frame)
             kept.visible = frame.visible._replace(probes=frame.visible.probes.copy())
-            found.append((frame.received.plan.probe_grid, maker.damage.fps, kept))
+            found.append((frame.received.plan.probe_grid, maker.damage.scan, kept))
         return row(maker, frame)
 
     if not path.exists():
@@ -53,11 +53,11 @@ def examples(trial, compared, odds):
         return float(odds(figures))
 
     with mock.patch.object(DamageMeter, "odds", noting):
-        for grid, fps, frame in compared:
-            meter = meter or DamageMeter(grid, fps)
-            known = frame.match, frame.visible.probes, frame.texture, frame.mse, frame.symptoms
+        for grid, scan, frame in compared:
+            meter = meter or DamageMeter(grid, scan)
+            known = frame.match, frame.visible.probes, frame.texture, frame.mse, frame.received
             meter.measure(*known)
-            if frame.number in trial.truth:
+            if trial.truth.get(frame.number) == "corruption":
                 rows[-1][-2:] = 1, 1 if frame.number - 2 in trial.truth else ONSET_WEIGHT
             elif frame.number not in trial.faulty:
                 rows[-1][-1] = FALSE_ALARM_COST
@@ -92,11 +92,9 @@ def main():
     ]
     recordings = {
         programme.name: [
-            (trial := make(), comparisons(trial))
-            for kind, _, _, make in trials(programme, programme)
-            if kind != "faults"
+            (trial := make(), comparisons(trial)) for _, _, _, make in trials(programme, other)
         ]
-        for programme in tuning
+        for programme, other in zip(tuning, tuning[::-1], strict=True)
     }
     for name, left_out in recordings.items():
         network = fitted(

@@ -18,22 +18,30 @@ from numpy.typing import NDArray
 from vidwatch.kernels.compile import kernel
 from vidwatch.kernels.network import Network
 from vidwatch.link.align.match import FrameMatch
+from vidwatch.link.align.ring import WOVEN
+from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge.logos import LogoWatch
+from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import PROBE_UNIT
 from vidwatch.picture.analyser import Symptoms
+from vidwatch.picture.motion import TI2
 
 Grid = NDArray[np.float64]
 
 # Powers are in luma levels squared. The network has been fitted to these, so they change with it.
 FLOOR = 0.35  # the quantiser's 0.19, and a little
 LOCAL_WEIGHT, FRAME_WEIGHT = 0.8, 0.3
-HALF_CHANGE, HALF_TEXTURE = 60.0, 600.0  # a patch with so much has half of the link's allowance
+HALF_CHANGE = 60.0  # a patch with so much has half of the link's allowance for change
+TEXTURE, MOST_TEXTURE = 900.0, 4.0  # and with so much detail, all of that for detail; or more
+BLENDED, INTERPOLATED = 0.02, 0.002  # shares of the change of a patch's pixels
+WOVEN_OR_NOT = 0.5  # of the power of the difference between a patch's fields
 OUTLIER, DOUBTFUL, HUGE = 14.0, 3.0, 100.0  # squared errors over their noise
 LOCAL_S, LINK_S, MARK_S = 0.3, 2.0, 0.6  # over which a probe's noise, the link's and a mark fade
 RECENT_S = 0.5
+PLAINLY_WRONG, ODDS_A_RATIO, WORST_FADES = 7.0, 6.0, 0.85  # a sound frame's worst ratio is 2 to 5
 GROSS, LASTING_ODDS = 6.0, 3.0  # levels of error that no sound coder leaves, and their odds
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
-PROBE_FIGURES, FIGURES = 18, 31
+PROBE_FIGURES, MOTION_FIGURES, FIGURES = 21, 4, 38
 
 
 class Damage(NamedTuple):
@@ -49,7 +57,8 @@ def shipped_network() -> Network:
 
 
 class DamageMeter:
-    def __init__(self, grid: tuple[int, int], fps: float) -> None:
+    def __init__(self, grid: tuple[int, int], scan: ScanConversion) -> None:
+        self.scan, fps = scan, scan.received.fps
         self.logos = LogoWatch(grid, fps)
         self._grid, self.fps = grid, fps
         # By probe: its usual power, its mark, its last error, its ratio and its source's change.
@@ -61,7 +70,8 @@ class DamageMeter:
         self._figures = np.zeros(FIGURES, np.float32)
         self._mses: deque[float] = deque(maxlen=max(2, round(RECENT_S * fps)))
         self._odds = self._lately = -6.0
-        self._sound_mse = self._detail = self._gross = 0.0
+        self._usual_motion = np.zeros(2)
+        self._sound_mse = self._detail = self._gross = self._worst = 0.0
         self._frames = self._damaged = self._since_skip = 0
 
     def measure(
@@ -70,22 +80,38 @@ class DamageMeter:
         usable: NDArray[np.uint8],
         texture: NDArray[np.float64],
         mse: float | None,
-        seen: Symptoms,
+        received: FrameFeatures,
     ) -> Damage:
+        seen = received.symptoms
         grid, state, figures, shown = self._grid, self._state, self._figures, match.shown
         if not match.errors.size == usable.size == state[0].size == texture.shape[1]:
             raise ValueError(f"need {grid} probes, not {match.errors.size}")
         errors, sent = match.errors.reshape(grid), shown.probes.reshape(grid)
         fields = sent * 0 if shown.fields is None else shown.fields.reshape(grid)
         texture, used = texture.reshape(2, *grid), usable.reshape(grid)
-        _weigh(errors, used, sent, self._before, fields, texture[0], self._link, match.core, state)
+        made_up = self._made_up(match, received, texture[1])
+        _weigh(
+            errors,
+            used,
+            sent,
+            self._before,
+            fields,
+            texture[0],
+            made_up,
+            self._link,
+            match.core,
+            state,
+        )
         self._before = sent
         has_logo = self.logos.withhold(
             state[3], errors, state[2], state[4], texture[1], seen.damaged
         )
-        share = _summarise(errors, used, state, figures)
+        share = _summarise(errors, used, texture[0], state, figures)
+        self._add_motion(received, shown)
         self._add_figures(match, texture[0], mse, seen, has_logo)
-        odds = self._odds = max(self.odds(figures), self._least_odds(errors))
+        odds = self._odds = max(
+            min(self.odds(figures), self._most_odds()), self._least_odds(errors)
+        )
         self._lately += (odds - self._lately) / (RECENT_S * self.fps)
         self._frames, self._damaged = self._frames + 1, self._damaged + 1 if odds > 0 else 0
         is_sound = odds < 0 and match.alike and not (seen.lost or seen.empty)
@@ -100,6 +126,25 @@ class DamageMeter:
     def odds(self, figures: NDArray[np.float32]) -> float:
         return float(shipped_network()(figures))
 
+    def _made_up(self, match: FrameMatch, received: FrameFeatures, motion: Grid) -> Grid:
+        """The power that a converter adds where it has to make up lines or pictures."""
+        scan, fields = self.scan, None
+        if scan.by_first_field:
+            fields = received.fields
+        elif scan.shows_fields or match.picture != WOVEN:
+            fields = match.shown.fields
+        power = motion * (BLENDED if not scan.is_even else 0.0 if fields is None else INTERPOLATED)
+        if fields is not None:
+            power += WOVEN_OR_NOT * (PROBE_UNIT * fields.view(np.int8).reshape(self._grid)) ** 2
+        return power
+
+    def _most_odds(self) -> float:
+        """Some probe must be plainly wrong, now or just before. A fall in PSNR is not enough."""
+        self._worst = max(
+            float(self._state[3].max()), WORST_FADES * self._worst * bool(self._damaged)
+        )
+        return ODDS_A_RATIO * math.log(self._worst / PLAINLY_WRONG + 1e-3)
+
     def _least_odds(self, errors: Grid) -> float:
         """Damage that has lasted is over only when its errors have gone, so it is never learnt."""
         if not self._damaged:
@@ -109,6 +154,17 @@ class DamageMeter:
         is_lasting = self._damaged >= RECENT_S * self.fps and gross >= max(2, self._gross / 2)
         self._gross += (gross - self._gross) / min(self._damaged, LINK_S * self.fps + 1)
         return LASTING_ODDS if is_lasting else -math.inf
+
+    def _add_motion(self, received: FrameFeatures, shown: FrameFeatures) -> None:
+        """Concealment jumps where the source does not, or stands still where it moves."""
+        seen, sent = (float(each.motion[:, TI2].mean()) for each in (received, shown))
+        change = 0.0 if math.isnan(seen + sent) else math.log((seen + 0.5) / (sent + 0.5))
+        local = math.log((received.symptoms.motion + 3) / (shown.symptoms.motion + 3))
+        ratios = np.clip((change, local), -2, 2)
+        unusual = ratios - self._usual_motion
+        self._usual_motion += unusual / min(self._frames + 1, LINK_S * self.fps)
+        at = slice(PROBE_FIGURES, PROBE_FIGURES + MOTION_FIGURES)
+        self._figures[at] = *unusual, *np.sqrt(np.abs(unusual))
 
     def _add_figures(
         self, match: FrameMatch, texture: Grid, mse: float | None, seen: Symptoms, has_logo: bool
@@ -126,7 +182,7 @@ class DamageMeter:
         has_skipped = match.due_error > 1.2 * match.error + 0.2
         self._since_skip = 0 if has_skipped else self._since_skip + 1
         detail, blockiness = float(texture.mean()) + 1, seen.blockiness or 0.0
-        self._figures[PROBE_FIGURES:] = (
+        self._figures[PROBE_FIGURES + MOTION_FIGURES :] = (
             *of_mse,
             math.tanh(self._odds / 4),
             math.tanh(self._lately / 4),
@@ -166,7 +222,7 @@ def _around(values: Grid, y: int, x: int) -> float:
 @kernel
 def _shares(changes: Grid, texture: Grid, y: int, x: int) -> tuple[float, float]:
     changed = _around(changes, y, x)
-    return changed / (changed + HALF_CHANGE), texture[y, x] / (texture[y, x] + HALF_TEXTURE)
+    return changed / (changed + HALF_CHANGE), min(texture[y, x] / TEXTURE, MOST_TEXTURE)
 
 
 @kernel
@@ -177,6 +233,7 @@ def _weigh(
     before: NDArray[np.uint8],
     fields: NDArray[np.uint8],
     texture: Grid,
+    made_up: Grid,
     link: NDArray[np.float64],
     core: float,
     state: NDArray[np.float64],
@@ -193,7 +250,7 @@ def _weigh(
         for x in range(errors.shape[1]):
             moving, detailed = _shares(changes, texture, y, x)
             noise = FLOOR + LOCAL_WEIGHT * usual[y, x] + FRAME_WEIGHT * frame
-            noise += link[0] * moving + link[1] * detailed
+            noise += link[0] * moving + link[1] * detailed + made_up[y, x]
             ratios[y, x] = errors[y, x] ** 2 / noise if usable[y, x] else 0.0
 
 
@@ -201,6 +258,7 @@ def _weigh(
 def _summarise(
     errors: Grid,
     usable: NDArray[np.uint8],
+    texture: Grid,
     state: NDArray[np.float64],
     figures: NDArray[np.float32],
 ) -> float:
@@ -209,6 +267,7 @@ def _summarise(
     used = doubtful = outliers = wild = wrong = rows = 0
     excess = most = run = longest = worst_row = logs = power = changed = cluster = 0.0
     marked = on_marks = steady = marked_power = last_power = still_ratio = 0.0
+    largest = beyond_detail = outlying_detail = weight = 0.0
     for y in range(errors.shape[0]):
         in_row = 0.0
         for x in range(errors.shape[1]):
@@ -232,6 +291,11 @@ def _summarise(
                 changed + changes[y, x],
             )
             if ratio > DOUBTFUL:
+                # A scaler or a sharpener errs in step with the contrast, as on a caption.
+                largest = max(largest, abs(error))
+                beyond_detail = max(beyond_detail, error * error / (texture[y, x] + 30))
+                outlying_detail += ratio * np.log1p(texture[y, x])
+                weight += ratio
                 cluster = max(cluster, _around(ratios, y, x) - ratios[y, x] / 3)
                 still_ratio = max(still_ratio, ratio / (1 + changes[y, x] / 4))
             marked, on_marks = marked + mark, on_marks + mark * min(ratio, 2 * OUTLIER)
@@ -265,6 +329,8 @@ def _summarise(
         np.log1p(still_ratio),
         np.log(used / 200),
     )
+    figures[18], figures[19] = np.log1p(largest), np.log(beyond_detail + 0.001)
+    figures[20] = (outlying_detail + 4) / (weight + 1)
     return outliers / used
 
 

@@ -13,6 +13,7 @@ from vidwatch.config.monitoring import LinkSettings
 from vidwatch.events import Event, EventType, Origin
 from vidwatch.frame import VideoFormat
 from vidwatch.link.judge import parameters as p
+from vidwatch.link.judge.alone import Alone
 from vidwatch.link.judge.judder import JudderTracker
 from vidwatch.link.judge.quality import QualityLimits
 from vidwatch.link.judge.reasons import reasons
@@ -20,40 +21,9 @@ from vidwatch.link.judge.row import Row
 from vidwatch.link.judge.score import STATES, UNMATCHED, has_moved, is_repeat, score
 from vidwatch.link.judge.viterbi import SOUND, Scored, Takeover, Viterbi
 from vidwatch.picture.analyser import Symptoms
-from vidwatch.picture.detector import NoReferenceDetector
 from vidwatch.tracking import RunTracker
 
 DOUBTFUL = {p.MISMATCH, p.COLOUR, p.JUDDER, p.BLOCKY, p.CORRUPTION}  # to which sensitivity applies
-
-
-class _Alone:
-    """The no-reference detector, shown only the frames whose faults have one origin."""
-
-    def __init__(self, format: VideoFormat, settings: DetectorSettings, origin: Origin) -> None:
-        self.detector = NoReferenceDetector(format, settings, origin)
-        self._shown = self._still = self._blank = 0
-
-    def show(self, number: int, symptoms: Symptoms) -> list[Event]:
-        self._shown += 1
-        if max(symptoms.still_for, symptoms.lost_for) > self._shown:
-            still_for, lost_for = (
-                min(n, self._shown) for n in (symptoms.still_for, symptoms.lost_for)
-            )
-            symptoms = replace(symptoms, still_for=still_for, lost_for=lost_for)
-        return self.detector.update(number, symptoms)
-
-    def show_sent(self, number: int, sent: Symptoms, where: str) -> list[Event]:
-        """Makes up what does not cross the side channel."""
-        self._still = self._still + 1 if sent.still else 0
-        self._blank = self._blank + 1 if sent.lost or sent.empty else 0
-        if self._still or sent.lost or sent.blocky:
-            lost_for = self._blank * sent.lost
-            sent = replace(sent, still_for=self._still, lost_for=lost_for, where=where)
-        return self.show(number, sent)
-
-    def dismiss(self) -> list[Event]:
-        was_shown, self._shown, self._still, self._blank = self._shown, 0, 0, 0
-        return self.detector.finish() if was_shown else []
 
 
 class LinkJudge:
@@ -73,7 +43,7 @@ class LinkJudge:
         self._fault = RunTracker()
         self._judder = JudderTracker(format.fps)
         self._quality = QualityLimits(settings.quality, format.fps)
-        self._alone = {origin: _Alone(format, detect, origin) for origin in Origin}
+        self._alone = {origin: Alone(format, detect, origin) for origin in Origin}
         self._last_fault = -(2**62)  # the newest frame that was unseen, or had a fault but quality
         self._counted = -1  # the newest frame that has been counted as errored
         self._blind = self._standing = self._exact = 0  # runs of frames, up to the latest
@@ -94,7 +64,7 @@ class LinkJudge:
     def open(self) -> list[Event]:
         trackers = self._fault, self._judder, self._quality
         own = [event for tracker in trackers if tracker.run and (event := tracker.event)]
-        return own + [event for alone in self._alone.values() for event in alone.detector.open]
+        return own + [event for alone in self._alone.values() for event in alone.open]
 
     def update(self, row: Row) -> list[Event]:
         """Take the next frame; return the events that have just ended."""
@@ -131,7 +101,7 @@ class LinkJudge:
             self._exact + 1
             if is_standing
             and row.is_exact
-            and not (sent.still and sent.calm and self._alone[Origin.SOURCE].detector.open)
+            and not (sent.still and sent.calm and self._alone[Origin.SOURCE].open)
             else 0
         )
         if row.locked:
@@ -169,9 +139,9 @@ class LinkJudge:
             )
             ended += alone.show(row.number, seen)
         else:
-            ended += alone.show_sent(row.number, row.sent, row.seen.where)
+            ended += alone.show_sent(row.number, row.sent, row.seen)
         if self.has_judged:
-            self.absent_at_source = alone.detector.absent
+            self.absent_at_source = alone.absent
         return ended
 
     def _decide(self, step: Scored) -> None:
@@ -228,6 +198,8 @@ class LinkJudge:
             is_wide = min(step.row.damaged_share for step in steps[:3]) > p.WIDE_SHARE
             if is_wide and len(steps) < p.WIDE_S * self._fps and steps[-1].scores[rival] > 0:
                 cost_s = p.WIDE_S * 2
+            elif not row.is_even:
+                cost_s = p.BLENDED_S * self._caution
             elif max(step.row.damage or 0 for step in steps) > p.SURE_ODDS * self._caution:
                 cost_s = 0
         elif type is p.CORRUPTION:
@@ -268,7 +240,7 @@ class LinkJudge:
     def _count(self) -> None:
         trackers = self._fault, self._judder, self._quality
         events = [tracker.event for tracker in trackers if tracker.run]
-        for event in filter(None, (*events, *self._alone[Origin.LINK].detector.open)):
+        for event in filter(None, (*events, *self._alone[Origin.LINK].open)):
             self.errored_frames += max(
                 0, event.last_frame - max(self._counted, event.first_frame - 1)
             )

@@ -23,7 +23,7 @@ HIDDEN_TILE = 10.0  # levels of slack, beyond which a tile's colour is not compa
 
 class RowMaker:
     def __init__(self, scan: ScanConversion, grid: tuple[int, int]) -> None:
-        self.damage = DamageMeter(grid, scan.received.fps)
+        self.damage = DamageMeter(grid, scan)
         self._scan, self._fps = scan, scan.received.fps
         self._unlike = 0  # frames in a row
         self._after_cut = self._was_cut = False
@@ -91,7 +91,7 @@ class RowMaker:
             change >= p.CUT and received.plan.format.interlaced and row.error > p.INTACT_PROBE
         )
         if frame.registered and frame.texture is not None:
-            found = self.damage.measure(match, visible.probes, frame.texture, frame.mse, seen)
+            found = self.damage.measure(match, visible.probes, frame.texture, frame.mse, received)
             more |= {"damage": found.odds, "damaged_share": found.share, "where": found.where}
             more |= {"has_logo": True, "mse": None} if found.has_logo else {}
             if (

@@ -54,6 +54,7 @@ SENSITIVITY = {
 CODING_MOTION = 3.0  # fitted: levels by which a codec may change a frozen picture
 PLAIN_MOTION = 6.0  # fitted: a source that moves so much more would have moved a working link
 DRIFT_RATIO, DRIFT = 1.5, 0.4  # fitted: of the probes' error, as the source leaves a picture behind
+SURE_STILL_S = 0.5  # derived: a sent still so long needs no word from this end; a codec settles
 MOVED_FRAMES = 3  # fitted: in which the source must plainly have moved
 
 # Picture loss.
@@ -79,7 +80,8 @@ SUDDEN = 3.0  # fitted: times the usual MSE
 PLAIN_BLOCKS, POOR_BLOCKS = 2.0, 0.7  # fitted: times the limit on BLK
 
 # Corruption.
-DAMAGE_BIAS = 1.0  # fitted: the log odds that score 0
+DAMAGE_BIAS = 0.5  # fitted: the log odds that score 0
+BLENDED_S = 0.25  # fitted: the least damage between 25 and 29.97, where a blend can look like it
 SURE_ODDS = 5.0  # fitted: one such frame is an event
 MOSAIC = 3.0  # fitted: times the limit on BLK, which lost packets do not reach
 DAMAGE_SCALE = 3.0  # fitted: and those more that score 1

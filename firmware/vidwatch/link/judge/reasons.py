@@ -36,8 +36,8 @@ def reasons(type: EventType, row: Row) -> str:
             )
             return f"{seen.where}; BLK {seen.blockiness or 0:.0f} %{source}{psnr}"
     share = f"{max(1, 100 * row.damaged_share):.0f} % of it differs from the source"
-    return (
-        f"{row.where or 'whole picture'}; {share}{psnr}" + "; the stream has errors" * seen.damaged
+    return f"{row.where or 'whole picture'}; {share}{psnr}" + (
+        "; the stream has errors" if seen.damaged else ""
     )
 
 
