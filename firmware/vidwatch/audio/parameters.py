@@ -49,6 +49,7 @@ MISMATCH_S = 2.5  # derived: twice what it takes to find a new delay
 IN_BAND_DB = -30.0  # fitted: the least share of the sound that the band must have
 INTRUDER_DB = -40.0  # derived: a processor may raise the noise of a pause by 20 dB
 HOLE_DB = 15.0  # fitted: under what is due; at 10 a compressor makes holes
+EDGE_DB = 4.0  # derived: a block so far under the next may owe all its level to 4 ms of that
 DUE_DB = -70.0  # fitted: after the link's gain; codecs drop what is quieter
 NOISY_SILENCE_DB = 10.0, 25.0  # derived: so far over the limit of silence, if so far under its due
 MUTE_DB = -85.0  # derived: a decoder's mute is digital silence, and a pause is not

@@ -169,3 +169,8 @@ def test_the_correlation_equals_its_plain_formula():
     found = both.correlations(np.array([1, 0]))
     assert found == pytest.approx(np.pi / 2 * np.array(plain), abs=1e-5)
     assert np.abs(found[0, :, 2]) == pytest.approx([1, 1], abs=0.1)
+
+
+def test_the_edge_of_a_sudden_sound_is_no_hole_when_the_delay_is_a_little_out():
+    samples = spoilt(music(6), 3.9, 4.009, gains(0.02, 0.02))
+    assert link_between(samples, spoilt(samples, 4.009, 4.0105, gains(0.02, 0.02))).events == []

@@ -221,10 +221,10 @@ class LinkMeter:
 
 
 def _least_nearby(both: Overlap, sent: Tape[SentStep], slack_s: float, live: bool) -> Floats:
-    """Each block's least level within the slack of the delay. With no slack, its own."""
+    """Each block's least level within the slack of the delay."""
     reach = round(slack_s / BLOCK_S)
     if not reach:
-        return both.sent_db
+        return _without_edges(both, sent)
     assert sent.newest
     steps = -(-reach // BLOCKS) + 1
     numbers = range(both.sent.number - steps, min(both.sent.number + steps, sent.newest.number) + 1)
@@ -234,6 +234,23 @@ def _least_nearby(both: Overlap, sent: Tape[SentStep], slack_s: float, live: boo
         return np.full_like(both.sent_db, -np.inf)
     least = np.hstack([each.level_db[both.lanes] for each in usable]).min(axis=1, keepdims=True)
     return np.broadcast_to(least, both.sent_db.shape)
+
+
+def _without_edges(both: Overlap, sent: Tape[SentStep]) -> Floats:
+    """A block that holds only the edge of a sudden sound is empty if the delay is 1 ms out."""
+
+    def beside(block: int) -> Floats:
+        step = sent.steps.get(block // BLOCKS)
+        if step is None or step.channels != both.sent.channels:
+            return np.full(len(both.sent_db), np.inf)
+        return step.level_db[both.lanes, block % BLOCKS]
+
+    levels = np.column_stack(
+        (beside(both.blocks.start - 1), both.sent_db, beside(both.blocks.stop))
+    )
+    before, own, after = levels[:, :-2], both.sent_db, levels[:, 2:]
+    is_edge = np.maximum(before, after) > own + p.EDGE_DB
+    return np.where(is_edge, np.minimum(own, np.minimum(before, after)), own)
 
 
 def _span(lost: NDArray[np.bool_], start_s: float) -> list[list[float]]:

@@ -46,6 +46,7 @@ class Overlap:
     delay_s: float  # from the sender's clock to the receiver's
     lanes: slice
     sent: SentStep  # the last
+    blocks: range  # of the source
     sent_db: Floats  # by block
     received_db: Floats
     signs: NDArray[np.int8]  # 0 where the source is too quiet to have one
@@ -114,6 +115,7 @@ def overlap(
         start_s - theirs[0].time_s - skipped / BLOCKS * STEP_S,
         lanes,
         theirs[-1],
+        blocks,
         sent_db,
         level_db(by_block.sum(axis=2) / BLOCK_MS),
         signs * (sent_db > DUE_DB).repeat(BLOCK_MS, axis=1),
