@@ -4,7 +4,18 @@ import argparse
 import importlib
 from pathlib import Path
 
-PARTS = ("budget", "psnr", "alignment", "detectors", "links", "plant", "calibration", "vqm", "pair")
+PARTS = (
+    "budget",
+    "psnr",
+    "alignment",
+    "detectors",
+    "links",
+    "plant",
+    "calibration",
+    "vqm",
+    "pair",
+    "sound",
+)
 VIDEO_SUFFIXES = {".mkv", ".mov", ".mp4", ".mpg", ".nut", ".ts", ".webm", ".y4m"}
 
 

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks import speed_sound
 from tests.support.boxes import Rig
 from vidwatch.config.sources import video_mode
 from vidwatch.link.warm_up import warm_up
@@ -247,7 +248,7 @@ def report(clips, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("modes", nargs="*", default=MODES)
+    parser.add_argument("modes", nargs="*", default=(*MODES, "sound"))
     parser.add_argument("--seconds", type=float, default=20, help="to time each daemon for")
     parser.add_argument("--footage", type=Path, help="a video, in place of the test programme")
     parser.add_argument("--keep", type=Path, help="a folder in which the raw files are kept")
@@ -257,6 +258,9 @@ def main():
     sys.stdout.reconfigure(line_buffering=True)
     print(f"CPU time a frame, on {os.cpu_count()} cores with a load of {os.getloadavg()[0]:.1f}")
     for mode in args.modes:
+        if mode == "sound":
+            speed_sound.report(scratch_rig, args.seconds, process_cpu_s)
+            continue
         with tempfile.TemporaryDirectory() as folder:
             report(Clips(args.keep or Path(folder), mode, args.footage), args.seconds)
     print(f"\nThe load ended at {os.getloadavg()[0]:.1f}.")

@@ -1,0 +1,258 @@
+"""Sound, on the clips' own tracks through real codecs. docs/sound.md gives the method.
+
+The clips are joined into two reels: those that the parameters were fitted on, and the others.
+"""
+
+import hashlib
+import itertools
+import os
+import re
+import subprocess
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks.footage import HELD_OUT
+from tests.support import sounds
+from tests.support.sounds import RATE, at, blocks, gains, run_link, steps_of
+
+CODECS = [("aac", 128), ("mp2", 192), ("ac3", 192), ("aac", 64), ("mp2", 128), ("ac3", 96)]
+ROTATOR = ",".join(["allpass=f=200:t=q:w=0.5"] * 2)
+COMPRESSOR = "acompressor=threshold=0.05:ratio=6:attack=5:release=100:makeup=2"
+PLANTS = {
+    "codec alone": "anull",
+    "compressor": COMPRESSOR,
+    "loudness processor": "loudnorm=I=-23:LRA=7:TP=-2",
+    "phase rotator": ROTATOR,
+    "all of an FM chain": f"{ROTATOR},highpass=40,{COMPRESSOR},alimiter=0.5:level=0,lowpass=15000",
+    "6 dB down, inverted": "volume=-0.5",
+    "32 kHz": "aresample=32000",
+}
+HEALTHY_S = 3 * 3600
+SLOT_S, LASTS_S = 12, 6
+# Coded sound is kept here, if it is set.
+CACHE = os.environ.get("VIDWATCH_SOUND_CACHE")
+
+
+def probe(clip, entry):
+    words = "-select_streams", "a:0", "-show_entries", f"stream={entry}", "-of", "default=nw=1:nk=1"
+    done = subprocess.run(["ffprobe", "-v", "quiet", *words, clip], capture_output=True, text=True)
+    return done.stdout.partition("\n")[0]
+
+
+def stereo(clip):
+    if not probe(clip, "channels"):
+        return None
+    samples = sounds.planar(sounds.ffmpeg("-i", clip, "-vn", *sounds.raw(2), "-"))
+    return samples.clip(-1, 1) if samples.any() else None
+
+
+def reels(clips):
+    """A clip with surround sound has the programme of another."""
+    tracks = {clip: stereo(clip) for clip in clips if "surround" not in clip.stem}
+    parts = defaultdict(list)
+    for clip, track in tracks.items():
+        if track is not None:
+            parts["held out" if clip.stem in HELD_OUT else "fitted"].append(track)
+    return {name: np.hstack(parts[name]) for name in sorted(parts)}
+
+
+def through(samples, filters, codec, ppm):
+    key = hashlib.sha256(samples.tobytes() + repr((filters, codec, ppm)).encode()).hexdigest()
+    path = CACHE and Path(CACHE, f"{key[:20]}.npy")
+    if path and path.exists():
+        return np.load(path) / np.float32(2**15)
+    result = sounds.coded(sounds.filtered(samples, filters), *codec)
+    result = sounds.drifted(result, ppm) if ppm else result
+    words = np.rint(result * 2**15).clip(-(2**15), 2**15 - 1).astype(np.int16)
+    if path:
+        np.save(path, words)
+    return words / np.float32(2**15)
+
+
+def db(samples):
+    return 10 * np.log10(2 * np.mean(np.square(samples, dtype=float)) + 1e-20)
+
+
+def sounding(part, seconds=0.1):
+    """The share of the time in which there is sound to lose."""
+    pieces = np.array_split(part, max(1, round(part.shape[1] / at(seconds))), axis=1)
+    return np.mean([db(piece) > -50 for piece in pieces])
+
+
+def is_wide(part):
+    pieces = np.array_split(part, 12, axis=1)
+    return np.median([db(left - right) - db(left + right) for left, right in pieces]) > -20
+
+
+def report_loudness(clips):
+    errors = []
+    for clip in (clip for clip in clips if stereo(clip) is not None):
+        # FFmpeg's decoder feeds both, so that only the meters are compared.
+        channels = int(probe(clip, "channels"))
+        rate, mask = int(probe(clip, "sample_rate")), sounds.SURROUND * (channels == 6)
+        data = sounds.ffmpeg("-i", clip, "-map", "a:0", *sounds.raw(channels, rate), "-")
+        ours = sounds.recorded(sounds.planar(data, channels), rate=rate, mask=mask).result()
+        command = [
+            "ffmpeg",
+            "-nostdin",
+            "-i",
+            clip,
+            "-map",
+            "a:0",
+            "-af",
+            "ebur128=peak=true:metadata=1",
+        ]
+        command[-1] += ",ametadata=print:key=lavfi.r128.I"
+        log = subprocess.run([*command, "-f", "null", "-"], capture_output=True, text=True).stderr
+        theirs = [re.findall(rf"{key}\s*(-?[\d.]+)", log)[-1] for key in ("I=", " LRA:", "Peak:")]
+        mine = ours.loudness_lufs, ours.loudness_range_lu, ours.true_peak_dbtp
+        errors.append(np.abs(np.array(theirs, float) - mine))
+    worst = np.max(errors, axis=0)
+    print(
+        f"Against FFmpeg's ebur128 on {len(errors)} clips, at worst: integrated {worst[0]:.3f} LU, "
+        f"range {worst[1]:.2f} LU, true peak {worst[2]:.2f} dB"
+    )
+
+
+def healthy_links():
+    """Every plant with every codec, with drift and delay that change from one to the next."""
+    links = [(plant, CODECS[(turn + n) % len(CODECS)]) for turn in range(len(CODECS))
+             for n, plant in enumerate(PLANTS)]  # fmt: skip
+    drifts, delays = itertools.cycle([100, 0, -100]), itertools.cycle([0.04, 1.3, -0.8, 6.0])
+    return zip(itertools.cycle(links), drifts, delays, strict=False)
+
+
+def report_healthy(name, reel, seconds):
+    sent, false, total_s = steps_of(blocks(reel)), 0, 0.0
+    for (plant, codec), ppm, delay_s in healthy_links():
+        received = through(reel, PLANTS[plant], codec, ppm)
+        run = run_link(sent, steps_of(blocks(received, start_s=delay_s)))
+        events = [each for each in run.events if (each.type, each.origin) != ("silence", "source")]
+        false, total_s = false + len(events), total_s + reel.shape[1] / RATE
+        print(f"  {plant}, {codec}, {delay_s} s late:", *events or ["no event"], flush=True)
+        if total_s >= seconds:
+            break
+    print(f"{name}: {false} false events in {total_s / 3600:.2f} h; {run.kbps:.2f} kb/s")
+
+
+def faults(reel):
+    """By name: the type, the length, the change, and whether a stretch can show it."""
+    other = np.roll(reel, reel.shape[1] // 2, axis=1)
+
+    def is_sounding(part):
+        return sounding(part) > 0.7
+
+    def both_sides(part):
+        return is_sounding(part[:1]) and is_sounding(part[1:])
+
+    def stereo_sound(part):
+        return is_sounding(part) and is_wide(part)
+
+    def hole(seconds, change):
+        return "audio_dropout", seconds, change, lambda part: sounding(part[:1], 0.01) == 1
+
+    def elsewhere(part):
+        first = int(abs(part).sum() * 1e3) % (other.shape[1] - 2 * part.shape[1])
+        spans = (range(start, start + part.shape[1]) for start in itertools.count(first, RATE))
+        stretches = (other.take(span, axis=1, mode="wrap") for span in spans)
+        return next(each for each in stretches if sounding(each) == 1)
+
+    return {
+        "silence": ("silence", 3, gains(0, 0), is_sounding),
+        "silence of 0.7 s": ("silence", 0.7, gains(0, 0), lambda part: sounding(part) == 1),
+        "one side dead": ("silence", LASTS_S, gains(1, 0), both_sides),
+        "20 ms dropout": hole(0.02, gains(0, 0)),
+        "20 ms on one side": hole(0.02, gains(0, 1)),
+        "200 ms dropout": hole(0.2, gains(0, 0)),
+        "swap": ("audio_channels", LASTS_S, sounds.swap, stereo_sound),
+        "inversion": ("audio_channels", LASTS_S, gains(1, -1), both_sides),
+        "mono": ("audio_channels", LASTS_S, sounds.mono, stereo_sound),
+        "other sound": ("audio_mismatch", LASTS_S, elsewhere, is_sounding),
+        "12 dB down": ("audio_level", LASTS_S, gains(0.25, 0.25), is_sounding),
+        "30 dB down": ("audio_level", LASTS_S, gains(0.03, 0.03), is_sounding),
+        "one side 15 dB down": ("audio_level", LASTS_S, gains(0.18, 1), both_sides),
+    }
+
+
+def inject(reel, seed):
+    """Faults in turn, one a slot. A slot that cannot show the next is left healthy."""
+    random, kinds, injected = np.random.default_rng(seed), faults(reel), []
+    names, result = list(random.permutation(list(kinds))), reel.copy()
+    for slot_s in range(4, int(reel.shape[1] / RATE) - SLOT_S, SLOT_S):
+        start_s = slot_s + random.uniform(0, 2)
+        for name in names:
+            type, seconds, change, can_show = kinds[name]
+            span = slice(at(start_s), at(start_s + seconds))
+            if can_show(reel[:, span]):
+                result[:, span] = change(reel[:, span])
+                injected.append((name, type, start_s, start_s + seconds, change))
+                names.append(names.pop(names.index(name)))
+                break
+    return result, injected
+
+
+def report_faults(name, reel, rounds):
+    """Even rounds put the faults before the encoder, and odd ones after the decoder."""
+    sent, found, counts, waits = steps_of(blocks(reel)), Counter(), Counter(), defaultdict(list)
+    for seed in range(rounds):
+        codec, delay_s = CODECS[seed // 2 % len(CODECS)], (0.04, 1.3, 0.4)[seed % 3]
+        faulty, injected = inject(reel, seed)
+        received = through(reel if seed % 2 else faulty, "anull", codec, 0)
+        for _, _, start_s, end_s, change in injected if seed % 2 else ():
+            span = slice(at(start_s), at(end_s))
+            received[:, span] = change(received[:, span])
+        run = run_link(sent, steps_of(blocks(received, start_s=delay_s)))
+        for fault, type, start_s, end_s, _ in injected:
+            start_s, end_s = start_s + delay_s, end_s + delay_s
+            seen = [e for e in run.events if e.start_s < end_s + 2 and e.end_s > start_s - 1]
+            counts[fault] += 1
+            if {(event.type, event.origin) for event in seen} == {(type, "link")}:
+                found[fault] += 1
+                waits[fault].append(run.raised_s[seen[0].opened_s] - start_s)
+            else:
+                print(f"  {fault} at {start_s:.2f} s through {codec}:", *(e.detail for e in seen))
+    share = 100 * found.total() / counts.total()
+    print(f"{name}: {found.total()} of {counts.total()} faults found, and no other ({share:.1f} %)")
+    for fault in faults(reel):
+        median, worst = np.percentile(waits[fault] or [np.nan], [50, 100])
+        print(
+            f"    {fault:<22}{found[fault]:>3} of {counts[fault]:<4}"
+            f"raised in {median:.1f} s, at worst {worst:.1f} s"
+        )
+
+
+def report_lip_sync(name, reel):
+    """Each trial is 5 s from a cold start, with a picture that is matched throughout."""
+    random, errors, unknown = np.random.default_rng(0), [], 0
+    for codec, ppm in zip(CODECS, itertools.cycle([100, -100]), strict=False):
+        received, pace = through(reel, "anull", codec, ppm), 1 + ppm / 1e6
+        for first_s in range(0, int(reel.shape[1] / RATE) - 8, 5):
+            if sounding(reel[:, at(first_s) : at(first_s + 5)]) < 0.7:
+                continue
+            early_s, picture_s = random.uniform(-2, 2), random.uniform(2, 4)
+            part = received[:, at(first_s * pace) :][:, : at(5)]
+            shown = np.arange(0, 8, 0.04) - early_s - 1
+            run = run_link(
+                steps_of(blocks(reel[:, at(first_s) : at(first_s + 8)])),
+                steps_of(blocks(part, start_s=picture_s - early_s)),
+                frames=zip(shown.round(3), shown * pace + picture_s, strict=True),
+            )
+            if np.isnan(found_ms := run.rows[-1].lip_sync_ms):
+                known = [row.lip_sync_ms for row in run.rows if not np.isnan(row.lip_sync_ms)]
+                found_ms = known[-1] if known else np.nan
+            unknown += np.isnan(found_ms)
+            errors.append(abs(found_ms - 1000 * early_s))
+    print(
+        f"{name}: lip sync within 2 ms in {np.sum(np.array(errors) <= 2)} of {len(errors)} trials, "
+        f"unknown in {unknown}; the worst error is {np.nanmax(errors):.2f} ms"
+    )
+
+
+def report(clips):
+    report_loudness(clips)
+    for name, reel in reels(clips).items():
+        report_lip_sync(name, reel)
+        report_faults(name, reel, round(600 * SLOT_S * RATE / reel.shape[1]))
+        report_healthy(name, reel, HEALTHY_S / 2)
