@@ -121,6 +121,8 @@ class InputStatus:
     brief_faults: int = 0  # too short to be events
     errored_frames: int = 0  # inside a picture fault, less the programme's own short holds
     missing_frames: int = 0  # that the signal did not bring
+    failed_jobs: int = 0  # seconds of the VQM, for the links that it feeds, that ended in an error
+    note: str = ""  # what has failed, until it next succeeds
     stream: StreamStatus | None = None
     audio: SoundStatus | None = None
 
@@ -155,6 +157,7 @@ class LinkStatus:
     frames: int = 0  # judged against the source
     errored_frames: int = 0  # of those, inside a fault of the link
     brief_faults: int = 0
+    lag_s: float = 0.0  # of those three counts, as frames wait for their features
     slips: int = 0
     failed_jobs: int = 0  # calibrations and seconds of the VQM that ended in an error
     conversion: str | None = None  # what the link does to scan, rate, aspect and colour

@@ -89,8 +89,8 @@ def grade(first, second, held_off=()):
     availability = Availability()
     availability.add(BoxStatus("rx", State.OK, first[0], links=first[1]), 0, NOON, {})
     status = BoxStatus("rx", State.OK, second[0], links=second[1])
-    (graded,), _ = availability.add(status, 1, NOON, Counter(held_off))
-    return graded
+    (second,), _ = availability.add(status, 1, NOON, Counter(held_off))
+    return second
 
 
 @pytest.mark.parametrize(("origin", "errored"), [(Origin.LINK, True), (Origin.SOURCE, False)])
@@ -110,22 +110,35 @@ def test_a_repeat_too_short_to_be_an_event_is_an_errored_second():
     [((0, 25, 50, 50, 100), 4), ((0, 25, 50, 50, 75), 3), ((0, 25, 50, 50, 50, 100, 150), 6)],
 )
 def test_frames_that_are_counted_late_leave_no_hole(counts, monitored):
+    seconds = graded(*(LinkStatus(frames=frames) for frames in counts))
+    assert sum(second.monitored for second in seconds) == monitored
+
+
+def graded(*links):
+    """The seconds that end with each of a link's statuses but the first."""
     availability, seconds = Availability(), {}
-    for now_s, frames in enumerate(counts):
-        status = BoxStatus("noc", State.OK, links={"main": LinkStatus(frames=frames)})
-        for graded in availability.add(status, now_s, seconds_after(NOON, now_s), {}):
-            seconds |= {second.time_s: second for second in graded}
-    assert sum(second.monitored for second in seconds.values()) == monitored
+    for now_s, link in enumerate(links):
+        status = BoxStatus("rx", State.OK, links={"main": link})
+        for each in availability.add(status, now_s, seconds_after(NOON, now_s), {}):
+            seconds |= {second.time_s: second for second in each}
+    return list(seconds.values())
+
+
+@pytest.mark.parametrize("locked", [True, False])
+def test_a_second_with_no_report_from_a_locked_link_is_no_hole(locked):
+    seconds = graded(*(LinkStatus(locked=locked, frames=n) for n in (0, 27, 54, 54, 81)))
+    assert [second.monitored for second in seconds] == [True, True, locked, True]
+
+
+def test_frames_that_have_waited_are_counted_in_their_own_second():
+    seconds = graded(*[LinkStatus()] * 4, LinkStatus(frames=25, errored_frames=25, lag_s=2.5))
+    assert [second.errored for second in seconds] == [False, True, False, False]
 
 
 def test_a_fault_that_is_found_late_is_charged_to_its_own_seconds():
-    availability, seconds = Availability(), {}
-    for now_s, errored in enumerate((0, 0, 0, 0, 55)):
-        link = LinkStatus(locked=True, frames=25 * now_s, errored_frames=errored)
-        status = BoxStatus("rx", State.OK, links={"main": link})
-        for graded in availability.add(status, now_s, seconds_after(NOON, now_s), {}):
-            seconds |= {second.time_s: (second.errored, second.severe) for second in graded}
-    assert list(seconds.values()) == [(False, False), (True, False), (True, True), (True, True)]
+    counts = enumerate((0, 0, 0, 0, 55))
+    seconds = graded(*(LinkStatus(frames=25 * n, errored_frames=bad) for n, bad in counts))
+    assert [second.errored + second.severe for second in seconds] == [0, 1, 2, 2]
 
 
 def test_counters_that_restart_are_not_a_fault():

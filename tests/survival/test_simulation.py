@@ -89,3 +89,20 @@ def test_a_sender_of_another_version_is_named_and_never_healthy(layer):
     assert status.state in (State.ALARM, State.UNKNOWN)
     assert "version 2" in status.peers["tx"].note + status.links["main"].note
     assert all(alarm.origin != "link" for alarm in status.alarms)
+
+
+@pytest.mark.parametrize(
+    ("job", "failing"),
+    [
+        ("sender.encode_second", lambda world: world.tx.status.inputs["program"]),
+        ("calibration.calibrator.calibrate", lambda world: world.rx.status.links["main"]),
+    ],
+)
+def test_optional_work_that_fails_is_shown_and_tried_ever_less_often(job, failing):
+    world = World(Video(0, QUICK), random.Random(0))
+    with mock.patch(f"vidwatch.link.{job}", side_effect=MemoryError("no room")):
+        world.run(20)
+    assert 2 <= failing(world).failed_jobs <= 4
+    assert "has failed (MemoryError: no room)" in failing(world).note
+    assert (world.rx.is_healthy, world.rx.changes) == (True, [])
+    assert world.run_until(lambda: "failed" not in failing(world).note, within_s=25) is not None

@@ -233,7 +233,7 @@ class InputMonitor:
         )
         if pipeline is None or latest is None:
             return status()
-        budget = pipeline.budget
+        budget, attempts = pipeline.budget, pipeline.sender and pipeline.sender.attempts
         if now_s - self._timed_at_s >= TIMINGS_EVERY_S:
             stages = self._stopwatch.take_means_ms()
             self._timed_at_s = now_s
@@ -242,6 +242,8 @@ class InputMonitor:
             format=str(pipeline.analyser.format),
             signal="ok",
             shed=budget.shed.names,
+            failed_jobs=attempts.failures if attempts else 0,
+            note=attempts.problem if attempts else "",
             timecode=latest.timecode,
             blockiness_percent=latest.symptoms.blockiness,
             budget_ms=1000 * budget.budget_s,

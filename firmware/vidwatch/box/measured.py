@@ -106,7 +106,7 @@ class MeasuredLink:
         self._decide_outage(now_s)
         if not (self.at.hung or self.opted_out):
             self.unsettled.note(self.faults(now_s), now_s)
-        if self.owner is not None:
+        if self.owner is not None and self.owner.theirs is not None:
             self._tell_owner(self.owner, now_s)
 
     def status(self, now_s: float) -> LinkStatus:
@@ -179,9 +179,9 @@ class MeasuredLink:
     def _was_unsent(self, fault: Fault) -> bool:
         if fault.origin is not Origin.UNKNOWN or not fault.type.is_dead_air or self.opted_out:
             return False
+        seen_s = fault.end_s or self._ticked_s - self.status(self._ticked_s).lag_s
         return self.sent.dark_s is not None or (
-            fault.start_s <= self.sent.relit_s
-            and (fault.end_s or self._ticked_s) - self.sent.relit_s < self._reach_s
+            fault.start_s <= self.sent.relit_s and seen_s - self.sent.relit_s < self._reach_s
         )
 
     @property

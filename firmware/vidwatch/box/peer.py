@@ -5,7 +5,7 @@ those count as a connection. ZeroMQ's own heartbeats can abort the process, henc
 """
 
 from vidwatch.box.envelope import MessageKind, wrap
-from vidwatch.box.protocol import Statement
+from vidwatch.box.protocol import Statement, Task
 from vidwatch.errors import WireError
 from vidwatch.events import EventType, Fault, Origin
 from vidwatch.status import PeerStatus
@@ -27,6 +27,7 @@ class Peer:
         self.connected = False
         self.theirs: Statement | None = None  # None while it is not connected
         self.last_wanted: frozenset[str] | None = None  # None if it never said
+        self.tasks: tuple[Task, ...] = ()  # kept while it is away, to settle outages for it
         self._ours = Statement()
         self._outbox = outbox
         self._connected_s = now_s
@@ -58,6 +59,7 @@ class Peer:
         """True if it says something new."""
         news, self.theirs = statement != self.theirs, statement
         self.last_wanted = frozenset(want.feed for want in statement.wants)
+        self.tasks = statement.tasks
         return news
 
     def refuse(self, error: WireError, now_s: float) -> None:

@@ -123,7 +123,7 @@ class Routes:
             else:
                 delegated[name] = DelegatedLink(name, source, end, how, self._peers[end.peer])
         for peer in self._peers.values():
-            for task in peer.theirs.tasks[:MAX_LINKS_ON_A_PEER] if peer.theirs else ():
+            for task in peer.tasks[:MAX_LINKS_ON_A_PEER]:
                 if at := self._inputs.get(task.input):
                     source = End(peer.name, task.feed)
                     hosted = MeasuredLink(task.link, source, at, task.settings, peer)

@@ -113,6 +113,10 @@ class Receiver:
         for waiting in self._queue if is_so else ():
             waiting.extracted = None
 
+    def lag_s(self, now_s: float) -> float:
+        """For how long the oldest frame that is still to be judged has waited."""
+        return now_s - self._queue[0].since_s if self._queue else 0.0
+
     def calibrate(self) -> None:
         if self.comparator:
             self.comparator.calibrator.request()

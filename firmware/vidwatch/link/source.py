@@ -79,7 +79,9 @@ class SourceStream:
         periods = (first.time_s - before.time_s) * self.plan.format.fps if before else 1
         self.has_gap = periods > GAP_PERIODS or (before is None and self.frames.newest >= 0)
         if periods > GAP_PERIODS:
-            missed = min(round(periods), self.reach)
+            # The delay has not yet been found again after a gap that was only just before.
+            recent = (gap for gap in self._gaps if first.number - gap.stop < self._brief)
+            missed = min(round(periods) + max(map(len, recent), default=0), self.reach)
             self._gaps.append(range(first.number - 1, first.number + missed))
         for sent in (frame.symptoms for frame in frames):
             self._dead_for = self._dead_for + 1 if sent.still or sent.lost or sent.empty else 0

@@ -18,6 +18,7 @@ def link_status(receiver: Receiver, now_s: float) -> LinkStatus:
         frames=judge.frames,
         errored_frames=judge.errored_frames,
         brief_faults=judge.brief,
+        lag_s=round(receiver.lag_s(now_s), 1),
         side_channel_kbps=kbps,
     )
     if comparator is None or not receiver.is_hearing(now_s):

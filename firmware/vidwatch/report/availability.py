@@ -108,6 +108,7 @@ class _Meter(Grader):
     def __init__(self, counts: tuple[int, ...]) -> None:
         super().__init__()
         self._rate = self._frames = 0  # frames in a usual second, and in the last one
+        self._is_awaited = False
         self._counts = counts
 
     def advance(self, counts: tuple[int, ...]) -> list[int]:
@@ -115,27 +116,28 @@ class _Meter(Grader):
         moves, self._counts = zip(self._counts, counts, strict=True), counts
         return [int(new - old if new >= old else new) for old, new in moves]
 
-    def spread(self, frames: int, errored: int) -> list[tuple[int, int]]:
-        """The ages of the seconds that the newest counts belong to, and how bad each was.
+    def spread(self, frames: int, errored: int, link: LinkStatus) -> list[tuple[int, int]]:
+        """The ages of the seconds that a link's newest counts belong to, and how bad each was.
 
         Frames are counted when they are judged, which may be late and several seconds' at once.
         A fault that took a while to be sure of brings errors of frames that were counted before.
         """
-        rate = self._rate or frames
+        rate, is_awaited = self._rate or frames, self._is_awaited
         if 5 * abs(frames - self._frames) < self._frames:
             self._rate = frames
-        self._frames = frames
+        # A peer that measures for us reports about once a second, so a second may have no report.
+        self._is_awaited, self._frames = link.locked and not frames and self._frames > 0, frames
         if not frames:
             return []
-        share = math.ceil(100 * min(1, errored / frames))
-        recent = range(1, min(len(self), LATEST_COUNT_S + 1))
+        share, newest = math.ceil(100 * min(1, errored / frames)), int(max(0, link.lag_s))
+        recent = range(newest + 1, min(len(self), newest + 1 + LATEST_COUNT_S))
         holes = [age for age in recent if self._bad[-1 - age] == UNMONITORED]
-        late = holes[: max(0, round(frames / rate) - 1)]
-        earlier = range(errored - frames, 0, -rate)[:OUTAGE_S]
+        late = holes[: max(is_awaited, round(frames / rate) - 1)]
+        earlier = enumerate(range(errored - frames, 0, -rate)[:OUTAGE_S], newest + 1)
         return [
-            (0, share),
+            (newest, share),
             *((age, share if share >= SEVERE_PERCENT else 0) for age in late),
-            *((age, min(100, 100 * left // rate)) for age, left in enumerate(earlier, 1)),
+            *((age, min(100, 100 * left // rate)) for age, left in earlier),
         ]
 
 
@@ -197,10 +199,10 @@ class Availability:
             return None
         frames, errored, own_brief, all_brief = meter.advance(counts)
         second = Second(name, kind, self._labels[-1], False, brief=all_brief)
-        meter.add(0 if frames else None)
+        meter.add(0 if frames and not isinstance(now, LinkStatus) else None)
         if isinstance(now, LinkStatus):
             at_input = self._meters.get(("input", now.downstream))
-            for age, share in meter.spread(frames, max(errored, own_brief > 0)):
+            for age, share in meter.spread(frames, max(errored, own_brief > 0), now):
                 meter.charge(age, share)
                 if share and at_input is not None:
                     at_input.charge(age, share)

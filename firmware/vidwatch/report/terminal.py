@@ -165,6 +165,7 @@ def _input(name: str, source: Json, alarms: list[Json]) -> Row:
         _remarks(
             "" if has_signal else source["signal"],
             f"shed {', '.join(source['shed'])}" if source["shed"] else "",
+            source.get("note", ""),
         ),
     ]
 

@@ -144,6 +144,8 @@ class DelayLock:
         due = self.time_map.due(received.number) if self.time_map else None
         source = self._source.get(due) if due is not None and due in candidates else None
         match = self._match(received, source, candidates, errors, visible) if source else None
+        if self.has_no_match and match and match.error <= CLOSE_FIT and not received.symptoms.empty:
+            self.excuse()  # the programme is back, though its delay is not yet certain
         self._missing = 0 if match else self._missing + 1
         is_lost = self._missing > UNLOCK_AFTER_S * self._fps and due is not None
         if is_lost and self.state not in FIXED:

@@ -47,6 +47,7 @@ class LinkJudge:
         self._last_fault = -(2**62)  # the newest frame that was unseen, or had a fault but quality
         self._counted = -1  # the newest frame that has been counted as errored
         self._blind = self._standing = self._exact = 0  # runs of frames, up to the latest
+        self._unregistered = 0
         self._looked_for = dict.fromkeys(p.SURE_AFTER_S, 0)
 
     @property
@@ -75,6 +76,9 @@ class LinkJudge:
         if sent is not None and (row.locked or _is_explained(row, sent)):
             self._blind = 0
             ended = self._with_source(row, sent)
+            # A guess vouches for a quiet picture. A lively one might judder unseen.
+            self.has_judged = row.locked or sent.motion <= p.PLAIN_MOTION
+            self.frames += self.has_judged and not self._awaits_calibration(row)
         elif row.no_match and not (seen.lost or seen.empty):
             self.frames += 1
             self._decide(Scored(row._replace(sent=None), UNMATCHED))
@@ -94,7 +98,6 @@ class LinkJudge:
         return self._watch(None, None) + self._take_ended()
 
     def _with_source(self, row: Row, sent: Symptoms) -> list[Event]:
-        self.frames += 1
         is_standing = is_repeat(row)
         self._standing = self._standing + 1 if is_standing and not sent.still else 0
         self._exact = (
@@ -122,6 +125,12 @@ class LinkJudge:
         self._rule_out(row, sent)
         is_hidden = self._fault.run is not None and self._fault.run.last == row.number
         return self._watch(None if is_hidden else Origin.SOURCE, row)
+
+    def _awaits_calibration(self, row: Row) -> bool:
+        """Until then damage is not looked for, so a frame with no other fault is not known good."""
+        self._unregistered = 0 if row.registered else self._unregistered + row.locked
+        is_early = 0 < self._unregistered <= p.CALIBRATED_WITHIN_S * self._fps
+        return is_early and not (self._fault.run or self._judder.run)
 
     def _watch(self, origin: Origin | None, row: Row | None) -> list[Event]:
         """Have the picture watched alone, with this origin for whatever is found."""

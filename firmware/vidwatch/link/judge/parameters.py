@@ -42,6 +42,7 @@ WIDE_SHARE, WIDE_S = (
     0.5,
 )  # derived: damage to so much may be a slip, which takes so long to show
 LONGEST_DOUBT_S = 5.0  # derived: no candidate reaches back further
+CALIBRATED_WITHIN_S = 15.0  # derived: a link that takes longer may never be, and must yet count
 BLIND_S = 0.5  # derived from the side channel's allowance: without source frames, the judge waits
 HIDDEN = 0.0005  # derived: the score of a frame that cannot show a loss, which so lasts 2 s more
 SENSITIVITY = {

@@ -78,6 +78,7 @@ export function inputCard(box, name, input) {
       el(`svg.${input.shed.length || used > 0.9 ? "warning" : "ok"}`, { "aria-hidden": true },
         el("rect", { width: `${100 * used}%`, height: "100%" }))),
     input.shed.length > 0 && el("p.note.warning", `Left out to keep up: ${input.shed.join(", ")}`),
+    input.note && el("p.note.warning", input.note),
     facts({
       Frames: input.frames.toLocaleString("en"),
       Dropped: input.dropped.toLocaleString("en"),
