@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo fleet-demo test test-slow test-wheel test-released test-arm lint accuracy bench bench-stream soak soak-days soak-daemons soak-stream fuzz
+.PHONY: demo fleet-demo test test-slow test-wheel test-released test-arm lint accuracy bench bench-stream soak soak-days soak-daemons soak-stream search fuzz
 
 demo: $(READY)
 	$(BIN)/vidwatch demo $(if $(VIDEO),--video "$(VIDEO)")
@@ -53,6 +53,9 @@ soak-daemons: $(READY)
 
 soak-stream: $(READY)
 	$(BIN)/python -m tests.survival.soak_stream $(MINUTES)
+
+search: $(READY)
+	$(BIN)/python -m tests.survival.search $(EPISODES) $(if $(WITHOUT),--without $(WITHOUT))
 
 fuzz: $(READY)
 	$(BIN)/pip install --quiet atheris

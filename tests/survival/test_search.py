@@ -1,0 +1,82 @@
+"""A few episodes of the search, and the faults of the first release as episodes."""
+
+import pytest
+
+from tests.survival.mends import MENDS
+from tests.survival.plants import LAYOUTS, Trouble
+from tests.survival.search import draw, first_find, play, started
+
+CASES = {
+    "a signal that keeps dropping out, through a restart": [
+        ("dropouts", "main", 1, 18),
+        ("restart", "rx", 7, 2),
+    ],
+    "the wrong programme, while the sender restarts": [
+        ("another", "main", 1, 16),
+        ("restart", "tx", 4, 5),
+    ],
+    "damage, through a reload": [("noise", "main", 1, 16), ("reload", "rx", 4, 1)],
+    "dead air, through faults of the link": [
+        ("black", "studio", 1, 28),
+        ("another", "main", 19, 4),
+    ],
+    "a carrier that takes the side channel with it": [
+        ("freeze", "main", 1, 20),
+        ("cut", "network", 1, 20),
+    ],
+    "a link that stays dead when its source is back": [
+        ("no signal", "studio", 1, 4),
+        ("no signal", "main", 1, 24),
+    ],
+    "frames that the sender misses": [("misses frames", "tx", 1, 0.6)],
+    "a receiver that restarts in black": [("black", "studio", 1, 8), ("restart", "rx", 3, 1)],
+}
+# Seeds that have found each, so that the test need not look far.
+FOUND_AT = {
+    "evidence": 177,
+    "restart": 608,
+    "dropouts": 24,
+    "judder": 151,
+    "no_lock": 476,
+    "origin": 34,
+    "senders_gap": 20,
+    "missing_frames": 38,
+    "diary": 254,
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_fault_of_the_first_release(case):
+    with started("link") as plant:
+        assert play(plant, [Trouble(*each) for each in CASES[case]]) == []
+
+
+def test_a_signal_that_is_lost_in_a_chain_is_blamed_on_one_link():
+    with started("chain with an estimator") as plant:
+        assert play(plant, [Trouble("no signal", "first", 1, 14)]) == []
+        events = plant.boxes["noc"].history().events()
+    assert {(each.subject, each.origin) for each in events} == {
+        ("first", "link"),
+        ("second", "source"),
+    }
+
+
+@pytest.mark.parametrize("layout", ["link named by its sender", "chain with an estimator"])
+def test_an_outage_is_settled_for_a_box_that_was_cut_off_from_it(layout):
+    *_, hop = LAYOUTS[layout].hops
+    with started(layout) as plant:
+        assert play(plant, [Trouble("black", hop, 1, 14), Trouble("cut", "network", 1, 14)]) == []
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_troubles_that_overlap(layout):
+    with started(layout) as plant:
+        for seed in range(6 if layout == "link" else 2):
+            assert play(plant, troubles := draw(layout, seed)) == [], troubles
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mend", MENDS)
+def test_the_search_finds_what_a_safeguard_prevents(mend):
+    first = FOUND_AT[mend]
+    assert first_find(mend, range(first, first + 1000))
