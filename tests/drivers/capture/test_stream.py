@@ -228,3 +228,16 @@ def test_a_picture_that_cannot_be_shown_does_not_end_the_input(clip, monkeypatch
             broken.setattr(libav, "viewable", lambda _: 1 / 0)
             reason_from(source, "cannot be decoded")
         assert_intact(frames_from(source, 20)[5:], clip)
+
+
+def test_the_service_that_was_taken_is_logged_once(caplog):
+    caplog.set_level("INFO")
+    port, packets = udp_port(), packets_of(two_services())
+    with (
+        opened(f"udp://127.0.0.1:{port}") as source,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
+        reason_from(source, "no packets come")
+        send(port, packets[:350], sender)
+        wait_for(lambda: caplog.text)
+    assert caplog.text.count("took service 1 (One) of 1 (One), 4101 (Télé)") == 1

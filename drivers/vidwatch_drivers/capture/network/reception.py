@@ -21,6 +21,7 @@ from vidwatch_drivers.transport.datagrams import Break
 from vidwatch_drivers.transport.demultiplexer import Demultiplexer, Wanted, video_with
 from vidwatch_drivers.transport.packets import PACKET
 from vidwatch_drivers.transport.pes import Pes
+from vidwatch_drivers.transport.tables import listed
 
 CHECK_EVERY_S = 0.04  # the checks cost much the same for few packets as for many
 READ_EVERY_S = 0.015  # a cramped socket: Linux's default buffer holds 48 ms of 40 Mb/s
@@ -71,6 +72,7 @@ class Reception:
         self._silent_s, self._untimed_s = SILENT_S, 0.0
         self._totals: deque[tuple[float, int]] = deque()
         self._logged: set[str] = set()
+        self._is_ours_to_choose, self._told = service is None, 0
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"stream {url.port}", daemon=True)
         self._thread.start()
@@ -150,6 +152,14 @@ class Reception:
         self._silent_s = 0.0
         self._logged.clear()
         self._measure_rate(now_s)
+        self._tell_choice()
+
+    def _tell_choice(self) -> None:
+        service, services = self.demultiplexer.service, self.demultiplexer.directory.services
+        if self._is_ours_to_choose and service and len(services) > 1:
+            if service.number != self._told:
+                log.info("stream %s: took service %s of %s", self._url, service, listed(services))
+            self._told = service.number
 
     def _hear_nothing(self, for_s: float) -> None:
         if self._silent_s < SILENT_S <= self._silent_s + for_s:
