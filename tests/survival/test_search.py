@@ -4,7 +4,7 @@ import pytest
 
 from tests.survival.mends import MENDS
 from tests.survival.plants import LAYOUTS, Trouble
-from tests.survival.search import draw, first_find, play, started
+from tests.survival.search import draw, first_find, play, search, started
 
 CASES = {
     "a signal that keeps dropping out, through a restart": [
@@ -66,6 +66,13 @@ def test_an_outage_is_settled_for_a_box_that_was_cut_off_from_it(layout):
     *_, hop = LAYOUTS[layout].hops
     with started(layout) as plant:
         assert play(plant, [Trouble("black", hop, 1, 14), Trouble("cut", "network", 1, 14)]) == []
+
+
+@pytest.mark.parametrize("seed", [428, 512, 538, 568])
+def test_a_source_that_was_dark_unheard_is_not_the_links_fault(seed):
+    (episode,) = search([seed])
+    assert ("no signal", "studio") in [each[:2] for each in episode.troubles]
+    assert episode.findings == []
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -215,6 +215,8 @@ class MeasuredLink:
             return Origin.UNKNOWN
         if sent.text != OK or missing_s - sent.relit_s < self._reach_s:
             return Origin.SOURCE
+        if missing_s - sight.gap_s < self._reach_s:
+            return Origin.UNKNOWN  # the source may have been dark while it could not say so
         was_sent = sight.heard_s + max(0.0, sight.delay_s or 0.0) >= missing_s + SENT_FOR_S
         return Origin.LINK if was_sent else Origin.UNKNOWN
 

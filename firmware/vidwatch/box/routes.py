@@ -110,7 +110,8 @@ class Routes:
         for name, statement in self._statements(offers).items():
             self._peers[name].state(statement, now_s)
         for feed, taker in newcomers:
-            for packet in feed.kept(now_s):
+            # What was kept before a source went dark would pass for what it is sending now.
+            for packet in feed.kept(now_s) if feed.signal.dark_s is None else ():
                 self._hand(taker, packet, now_s)
 
     def _define_links(self, settings: BoxSettings) -> set[Taker]:

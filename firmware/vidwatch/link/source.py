@@ -87,7 +87,7 @@ class SourceStream:
             self._dead_for = self._dead_for + 1 if sent.still or sent.lost or sent.empty else 0
             self._is_blank = sent.lost or sent.empty
             self._lively_for = 0 if self._dead_for > self._brief else self._lively_for + 1
-        if first.number - self.frames.newest > self._brief:
+        if max(periods, first.number - self.frames.newest) > self._brief:
             self._lively_for = 0
 
     def add_packet(self, packet: Packet) -> None:
