@@ -16,6 +16,7 @@ DEMO = [sys.executable, "-m", "vidwatch", "demo"]
 RAISED = [
     "main freeze link",
     "main picture_loss link",
+    "main colour link",
     "main corruption link",
     "main blocky link",
     "main mismatch link",
@@ -43,6 +44,7 @@ def test_every_fault_is_named_on_the_serial_line(elsewhere, tmp_path, video):
     assert re.findall(r"Z rx RAISE (.*)", output) == RAISED, output
     assert sorted(re.findall(r"Z rx CLEAR (.*)", output)) == sorted(RAISED)
     assert "Warning: main freeze source" in output
+    assert "picture is deinterlaced" in output and "leaves out a logo" in output
     estimated, true = re.search(r"estimated ([\d.]+) dB, true ([\d.]+) dB", output).groups()
     assert float(estimated) == pytest.approx(float(true), abs=0.5)
     assert list(tmp_path.iterdir()) == []

@@ -37,7 +37,7 @@ BLENDED, INTERPOLATED = 0.02, 0.002  # shares of the change of a patch's pixels
 WOVEN_OR_NOT = 0.5  # of the power of the difference between a patch's fields
 OUTLIER, DOUBTFUL, HUGE = 14.0, 3.0, 100.0  # squared errors over their noise
 LOCAL_S, LINK_S, MARK_S = 0.3, 2.0, 0.6  # over which a probe's noise, the link's and a mark fade
-RECENT_S = 0.5
+RECENT_S, SURE_FRAMES = 0.5, 3
 PLAINLY_WRONG, ODDS_A_RATIO, WORST_FADES = 7.0, 6.0, 0.85  # a sound frame's worst ratio is 2 to 5
 GROSS, LASTING_ODDS = 6.0, 3.0  # levels of error that no sound coder leaves, and their odds
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
@@ -140,9 +140,8 @@ class DamageMeter:
 
     def _most_odds(self) -> float:
         """Some probe must be plainly wrong, now or just before. A fall in PSNR is not enough."""
-        self._worst = max(
-            float(self._state[3].max()), WORST_FADES * self._worst * bool(self._damaged)
-        )
+        kept = WORST_FADES * min(1.0, self._damaged / SURE_FRAMES)
+        self._worst = max(float(self._state[3].max()), kept * self._worst)
         return ODDS_A_RATIO * math.log(self._worst / PLAINLY_WRONG + 1e-3)
 
     def _least_odds(self, errors: Grid) -> float:

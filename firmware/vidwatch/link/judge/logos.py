@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
+from vidwatch.link.stream.signature import PROBE_UNIT
 
 Grid = NDArray[np.float64]
 Patches = tuple[int, int, int, int]  # top, left, bottom and right
 
 WRONG = 9.0  # a squared error over its noise
+WRAP = 256 * PROBE_UNIT  # levels
 PLAIN = 7.0  # levels of error in a probe
 MOST_HEIGHT, MOST_WIDTH, MOST_AREA = 0.36, 0.34, 0.09  # of the picture: 3 %, in whole patches
 CORNER, EDGE = 0.3, 0.2  # within which of the sides a logo's middle lies
@@ -151,7 +153,8 @@ def _flickers(at: Patches, errors: Grid, before: Grid, changes: Grid, motion: Gr
     """A logo only hides or dims what moves under it, so it adds no change of its own."""
     top, left, bottom, right = at
     rows, columns = slice(top, bottom + 1), slice(left, right + 1)
-    wander = ((errors[rows, columns] - before[rows, columns]) ** 2).mean()
+    steps = (errors[rows, columns] - before[rows, columns] + WRAP / 2) % WRAP - WRAP / 2
+    wander = (steps**2).mean()
     inside, count = motion[rows, columns].sum(), motion[rows, columns].size
     near = motion[max(0, top - 2) : bottom + 3, max(0, left - 2) : right + 3]
     outside = (near.sum() - inside) / max(1, near.size - count)

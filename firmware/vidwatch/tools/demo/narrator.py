@@ -40,6 +40,7 @@ class Narrator:
         self._using = "both"
         self._warnings: set[tuple[str, str, str]] = set()
         self._problems: set[str] = set()
+        self._learnt: set[str] = set()
         self._psnr: tuple[float, float] | None = None  # estimated, true
         self._unmeasured_frames: int | None = None  # judged before the estimate began
         self._kbps: float | None = None
@@ -59,6 +60,9 @@ class Narrator:
         if scene.type is None:
             if self._outcomes:
                 self._outcomes[-1].over = True
+            if scene.story:
+                self.say()
+                self._tell(now_s, "script", f"{scene.story}.", "bold")
             return
         self.tell_psnr(now_s)
         self._outcomes.append(_Outcome(scene, now_s))
@@ -151,6 +155,11 @@ class Narrator:
                 else f": {link['delay_s']:.2f} s late (true {true_s:.2f} s)"
             )
             self._tell(now_s, "rx", f"Link {LINK} is locked{found}.", "ok")
+        learnt = {f"The link's picture is {link['conversion']}."} if link["conversion"] else set()
+        learnt |= {"It leaves out a logo that the link adds."} if link["logos"] else set()
+        for text in sorted(learnt - self._learnt):
+            self._tell(now_s, "rx", text, "ok")
+        self._learnt = learnt
 
     def _tell_pair(self, pair: Json, has_failed: bool, now_s: float) -> None:
         if self._lock_changed(PAIR, pair, now_s):

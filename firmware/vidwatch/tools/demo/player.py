@@ -100,9 +100,14 @@ class Player:
         while not self._begun:
             yield script.LEAD_IN
         yield script.CALM
-        for fault in itertools.cycle(script.FAULTS) if self._repeat else script.FAULTS:
-            yield fault
-            yield script.CALM
+        while True:
+            for fault in script.FAULTS:
+                yield fault
+                yield script.CALM
+            yield script.CONVERSION
+            if not self._repeat:
+                return
+            yield script.FIELDS_KEPT
 
     def _code(self) -> None:
         source = (replace(frame, number=n) for n, frame in enumerate(self._footage.frames))

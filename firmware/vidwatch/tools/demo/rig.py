@@ -27,7 +27,7 @@ name: tx
 state_dir: tx
 listen: {host}:{side_port}
 inputs:
-  program: {{file: sent, audio: true}}
+  program: {{file: sent, scan: top_first, audio: true}}
 peers:
   rx: {{key: "{keys[rx]}"}}
 http: {host}:{page_ports[tx]}
@@ -36,7 +36,7 @@ http: {host}:{page_ports[tx]}
 name: rx
 state_dir: rx
 inputs:
-  program: {{file: received, audio: true}}
+  program: {{file: received, scan: top_first, audio: true}}
   leg-a: {{file: leg-a}}
   leg-b: {{file: leg-b}}
 peers:

@@ -79,6 +79,31 @@ def _noisy(frames: Frames) -> Frames:
         yield replace(frame, luma=np.clip(frame.luma + noise + 0.5, 0, 255).astype(np.uint8))
 
 
+def _grey(frames: Frames) -> Frames:
+    for frame in _link(frames):
+        assert frame.cb is not None
+        yield replace(frame, cb=np.full_like(frame.cb, 128), cr=np.full_like(frame.cb, 128))
+
+
+def _interlaced(frames: Frames) -> Frames:
+    """The programme's fields are alike, as on film, until this takes them a frame apart."""
+    before: Frame | None = None
+    for frame in frames:
+        luma = frame.luma.copy()
+        luma[::2], before = (before or frame).luma[::2], frame
+        yield replace(frame, luma=luma)
+
+
+def _deinterlaced_and_branded(frames: Frames) -> Frames:
+    def processed(frame: Frame) -> Frame:
+        luma, (height, width) = frame.luma.copy(), frame.luma.shape
+        luma[1:-1:2] = (luma[:-2:2].astype(np.uint16) + luma[2::2] + 1) // 2
+        luma[height // 16 : height // 5, width * 4 // 5 : width * 19 // 20] = 235
+        return replace(frame, luma=luma)
+
+    return _link(map(processed, frames))
+
+
 def _as_sent(blocks: Sequence[Samples]) -> Samples:
     return blocks[0]
 
@@ -123,6 +148,7 @@ CALM = Scene(2.4)  # long enough for an alarm to clear
 FAULTS = (
     Scene(1.2, "The link's decoder hangs", EventType.FREEZE, link=lambda f: _held(_link(f))),
     Scene(1.2, "The link goes black", EventType.PICTURE_LOSS, link=_black),
+    Scene(1.4, "The link loses its colour", EventType.COLOUR, link=_grey),
     Scene(1, "Transport packets are lost", EventType.CORRUPTION, link=_lossy("h264")),
     Scene(1.6, "The encoder is starved of bits", EventType.BLOCKY, link=_starved),
     Scene(2.4, "The studio sends a still", EventType.FREEZE, origin=Origin.SOURCE, source=_held),
@@ -138,3 +164,11 @@ FAULTS = (
         leg_b=_lossy("mpeg2"),
     ),
 )
+# No fault, so it comes last: the box keeps the logo's place.
+CONVERSION = Scene(
+    5,
+    "The link deinterlaces, and adds a logo. Neither is a fault",
+    source=_interlaced,
+    link=_deinterlaced_and_branded,
+)
+FIELDS_KEPT = Scene(4, source=_interlaced)  # which shows that the deinterlacer has gone again
