@@ -23,7 +23,7 @@ from vidwatch.link.judge.measure import RowMaker
 
 DATA = REPOSITORY / "firmware/vidwatch/link/judge/data/damage.json"
 ROUNDS, WIDTHS = 3, (24, 12)
-FALSE_ALARM_COST, ONSET_WEIGHT = 2.0, 3.0
+FALSE_ALARM_COST, ONSET_WEIGHT = 1.0, 6.0
 
 
 def comparisons(trial):
@@ -80,7 +80,7 @@ def fitted(recordings):
             chance = 1 / (1 + np.exp(-np.clip(outputs, -30, 30)))
             return table[rows, -1:] * (chance - table[rows, -2:-1])
 
-        network = fit(table[:, None, :-2], slope, WIDTHS, epochs=8, decay=0.1, jitter=0.15)
+        network = fit(table[:, None, :-2], slope, WIDTHS, epochs=10, decay=0.05, jitter=0.12)
     return network
 
 

@@ -133,6 +133,7 @@ class Comparator:
         self.psnr.add(row.number, row.mse)
         if row.has_logo:
             self.psnr.forget_since(row.number - 3)
+        if row.has_logo or row.unlikeness > 1 or (row.damage or 0) > 0:
             restorer.doubt_matrix()
         if (logos := self._rows.damage.logos.found) != self._logos:
             self._logos = logos
@@ -212,7 +213,6 @@ class Comparator:
         if self._impaired == first:
             self.lock.doubt()
             self.calibrator.request()
-            self.restorer.doubt_matrix()
         elif not first < self._impaired < last:
             self.lock.end_doubt()
 

@@ -65,6 +65,8 @@ class FrameMatch:
     def weigh(self, errors: NDArray[np.float64], usable: NDArray[np.uint8]) -> None:
         self.errors = errors
         self.error, self.core, self.peak = _sizes(errors, usable)
+        if self.error <= SURELY_ALIKE:
+            self.unlikeness = 0.0
 
 
 def match_frame(

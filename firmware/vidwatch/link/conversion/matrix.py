@@ -21,6 +21,7 @@ SAMPLES = 2  # each way in a cell
 DECIDING_FRAMES = 5
 MOST_DOUBT = 0.15  # the standard error of one frame's slope
 NO_SLOPE, NEAR_SLOPE = 0.15, 0.45  # a converter that clips colours has less than the full slope
+CLIPPED = 0.5  # of the slope
 MOST_ERROR = 6.0  # levels; a probe that is further out is damaged, or under a logo
 GOOD_FIT = 2.5
 
@@ -73,7 +74,10 @@ class MatrixFinder:
         sound = (np.abs(left[best]) < MOST_ERROR) & (errors != 0)
         if self.open and 4 * np.count_nonzero(sound) > 3 * np.count_nonzero(errors):
             self._vote(best, left[best][sound], hint[sound])
-        explained: NDArray[np.float64] = left[best]
+        # A converter that clips colours to its gamut changes the luma by less than in full.
+        used = hint * (errors != 0)
+        slope = np.clip(left[best] @ used / (used @ used + errors.size), -CLIPPED, CLIPPED)
+        explained: NDArray[np.float64] = left[best] - slope * used
         return explained
 
     def _vote(self, best: Matrix, left: NDArray[np.float64], hint: NDArray[np.float64]) -> None:

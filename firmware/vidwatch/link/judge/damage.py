@@ -34,6 +34,7 @@ LOCAL_WEIGHT, FRAME_WEIGHT = 0.8, 0.3
 HALF_CHANGE = 60.0  # a patch with so much has half of the link's allowance for change
 TEXTURE, MOST_TEXTURE = 900.0, 4.0  # and with so much detail, all of that for detail; or more
 BLENDED, INTERPOLATED = 0.02, 0.002  # shares of the change of a patch's pixels
+RINGING = 0.003  # of the variance of a caption, whose edges a scaler or a sharpener moves
 WOVEN_OR_NOT = 0.5  # of the power of the difference between a patch's fields
 OUTLIER, DOUBTFUL, HUGE = 14.0, 3.0, 100.0  # squared errors over their noise
 LOCAL_S, LINK_S, MARK_S = 0.3, 2.0, 0.6  # over which a probe's noise, the link's and a mark fade
@@ -41,7 +42,7 @@ RECENT_S, SURE_FRAMES = 0.5, 3
 PLAINLY_WRONG, ODDS_A_RATIO, WORST_FADES = 7.0, 6.0, 0.85  # a sound frame's worst ratio is 2 to 5
 GROSS, LASTING_ODDS = 6.0, 3.0  # levels of error that no sound coder leaves, and their odds
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
-PROBE_FIGURES, MOTION_FIGURES, FIGURES = 21, 4, 38
+PROBE_FIGURES, MOTION_FIGURES, FIGURES = 27, 4, 44
 
 
 class Damage(NamedTuple):
@@ -90,6 +91,7 @@ class DamageMeter:
         fields = sent * 0 if shown.fields is None else shown.fields.reshape(grid)
         texture, used = texture.reshape(2, *grid), usable.reshape(grid)
         made_up = self._made_up(match, received, texture[1])
+        made_up += RINGING * np.maximum(texture[0] - TEXTURE, 0)
         _weigh(
             errors,
             used,
@@ -107,6 +109,7 @@ class DamageMeter:
             state[3], errors, state[2], state[4], texture[1], seen.damaged
         )
         share = _summarise(errors, used, texture[0], state, figures)
+        _add_plain_figures(errors, state, figures)
         self._add_motion(received, shown)
         self._add_figures(match, texture[0], mse, seen, has_logo)
         odds = self._odds = max(
@@ -141,7 +144,8 @@ class DamageMeter:
     def _most_odds(self) -> float:
         """Some probe must be plainly wrong, now or just before. A fall in PSNR is not enough."""
         kept = WORST_FADES * min(1.0, self._damaged / SURE_FRAMES)
-        self._worst = max(float(self._state[3].max()), kept * self._worst)
+        run = math.expm1(self._figures[2])
+        self._worst = max(float(self._state[3].max()), run, kept * self._worst)
         return ODDS_A_RATIO * math.log(self._worst / PLAINLY_WRONG + 1e-3)
 
     def _least_odds(self, errors: Grid) -> float:
@@ -331,6 +335,45 @@ def _summarise(
     figures[18], figures[19] = np.log1p(largest), np.log(beyond_detail + 0.001)
     figures[20] = (outlying_detail + 4) / (weight + 1)
     return outliers / used
+
+
+@kernel
+def _add_plain_figures(
+    errors: Grid, state: NDArray[np.float64], figures: NDArray[np.float32]
+) -> None:
+    """Two views with fewer allowances: each error against the frame's own, and against its last.
+
+    Where the source is still, the quantiser's error and the coder's stay as they were, so a small
+    new one stands out.
+    """
+    usual, last, ratios, changes = state[0], state[2], state[3], state[4]
+    typical = used = 0.0
+    for y in range(errors.shape[0]):
+        for x in range(errors.shape[1]):
+            if ratios[y, x]:
+                typical, used = typical + min(abs(errors[y, x]), 3.0), used + 1
+    typical = 1.6 * (typical / max(1.0, used)) ** 2
+    for view in range(2):
+        most = run = longest = excess = 0.0
+        for y in range(errors.shape[0]):
+            for x in range(errors.shape[1]):
+                error, ratio = errors[y, x], 0.0
+                if ratios[y, x] and view == 0:
+                    ratio = error * error / (0.1 + 0.5 * typical + 0.5 * usual[y, x])
+                elif ratios[y, x] and abs(error) > abs(last[y, x]):
+                    moved = changes[y, x] / (changes[y, x] + 2)
+                    ratio = (error - last[y, x]) ** 2 / (
+                        0.1 + 0.3 * usual[y, x] + moved * (0.5 + usual[y, x])
+                    )
+                run = max(0.0, run + min(ratio, 2 * OUTLIER) - 2.5)
+                most, longest = max(most, min(ratio, HUGE)), max(longest, run)
+                excess += max(0.0, min(ratio, HUGE) - 8)
+        at = PROBE_FIGURES - 6 + 3 * view
+        figures[at], figures[at + 1], figures[at + 2] = (
+            np.log1p(most),
+            np.log1p(longest),
+            np.log1p(excess),
+        )
 
 
 @kernel

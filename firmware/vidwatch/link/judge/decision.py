@@ -213,6 +213,13 @@ class LinkJudge:
                 cost_s = 0
         elif type is p.CORRUPTION:
             cost_s = 0
+        if (
+            type is p.CORRUPTION
+            and state != SOUND
+            and STATES[state] is p.LOSS
+            and steps[-1].scores[state] > -1
+        ):
+            return p.HIDDEN_LOSS_S
         is_abrupt = state == SOUND or steps[-1].scores[state] < 0
         return cost_s if is_abrupt else max(cost_s, p.SWITCH_S)
 

@@ -5,7 +5,7 @@ from collections import deque
 from vidwatch.events import EventType
 from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.row import Row
-from vidwatch.link.judge.score import is_repeat
+from vidwatch.link.judge.score import has_drifted, is_repeat
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.tracking import RunTracker
 
@@ -27,7 +27,8 @@ class JudderTracker(RunTracker):
             self._jump(number, row.slip_s)
         is_new = sent.motion > p.PLAIN_MOTION and not sent.still and row.is_first_showing
         # What moved may lie in a part, or in a field, that the link rightly leaves out.
-        is_right = row.registered and row.is_due and row.is_even and row.is_first_showing
+        fits = row.is_due if row.partial else not has_drifted(row)
+        is_right = row.registered and fits and row.is_even and row.is_first_showing
         is_shown = not is_repeat(row) or (is_right and (row.partial or row.is_rough))
         self._window.append((number, is_new, is_shown))
         self._sent, self._seen = self._sent + is_new, self._seen + is_shown

@@ -53,7 +53,7 @@ class LogoWatch:
         if found[0] >= 0:
             old = self._suspect
             is_same = old is not None and _touch(old, found)
-            self._suspect, self._quiet = found, 0
+            self._suspect, self._quiet = self._joined(found, [old] if old and is_same else []), 0
             self._lasted, self._flicker = (self._lasted + 1, self._flicker) if is_same else (1, 0.0)
         elif self._suspect:
             self._quiet += 1
@@ -74,14 +74,16 @@ class LogoWatch:
             self._learn(suspect)
         return self._lasted > 2
 
+    def _joined(self, logo: Patches, others: list[Patches]) -> Patches:
+        """What covers them all, unless that is too large for a logo."""
+        tops, lefts, bottoms, rights = zip(logo, *others, strict=True)
+        joined = min(tops), min(lefts), max(bottoms), max(rights)
+        return joined if _area(joined) <= (MOST_AREA + MOST_MASKED) / 2 * self._heat.size else logo
+
     def _learn(self, logo: Patches) -> None:
         """A part that shows only against some pictures joins the rest when it does."""
         others = [each for each in self.found if not _touch(each, logo)]
-        parts = [logo, *(each for each in self.found if _touch(each, logo))]
-        tops, lefts, bottoms, rights = zip(*parts, strict=True)
-        joined = min(tops), min(lefts), max(bottoms), max(rights)
-        if _area(joined) <= (MOST_AREA + MOST_MASKED) / 2 * self._heat.size:
-            logo = joined
+        logo = self._joined(logo, [each for each in self.found if _touch(each, logo)])
         found = [*others[1 - MOST_LOGOS :], logo]
         while sum(map(_area, found)) > MOST_MASKED * self._heat.size and len(found) > 1:
             del found[0]

@@ -45,6 +45,7 @@ LONGEST_DOUBT_S = 5.0  # derived: no candidate reaches back further
 CALIBRATED_WITHIN_S = 15.0  # derived: a link that takes longer may never be, and must yet count
 BLIND_S = 0.5  # derived from the side channel's allowance: without source frames, the judge waits
 HIDDEN = 0.0005  # derived: the score of a frame that cannot show a loss, which so lasts 2 s more
+HIDDEN_LOSS_S = 1.0  # derived: a loss that a dark scene half hides looks like damage for so long
 SENSITIVITY = {
     "low": 2.0,
     "normal": 1.0,

@@ -55,11 +55,15 @@ def is_repeat(row: Row) -> bool:
     return not seen.empty and (seen.still or is_left_behind)
 
 
+def has_drifted(row: Row) -> bool:
+    """Whether the probes show that the due frame has left the received picture behind."""
+    return row.registered and row.due_error > p.DRIFT_RATIO * row.error + p.DRIFT
+
+
 def has_moved(row: Row, sent: Symptoms) -> bool:
     """Whether the source has plainly moved, in the part of it that arrives."""
-    has_drifted = row.registered and row.due_error > p.DRIFT_RATIO * row.error + p.DRIFT
     is_plain = sent.motion > p.PLAIN_MOTION + 2 * row.seen.motion
-    return has_drifted or (is_plain and (not row.partial or row.due_tile > p.TILE_DIFFERENCE))
+    return has_drifted(row) or (is_plain and (not row.partial or row.due_tile > p.TILE_DIFFERENCE))
 
 
 def _freeze(row: Row, sent: Symptoms) -> float:
