@@ -15,7 +15,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from vidwatch.events import Origin
-from vidwatch.report.records import Second
+from vidwatch.report.records import STREAM_COUNTS, Second, StreamSecond
 from vidwatch.status import Booking, BoxStatus, InputStatus, LinkStatus, PairStatus, SubjectKind
 
 SEVERE_PERCENT = 30
@@ -193,12 +193,15 @@ class Availability:
         brief = 0 if isinstance(now, PairStatus) else now.brief_faults
         all_brief = brief + sum(held_off.get((name, origin), 0) for origin in Origin)
         own_brief = brief + held_off.get((name, Origin.LINK), 0)
-        counts = now.frames, now.errored_frames, own_brief, all_brief
+        stream = now.stream if isinstance(now, InputStatus) else None
+        checks = (getattr(stream, each, None) or 0 for each in STREAM_COUNTS)
+        counts = now.frames, now.errored_frames, own_brief, all_brief, *checks
         if (meter := self._meters.get((kind, name))) is None:
             self._meters[kind, name] = _Meter(counts)
             return None
-        frames, errored, own_brief, all_brief = meter.advance(counts)
-        second = Second(name, kind, self._labels[-1], False, brief=all_brief)
+        frames, errored, own_brief, all_brief, *rises = meter.advance(counts)
+        carried = StreamSecond(_plain(stream.kbps), tuple(rises)) if stream else None
+        second = Second(name, kind, self._labels[-1], False, brief=all_brief, stream=carried)
         meter.add(0 if frames and not isinstance(now, LinkStatus) else None)
         if isinstance(now, LinkStatus):
             at_input = self._meters.get(("input", now.downstream))

@@ -17,6 +17,7 @@ from vidwatch.report.records import (
     HOUR,
     MINUTE,
     SECOND,
+    STREAM_COUNTS,
     NewerHistory,
     StoredEvent,
     from_ms,
@@ -40,6 +41,11 @@ _MEASUREMENTS = f"""(SELECT * FROM measurements
       AND min(monitored, errored, severe, unavailable, brief) >= 0
       AND max(monitored, errored, severe, unavailable, brief) < 1e9
       AND {" AND ".join(f"ifnull({each}, 0) BETWEEN -1e3 AND 1e3" for each in _FIGURES)})"""
+_STREAMS = f"""(SELECT * FROM streams
+    WHERE time_s BETWEEN 0 AND 1e11
+      AND ifnull(kbps, 0) BETWEEN 0 AND 1e9 AND ifnull(lowest_kbps, 0) BETWEEN 0 AND 1e9
+      AND min({", ".join(STREAM_COUNTS)}) >= 0 AND max({", ".join(STREAM_COUNTS)}) < 1e12)"""
+_RATES = "sum(kbps * span_s) / sum(span_s * (kbps NOT NULL)), min(lowest_kbps)"
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,6 +131,13 @@ class Totals:
     @property
     def available_s(self) -> int:
         return self.monitored_s - self.unavailable_s
+
+
+@dataclass(frozen=True, slots=True)
+class StreamTotals:
+    kbps: float | None  # the mean
+    lowest_kbps: float | None
+    counts: dict[str, int]
 
 
 class History:
@@ -217,26 +230,32 @@ class History:
         self, subject: str, since: datetime, until: datetime, points: int = 300
     ) -> list[Point]:
         """At most `points` evenly spaced points that cover the period."""
-        period = _period(since, until)
-        length_s = period["until"] - period["since"]
-        step_s = max(1, math.ceil(length_s / points))
+        figures = f"""sum(psnr_db * span_s) / sum(span_s * (psnr_db NOT NULL)), min(worst_psnr_db),
+            sum(vqm * span_s) / sum(span_s * (vqm NOT NULL)), max(worst_vqm),
+            sum(monitored), sum(errored), sum(unavailable) FROM {_MEASUREMENTS}"""
+        slots = self._slots(figures, subject, _period(since, until), points)
+        return [Point(time, *row) for time, row in slots]
+
+    def bit_rates(
+        self, subject: str, since: datetime, until: datetime, points: int
+    ) -> list[tuple[float | None, float | None]]:
+        """The mean and the lowest, in the slots of `series`. For an input with `stream_totals`."""
+        slots = self._slots(f"{_RATES} FROM {_STREAMS}", subject, _period(since, until), points)
+        return [(row[0], row[1]) if row else (None, None) for _, row in slots]
+
+    def stream_totals(self, since: datetime, until: datetime) -> dict[str, StreamTotals]:
+        """By input."""
+        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'streams'", {}):
+            return {}  # only an earlier release has written it
         rows = self._query(
-            f"""SELECT max(0, time_s - :since) / :step AS slot, max(span_s),
-                       sum(psnr_db * span_s) / sum(span_s * (psnr_db NOT NULL)), min(worst_psnr_db),
-                       sum(vqm * span_s) / sum(span_s * (vqm NOT NULL)), max(worst_vqm),
-                       sum(monitored), sum(errored), sum(unavailable)
-                FROM {_MEASUREMENTS} WHERE subject = :subject AND {_IN_PERIOD}
-                GROUP BY slot ORDER BY slot""",
-            {**period, "step": step_s, "subject": subject},
+            f"""SELECT subject, {_RATES}, {", ".join(f"total({name})" for name in STREAM_COUNTS)}
+                FROM {_STREAMS} WHERE {_IN_PERIOD} GROUP BY subject""",
+            _period(since, until),
         )
-        values: dict[int, list[Any]] = {}
-        for slot, span_s, *row in rows:
-            # A thinned row may be longer than a step, and is no gap.
-            values |= dict.fromkeys(range(slot, slot + math.ceil(span_s / step_s)), row)
-        return [
-            Point(from_ms((period["since"] + slot * step_s) * 1000), *values.get(slot, ()))
-            for slot in range(math.ceil(length_s / step_s))
-        ]
+        return {
+            name: StreamTotals(mean, least, dict(zip(STREAM_COUNTS, map(int, sums), strict=True)))
+            for name, mean, least, *sums in rows
+        }
 
     def totals(self, since: datetime, until: datetime) -> list[Totals]:
         """Links first, then pairs, then inputs."""
@@ -257,6 +276,25 @@ class History:
             {"a": SECOND, "b": MINUTE, "c": HOUR},
         )
         return from_ms(min(rows)[0] * 1000) if rows else None
+
+    def _slots(
+        self, figures: str, subject: str, period: dict[str, int], points: int
+    ) -> list[tuple[datetime, list[Any]]]:
+        length_s = period["until"] - period["since"]
+        step_s = max(1, math.ceil(length_s / points))
+        rows = self._query(
+            f"""SELECT max(0, time_s - :since) / :step AS slot, max(span_s), {figures}
+                WHERE subject = :subject AND {_IN_PERIOD} GROUP BY slot ORDER BY slot""",
+            {**period, "step": step_s, "subject": subject},
+        )
+        values: dict[int, list[Any]] = {}
+        for slot, span_s, *row in rows:
+            # A thinned row may be longer than a step, and is no gap.
+            values |= dict.fromkeys(range(slot, slot + math.ceil(span_s / step_s)), row)
+        return [
+            (from_ms((period["since"] + slot * step_s) * 1000), values.get(slot, []))
+            for slot in range(math.ceil(length_s / step_s))
+        ]
 
     def _events(self, rows: Iterable[Sequence[Any]]) -> list[StoredEvent]:
         with self._damage_named():

@@ -5,7 +5,7 @@ is done in short steps, so that an event never waits long to be stored.
 """
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 from pathlib import Path
 
@@ -17,6 +17,8 @@ from vidwatch.report.records import (
     MINUTE,
     SCHEMA,
     SECOND,
+    STREAM_COUNTS,
+    STREAMS_SCHEMA,
     Second,
     Settlement,
     StoredEvent,
@@ -30,6 +32,7 @@ _DAMAGE = {
     sqlite3.SQLITE_ERROR,  # a table is missing, or is somebody else's
 }
 _PAGE_BYTES = 4096
+_ADD_STREAM = f"INSERT INTO streams VALUES (?, ?, {SECOND}, ?, ?{', ?' * len(STREAM_COUNTS)})"
 _REGRADE = f"""UPDATE measurements
     SET monitored = :monitored, errored = :errored, severe = :severe, unavailable = :unavailable
     WHERE rowid = (SELECT max(rowid) FROM measurements
@@ -46,6 +49,15 @@ DAY = 24 * HOUR
 LOG_BYTES = 256 * 1024
 # Row length, the length that it folds into, and its age then: normally, and when over the cap.
 FOLDS = ((SECOND, MINUTE, 2 * DAY, 10 * MINUTE), (MINUTE, HOUR, 90 * DAY, HOUR))
+_FOLDED_ROWS = {
+    "measurements": """SELECT subject, kind, time_s / :into * :into AS slot, :into,
+            sum(monitored), sum(errored), sum(severe), sum(unavailable), sum(brief),
+            avg(psnr_db), min(worst_psnr_db), avg(vqm), max(worst_vqm)
+        FROM measurements WHERE span_s = :span AND time_s < :before GROUP BY slot, subject, kind""",
+    "streams": f"""SELECT subject, time_s / :into * :into AS slot, :into,
+            avg(kbps), min(lowest_kbps), {", ".join(f"total({name})" for name in STREAM_COUNTS)}
+        FROM streams WHERE span_s = :span AND time_s < :before GROUP BY slot, subject""",
+}
 FOLDED_A_STEP = 30
 DELETED_A_STEP = 500
 EVENT_BYTES = 150  # roughly, with its index
@@ -63,7 +75,7 @@ class HistoryWriter:
     def write(
         self,
         events: Iterable[tuple[StoredEvent, datetime]],
-        seconds: Iterable[Second],
+        seconds: Collection[Second],
         handled: Iterable[Alarm] = (),
         regraded: Iterable[Second] = (),
         settlements: Iterable[Settlement] = (),
@@ -102,6 +114,14 @@ class HistoryWriter:
                             :subject, :kind, :time_s, {SECOND}, :monitored, :errored, :severe,
                             :unavailable, :brief, :psnr_db, :psnr_db, :vqm, :vqm)""",
                     (second._asdict() for second in seconds),
+                )
+                database.executemany(
+                    _ADD_STREAM,
+                    (
+                        (each.subject, each.time_s, stream.kbps, stream.kbps, *stream.counts)
+                        for each in seconds
+                        if (stream := each.stream)
+                    ),
                 )
                 database.executemany(_REGRADE, (second._asdict() for second in regraded))
         except sqlite3.Error as error:
@@ -160,6 +180,7 @@ def _prepare(database: sqlite3.Connection) -> None:
     database.execute("PRAGMA temp_store = MEMORY")
     database.execute(f"PRAGMA wal_autocheckpoint = {LOG_BYTES // _PAGE_BYTES}")
     database.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
+    database.executescript(STREAMS_SCHEMA)
 
 
 def _settlement_row(each: Settlement) -> dict[str, object]:
@@ -205,26 +226,20 @@ def _make_room(database: sqlite3.Connection, now_s: int, room: float) -> bool:
 
 
 def _fold(database: sqlite3.Connection, span_s: int, into_s: int, before_s: int) -> bool:
-    (oldest_s,) = database.execute(
-        "SELECT min(time_s) FROM measurements WHERE span_s = ?", (span_s,)
-    ).fetchone()
-    if oldest_s is None:
-        return False
-    before_s = min(before_s, oldest_s + FOLDED_A_STEP * into_s) // into_s * into_s
-    values = {"span": span_s, "into": into_s, "before": before_s}
-    database.execute(
-        """INSERT INTO measurements
-           SELECT subject, kind, time_s / :into * :into AS slot, :into,
-                  sum(monitored), sum(errored), sum(severe), sum(unavailable), sum(brief),
-                  avg(psnr_db), min(worst_psnr_db), avg(vqm), max(worst_vqm)
-           FROM measurements WHERE span_s = :span AND time_s < :before
-           GROUP BY slot, subject, kind""",
-        values,
-    )
-    folded = database.execute(
-        "DELETE FROM measurements WHERE span_s = :span AND time_s < :before", values
-    )
-    return folded.rowcount > 0
+    folded = 0
+    for table, rows in _FOLDED_ROWS.items():
+        (oldest_s,) = database.execute(
+            f"SELECT min(time_s) FROM {table} WHERE span_s = ?", (span_s,)
+        ).fetchone()
+        if oldest_s is None:
+            continue
+        until_s = min(before_s, oldest_s + FOLDED_A_STEP * into_s) // into_s * into_s
+        values = {"span": span_s, "into": into_s, "before": until_s}
+        database.execute(f"INSERT INTO {table} {rows}", values)
+        folded += database.execute(
+            f"DELETE FROM {table} WHERE span_s = :span AND time_s < :before", values
+        ).rowcount
+    return folded > 0
 
 
 def _drop_events(database: sqlite3.Connection) -> bool:
@@ -245,7 +260,11 @@ def _drop_measurements(database: sqlite3.Connection) -> bool:
            ORDER BY time_s LIMIT ?)""",
         (DELETED_A_STEP,),
     )
-    return dropped.rowcount > 0
+    with_them = database.execute(
+        """DELETE FROM streams
+           WHERE time_s < ifnull((SELECT min(time_s) FROM measurements), time_s + 1)"""
+    )
+    return dropped.rowcount + with_them.rowcount > 0
 
 
 def _used_bytes(database: sqlite3.Connection) -> int:

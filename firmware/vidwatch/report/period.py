@@ -1,13 +1,13 @@
 """A period and its figures, which the report shows as a page or as JSON."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Self, get_args
 
 from vidwatch.events import utc_text
-from vidwatch.report.history import History, Totals
+from vidwatch.report.history import History, StreamTotals, Totals
 from vidwatch.report.records import from_ms
 from vidwatch.status import SubjectKind
 
@@ -17,6 +17,7 @@ class Period:
     since: datetime
     until: datetime
     totals: Sequence[Totals]
+    streams: Mapping[str, StreamTotals] = field(default_factory=dict)  # by input
 
     @classmethod
     def of(
@@ -41,7 +42,8 @@ class Period:
             if subject in (None, name) and (kind, name) not in stored
         ]
         totals.sort(key=lambda each: (get_args(SubjectKind).index(each.kind), each.subject))
-        return cls(from_ms(first_s * 1000), from_ms(last_s * 1000), totals)
+        ends = from_ms(first_s * 1000), from_ms(last_s * 1000)
+        return cls(*ends, totals, history.stream_totals(*ends))
 
     @property
     def length_s(self) -> int:
@@ -49,6 +51,9 @@ class Period:
 
     def not_monitored_s(self, totals: Totals) -> int:
         return max(0, self.length_s - totals.monitored_s)
+
+    def stream_of(self, totals: Totals) -> StreamTotals | None:
+        return self.streams.get(totals.subject) if totals.kind == "input" else None
 
     def json(self) -> dict[str, object]:
         subjects: dict[str, object] = {}
@@ -64,8 +69,14 @@ class Period:
                 "brief_faults": each.brief_faults,
                 "monitored_s": each.monitored_s,
                 "not_monitored_s": self.not_monitored_s(each),
+                **({"stream": _stream_json(stream)} if (stream := self.stream_of(each)) else {}),
             }
         return {"since": utc_text(self.since), "until": utc_text(self.until), "subjects": subjects}
+
+
+def _stream_json(stream: StreamTotals) -> dict[str, object]:
+    rates = {"kbps": stream.kbps, "lowest_kbps": stream.lowest_kbps}
+    return {**{name: rate and round(rate, 1) for name, rate in rates.items()}, **stream.counts}
 
 
 def availability_percent(totals: Totals) -> float | None:

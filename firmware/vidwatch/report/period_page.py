@@ -4,7 +4,7 @@ import base64
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 from html import escape
 from importlib.resources import files
@@ -18,9 +18,11 @@ from vidwatch.report.period import Period, availability_percent
 from vidwatch.report.plots import line_chart, state_strip
 from vidwatch.report.records import StoredEvent
 from vidwatch.report.wording import event_notes, length_text
+from vidwatch.status import errors_in_words
 
 # The page must stay small enough to send by mail.
 MAX_LISTED, MAX_ILLUSTRATED = 2000, 60
+PLOTTED_POINTS = 420
 MOMENTS = ("before", "during", "after")
 NOTHING_MONITORED = "<p>Nothing was monitored in this period.</p>"
 
@@ -36,7 +38,7 @@ def period_page(box: str, state_dir: Path, period: Period, subjects: Sequence[st
         period=f"{since:%Y-%m-%d %H:%M:%S} to {until:%Y-%m-%d %H:%M:%S} UTC",
         length=length_text(period.length_s),
         availability=_availability(period) if monitored else NOTHING_MONITORED,
-        plots="".join(_plots(history, each, since, until) for each in monitored),
+        plots="".join(_plots(history, each, period) for each in monitored),
         alarms=_alarms(history, alarms, state_dir),
         warnings=_warnings(history.tallies(replace(alarms, severity=Severity.WARNING))),
     )
@@ -73,8 +75,9 @@ def _with_ratio(count: int, available_s: int) -> str:
     return f"{count} ({Decimal(f'{count / available_s * 100:.3g}'):f} %)"
 
 
-def _plots(history: History, totals: Totals, since: datetime, until: datetime) -> str:
-    points = history.series(totals.subject, since, until, points=420)
+def _plots(history: History, totals: Totals, period: Period) -> str:
+    since, until = period.since, period.until
+    points = history.series(totals.subject, since, until, PLOTTED_POINTS)
     step = points[1].time - since if points[1:] else until - since
     length = step * len(points)
     form = "%H:%M:%S" if length < timedelta(hours=2) else "%m-%d %H:%M"
@@ -82,12 +85,18 @@ def _plots(history: History, totals: Totals, since: datetime, until: datetime) -
     labels = [f"{since + length * quarter / 4:{form}}" for quarter in range(5)]
     psnr = [p.psnr_db for p in points], [p.worst_psnr_db for p in points]
     vqm = [p.vqm for p in points], [p.worst_vqm for p in points]
+    carried = ""
+    if stream := period.stream_of(totals):
+        rates = history.bit_rates(totals.subject, since, until, PLOTTED_POINTS)
+        mean, lowest = zip(*rates, strict=True)
+        carried = line_chart("Bit rate of the multiplex in kb/s", labels, mean, lowest)
+        carried += f"<p>Transport stream: {errors_in_words(stream.counts) or 'no errors'}.</p>"
     return (
         f"<section><h3>{totals.kind.capitalize()} {escape(totals.subject)}</h3>"
         + state_strip("State", labels, points)
         + line_chart("PSNR in dB (higher is better)", labels, *psnr)
         + line_chart("VQM (0 is unimpaired)", labels, *vqm)
-        + "</section>"
+        + f"{carried}</section>"
     )
 
 

@@ -38,6 +38,22 @@ PRAGMA user_version = {VERSION};
 COMMIT;
 """
 
+# These are columns, so they do not follow `StreamStatus` by themselves.
+STREAM_COUNTS = (
+    *("sync_losses", "sync_byte_errors", "pat_errors", "continuity_errors", "pmt_errors"),
+    *("pid_errors", "transport_errors", "crc_errors", "pcr_repetition_errors"),
+    *("pcr_discontinuity_errors", "service_errors", "decoder_errors", "rtp_lost_packets"),
+    *("srt_lost_packets", "srt_dropped_packets", "junk_datagrams", "overruns"),
+)
+# Added to format 1. An earlier release ignores it, so a box can still be rolled back.
+STREAMS_SCHEMA = f"""
+CREATE TABLE IF NOT EXISTS streams (
+    subject TEXT NOT NULL, time_s INTEGER NOT NULL, span_s INTEGER NOT NULL,
+    kbps REAL, lowest_kbps REAL, {", ".join(f"{name} INTEGER NOT NULL" for name in STREAM_COUNTS)}
+);
+CREATE INDEX IF NOT EXISTS streams_by_time ON streams (span_s, time_s);
+"""
+
 EVENT_FIELDS = (
     *("subject", "type", "origin", "start", "end"),
     *("duration_s", "severity", "acknowledged", "shelved", "interrupted", "detail"),
@@ -70,6 +86,11 @@ class StoredEvent:
         return {name: getattr(self, name) for name in EVENT_FIELDS} | times
 
 
+class StreamSecond(NamedTuple):
+    kbps: float | None
+    counts: tuple[int, ...]  # how far each of STREAM_COUNTS has risen
+
+
 class Second(NamedTuple):
     """One second of one subject. As in G.826, unavailable time is not also errored."""
 
@@ -83,6 +104,7 @@ class Second(NamedTuple):
     brief: int = 0
     psnr_db: float | None = None
     vqm: float | None = None
+    stream: StreamSecond | None = None
 
 
 class Settlement(NamedTuple):
