@@ -40,6 +40,12 @@ def test_an_outage_has_its_start_and_its_cause():
     assert state.dark_s == pytest.approx(2, abs=0.11)
 
 
+def test_an_outages_cause_outlasts_a_stutter_on_the_way_back():
+    capture = Capture().nothing(5, "scrambled").frames(0.2).nothing(0.08).frames(2.9)
+    assert capture.state.unsteady and capture.state.past_cause == "scrambled"
+    assert capture.frames(3).state.past_cause == ""
+
+
 @pytest.mark.parametrize("frames", [1, 6, 20, 100])
 def test_one_gap_is_counted_to_the_frame_and_is_not_unsteady(frames):
     capture = Capture().nothing(frames / FPS).frames(1)

@@ -7,6 +7,7 @@ from vidwatch.alarms.panels import Proof
 from vidwatch.box.diary import Entry
 from vidwatch.box.exchange import Assignment, InputReport
 from vidwatch.box.feeds import OK
+from vidwatch.box.signal import THEN
 from vidwatch.box.sound.state import SoundState
 from vidwatch.events import PROGRAMME_HOLD_S, EventType, Fault, Health, Origin
 from vidwatch.status import InputStatus
@@ -102,7 +103,9 @@ class InputState:
         if self.hung:
             return self._lack(self._reported_s, detail=HUNG)
         if self.report and (unsteady := self.report.signal.unsteady):
-            return self._lack(unsteady.start_s, detail=self.report.signal.cause or UNSTEADY)
+            # A feed may come back with a stutter, and the history must still say why it went.
+            between = THEN.join(filter(None, [self.report.signal.past_cause, UNSTEADY]))
+            return self._lack(unsteady.start_s, detail=self.report.signal.cause or between)
         return self._outage()
 
     def missing(self) -> list[Fault]:

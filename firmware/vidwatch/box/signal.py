@@ -33,6 +33,7 @@ class SignalState:
     gaps: tuple[Gap, ...] = ()  # of the last few seconds
     unsteady: Gap | None = None  # from the first to the latest of gaps that keep coming
     is_sure: bool = False  # it has been watched for long enough to show such gaps
+    past_cause: str = ""  # of the latest outage, while its gap is kept
 
 
 class SignalWatch:
@@ -43,7 +44,7 @@ class SignalWatch:
         self._turn_s = self._stalled_s = self._catching_up_s = -math.inf
         self._missed_s: float | None = None
         self._is_lit = False
-        self._cause = ""
+        self._cause = self._past_cause = ""
         self._doubtful: list[Gap] = []
         self._owed_s = 0.0  # by how much the frames are behind since the first doubtful gap
         self._gaps: deque[Gap] = deque()
@@ -65,6 +66,7 @@ class SignalWatch:
             self._missed_s = now_s
         if now_s - self._missed_s >= DARK_AFTER_S + self._period_s:
             self._is_lit, self._cause = False, cause or "no signal"
+            self._past_cause = self._cause.partition(THEN)[0]
         self._settle(now_s)
 
     def withhold(self, cause: str, now_s: float) -> None:
@@ -79,7 +81,7 @@ class SignalWatch:
         dark_s = self._missed_s if self._cause else None
         gaps = tuple(self._gaps), self._unsteady
         is_sure = self._turn_s - self._stalled_s >= SURE_AFTER_S
-        return SignalState(self._is_lit, dark_s, self._cause, *gaps, is_sure)
+        return SignalState(self._is_lit, dark_s, self._cause, *gaps, is_sure, self._past_cause)
 
     def _has_stalled(self, now_s: float) -> bool:
         before_s, self._turn_s = self._turn_s, now_s
@@ -111,6 +113,8 @@ class SignalWatch:
             self._weigh(list(self._gaps))
         while self._gaps and self._gaps[0].end_s < now_s - KEPT_S:
             self._gaps.popleft()
+        if not (self._cause or self._doubtful or self._gaps):
+            self._past_cause = ""
         if self._cause and self._missed_s is not None and self._gaps:
             self._weigh([*self._gaps, Gap(self._missed_s, now_s)])
         elif self._unsteady and now_s - self._unsteady.end_s > WINDOW_S and not self._doubtful:

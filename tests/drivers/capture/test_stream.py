@@ -13,7 +13,9 @@ from tests.support.fleet import wait_for
 from tests.support.senders import BadNetwork, frames_from, need_srt, reason_from, sending, udp_port
 from tests.support.transport import (
     VIDEO_PID,
+    coded,
     packets_of,
+    picture_starts,
     pid_of,
     service,
     two_services,
@@ -21,8 +23,10 @@ from tests.support.transport import (
     with_sound,
 )
 from vidwatch.cli.main import main
+from vidwatch.ports import NoSignal, Withheld
 from vidwatch.status import StreamStatus
 from vidwatch.stream_url import stream_url
+from vidwatch_drivers.capture.network import source as network_source
 from vidwatch_drivers.capture.network import srt, udp
 from vidwatch_drivers.capture.network.source import StreamSource
 from vidwatch_drivers.sound.tap import SoundTap
@@ -192,6 +196,44 @@ def test_why_no_picture_comes():
         send(port, scrambled, sender)
         reason_from(source, "service 1 is scrambled")
         assert source.stream_status().junk_datagrams == 1
+
+
+def test_a_step_on_the_way_back_does_not_replace_an_outages_reason(monkeypatch):
+    monkeypatch.setattr(network_source, "SETTLED_S", 0.0)
+    port = udp_port()
+    with (
+        opened(f"udp://127.0.0.1:{port}") as source,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
+        reason = reason_from(source, "no packets come")
+        source._returns_within_s = 60.0  # however slow this machine is
+        send(port, [each for each in service(0.2) if pid_of(each) == VIDEO_PID], sender)
+        wait_for(lambda: source.stream_status().packets)
+        assert reason_from(source, " ") == reason
+        send(port, packets_of(coded(frames=25)), sender)
+        frame, reasons = None, {reason}
+        while frame is None:
+            try:
+                frame = source.read(0.02)
+            except NoSignal as error:
+                reasons |= set() if isinstance(error, Withheld) else {str(error)}
+        assert reasons == {reason}
+
+
+def test_no_picture_from_before_an_outage_comes_after_it():
+    port, packets = udp_port(), packets_of(coded("mpeg2video"))
+    starts = picture_starts(packets)
+    with (
+        opened(f"udp://127.0.0.1:{port}") as source,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
+        reason_from(source, "no packets come")
+        send(port, packets[: starts[12] + 1], sender)
+        before = frames_from(source, 1)[0]
+        reason_from(source, "no packets come")
+        time.sleep(1.3)
+        send(port, packets[starts[60] : starts[72]], sender)
+        assert frames_from(source, 1)[0].pts_s > before.pts_s + 2
 
 
 def test_a_full_socket_is_the_boxs_own_loss(monkeypatch):

@@ -29,6 +29,7 @@ BACKLOG_S = 2.0  # decoding may fall this far behind before frames are given up
 LONGEST_WAIT_S = 6.0  # for a sender that is faster than its timestamps
 STALE_S = 1.0
 FLOWING_S = 1.0  # video that came so recently is still coming
+SETTLED_S = 1.0  # for a reason for no picture: a sender that is back needs a moment to show one
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +61,11 @@ class StreamSource:
         self._has_lost = self._is_new_sender = self._has_failed = False
         self._joining_for_s: float | None = 0.0  # None while it has pictures to predict from
         self._video_s = -math.inf  # when coded video was last taken
+        self._arrived_s = -math.inf  # and when it had come
         self._refusal: str | None = None
+        self._returns_within_s = SETTLED_S + (url.latency_ms or 0) / 1000
+        self._reason, self._reason_s = "", math.inf  # for no picture, and since when
+        self._doubted_s: float | None = None  # since when there has been another
 
     def read(self, timeout_s: float) -> Frame:
         try:
@@ -92,7 +97,8 @@ class StreamSource:
         due_s = self._ready[0].time_s
         time.sleep(max(0.0, min(due_s, deadline_s) - time.monotonic()))
         if due_s > deadline_s:
-            raise NoSignal("pictures are missing from the stream")
+            raise self._no_signal("pictures are missing from the stream")
+        self._reason, self._reason_s, self._doubted_s = "", math.inf, None
         return self._ready.popleft()
 
     def stream_status(self) -> StreamStatus:
@@ -122,10 +128,10 @@ class StreamSource:
         started_s, now_s = time.perf_counter(), time.monotonic()
         if self._joining_for_s is not None and now_s - self._video_s < FLOWING_S:
             self._joining_for_s += now_s - self._video_s
-        self._video_s = now_s
+        self._video_s, before_s, self._arrived_s = now_s, self._arrived_s, pes.arrived_s
         frames = self._present(pes)
         self._decode_s += time.perf_counter() - started_s
-        frames = [shown for shown in frames if not self._is_stale(shown, pes)]
+        frames = [shown for shown in frames if not self._is_stale(shown, pes, before_s)]
         for index, shown in enumerate(frames, 1):
             # Frames that waited for their format to be settled did not come late.
             self._queue(shown, pes.arrived_s - (len(frames) - index) / shown.format.fps)
@@ -144,9 +150,14 @@ class StreamSource:
             self._refusal = presenter.refusal
         return frames
 
-    def _is_stale(self, shown: Shown, newest: Pes) -> bool:
-        """The last few pictures before an outage leave the decoder only when it has ended."""
-        if shown.pts_s is None or newest.dts_s is None or abs(newest.dts_s - shown.pts_s) < STALE_S:
+    def _is_stale(self, shown: Shown, newest: Pes, before_s: float) -> bool:
+        """The last few pictures before an outage leave the decoder only when it has ended.
+
+        The first PES packet to come then is an old one too: it takes the next to complete it.
+        """
+        if shown.pts_s is None or newest.dts_s is None:
+            return False
+        if max(abs(newest.dts_s - shown.pts_s), newest.arrived_s - before_s) < STALE_S:
             return False
         return (self._playout.time_of(shown.pts_s) or math.inf) < newest.arrived_s - STALE_S
 
@@ -174,11 +185,23 @@ class StreamSource:
 
     def _no_frame(self, reception: Reception, *, is_busy: bool) -> NoSignal:
         if reason := reception.why_no_picture() or self._refusal:
-            return NoSignal(reason)
+            return self._no_signal(reason)
         if time.monotonic() - self._video_s > QUIET_S:
-            return NoSignal("the service carries no video")
+            return self._no_signal("the service carries no video")
         if self._joining_for_s is None and is_busy:
             return Withheld("decoding is behind")
         if self._joining_for_s is not None and self._joining_for_s < LONGEST_GOP_S:
             return Withheld("waiting for a key frame")
-        return NoSignal("the service's video cannot be decoded")
+        return self._no_signal("the service's video cannot be decoded")
+
+    def _no_signal(self, reason: str) -> NoSignal:
+        """The history keeps an outage's last reason, so a step on the way back must not be one."""
+        now_s = time.monotonic()
+        if reason != self._reason:
+            self._doubted_s = self._doubted_s or now_s
+            has_stood = self._doubted_s - self._reason_s >= SETTLED_S / 2
+            if has_stood and now_s - self._doubted_s < self._returns_within_s:
+                return NoSignal(self._reason)
+            self._reason, self._reason_s = reason, now_s
+        self._doubted_s = None
+        return NoSignal(reason)
