@@ -1,8 +1,10 @@
 """A recording's outages. Two videos keep their delay through one if it is given its room.
 
+So they do through the long steps of a variable frame rate, which are filled as a player fills them.
 Results count frames as they were decoded, so they are then numbered back.
 """
 
+import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -30,18 +32,32 @@ class Outages:
 
     def __init__(self) -> None:
         self.found: list[Outage] = []
+        self.repeats = 0
+        self.damaged: set[int] = set()  # by their numbers once spaced
+        # For each outage or hold, where its room ends, and the room given up to there.
+        self._ends: list[int] = []
+        self._given = [0]
 
     def spaced(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         """Numbered and timed as if the missing frames had been dropped."""
         skipped, skipped_s, last = 0, 0.0, None
         for frame in frames:
-            missing_s, last = frame.missing_s or _lost_s(last, frame), frame
-            if missing_s:
-                start, count = frame.number + skipped, round(missing_s * frame.format.fps)
-                room, start_s = range(start, start + count), frame.time_s + skipped_s
-                self.found.append(Outage(frame.number, room, start_s, missing_s))
-                skipped, skipped_s = skipped + count, skipped_s + missing_s
-            number, time_s = frame.number + skipped, frame.time_s + skipped_s
+            start, start_s, fps = frame.number + skipped, frame.time_s + skipped_s, frame.format.fps
+            room_s = frame.held / fps or frame.missing_s or _lost_s(last, frame)
+            if room_s:
+                room = range(start, start + round(room_s * fps))
+                skipped, skipped_s = skipped + len(room), skipped_s + room_s
+                self._ends.append(room.stop)
+                self._given.append(skipped)
+                if last and frame.held:
+                    self.repeats += len(room)
+                    for each in room:
+                        yield last.relabelled(last.format, each, start_s + (each - start) / fps)
+                else:
+                    self.found.append(Outage(frame.number, room, start_s, room_s))
+            number, time_s, last = frame.number + skipped, frame.time_s + skipped_s, frame
+            if frame.damaged:
+                self.damaged.add(number)
             yield frame.relabelled(frame.format, number, time_s) if skipped else frame
 
     def filled(self, frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -57,8 +73,26 @@ class Outages:
 
     def decoded(self, number: int) -> int:
         """A frame's number in the file. One that is missing counts as the next."""
+        past = bisect.bisect_right(self._ends, number)
+        decoded = number - self._given[past]
+        if past < len(self._ends):
+            return min(decoded, self._ends[past] - self._given[past + 1])
+        return decoded
+
+    def is_decoded(self, number: int) -> bool:
+        return self.decoded(number + 1) > self.decoded(number)
+
+    def missing(self, start: int, stop: int) -> int:
+        """How many of those frames lie in outages."""
         rooms = (outage.room for outage in self.found)
-        return number - sum(len(range(room.start, min(room.stop, number))) for room in rooms)
+        return sum(len(range(max(room.start, start), min(room.stop, stop))) for room in rooms)
+
+    def excusing(self, event: Event, delay_frames: int) -> Event:
+        """At the start of a link. A damaged picture is no measure of what should have arrived."""
+        frames = range(event.first_frame - delay_frames, event.last_frame + 1 - delay_frames)
+        if event.origin is not Origin.LINK or not self.damaged.issuperset(frames):
+            return event
+        return replace(event, origin=Origin.UNKNOWN, detail="the source itself is damaged there")
 
     def as_decoded(self, event: Event) -> Event:
         first, last = self.decoded(event.first_frame), self.decoded(event.last_frame + 1) - 1

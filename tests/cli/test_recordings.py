@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.support.transport import coded, packets_of, picture_starts, two_services
+from tests.support.transport import CODECS, coded, ffmpeg, packets_of, picture_starts, two_services
 from vidwatch.cli.main import main
 from vidwatch_drivers.video.reader import VideoFile
 
@@ -123,11 +123,51 @@ def test_pair_names_the_leg_that_lost_packets_and_keeps_the_delay(
         assert abs(kept.luma.astype(int) - sent.luma).mean() < 2
 
 
+@pytest.mark.parametrize("varies", [0, 1])
+def test_a_variable_frame_rate_is_compared_as_a_player_shows_it(files, capsys, varies):
+    chosen = "select='lt(n,30)+gte(n,70)+not(mod(n,10))'"
+    ffmpeg(f"-i sound.ts -vf {chosen} -vsync vfr -c:v ffv1 varies.mkv")
+    ffmpeg("-i varies.mkv -vf fps=25 -c:v ffv1 played.mkv")
+    paths, frames = ["played.mkv"], [100]
+    paths.insert(varies, "varies.mkv")
+    frames.insert(varies, 64)
+    report = result(capsys, "compare", *paths, "--no-calibration")
+    assert not [each for each in report["events"] if each["origin"] != "source"]
+    assert report["psnr_db"] > 60 and report["frames"] == frames[1]
+    report = result(capsys, "pair", *paths, "--max-delay", "0.5")
+    assert (report["failures"], report["frames"], len(report["delays"])) == ([], frames[0], 1)
+
+
+@pytest.fixture
+def wrecked(files):
+    """The outage takes a cut and its key frame, so what follows is built on another scene."""
+    ffmpeg(f"-i sound.ts -vf negate=enable='gte(n,36)' {CODECS['mpeg2video']} scenes.ts")
+    packets = packets_of((files / "scenes.ts").read_bytes())
+    starts = picture_starts(packets)
+    (files / "wrecked.ts").write_bytes(b"".join(packets[: starts[30]] + packets[starts[49] :]))
+
+
+def test_a_picture_that_lost_packets_have_wrecked_is_no_other_programme(wrecked, capsys):
+    report = result(capsys, "compare", "scenes.ts", "wrecked.ts", "--no-calibration")
+    assert spans(report).keys() == {"no_signal", "stream_error", "corruption"}
+
+
+def test_damage_in_the_source_alone_is_not_charged_to_the_link(wrecked, capsys):
+    report = result(capsys, "compare", "wrecked.ts", "scenes.ts", "--no-calibration")
+    assert "link" not in {each["origin"] for each in report["events"]}
+
+
+def test_a_live_stream_is_refused_without_showing_its_passphrase(capsys):
+    assert main(["analyze", "srt://127.0.0.1:9000?passphrase=never-to-be-seen"]) == 2
+    error = capsys.readouterr().err
+    assert "srt:// is a live stream" in error and "never" not in error
+
+
 def test_the_service_is_chosen_or_named(files, capsys):
     (files / "both.ts").write_bytes(two_services())
     taken = "both.ts: service 1 (One) was taken; it has 1 (One), 4101 (Télé)"
     assert result(capsys, "analyze", "both.ts")["note"] == taken
-    for service in ("4101", "télé"):
+    for service in ("4101", "0x1005", "télé"):
         report = result(capsys, "analyze", "both.ts", "--service", service)
         assert (report["stream"]["service"], report["frames"], report["note"]) == (4101, 50, None)
     report = result(capsys, "compare", "sound.ts", "both.ts", "--service=4101", "--no-calibration")

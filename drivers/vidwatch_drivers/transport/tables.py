@@ -1,6 +1,7 @@
 """What a multiplex carries, from its PAT and PMTs (ISO/IEC 13818-1) and its SDT (EN 300 468)."""
 
 import itertools
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -53,7 +54,10 @@ class ServiceEntry:
     def answers_to(self, wanted: int | str) -> bool:
         if isinstance(wanted, int):
             return self.number == wanted
-        return self.name is not None and self.name.casefold() == wanted.strip().casefold()
+        text = wanted.strip().casefold()
+        if re.fullmatch(f"0x0*{self.number:x}", text):  # as analysers show it
+            return True
+        return self.name is not None and self.name.casefold() == text
 
     def __str__(self) -> str:
         return f"{self.number} ({self.name})" if self.name else str(self.number)

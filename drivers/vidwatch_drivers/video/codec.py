@@ -11,8 +11,8 @@ from typing import BinaryIO
 import av
 
 from vidwatch.frame import Frame, VideoFormat
+from vidwatch_drivers.transport.packets import PACKET
 from vidwatch_drivers.video import libav
-from vidwatch_drivers.video.cut_off import TS_PACKET
 from vidwatch_drivers.video.planes import Planes, Subsampling, chroma_shape
 
 # Takes a frame's number and the transport packets that carry it; returns those that arrive.
@@ -143,9 +143,9 @@ class _Link:
             self._wire.truncate()
             tables: list[bytes] = []
             video: list[bytes] = []
-            for start in range(0, len(data), TS_PACKET):
+            for start in range(0, len(data), PACKET):
                 pid = int.from_bytes(data[start + 1 : start + 3]) & 0x1FFF
-                (video if pid == VIDEO_PID else tables).append(data[start : start + TS_PACKET])
+                (video if pid == VIDEO_PID else tables).append(data[start : start + PACKET])
             yield b"".join(tables + damage(number, video))
 
 

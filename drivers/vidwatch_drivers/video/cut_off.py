@@ -8,9 +8,10 @@ import functools
 import logging
 
 from vidwatch.errors import InputError
+from vidwatch_drivers.transport.packets import LOCK_AFTER, PACKET, STRIDES, find_sync
 from vidwatch_drivers.video.stream import ByteStream
 
-TS_PACKET, TS_SYNC = 188, 0x47
+ENOUGH_TO_LOCK = (LOCK_AFTER + 1) * max(STRIDES)
 MATROSKA, MATROSKA_SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
 NUT, NUT_INDEX = b"nut/multimedia container", b"NX\xdd\x67\x2f\x23\xe6\x4e"
 MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"moof", b"free", b"wide", b"skip", b"styp", b"sidx")
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 def check_whole(stream: ByteStream) -> None:
     if stream.size is None:
         return
-    head = stream.read_at(0, 4 * TS_PACKET)
+    head = stream.read_at(0, ENOUGH_TO_LOCK)
     promised = 0
     if head[4:8] in MP4_BOXES:
         promised = _mp4_length(stream)
@@ -31,7 +32,7 @@ def check_whole(stream: ByteStream) -> None:
         promised = _matroska_length(head)
     elif head.startswith(NUT) and not _ends_with_nut_index(stream, stream.size):
         raise InputError("is cut off: the index that ends a NUT file is missing")
-    elif head[::TS_PACKET] == bytes([TS_SYNC] * 4) and stream.size % TS_PACKET:
+    elif find_sync(head) and _ends_inside_a_packet(stream, stream.size):
         _warn_once(stream.name)
     if promised > stream.size:
         raise InputError(f"is cut off: it has {stream.size:,} of at least {promised:,} bytes")
@@ -40,6 +41,13 @@ def check_whole(stream: ByteStream) -> None:
 @functools.cache  # a looping file is opened again and again
 def _warn_once(name: str) -> None:
     log.warning("%s: is cut off inside a packet; reading what there is", name)
+
+
+def _ends_inside_a_packet(stream: ByteStream, size: int) -> bool:
+    """It may begin inside one too. M2TS has 4 more bytes before each; parity comes after."""
+    tail = stream.read_at(max(0, size - ENOUGH_TO_LOCK), ENOUGH_TO_LOCK)
+    sync = find_sync(tail)
+    return sync is not None and (len(tail) - sync[0]) % sync[1] not in (0, PACKET)
 
 
 def _mp4_length(stream: ByteStream) -> int:

@@ -21,7 +21,7 @@ class Placed(NamedTuple):
     pts_s: float | None
     missing_s: float = 0.0
     jumps: bool = False
-    is_held_over: bool = False  # it follows a long step of a variable frame rate
+    held: int = 0  # repeats of the frame before, once a long step has shown that the rate varies
 
 
 def placed(frames: Iterator[Shown], *, may_jump: bool) -> Iterator[Placed]:
@@ -30,6 +30,7 @@ def placed(frames: Iterator[Shown], *, may_jump: bool) -> Iterator[Placed]:
     uneven: deque[int] = deque(maxlen=UNEVEN_STEPS)
     due_s: float | None = None
     lost_at = rebased_at = -RECENT_FRAMES
+    owed: float | None = None  # frames by which the timestamps are ahead, if the rate varies
     for number in itertools.count():
         if (shown := ahead.popleft() if ahead else next(frames, None)) is None:
             return
@@ -50,10 +51,13 @@ def placed(frames: Iterator[Shown], *, may_jump: bool) -> Iterator[Placed]:
             elif is_lost or not _is_variable(number, uneven, [shown, *ahead]):
                 place = Placed(shown, pts_s, missing_s=late_s)
             else:
-                place = Placed(shown, pts_s, is_held_over=True)
+                owed = (owed or 0.0) + late_s * fps
                 uneven.extend([number] * UNEVEN_STEPS)
-        elif abs(late_s) * fps > 0.6 and number - lost_at > NEAR:
-            uneven.append(number)
+        elif number - lost_at > NEAR:
+            uneven.extend([number] * (abs(late_s) * fps > 0.6))
+            owed = None if owed is None else max(-0.5, owed + late_s * fps)
+        if owed is not None and (held := round(owed)) > 0:
+            place, owed = place._replace(held=held), owed - held
         due_s = None if place.pts_s is None else place.pts_s + 1 / fps
         yield place
 

@@ -25,7 +25,7 @@ def numbered(
             findings.losses.append(number)
         if place.jumps:
             findings.notes.setdefault("jump", f"its timestamps jump at frame {number}")
-        if place.is_held_over:
+        if place.held:
             findings.notes["rate"] = "its frame rate varies, so long steps are not taken as outages"
         yield Frame(
             format,
@@ -37,6 +37,7 @@ def numbered(
             discontinuity=place.jumps,
             damaged=shown.damaged,
             missing_s=place.missing_s,
+            held=place.held,
         )
         time_s += 1 / format.fps
 

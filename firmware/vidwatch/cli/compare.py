@@ -60,8 +60,12 @@ def run(args: argparse.Namespace) -> int:
     videos = [_video(recordings, sounds, n, path, again=calibrate) for n, path in enumerate(paths)]
     result = compare(*videos, calibrate=calibrate, ends=ends)
     result = _with_findings(result, recordings)
-    sent, received = recordings.outages[0].decoded, recordings.outages[1].decoded
-    shown = [(sent(each.sent), received(each.received), each.early_s) for each in result.pairings]
+    sent, received = recordings.outages[0], recordings.outages[1]
+    shown = [
+        (sent.decoded(each.sent), received.decoded(each.received), each.early_s)
+        for each in result.pairings
+        if sent.is_decoded(each.sent) and received.is_decoded(each.received)
+    ]
     heard = sounds.result(shown, link.audio)
     if args.json:
         more = {
@@ -128,12 +132,14 @@ def _with_findings(result: Result, recordings: Recordings) -> Result:
     origin = Origin.UNKNOWN if recordings.stream_events(0, Origin.SOURCE) else Origin.LINK
     sent, received = recordings.outages[0], recordings.outages[1]
     delay = result.calibration.delay_frames
-    events = [*map(received.as_decoded, result.events), *recordings.stream_events(1, origin)]
+    events = [received.as_decoded(sent.excusing(each, delay or 0)) for each in result.events]
+    events += recordings.stream_events(1, origin)
     events += received.events(sent, None if delay is None else delay / result.fps)
     unsent_s = sum(outage.missing_s for outage in sent.found)
     unsent = f"{unsent_s:.2f} s are missing from the source, and are not compared" * bool(unsent_s)
     return dataclasses.replace(
         result,
+        frames=result.frames - received.repeats,
         events=sorted(events, key=lambda event: event.first_frame),
         note="; ".join(filter(None, [result.note, unsent, recordings.note])),
     )

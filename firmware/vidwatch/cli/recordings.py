@@ -1,6 +1,7 @@
 """The files that one command reads: the service to take, and what reading them has shown."""
 
 import argparse
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 
@@ -40,6 +41,10 @@ class Recordings:
         self._sounds: dict[int, SoundTap | None] = {}
 
     def open(self, index: int, sound: SoundTap | None = None) -> VideoFile:
+        if url := re.match(r"(udp|rtp|srt)://", self._paths[index]):  # it may hold a passphrase
+            raise InputError(
+                f"{url[0]} is a live stream: record it, or give it to a box's `stream`"
+            )
         video = VideoFile(self._paths[index], service=self._service, sound=sound)
         self._videos[index], self._sounds[index] = video, sound
         videos = self._videos.values()

@@ -18,6 +18,6 @@ def as_decoded(outcome: Outcome, outages: Outages, fps: float) -> Outcome:
 
 def _failure(failure: Failure, outages: Outages, fps: float) -> Failure:
     start, stop, event = failure.first_frame, failure.last_frame + 1, failure.event
-    if filled := stop - start - (outages.decoded(stop) - outages.decoded(start)):
+    if filled := outages.missing(start, stop):
         event = replace(event, detail=f"{filled / fps:.2f} s are missing", missing_s=filled / fps)
     return Failure(failure.leg, event, outages.decoded(start), outages.decoded(stop - 1))

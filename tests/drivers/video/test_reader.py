@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.shared import shared
+from tests.support.transport import packets_of
 from vidwatch.config.sources import video_mode
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame, Scan, VideoFormat
@@ -199,6 +200,16 @@ def test_a_transport_stream_cut_inside_a_packet_is_read_with_a_warning(tmp_path,
     os.truncate(path, path.stat().st_size - 1000)
     assert 10 < len(list(VideoFile(path))) < 20
     assert f"{path}: is cut off" in caplog.text
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 0), (4, 0), (0, 16)])
+@pytest.mark.parametrize("cut", [0, 100])
+def test_that_warning_is_about_its_end_alone(tmp_path, caplog, before, after, cut):
+    written(path := tmp_path / "a.ts")
+    data = b"".join(bytes(before) + each + bytes(after) for each in packets_of(path.read_bytes()))
+    path.write_bytes(data[100 : len(data) - cut])
+    VideoFile(path).close()
+    assert ("is cut off" in caplog.text) == bool(cut)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,8 @@ def score(row: Row, sent: Symptoms, blocky_percent: float) -> tuple[float, ...]:
     corruption = _corruption(row)
     if mismatch > 0:
         # A lost reference frame can wreck the whole picture, but it grows out of the one before.
-        is_wreck = row.registered and not row.after_cut and row.unlike_s < p.SMEAR_S
+        has_grown = row.registered and not row.after_cut and row.unlike_s < p.SMEAR_S
+        is_wreck = has_grown or row.seen.damaged
         return (
             loss,
             freeze,
