@@ -110,3 +110,8 @@ def test_integrated_loudness_is_ffmpegs(tmp_path):
     theirs = float(re.findall(r"I:\s*(-[\d.]+)", log)[-1])
     assert recorded(music(12)).result().loudness_lufs == pytest.approx(theirs, abs=0.1)
     assert theirs == pytest.approx(-23, abs=1)
+
+
+def test_a_peak_in_a_files_last_moment_counts():
+    samples = tones((-23, 1), (-3, 0.05))
+    assert recorded(samples).result().true_peak_dbtp == pytest.approx(-3, abs=0.1)

@@ -137,9 +137,8 @@ def report_healthy(name, reel, seconds):
     print(f"{name}: {false} false events in {total_s / 3600:.2f} h; {run.kbps:.2f} kb/s")
 
 
-def faults(reel):
+def faults(reel, start_s=0.0):
     """By name: the type, the length, the change, and whether a stretch can show it."""
-    other = np.roll(reel, reel.shape[1] // 2, axis=1)
 
     def is_sounding(part):
         return sounding(part) > 0.7
@@ -154,9 +153,10 @@ def faults(reel):
         return "audio_dropout", seconds, change, lambda part: sounding(part[:1], 0.01) == 1
 
     def elsewhere(part):
-        first = int(abs(part).sum() * 1e3) % (other.shape[1] - 2 * part.shape[1])
+        """From half a reel away. Anything within the range of delays would be a change of delay."""
+        first = at(start_s) + reel.shape[1] // 2
         spans = (range(start, start + part.shape[1]) for start in itertools.count(first, RATE))
-        stretches = (other.take(span, axis=1, mode="wrap") for span in spans)
+        stretches = (reel.take(span, axis=1, mode="wrap") for span in spans)
         return next(each for each in stretches if sounding(each) == 1)
 
     return {
@@ -183,7 +183,7 @@ def inject(reel, seed):
     for slot_s in range(4, int(reel.shape[1] / RATE) - SLOT_S, SLOT_S):
         start_s = slot_s + random.uniform(0, 2)
         for name in names:
-            type, seconds, change, can_show = kinds[name]
+            type, seconds, change, can_show = faults(reel, start_s)[name]
             span = slice(at(start_s), at(start_s + seconds))
             if can_show(reel[:, span]):
                 result[:, span] = change(reel[:, span])

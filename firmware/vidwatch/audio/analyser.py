@@ -4,6 +4,7 @@ Steps keep pace with time. What this box failed to capture becomes steps that sa
 link's delay outlasts an overrun. What the signal failed to bring becomes silence.
 """
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -116,6 +117,11 @@ class SoundAnalyser:
             replace(blank, number=blank.number + n, time_s=start_s + n * STEP_S, captured=False)
             for n in range(max(0, count - MOST_MISSING_STEPS), count)
         ]
+
+    def unfinished_peak(self) -> float:
+        """The true peak of what is too little for a step, as at the end of a file."""
+        steps = copy.deepcopy(self).lack((self.end_s or 0) + STEP_S)
+        return max((step.true_peak for step in steps), default=0.0)
 
     def _extend(self, samples: Samples, time_s: float) -> list[SoundStep]:
         rate, steps = self._format[0], []

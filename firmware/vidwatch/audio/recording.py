@@ -65,10 +65,12 @@ class SoundRecording:
     def result(self) -> SoundResult:
         meter = self._meter.loudness
         events = [*self._events, *self._judge.open, *self.past_limits(Origin.UNKNOWN)]
+        last = self._analyser.unfinished_peak()
+        peaks = [meter.true_peak_dbtp, 20 * math.log10(last) if last else None]
         return SoundResult(
             meter.integrated_lufs,
             meter.range_lu,
-            meter.true_peak_dbtp,
+            max((each for each in peaks if each is not None), default=None),
             [each for each in self._content if each.kind != "programme"],
             sorted(events, key=lambda event: event.start_s),
         )

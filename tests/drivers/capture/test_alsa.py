@@ -12,6 +12,7 @@ import pytest
 
 from tests.support.sounds import Clock, alsa_file, music
 from vidwatch.ports import NoSignal, Withheld
+from vidwatch_drivers.capture.sound import alsa
 from vidwatch_drivers.capture.sound.alsa import AlsaSource
 from vidwatch_drivers.capture.sound.cards import card_of_bridge, card_of_node
 from vidwatch_drivers.capture.sound.libasound import Stamp
@@ -113,7 +114,15 @@ def test_an_overrun_is_our_gap_and_a_stopped_clock_is_the_signals():
     assert (first.discontinuity, first.follows_lack) == (False, True)
 
 
-def test_a_card_that_goes_is_opened_again_with_back_off():
+def test_a_user_outside_the_group_is_told_so(monkeypatch):
+    monkeypatch.setattr(alsa, "is_forbidden", lambda: True)
+    card = Card()
+    card.error = errno.ENODEV
+    assert "group audio" in str(card.run(0.1)[0])
+
+
+def test_a_card_that_goes_is_opened_again_with_back_off(monkeypatch):
+    monkeypatch.setattr(alsa, "is_forbidden", lambda: False)
     card = Card()
     card.run(1)
     card.error = errno.ENODEV

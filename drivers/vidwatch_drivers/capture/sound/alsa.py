@@ -12,6 +12,7 @@ from vidwatch.errors import VidwatchError
 from vidwatch.ports import NoSignal, Withheld
 from vidwatch.sound import Sound
 from vidwatch_drivers.capture.reopening import FIRST_PAUSE_S, LONGEST_PAUSE_S, SETTLED_S, Clock
+from vidwatch_drivers.capture.sound.cards import is_forbidden
 from vidwatch_drivers.capture.sound.libasound import PERIOD_US, Pcm, Stamp
 from vidwatch_drivers.sound.samples import chosen, to_floats
 
@@ -92,7 +93,8 @@ class AlsaSource:
         try:
             sound = self._capture(self._pcm or self._open(), timeout_s)
         except OSError as error:
-            advice = ADVICE.get(error.errno or 0, error.strerror)
+            is_barred = error.errno == errno.ENODEV and is_forbidden()
+            advice = ADVICE.get(errno.EACCES if is_barred else error.errno or 0, error.strerror)
             raise self._fail(f"{self._name}: {advice}") from None
         except VidwatchError as error:
             raise self._fail(str(error)) from None

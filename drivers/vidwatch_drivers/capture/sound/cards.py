@@ -1,6 +1,7 @@
 """Which sound card belongs to a video device. Their numbers change, so this asks sysfs."""
 
 import contextlib
+import os
 from pathlib import Path
 
 SYSFS = Path("/sys")
@@ -15,6 +16,11 @@ def card_of_node(node: Path, sysfs: Path = SYSFS) -> str | None:
     """It is another interface of the same USB device, or else the same PCI device."""
     own = _whole(sysfs / "class/video4linux" / node.resolve().name / "device")
     return next((_pcm(name) for name, device in _cards(sysfs).items() if device == own), None)
+
+
+def is_forbidden(nodes: Path = Path("/dev/snd")) -> bool:
+    """ALSA says that a card is not there if it may not ask for the card's name."""
+    return any(not os.access(node, os.R_OK) for node in nodes.glob("controlC*"))
 
 
 def _cards(sysfs: Path) -> dict[str, Path]:

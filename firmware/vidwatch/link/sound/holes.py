@@ -72,7 +72,7 @@ class HoleDecider:
             row.heard_s > 0 and hole and start_s > hole.end_s + EXACTLY
         )
         if hole and is_apart and not self.silence:
-            self._conclude(hole, time_s, hole.matches > 0)
+            self._conclude(hole, time_s, hole.matches >= p.MATCHES_AFTER)
         hole = self._hole or _Hole(start_s, 0.0, row.sent_db, row.usual_gain_db, self._is_in_step)
         self._hole, self._heard_s, hole.end_s = hole, 0.0, time_s + row.to_s
         hole.dead_s, hole.hole_s = hole.dead_s + row.dead_s, hole.hole_s + row.hole_s
