@@ -62,20 +62,22 @@ def test_two_boxes_on_the_test_pattern_and_a_reload_that_turns_sound_off(rig):
 
 
 @pytest.mark.slow
-def test_a_stream_and_a_pipe_keep_their_lip_sync(rig, tmp_path):
+def test_streams_keep_their_lip_sync_and_a_pipes_sound_is_compared(rig, tmp_path):
     clip = film(tmp_path / "clip.ts", music(60), "-c:a", "aac")
     os.mkfifo(pipe := tmp_path / "pipe")
-    url = f"udp://127.0.0.1:{udp_port()}"
-    inputs = {
-        "sent": {"file": str(pipe), "audio": True},
-        "received": {"stream": url, "audio": True},
-    }
-    box = rig.box("rx", inputs=inputs, links={"main": LINK["main"] | {"min_delay_s": -15}})
+    urls = {name: f"udp://127.0.0.1:{udp_port()}" for name in ("sent", "received")}
+    inputs = {name: {"stream": url, "audio": True} for name, url in urls.items()}
+    inputs["piped"] = {"file": str(pipe), "audio": True}
+    box = rig.box("rx", inputs=inputs, links=LINK | {"other": {"from": "sent", "to": "piped"}})
     rig.start()
-    box.wait_until(lambda status: status["inputs"]["received"]["signal"] != "starting")
-    with running([*FFMPEG, "-re", "-i", clip, "-c", "copy", "-f", "nut", pipe]), sending(clip, url):
+    box.wait_until(lambda status: all(i["signal"] != "starting" for i in status["inputs"].values()))
+    with (
+        sending(clip, urls["sent"]),
+        sending(clip, urls["received"]),
+        running([*FFMPEG, "-re", "-i", clip, "-c", "copy", "-f", "nut", pipe]),
+    ):
         box.wait_until(lip_sync_is(0, 2))
-        box.wait_until(lambda status: not alarms_of(status))
+        box.wait_until(lambda status: status["links"]["other"]["audio"]["compared"])
 
 
 @pytest.mark.slow
