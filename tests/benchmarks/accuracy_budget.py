@@ -13,7 +13,7 @@ from vidwatch_drivers.capture.pattern import programme
 SECONDS = 10
 SD = VideoFormat(720, 576, Fraction(25), scan=Scan.TOP_FIRST)
 CASES = [(SD, None), (SD, 16), (VideoFormat(1920, 1080, Fraction(50)), None)]
-PARTS = ("J.240", "VQM", "calibration", "probes", "motion, faults", "headers")
+PARTS = ("J.240", "VQM", "calibration", "probes", "colour, fields", "motion, faults", "headers")
 
 
 def report(clips):
@@ -39,6 +39,8 @@ def _bits(format, kbps):
                 parts["J.240"] += plan.blocks.count * plan.coefficient_bits if plan.blocks else 0
                 parts["probes"] += plan.probes * frames.PROBE_BITS
                 parts["motion, faults"] += frames.frame_bits(len(frame.motion), 0)
+        elif found.kind == packet.PacketKind.SUPPLEMENT:
+            parts["colour, fields"] += 8 * len(found.body)
         else:
             is_vqm = found.kind == packet.PacketKind.VQM_SECOND
             parts["VQM" if is_vqm else "calibration"] += 8 * len(found.body)
