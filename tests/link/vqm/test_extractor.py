@@ -68,7 +68,7 @@ def feed(extractor, format, numbers, layouts=("420",), twin=None):
 )
 def test_features_equal_the_plain_equations(format, layouts):
     grid = vqm_grid(format)
-    twin = PlainEnd(format, grid, True)
+    twin = PlainEnd(format, grid, received=False)
     results = feed(VqmExtractor(format, grid, format.fps), format, range(6), layouts, twin)
     for (_, pending), expected in zip(results[2::3], twin.seconds, strict=True):
         found = pending.features()

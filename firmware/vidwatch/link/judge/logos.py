@@ -16,7 +16,7 @@ Patches = tuple[int, int, int, int]  # top, left, bottom and right
 
 WRONG = 9.0  # a squared error over its noise
 WRAP = 256 * PROBE_UNIT  # levels
-PLAIN = 7.0  # levels of error in a probe
+PLAIN = 9.0  # levels of error in a probe, with which a logo comes; less is judged as damage
 MOST_HEIGHT, MOST_WIDTH, MOST_AREA = 0.36, 0.34, 0.09  # of the picture: 3 %, in whole patches
 CORNER, EDGE = 0.3, 0.2  # within which of the sides a logo's middle lies
 HEAT_S, STEADY_S, LEARNT_S = 1.0, 0.3, 3.0
@@ -50,9 +50,9 @@ class LogoWatch:
         if not _warm(ratios, min(0.5, 1 / (HEAT_S * self._fps)), self._heat) and not self._suspect:
             return False
         found = _suspect(ratios, self._heat)
-        if found[0] >= 0:
-            old = self._suspect
-            is_same = old is not None and _touch(old, found)
+        old = self._suspect
+        is_same = old is not None and _touch(old, found)
+        if found[0] >= 0 and (is_same or _largest(errors, found) >= PLAIN):
             self._suspect, self._quiet = self._joined(found, [old] if old and is_same else []), 0
             self._lasted, self._flicker = (self._lasted + 1, self._flicker) if is_same else (1, 0.0)
         elif self._suspect:
@@ -68,8 +68,6 @@ class LogoWatch:
             self._lasted = 0
             return False
         ratios[max(0, top - 1) : bottom + 2, max(0, left - 1) : right + 2] = 0
-        if np.abs(errors[top : bottom + 1, left : right + 1]).max() < PLAIN:
-            return False  # a scaler or a sharpener does as much to a caption
         if self._lasted >= LEARNT_S * self._fps:
             self._learn(suspect)
         return self._lasted > 2
@@ -89,6 +87,10 @@ class LogoWatch:
             del found[0]
         self.found, self._suspect = tuple(found), None
         self._heat[logo[0] : logo[2] + 1, logo[1] : logo[3] + 1] = 0
+
+
+def _largest(errors: Grid, at: Patches) -> float:
+    return float(np.abs(errors[at[0] : at[2] + 1, at[1] : at[3] + 1]).max())
 
 
 def _area(patches: Patches) -> int:
