@@ -27,7 +27,7 @@ from vidwatch.box.envelope import MessageKind, unwrap, unwrap_features
 from vidwatch.box.exchange import PAUSE_S, Command, InputReport, Recalibration, outline
 from vidwatch.box.faults import FailedLegs, faults_at, health_at
 from vidwatch.box.feeds import OK
-from vidwatch.box.input_state import InputState
+from vidwatch.box.input_state import UNSTEADY, InputState
 from vidwatch.box.measured import MeasuredLink
 from vidwatch.box.opt_outs import opted_out
 from vidwatch.box.peer import Outbox, Peer
@@ -329,10 +329,14 @@ class BoxCore:
             unheard = (f for f in self._judged if f.subject == name and f.type in LOST_SOUND)
             accounts.book("link", name, (f for f in unheard if f.origin is Origin.LINK), now_s)
             accounts.settle(name, link.settled(now_s), now_s)
-        for name in self._settings.pairs:
-            failures = (fault for fault in of_pairs if fault.type is EventType.LEG_FAILURE)
-            legs = pair_subjects(name)
-            accounts.book("pair", name, (each for each in failures if each.subject in legs), now_s)
+        for name, pair in self._settings.pairs.items():
+            legs, failed = pair_subjects(name), EventType.LEG_FAILURE
+            failures = [each for each in of_pairs if each.type is failed and each.subject in legs]
+            # Gaps that are each too short to fail a leg add up.
+            for at in (self._inputs[pair.a], self._inputs[pair.b]):
+                if at.signal == UNSTEADY:
+                    failures += [replace(gap, type=failed) for gap in at.missing()]
+            accounts.book("pair", name, failures, now_s)
 
     def _dispatch(self, peer: Peer, kind: MessageKind, body: bytes, now_s: float) -> None:
         match kind:

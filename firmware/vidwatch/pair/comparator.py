@@ -130,7 +130,9 @@ class Pair:
     def _is_doubtful(self, match: LegMatch, time: int) -> bool:
         """A slip that is not yet followed, or frames that the box lost, can pass for damage."""
         places = zip(self.legs, match.slots, strict=True)
-        return self.tracker.doubts(time) or not all(leg.is_unbroken_at(at) for leg, at in places)
+        return self.tracker.doubts(time) or any(
+            leg.has_break_between(match.slots) or not leg.is_unbroken_at(at) for leg, at in places
+        )
 
     def _weigh(self, match: LegMatch) -> tuple[LegEvidence, PairReading | None]:
         a, b = match.shots
@@ -152,7 +154,8 @@ class Pair:
         a, b = match.shots
         time_s = max(shot.frame.time_s for shot in match.shots if shot)
         if a or not self._follow_a:
-            self.ended += self.failures.add(verdict, match.slots[0], aligned)
+            is_blind = not (a and b) and not (match.other_is_silent or match.slipped)
+            self.ended += self.failures.add(verdict, match.slots[0], aligned, is_blind)
             self.passed = self.failures.verdicts, time_s
             self.frames += 1
             self.errored_frames += verdict.failed is not Failed.NEITHER and bool(self.failures.open)

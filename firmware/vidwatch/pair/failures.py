@@ -30,6 +30,7 @@ class FailureLog:
         self.verdicts = 0
         self._gap, self._patience = gap, patience
         self._frames: dict[str | None, tuple[int, int]] = {}
+        self._owed = dict.fromkeys((*LEG_NAMES, None), 0)  # good frames, to show a failure's end
         self._trackers = {leg: RunTracker() for leg in (*LEG_NAMES, None)}
 
     @property
@@ -44,16 +45,24 @@ class FailureLog:
     def brief(self) -> int:
         return sum(tracker.brief for tracker in self._trackers.values())
 
-    def add(self, verdict: LegVerdict, frame: int, aligned: bool) -> list[Failure]:
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether a failure has ended only for want of frames to compare."""
+        return any(self._owed[leg] and not each.event for leg, each in self._trackers.items())
+
+    def add(
+        self, verdict: LegVerdict, frame: int, aligned: bool, is_blind: bool = False
+    ) -> list[Failure]:
         """Returns the failures that have just ended.
 
         Until the legs are aligned, a difference may be only their delay. It then counts once it has
-        lasted `patience` frames.
+        lasted `patience` frames. `is_blind`: the box lost this frame's partner.
         """
         self.verdicts += 1
         for leg, tracker in self._trackers.items():
             if leg not in BLAMED[verdict.failed]:
                 tracker.close_after(self._gap, self.verdicts)
+                self._owed[leg] = max(0, self._owed[leg] - (not is_blind))
                 continue
             first, last = self._frames[leg] if tracker.run else (frame, frame)
             self._frames[leg] = first, max(frame, last)
@@ -61,6 +70,8 @@ class FailureLog:
             least = self._patience if not aligned else 1 if leg else LEAST_UNTOLD
             if verdict.firm and run.type is None and run.frames >= least:
                 run.type, run.detail = EventType.LEG_FAILURE, verdict.cause
+            if tracker.event:
+                self._owed[leg] = self._gap + 1
         return self._take_ended()
 
     def finish(self) -> list[Failure]:

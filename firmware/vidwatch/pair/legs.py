@@ -10,6 +10,7 @@ from vidwatch.pair.store import PAST_FRAMES, STRAINED_WAITS, Timing
 from vidwatch.picture.analyser import Symptoms
 
 DRIFT_S = 4.0
+CATCH_UP_S = 0.4  # a pipe that was only late has delivered what it owes by then
 CLOCK_SLACK = 2.5  # slots by which a leg's count may stray from its capture times
 
 
@@ -31,6 +32,9 @@ class Leg:
         self._unanswered = 0.0  # the other leg's frames since then
         self._is_overtaken = False  # by the other's return from an outage, which both may have had
         self._behind_for = 0
+        self._owes = False  # it has been behind the other since a gap in its frames
+        self._unplaced: deque[int] = deque(maxlen=64)  # the slots that it was given meanwhile
+        self._breaks: deque[int] = deque(maxlen=64)  # slots before which a stall hid frames
         self._silences: deque[range] = deque(maxlen=64)
 
     @property
@@ -47,6 +51,11 @@ class Leg:
         if self.silent:
             self._silences.append(range(self.newest + 1, slot))
             other._is_overtaken = True
+        if strained and self._last:
+            periods = (frame.time_s - self._last[1]) * frame.format.fps
+            self._breaks += [slot] * (periods > frame.number - self._last[0] + CLOCK_SLACK)
+        if self._owes:
+            self._unplaced.append(slot)
         self._is_overtaken = False
         self.newest, self._last, self._unanswered = slot, (frame.number, frame.time_s), 0.0
         other._unanswered += 1 / STRAINED_WAITS if strained else 1
@@ -57,17 +66,20 @@ class Leg:
         fps, step, outage = frame.format.fps, 1, True
         if self._last:
             step = max(1, frame.number - self._last[0])
-            was_away = self.silent or self._is_overtaken
-            outage = was_away and (frame.time_s - self._last[1]) * fps > step + CLOCK_SLACK
+            has_gap = (frame.time_s - self._last[1]) * fps > step + CLOCK_SLACK
+            outage = has_gap and (self.silent or self._is_overtaken)
+            self._owes |= has_gap
             if not self.silent:  # the box lost these on both legs, which must skip alike
                 step = min(step, self._timing.longest_gap)
         if other._last and not other.silent:
             due = round(other.newest + (frame.time_s - other._last[1]) * fps) - self.newest
             self._behind_for = self._behind_for + 1 if due > step + CLOCK_SLACK else 0
-            if outage:
-                step = max(1, due)
+            # A stall of the box can hide an outage, which then shows as frames that never come.
+            if outage or (self._owes and self._behind_for > CATCH_UP_S * fps):
+                step, self._behind_for = max(1, due), 0
             elif self._behind_for > DRIFT_S * fps:  # its clock is slower than the other's
                 step, self._behind_for = step + 1, 0
+        self._owes &= self._behind_for > 0
         return min(self.newest + step, max(self.newest, other.newest) + self._timing.longest_gap)
 
     def add(self, shot: Shot) -> None:
@@ -83,7 +95,12 @@ class Leg:
         return [each.luma for each in (self.get(shot.slot - 2) or shot, before, shot, after)]
 
     def is_unbroken_at(self, slot: int) -> bool:
-        return all(near in self._shots for near in range(slot - PAST_FRAMES, slot + 2))
+        around = range(slot - PAST_FRAMES, slot + 2)
+        return slot not in self._unplaced and all(near in self._shots for near in around)
+
+    def has_break_between(self, slots: tuple[int, int]) -> bool:
+        """If so, the two frames were not captured as far apart as their slots say."""
+        return any(min(slots) <= slot <= max(slots) for slot in self._breaks)
 
     def drop_before(self, slot: int) -> None:
         for old in [held for held in self._shots if held < slot - PAST_FRAMES]:

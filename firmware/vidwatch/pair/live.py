@@ -65,10 +65,11 @@ class LivePair:
             return PairStatus(settings.a, settings.b, note="waiting for pictures"), ()
         quality = self._meter.quality if self._now_s < self._read_s + QUALITY_S else None
         on_air = pair.switch.on_air
+        is_comparing = pair.aligned and not any(leg.silent for leg in pair.legs)
         status = PairStatus(
             settings.a,
             settings.b,
-            locked=pair.aligned and not any(leg.silent for leg in pair.legs),
+            locked=is_comparing and not pair.failures.is_in_doubt,
             delay_frames=pair.tracker.route.delay if pair.aligned else None,
             psnr_db=round(quality.psnr_db, 2) if quality else None,
             snr_db=round(quality.snr_db, 2) if quality else None,
@@ -115,6 +116,8 @@ class LivePair:
                 return f"leg {name} has no picture"
         if not pair.aligned:
             return "looking for the delay, which needs moving pictures on both legs"
+        if pair.failures.is_in_doubt:
+            return "this box has lost too many frames to tell whether the failure has ended"
         return "" if has_quality else "quality needs two sound legs that were coded separately"
 
     def _end(self, failures: list[Failure]) -> None:
