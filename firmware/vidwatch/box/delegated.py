@@ -34,6 +34,7 @@ class DelegatedLink:
         self._verdict: Verdict | None = None
         self._heard_s = -math.inf
         self._clock_offset_s = 0.0
+        self._late_s: float | None = None  # since when verdicts have come that were held up
         self._missing = FeedSignal()
         self._judged_s: float | None = None  # when a verdict last showed that
         self._locked_s = math.inf  # since when
@@ -68,7 +69,8 @@ class DelegatedLink:
         # The quickest verdict tells the offset best. Holding it keeps a fault's start still.
         offset_s = now_s - verdict.now_s
         drift_s = offset_s - self._clock_offset_s
-        if self._verdict is None or not -CLOCK_SLACK_S < drift_s < LOST_AFTER_S:
+        is_late = self._is_held_up(verdict, drift_s, now_s)
+        if self._verdict is None or not (is_late or -CLOCK_SLACK_S < drift_s < LOST_AFTER_S):
             self._clock_offset_s = offset_s
         self._verdict, self._heard_s = verdict, now_s
         self._locked_s = min(self._locked_s, now_s) if verdict.status.locked else math.inf
@@ -83,6 +85,7 @@ class DelegatedLink:
         verdict = self._fresh_verdict(now_s)
         is_judged = self._missing.dark_s is not None or (
             verdict is not None
+            and self._late_s is None
             and (
                 verdict.health is not None
                 or verdict.status.locked
@@ -135,6 +138,16 @@ class DelegatedLink:
 
     def settled(self, now_s: float) -> list[Fault]:
         return self._here(self._verdict.settled, now_s) if self._verdict else []
+
+    def _is_held_up(self, verdict: Verdict, drift_s: float, now_s: float) -> bool:
+        """A queue empties at once. If verdicts keep coming as late, the host's clock has moved."""
+        if self._verdict is None or drift_s < LOST_AFTER_S or verdict.now_s < self._verdict.now_s:
+            self._late_s = None
+        elif self._late_s is None or now_s - self._heard_s >= LOST_AFTER_S:
+            self._late_s = now_s
+        elif now_s - self._late_s >= LOST_AFTER_S:
+            self._late_s = None
+        return self._late_s is not None
 
     def _here(self, faults: tuple[Fault, ...], now_s: float) -> list[Fault]:
         def here(time_s: float) -> float:

@@ -81,7 +81,10 @@ class InputState:
         if self.signal != OK:
             return Entry.NO_SIGNAL
         is_dead = any(fault.type.is_dead_air and fault.end_s is None for fault in self.report.own)
-        return Entry.DEAD_AIR if is_dead else Entry.SOUND
+        if is_dead:
+            return Entry.DEAD_AIR
+        # A box that starts in a still needs a while to find it.
+        return Entry.SOUND if self.sight.moving_s > -float("inf") else Entry.UNKNOWN
 
     def observe(self, report: InputReport) -> None:
         self.report, self._reported_s = report, max(self._reported_s, report.time_s)

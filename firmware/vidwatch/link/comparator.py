@@ -240,7 +240,7 @@ class Comparator:
 
     def start_again(self) -> None:
         """Frame numbers no longer tell the delay, though the correction probably holds."""
-        self.lock.unlock()
+        self.lock.start_again()
         self.psnr.forget_since(0)
         self.calibrator.request()
 

@@ -99,6 +99,11 @@ class DelayLock:
         self._adopt(None)
         self._clean = self._unlike = 0
 
+    def start_again(self) -> None:
+        """Frames were lost uncounted, so those before them would vouch for the old delay."""
+        self.unlock()
+        self._received, self._sound = FeatureRing(self._received.capacity), 0
+
     def wants_later_frames(self, received: FrameFeatures, visible: Visible) -> bool:
         """Whether the source frame that is due, or one that may fit better, is still to come."""
         seen, source = received.symptoms, self._source

@@ -48,6 +48,7 @@ class LinkJudge:
         self._counted = -1  # the newest frame that has been counted as errored
         self._blind = self._standing = self._exact = 0  # runs of frames, up to the latest
         self._unregistered = 0
+        self._replayed_until = -1  # the frame by which a jump back would have come again
         self._looked_for = dict.fromkeys(p.SURE_AFTER_S, 0)
 
     @property
@@ -225,10 +226,15 @@ class LinkJudge:
 
     def _rule_out(self, row: Row, sent: Symptoms) -> None:
         path, seen = self._path, row.seen
+        if row.slip_s >= p.REPLAY_S and self._last_fault >= row.number - self._fps:
+            # A loop fits one longer delay after another, until it has left the range again.
+            wait_s = min(row.slip_s, p.LONGEST_DOUBT_S) + p.AFTER_FAULT_S
+            self._replayed_until = row.number + round(wait_s * self._fps)
+        is_on_time = (row.is_due or not row.registered) and row.number > self._replayed_until
         can_show = {
             p.LOSS: True,
             p.FREEZE: not (is_repeat(row) and has_moved(row, sent)),
-            p.MISMATCH: seen.blank <= p.DARK,
+            p.MISMATCH: seen.blank <= p.DARK and is_on_time,
             p.CORRUPTION: row.damage is not None and not row.has_logo,
             p.COLOUR: row.colour_error is None or row.sent_saturation > p.SATURATED,
             p.BLOCKY: seen.blockiness is not None,
