@@ -156,6 +156,8 @@ def _released(watch, truths):
                 is_raised = is_raised or any(
                     each.since >= began and each.origin in origins
                     for each in _alarms(moment.video_contact)
+                    # The sender's pulled cable is another fault than the still that it hides.
+                    if key is link_fault or each.type != "no_signal"
                 )
                 if is_raised and _is_healthy(moment.video_contact):
                     yield f"released: {fault} is still on air: at {moment.time_s:.1f} s"

@@ -31,6 +31,20 @@ CASES = {
     "frames that the sender misses": [("misses frames", "tx", 1, 0.6)],
     "a receiver that restarts in black": [("black", "studio", 1, 8), ("restart", "rx", 3, 1)],
 }
+# Each went wrong once. The last needs the episodes before it.
+MENDED = {
+    "a pair's failure stands while the box is starved": [473],
+    "a loop that fits one delay after another": [579],
+    "a pipe that stalls before a still keeps no old delay": [369],
+    "a verdict that was held up is not proof of sight": [1126],
+    "a stall hides a leg's outage": [1155],
+    "a stall hides frames of two pipes": [558],
+    "a leg's short gaps add up to errored seconds": [455],
+    "a sender that starts in a still": [498],
+    "a verdict that was held up keeps its time": pytest.param(
+        range(580, 585), marks=pytest.mark.slow
+    ),
+}
 # Seeds that have found each, so that the test need not look far.
 FOUND_AT = {
     "evidence": 177,
@@ -73,6 +87,11 @@ def test_a_source_that_was_dark_unheard_is_not_the_links_fault(seed):
     (episode,) = search([seed])
     assert ("no signal", "studio") in [each[:2] for each in episode.troubles]
     assert episode.findings == []
+
+
+@pytest.mark.parametrize("seeds", MENDED.values(), ids=MENDED)
+def test_an_episode_that_the_search_found(seeds):
+    assert [str(each) for each in search(seeds) if each.findings] == []
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
