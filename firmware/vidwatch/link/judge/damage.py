@@ -21,6 +21,7 @@ from vidwatch.link.align.match import FrameMatch
 from vidwatch.link.align.ring import WOVEN
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge.logos import LogoWatch
+from vidwatch.link.judge.parameters import SURE_ODDS
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import PROBE_UNIT
 from vidwatch.picture.analyser import Symptoms
@@ -40,8 +41,11 @@ OUTLIER, DOUBTFUL, HUGE = 14.0, 3.0, 100.0  # squared errors over their noise
 LOCAL_S, LINK_S, MARK_S = 0.3, 2.0, 0.6  # over which a probe's noise, the link's and a mark fade
 RECENT_S, SURE_FRAMES = 0.5, 3
 PLAINLY_WRONG, ODDS_A_RATIO, WORST_FADES = 7.0, 6.0, 0.85  # a sound frame's worst ratio is 2 to 5
+WILD, SURE_RATIOS, LOCAL_POWER = 9.0, 90.0, 6.0  # levels; the sum of such ratios; times the usual
+VETO_ODDS = -5.5  # below which the network has recognised blur or a starved coder
 GROSS, LASTING_ODDS = 6.0, 3.0  # levels of error that no sound coder leaves, and their odds
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
+MOST_PROBES = 360  # that the network has seen; small pictures have more
 PROBE_FIGURES, MOTION_FIGURES, FIGURES = 27, 4, 44
 
 
@@ -105,6 +109,7 @@ class DamageMeter:
             state,
         )
         self._before = sent
+        self.logos.is_damaged = self._damaged > 0
         has_logo = self.logos.withhold(
             state[3], errors, state[2], state[4], texture[1], seen.damaged
         )
@@ -112,9 +117,8 @@ class DamageMeter:
         _add_plain_figures(errors, state, figures)
         self._add_motion(received, shown)
         self._add_figures(match, texture[0], mse, seen, has_logo)
-        odds = self._odds = max(
-            min(self.odds(figures), self._most_odds()), self._least_odds(errors)
-        )
+        odds = min(self.odds(figures), self._most_odds())
+        odds = self._odds = max(odds, self._least_odds(errors, match.core, odds))
         self._lately += (odds - self._lately) / (RECENT_S * self.fps)
         self._frames, self._damaged = self._frames + 1, self._damaged + 1 if odds > 0 else 0
         is_sound = odds < 0 and match.alike and not (seen.lost or seen.empty)
@@ -148,15 +152,27 @@ class DamageMeter:
         self._worst = max(float(self._state[3].max()), run, kept * self._worst)
         return ODDS_A_RATIO * math.log(self._worst / PLAINLY_WRONG + 1e-3)
 
-    def _least_odds(self, errors: Grid) -> float:
-        """Damage that has lasted is over only when its errors have gone, so it is never learnt."""
-        if not self._damaged:
+    def _least_odds(self, errors: Grid, core: float, odds: float) -> float:
+        """Gross errors need little from the network, which knows only the coders of its fitting.
+
+        Damage is over only when they have gone, so it is never learnt as normal.
+        """
+        ratios = self._state[3]
+        if self._worst < OUTLIER:
             self._gross = 0.0
             return -math.inf
-        gross = int(np.count_nonzero((self._state[3] > OUTLIER) & (np.abs(errors) > GROSS)))
-        is_lasting = self._damaged >= RECENT_S * self.fps and gross >= max(2, self._gross / 2)
-        self._gross += (gross - self._gross) / min(self._damaged, LINK_S * self.fps + 1)
-        return LASTING_ODDS if is_lasting else -math.inf
+        sizes = np.abs(errors)
+        wild = float(np.minimum(ratios, HUGE)[(sizes > WILD) & (ratios > OUTLIER)].sum())
+        is_local = core * core < LOCAL_POWER * (self._link[2] + FLOOR)  # a starved coder's is not
+        gross = int(np.count_nonzero((ratios > OUTLIER) & (sizes > GROSS)))
+        is_lasting = self._gross > 0 and gross >= max(1, self._gross / 4)
+        if is_local and wild >= SURE_RATIOS and self.scan.is_even and odds > VETO_ODDS:
+            self._gross = max(self._gross, gross)
+            return SURE_ODDS + 1 if odds > 1 and wild > 2 * SURE_RATIOS else LASTING_ODDS
+        if self._damaged >= RECENT_S * self.fps:
+            self._gross = self._gross or gross * (gross >= 2)
+        self._gross *= is_lasting or self._damaged >= RECENT_S * self.fps
+        return LASTING_ODDS if is_lasting and self._damaged else -math.inf
 
     def _add_motion(self, received: FrameFeatures, shown: FrameFeatures) -> None:
         """Concealment jumps where the source does not, or stands still where it moves."""
@@ -330,7 +346,7 @@ def _summarise(
     figures[15], figures[16], figures[17] = (
         wild / (wrong + 2),
         np.log1p(still_ratio),
-        np.log(used / 200),
+        np.log(min(used, MOST_PROBES) / 200),
     )
     figures[18], figures[19] = np.log1p(largest), np.log(beyond_detail + 0.001)
     figures[20] = (outlying_detail + 4) / (weight + 1)

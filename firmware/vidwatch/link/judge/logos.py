@@ -17,6 +17,7 @@ Patches = tuple[int, int, int, int]  # top, left, bottom and right
 WRONG = 9.0  # a squared error over its noise
 WRAP = 256 * PROBE_UNIT  # levels
 PLAIN = 9.0  # levels of error in a probe, with which a logo comes; less is judged as damage
+FAINT = 6.0  # and with which it stays
 MOST_HEIGHT, MOST_WIDTH, MOST_AREA = 0.36, 0.34, 0.09  # of the picture: 3 %, in whole patches
 CORNER, EDGE = 0.3, 0.2  # within which of the sides a logo's middle lies
 HEAT_S, STEADY_S, LEARNT_S = 1.0, 0.3, 3.0
@@ -27,6 +28,7 @@ MOST_LOGOS, MOST_MASKED = 3, 0.15
 class LogoWatch:
     def __init__(self, grid: tuple[int, int], fps: float) -> None:
         self.found: tuple[Patches, ...] = ()
+        self.is_damaged = False  # elsewhere, so what looks like a logo may be more of that
         self._fps = fps
         self._heat = np.zeros(grid)  # how often each probe has lately been wrong
         self._suspect: Patches | None = None
@@ -52,7 +54,7 @@ class LogoWatch:
         found = _suspect(ratios, self._heat)
         old = self._suspect
         is_same = old is not None and _touch(old, found)
-        if found[0] >= 0 and (is_same or _largest(errors, found) >= PLAIN):
+        if found[0] >= 0 and _largest(errors, found) >= (FAINT if is_same else PLAIN):
             self._suspect, self._quiet = self._joined(found, [old] if old and is_same else []), 0
             self._lasted, self._flicker = (self._lasted + 1, self._flicker) if is_same else (1, 0.0)
         elif self._suspect:
@@ -68,6 +70,8 @@ class LogoWatch:
             self._lasted = 0
             return False
         ratios[max(0, top - 1) : bottom + 2, max(0, left - 1) : right + 2] = 0
+        if self.is_damaged:
+            self._lasted = 0
         if self._lasted >= LEARNT_S * self._fps:
             self._learn(suspect)
         return self._lasted > 2

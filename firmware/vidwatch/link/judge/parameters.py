@@ -65,6 +65,7 @@ RELEVELLED_DIFFERENCE = 40.0  # derived: the largest offset that calibration fin
 MORE_BLANK = 0.15  # fitted: of the picture
 INK = 12.0  # derived: half of a probe's range
 INTACT_PROBE, INTACT_SHARE = 3.0, 0.4  # fitted
+MOSTLY_BLANK = 0.75  # fitted: so blank a source hides the loss of a part
 DARK = 0.9  # fitted: two pictures that are so blank cannot be told apart
 
 # The wrong programme.

@@ -76,7 +76,7 @@ def _freeze(row: Row, sent: Symptoms) -> float:
 def _loss(row: Row, sent: Symptoms) -> float:
     seen, is_blanker = row.seen, row.blanker >= p.MORE_BLANK
     # While the source is blank too, nothing shows whether the link is back.
-    hidden = -p.HIDDEN if seen.empty or seen.lost or sent.blank > 0.45 else -1.0
+    hidden = -p.HIDDEN if seen.empty or seen.lost or sent.blank > p.MOSTLY_BLANK else -1.0
     if not (seen.empty or seen.lost or is_blanker):
         return hidden
     differs = row.due_tile > p.TILE_DIFFERENCE
