@@ -8,6 +8,7 @@ import subprocess
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from tests.benchmarks.footage import HELD_OUT
 from tests.support.shared import REPOSITORY
@@ -18,6 +19,7 @@ FRAMES, HD_FRAMES = 1500, 600  # of a programme
 PARTS = 2  # of each clip, which make programmes of their own
 NOT_PICTURES = {"speech", "bunny-surround", "lake-50p"}  # a flat field, and two scenes twice over
 NTSC = Fraction(1000, 1001)
+INTERLACE = "interlace=scan=tff"
 LOSSLESS = "-c:v libx264 -preset ultrafast -qp 8 -g 250"
 
 
@@ -54,6 +56,13 @@ P24, P25, P30, P50, P60 = (Scan(r) for r in (24 * NTSC, 25, 30 * NTSC, 50, 60 * 
 I50, I60 = Scan(50, True), Scan(60 * NTSC, True)
 
 
+class Source(NamedTuple):
+    """A file, to be played at another rate than its own."""
+
+    path: Path
+    rate: Fraction
+
+
 @dataclass(frozen=True)
 class Programme:
     name: str
@@ -67,7 +76,7 @@ class Programme:
     @functools.cache  # noqa: B019
     def master(self, size, frames):
         """Each clip has a like share of it, as far as its length allows."""
-        lengths = {clip: _length(clip) for clip in self.clips}
+        lengths = {clip: length_of(clip) for clip in self.clips}
         most = next((n for n in range(frames) if _sum(lengths, n) >= frames), frames)
         graph = ""
         for n, length in enumerate(lengths.values()):
@@ -83,13 +92,12 @@ class Programme:
 
     def source(self, chain):
         master = self.master(*(("1920:1080", HD_FRAMES) if chain.hd else ("720:576", FRAMES)))
-        if chain.sent == P25:
-            return master
-        fields = ["-vf", "interlace=scan=tff"] if chain.sent.interlaced else []
-        return ffmpeg([("-r", chain.sent.rate, "-i", master)], fields, "y4m")
+        if chain.sent.interlaced:
+            master = ffmpeg([("-i", master)], ["-vf", INTERLACE], "y4m")
+        return Source(master, chain.sent.frame_rate)
 
 
-def _length(clip):
+def length_of(clip):
     with VideoFile(clip) as video:
         return video.frame_count
 
@@ -162,7 +170,8 @@ class Chain:
 
     def coded(self, programme, faults="null", others=()):
         """What arrives. `faults` is a filter graph, which may use `others` as inputs 1 and up."""
-        inputs = [("-i", path) for path in (programme.source(self), *others)]
+        source, rate = programme.source(self)
+        inputs = [("-r", rate, "-i", source), *(("-i", path) for path in others)]
         graph = f"[0:v]{self.filters},setsar=1,{faults}"
         options = ["-filter_complex", graph, *self.arrives.flags, *self.codec.split()]
         return ffmpeg(inputs, [*options, "-r", str(self.arrives.frame_rate)], "ts")
@@ -187,7 +196,6 @@ SWITCHING = (
     f"split=3[a][b][c];[b]{LETTERBOX}[l];[c]{CENTRE_CUT}[z];"
     "[a][l]overlay=enable='between(mod(t,27),9,18)'[m];[m][z]overlay=enable='gt(mod(t,27),18)'"
 )
-INTERLACE = "interlace=scan=tff"
 plain = functools.partial(Chain, is_plain=True)
 CHAINS = (
     plain("MPEG-2 4M", mpeg2(4000)),

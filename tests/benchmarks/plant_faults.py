@@ -71,13 +71,13 @@ def with_faults(chain, programme, other, after_decoder):
     )
 
 
-def with_lost_packets(chain, programme, burst):
-    """Every 2.5 s, a picture loses so many packets in a row; or, below 1, that share."""
+def with_lost_packets(chain, programme, burst, every_s=2.5):
+    """Every so often, a picture loses so many packets in a row; or, below 1, that share."""
     clean = chain.coded(programme)
     received = clean.with_stem(f"{clean.stem}-{burst}")
     if not received.exists():
         received.write_bytes(
-            _lose(clean.read_bytes(), burst, round(2.5 * chain.arrives.frame_rate))
+            _lose(clean.read_bytes(), burst, round(every_s * chain.arrives.frame_rate))
         )
     damage = dict(_cached(received, lambda: _damage(clean, received)))
     truth = {n: "corruption" for n, blocks in damage.items() if blocks >= VISIBLE_BLOCKS}

@@ -28,18 +28,19 @@ class Outcome:
 def watch(source, received):
     detect, events = DetectorSettings(), []
     link = Receiver("main", LinkSettings(), detect, InlineExecutor())
-    with VideoFile(source) as sent, VideoFile(received) as seen:
-        sender = Sender(sent.format, SideChannelSettings(), 0, InlineExecutor())
-        studio, mast = Analyser(sent.format, detect), Analyser(seen.format, detect)
+    with VideoFile(source.path) as sent, VideoFile(received) as seen:
+        format = replace(sent.format, rate=source.rate)
+        sender = Sender(format, SideChannelSettings(), 0, InlineExecutor())
+        studio, mast = Analyser(format, detect), Analyser(seen.format, detect)
         sent_s = 0.0
         for frame in seen:
             now_s = frame.number / seen.format.fps + DELAY_S
             while sent_s <= now_s and (picture := next(sent, None)):
                 sender.crop_to(link.crop, link.masks)
-                sender.add(studio.analyse(picture.relabelled(sent.format, picture.number, sent_s)))
+                sender.add(studio.analyse(picture.relabelled(format, picture.number, sent_s)))
                 for packet in sender.take_packets():
                     link.receive(packet, sent_s)
-                sent_s = (picture.number + 1) / sent.format.fps
+                sent_s = (picture.number + 1) / format.fps
             if sent_s <= now_s:
                 break
             events += link.add(
