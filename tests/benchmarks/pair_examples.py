@@ -111,6 +111,7 @@ def _rows(finder, legs, clean, number, case):
     a, b = (leg[number] for leg in legs)
     blocks = compare_blocks(a, b, a.luma, b.luma)
     found = finder.find(blocks, [[leg[time].luma for time in times] for leg in legs])
+    finder.learn()
     if found is None:
         return []
     damage = np.zeros((len(found.places), 2), np.float32)

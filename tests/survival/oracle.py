@@ -24,6 +24,7 @@ SECONDS_AN_INCIDENT = 2
 OUTAGE_S = 10
 
 DEAD_AIR = "freeze", "black"
+MOVING = {"another", "noise"}
 SETTLED = {*DEAD_AIR, "no signal"}  # by the sender's diary, once it can be asked
 SIDE_CHANNEL = {"cut", "held", "lossy"}
 ABSENT = {"restart", "stopped"}
@@ -197,6 +198,10 @@ def _blamed(watch, events, slack_s):
             or (m.faults and any(t.what == "enlarged" for t in m.troubles))
             for m in near
         )
+        # With no reference, a leg that moves in dead air is a programme that the other has lost.
+        on_link |= len(watch.hops) > 1 and any(
+            m.upstream in DEAD_AIR and not MOVING.isdisjoint(m.faults.values()) for m in near
+        )
         if not {"link": on_link, "source": upstream}.get(event.origin, on_link or upstream):
             yield f"blamed: {event.type} {event.origin}: at {start_s:.1f} s, {event.detail}"
 
@@ -260,4 +265,7 @@ def _incidents(watch):
     faults = sum(bool(each) for each, _ in itertools.groupby(m.faults for m in watch.moments))
     others = {each for m in watch.moments if m.faults for each in (*m.troubles, m.upstream) if each}
     slips = {each for m in watch.moments for each in m.troubles if each.what == "slip"}
+    if len(watch.hops) > 1:  # the legs of a pair fail when the source has no signal
+        upstream = itertools.groupby(m.upstream for m in watch.moments)
+        faults += sum(each == "no signal" for each, _ in upstream)
     return faults + len(others | slips)

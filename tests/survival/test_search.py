@@ -31,7 +31,7 @@ CASES = {
     "frames that the sender misses": [("misses frames", "tx", 1, 0.6)],
     "a receiver that restarts in black": [("black", "studio", 1, 8), ("restart", "rx", 3, 1)],
 }
-# Each went wrong once. The last needs the episodes before it.
+# Each has gone wrong. The last needs the episodes before it.
 MENDED = {
     "a pair's failure stands while the box is starved": [473],
     "a loop that fits one delay after another": [579],
@@ -41,6 +41,13 @@ MENDED = {
     "a stall hides frames of two pipes": [558],
     "a leg's short gaps add up to errored seconds": [455],
     "a sender that starts in a still": [498],
+    "a frozen leg does not make another's damage usual": [485],
+    "a wrong programme is held until damage can be looked for": [1145],
+    "a frozen leg cannot show that the other's black is its own": [641],
+    "a leg that comes back in a still may have another delay": [58],
+    "judder is not good time while the delay is found again": [1127],
+    "a starved box's short stalls are not the link's gaps": [292],
+    "a short outage at the source is in its diary": [527],
     "a verdict that was held up keeps its time": pytest.param(
         range(580, 585), marks=pytest.mark.slow
     ),

@@ -32,11 +32,13 @@ class Entry(enum.IntEnum):
 class Diary:
     def __init__(self, now_s: float) -> None:
         self._seconds = bytearray(1)
-        self._newest = math.floor(now_s)
+        self._newest = self._written = math.floor(now_s)
 
     def write(self, entry: Entry, now_s: float) -> None:
+        """A second keeps the worst that it has had."""
         self._turn_to(now_s)
-        self._seconds[-1] = entry
+        self._seconds[-1] = max(entry, self._seconds[-1] * (self._written == self._newest))
+        self._written = self._newest
 
     def packet(self, last_s: int, now_s: float) -> bytes:
         """So many seconds up to now, oldest first."""
@@ -122,6 +124,8 @@ def _settled(
     """The link is at fault from when the source was first sound, and the source until then."""
     assert fault.end_s is not None
     least, most = (round(delay_s) for delay_s in delays_s)
+    if fault.end_s - fault.start_s <= SLACK_S:  # the diary may have it a second early or late
+        least, most = least - 1, most + 1
     first = len(diary) - 1 - round(now_s - fault.start_s)
     sent = [
         set(diary[max(0, second - most) : max(0, second - least + 1)])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 DARK_AFTER_S = 0.5  # beyond a frame period
 STALL_S = 0.25  # a read times out after 0.1 s, so turns further apart are this box's own stall
+STARVED_S = 1.5  # stalls that follow so closely have shorter ones among them
 LATE_S = 0.1  # beyond two frame periods: a frame so old has queued while this box was busy
 LEAST_GAP = 0.6  # of a frame period
 CATCH_UP_S, LONGEST_CATCH_UP_S = 0.3, 2.0
@@ -43,6 +44,7 @@ class SignalWatch:
         self._last: tuple[int, float] | None = None  # frame number and capture time
         self._turn_s = self._stalled_s = self._catching_up_s = -math.inf
         self._missed_s: float | None = None
+        self._stalls = 0  # of the latest series
         self._is_lit = False
         self._cause = self._past_cause = ""
         self._doubtful: list[Gap] = []
@@ -53,6 +55,7 @@ class SignalWatch:
     def see(self, number: int, time_s: float, fps: float, now_s: float) -> None:
         last, self._last, period_s = self._last, (number, time_s), 1 / fps
         is_ours = self._has_stalled(now_s) or now_s - time_s > LATE_S + 2 * period_s
+        is_ours |= self._stalls > 1 and now_s - self._stalled_s < STARVED_S
         if last and period_s == self._period_s:
             late_s = time_s - last[1] - (number - last[0]) * period_s
             self._note(min(late_s, 0) if is_ours else late_s, time_s, now_s)
@@ -86,6 +89,7 @@ class SignalWatch:
     def _has_stalled(self, now_s: float) -> bool:
         before_s, self._turn_s = self._turn_s, now_s
         if has_stalled := now_s - before_s > STALL_S + self._period_s:
+            self._stalls = self._stalls + 1 if before_s - self._stalled_s < STARVED_S else 1
             self._stalled_s = now_s
         return has_stalled
 

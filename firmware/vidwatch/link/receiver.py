@@ -139,7 +139,9 @@ class Receiver:
     def expect(self, format: VideoFormat) -> LinkJudge:
         """Be ready for frames of this format."""
         if self.judge is None or self.judge.format != format:
-            self.judge = LinkJudge(format, self._detect, self._settings)
+            before, self.judge = self.judge, LinkJudge(format, self._detect, self._settings)
+            if before:
+                self.judge.count_on_from(before)
             self._batch = max(1, int(BATCH_S * format.fps)) if self._live else 1
             self._start_comparing()
         return self.judge

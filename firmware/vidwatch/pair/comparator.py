@@ -17,7 +17,7 @@ from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.blocks import compare_blocks, watched_blocks
 from vidwatch.pair.delay import DelayTracker, Stretch, ThumbMaker
 from vidwatch.pair.difference import DifferenceFinder
-from vidwatch.pair.evidence import EvidenceFinder, LegEvidence
+from vidwatch.pair.evidence import BRIEF_FRAMES, DAMAGED, EvidenceFinder, LegEvidence
 from vidwatch.pair.failures import Failure, FailureLog
 from vidwatch.pair.judge import Failed, LegVerdict, PairJudge
 from vidwatch.pair.legs import Leg, LegMatch, Shot, matches
@@ -74,6 +74,7 @@ class Pair:
         self.switch = LegSwitch(self.legs, like, settings, emit)
         self._heard: deque[tuple[LegMatch, PairReading | None, bool]] = deque()
         self._tracked = self._matched = 0  # the next slot for each
+        self._unsure_for = 0  # moving frames, until the delay would have shown a change
 
     @property
     def aligned(self) -> bool:
@@ -119,20 +120,31 @@ class Pair:
                 self.tracker.forget(time)
 
     def _hear(self, match: LegMatch, time: int) -> None:
-        a, b = match.shots
         evidence, reading = self._weigh(match)
-        if a and b and self._route is None and self._is_doubtful(match, time):
-            evidence = replace(evidence, firm=False)
+        if self._route is None:
+            evidence = self._with_doubts(evidence, match, time)
         self._heard.append((match, reading, self.aligned or self._follow_a))
         if verdict := self._judge.hear(evidence):
             self._pass_on(verdict)
 
-    def _is_doubtful(self, match: LegMatch, time: int) -> bool:
+    def _with_doubts(self, evidence: LegEvidence, match: LegMatch, time: int) -> LegEvidence:
         """A slip that is not yet followed, or frames that the box lost, can pass for damage."""
-        places = zip(self.legs, match.slots, strict=True)
-        return self.tracker.doubts(time) or any(
-            leg.has_break_between(match.slots) or not leg.is_unbroken_at(at) for leg, at in places
-        )
+        a, b = match.shots
+        if not (a and b):
+            if match.other_is_silent:  # it may come back with another delay, and in a still
+                self._unsure_for = self._timing.lag + self._timing.look_ahead + BRIEF_FRAMES
+            return evidence
+        is_unsure = self._unsure_for > 0 and evidence.needs_alignment
+        self._unsure_for -= not any(each.symptoms.still or each.symptoms.empty for each in (a, b))
+        places = list(zip(self.legs, match.slots, strict=True))
+        broken = [not leg.is_unbroken_at(at) for leg, at in places]
+        if all(broken) or any(
+            leg.has_break_between(match.slots) or leg.is_unplaced(at) for leg, at in places
+        ):  # the box's own doing, which says nothing of either leg
+            side = 0.0 if evidence.needs_alignment else evidence.side
+            return replace(evidence, firm=False, side=side)
+        is_doubtful = is_unsure or any(broken) or self.tracker.doubts(time)
+        return replace(evidence, firm=False) if is_doubtful else evidence
 
     def _weigh(self, match: LegMatch) -> tuple[LegEvidence, PairReading | None]:
         a, b = match.shots
@@ -147,6 +159,8 @@ class Pair:
         # Until the delay is known, every cut reaches one leg first.
         stray = self._partings.stray(blocks, pictures) if self.aligned else None
         evidence = self._evidence.of_both(difference, (a.symptoms, b.symptoms), self.aligned, stray)
+        if evidence.cause in ("", DAMAGED):  # a frozen or wrong picture must not become usual
+            self._finder.learn()
         return evidence, reading_of(blocks, self._finder.watched, match.slots[0])
 
     def _pass_on(self, verdict: LegVerdict) -> None:

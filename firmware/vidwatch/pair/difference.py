@@ -52,6 +52,12 @@ class DifferenceFinder:
         self.watched = watched
         self._recent: Floats = np.zeros(watched.shape, np.float32)
         self._levels: deque[Floats] = deque(maxlen=round(MEMORY_S * fps))
+        self._latest: Floats | None = None
+
+    def learn(self) -> None:
+        """Take the latest frame's difference for that of two coders."""
+        if self._latest is not None:
+            self._levels.append(self._latest)
 
     def find(self, blocks: BlockSums, legs: Sequence[Sequence[Luma]]) -> Difference | None:
         """`legs` is as for `patch_energies`. None means that the legs agree everywhere."""
@@ -59,8 +65,7 @@ class DifferenceFinder:
         energy = (blocks.error + FLAT_WEIGHT * (gaps.sum(0) - gaps[DEVIATION])) * self.watched
         excess = energy / (4 + blocks.features[:, DEVIATION].min(0))
         level = np.concatenate([_ranked(blocks.error), _ranked(excess)])
-        if level[2] > 0:  # black and identical pictures say nothing of the coders
-            self._levels.append(level)
+        self._latest = level if level[2] > 0 else None  # identical pictures say nothing of coders
         usual = np.sort(self._levels, 0)[len(self._levels) // 4] if self._levels else level
         corrupted = (energy > LEAST_ENERGY) & (excess > OVER_USUAL * usual[4])
         corrupted |= energy > max(SURE_ENERGY, 4 * float(blocks.error.min()))

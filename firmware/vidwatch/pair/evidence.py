@@ -28,6 +28,7 @@ SUDDEN_BLOCKS, PLAIN_BLOCKS = 1.7, 1.3
 UNREST_FADING = 0.97
 UNRELATED_SHARE = 0.6
 STRAY_LEAN, SUSPECT_LEAN = 2.5, 1.0
+DAMAGED, CHANGED = "damaged blocks", "changed picture"
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +42,11 @@ class LegEvidence:
     firm: bool = False  # enough for an alarm, and not merely to prefer the other leg
     cause: str = ""
     fresh: bool = True  # something new has happened, so the blame may move
+
+    @property
+    def needs_alignment(self) -> bool:
+        """Whether two sound legs that were out of step could give it."""
+        return self.cause in (DAMAGED, CHANGED)
 
 
 def against(leg: int, score: float) -> float:
@@ -74,7 +80,7 @@ def block_evidence(difference: Difference, age: int, unrest: float) -> LegEviden
         both=float((chances > SURE).sum(1).min()),
         harm=float(lean @ difference.energy),
         firm=sudden > SUDDEN_BLOCKS * (1 + unrest) or float(plain.sum()) > PLAIN_BLOCKS,
-        cause="damaged blocks",
+        cause=DAMAGED,
         fresh=sudden > SUDDEN_BLOCKS,
     )
 
@@ -85,7 +91,7 @@ def stray_evidence(stray: Stray, new: bool, blocks: LegEvidence) -> LegEvidence:
         side = against(stray.leg, CERTAIN if new else STRAY_LEAN) + blocks.side
     else:
         side = against(stray.leg, SUSPECT_LEAN)
-    return LegEvidence(CERTAIN, side, 0.0, side, True, "changed picture", new or blocks.fresh)
+    return LegEvidence(CERTAIN, side, 0.0, side, True, CHANGED, new or blocks.fresh)
 
 
 def with_stream_errors(pixels: LegEvidence, legs: tuple[Symptoms, Symptoms]) -> LegEvidence:
@@ -196,10 +202,10 @@ class EvidenceFinder:
         for leg, own in enumerate(legs):
             if frozen[leg] or (blank[leg] and not frozen[1 - leg]):
                 blame = against(leg, CERTAIN)
-                both = CERTAIN if blank[1 - leg] and legs[1 - leg].lost else 0.0
+                # If the other leg goes blank too, so may the programme have.
                 firm = blank[leg] or own.still_for > BRIEF_FRAMES
                 cause = "blank" if blank[leg] else "frozen"
-                return LegEvidence(CERTAIN, blame, both, blame, firm, cause)
+                return LegEvidence(CERTAIN, blame, 0.0, blame, firm, cause)
         blamed = legs[evidence.side < 0]
         if 0 < self._parted_for <= blamed.still_for <= BRIEF_FRAMES:
             return replace(evidence, firm=False, cause="frozen")

@@ -95,8 +95,10 @@ class Leg:
         return [each.luma for each in (self.get(shot.slot - 2) or shot, before, shot, after)]
 
     def is_unbroken_at(self, slot: int) -> bool:
-        around = range(slot - PAST_FRAMES, slot + 2)
-        return slot not in self._unplaced and all(near in self._shots for near in around)
+        return all(near in self._shots for near in range(slot - PAST_FRAMES, slot + 2))
+
+    def is_unplaced(self, slot: int) -> bool:
+        return slot in self._unplaced
 
     def has_break_between(self, slots: tuple[int, int]) -> bool:
         """If so, the two frames were not captured as far apart as their slots say."""

@@ -32,6 +32,7 @@ class LinkJudge:
     ) -> None:
         self.format = format
         self.frames = self.errored_frames = 0
+        self.brief = 0  # faults that were too short to be events
         # Of the last frame: whether it was judged, and the faults that it rules out at each end.
         self.has_judged = False
         self.absent: tuple[EventType, ...] = ()
@@ -52,11 +53,6 @@ class LinkJudge:
         self._looked_for = dict.fromkeys(p.SURE_AFTER_S, 0)
 
     @property
-    def brief(self) -> int:
-        """Link faults too short to be events."""
-        return self._path.given_up
-
-    @property
     def is_impaired(self) -> bool:
         """Whether the picture is the right one, but damaged or poor."""
         run = self._fault.run
@@ -68,6 +64,10 @@ class LinkJudge:
         own = [event for tracker in trackers if tracker.run and (event := tracker.event)]
         return own + [event for alone in self._alone.values() for event in alone.open]
 
+    def count_on_from(self, before: "LinkJudge") -> None:
+        self.frames, self.errored_frames = before.frames, before.errored_frames
+        self.brief = before.brief
+
     def update(self, row: Row) -> list[Event]:
         """Take the next frame; return the events that have just ended."""
         self.has_judged, self.absent, self.absent_at_source = True, (), ()
@@ -76,10 +76,12 @@ class LinkJudge:
             self._path.restart(self._path.state)
         if sent is not None and (row.locked or _is_explained(row, sent)):
             self._blind = 0
+            self._unregistered = 0 if row.registered else self._unregistered + row.locked
             ended = self._with_source(row, sent)
             # A guess vouches for a quiet picture. A lively one might judder unseen.
             self.has_judged = row.locked or sent.motion <= p.PLAIN_MOTION
-            self.frames += self.has_judged and not self._awaits_calibration(row)
+            is_known = bool(self._fault.run or self._judder.run) or not self._awaits_calibration
+            self.frames += self.has_judged and is_known
         elif row.no_match and not (seen.lost or seen.empty):
             self.frames += 1
             self._decide(Scored(row._replace(sent=None), UNMATCHED))
@@ -89,8 +91,8 @@ class LinkJudge:
             if not (row.excused or (row.locked and self._blind <= p.BLIND_S * self._fps)):
                 self._stand_down()
                 self._last_fault = row.number  # its features may yet come, and be scored as poor
-                self.frames += row.dead_air is Origin.LINK and (seen.still or seen.lost)
                 ended = self._watch(row.dead_air, row)
+                self.frames += bool(self._alone[Origin.LINK].open)
         self._count()
         return ended + self._take_ended()
 
@@ -113,13 +115,13 @@ class LinkJudge:
         else:
             self._stand_down()
             self._last_fault = row.number
-        if self._path.state == SOUND:
-            self._judder.update(row, sent, self._last_fault) if row.locked else None
-        else:
+        if self._path.state != SOUND:
             self._last_fault = row.number
             self._judder.interrupt()
             if self._fault.run and self._fault.run.length > p.CADENCE_S * self._fps:
                 self._judder.close()
+        elif row.locked:
+            self._judder.update(row, sent, self._last_fault)
         self._quality.update(
             row, row.number if self._judder.run or not row.locked else self._last_fault
         )
@@ -127,11 +129,10 @@ class LinkJudge:
         is_hidden = self._fault.run is not None and self._fault.run.last == row.number
         return self._watch(None if is_hidden else Origin.SOURCE, row)
 
-    def _awaits_calibration(self, row: Row) -> bool:
+    @property
+    def _awaits_calibration(self) -> bool:
         """Until then damage is not looked for, so a frame with no other fault is not known good."""
-        self._unregistered = 0 if row.registered else self._unregistered + row.locked
-        is_early = 0 < self._unregistered <= p.CALIBRATED_WITHIN_S * self._fps
-        return is_early and not (self._fault.run or self._judder.run)
+        return 0 < self._unregistered <= p.CALIBRATED_WITHIN_S * self._fps
 
     def _watch(self, origin: Origin | None, row: Row | None) -> list[Event]:
         """Have the picture watched alone, with this origin for whatever is found."""
@@ -155,16 +156,14 @@ class LinkJudge:
         return ended
 
     def _decide(self, step: Scored) -> None:
+        given_up = self._path.given_up
         for change in self._path.add(step):
             self._change(change)
-        state = self._path.state
-        if (state != SOUND and step.scores[state] > 0) or (
-            state != SOUND
-            and STATES[state] is p.FREEZE
-            and step.scores[state] == 0
-            and is_repeat(step.row)
-        ):
-            self._fault.extend(step.row.number)
+        self.brief += 0 if step.row.near_gap else self._path.given_up - given_up
+        if (state := self._path.state) != SOUND:
+            is_held = STATES[state] is p.FREEZE and step.scores[state] == 0 and is_repeat(step.row)
+            if step.scores[state] > 0 or is_held:
+                self._fault.extend(step.row.number)
 
     def _change(self, change: Takeover) -> None:
         first, run = change.steps[0].row.number, self._fault.run
@@ -234,7 +233,7 @@ class LinkJudge:
         can_show = {
             p.LOSS: True,
             p.FREEZE: not (is_repeat(row) and has_moved(row, sent)),
-            p.MISMATCH: seen.blank <= p.DARK and is_on_time,
+            p.MISMATCH: seen.blank <= p.DARK and is_on_time and not self._awaits_calibration,
             p.CORRUPTION: row.damage is not None and not row.has_logo,
             p.COLOUR: row.colour_error is None or row.sent_saturation > p.SATURATED,
             p.BLOCKY: seen.blockiness is not None,

@@ -70,6 +70,7 @@ class RowMaker:
             and match.error < p.INTACT_PROBE
             and not sent.empty,
             slip_s=0.0 if frame.near_gap else frame.slip / self._scan.sent.fps,
+            near_gap=frame.near_gap,
             field_order=frame.field_order,
             mse=frame.mse,
             usual_mse=self._usual_mse,

@@ -41,6 +41,7 @@ class Row(NamedTuple):
     unlike_s: float = 0.0  # for how long the picture has been another
     after_cut: bool = False  # and whether that began with a cut
     slip_s: float = 0.0  # by how much the delay has just grown
+    near_gap: bool = False  # one end's capture has lately missed frames
     field_order: float = 0.0  # 1 if plainly wrong, -1 if plainly right
     # Damage and quality.
     damage: float | None = None  # the log odds of it
