@@ -1,6 +1,6 @@
 """Failures that are explained to the user in one message, never with a traceback."""
 
-from vidwatch.text import printable
+from vidwatch.text import printable, without_secrets
 
 
 class VidwatchError(Exception):
@@ -32,4 +32,4 @@ def reason(error: Exception) -> str:
 def lines_of(error: Exception) -> list[str]:
     """The message's own lines. A line break in a path or a peer's words does not start one."""
     lines = error.args if isinstance(error, VidwatchError) else [error]
-    return [printable(str(line)) for line in lines]
+    return [printable(without_secrets(str(line))) for line in lines]

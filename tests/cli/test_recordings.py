@@ -163,6 +163,12 @@ def test_a_live_stream_is_refused_without_showing_its_passphrase(capsys):
     assert "srt:// is a live stream" in error and "never" not in error
 
 
+def test_a_url_in_place_of_a_device_is_not_quoted_with_its_passphrase(capsys, tmp_path):
+    url, picture = "srt://127.0.0.1:9000?passphrase=never-to-be-seen", str(tmp_path / "a.png")
+    assert main(["still", "--device", url, "--wait", "0.1", "-o", picture]) == 1
+    assert "passphrase=..." in (error := capsys.readouterr().err) and "never" not in error
+
+
 def test_the_service_is_chosen_or_named(files, capsys):
     (files / "both.ts").write_bytes(two_services())
     taken = "both.ts: service 1 (One) was taken; it has 1 (One), 4101 (Télé)"

@@ -280,3 +280,10 @@ def test_a_changeover_needs_a_pair_whose_reserve_can_be_shown(file, name, shift,
     )
     (mistake,) = mistakes(file, content)
     assert cause in mistake
+
+
+def test_two_inputs_can_share_a_multicast_group_but_not_a_port(file):
+    streams = "name: rx\ninputs:\n  one: {{stream: '{}'}}\n  two: {{stream: '{}'}}\n".format
+    assert len(read(file, streams("udp://239.1.1.1:5000", "udp://239.1.1.1:5000")).inputs) == 2
+    with pytest.raises(InputError, match="one has port 5000 too"):
+        read(file, streams("udp://:5000", "rtp://127.0.0.1:5000"))

@@ -139,3 +139,23 @@ def test_in_an_opt_out_the_picture_is_watched_alone_and_the_link_is_judged_at_on
     link.receiver.receivers["main"].opt_out(False)
     link.run(clip(400)[320:], Injection(clip(400)[320:], [Freeze(10, 60)]))
     assert link.raised()["freeze", "link"] < 320 + 25
+
+
+def test_packets_that_the_senders_own_tap_lost_are_not_the_links_fault():
+    def tapped(frame):
+        luma = frame.luma.copy()
+        luma[80:128] = luma[80:128, ::-1]
+        return replace(frame, luma=luma, damaged=True)
+
+    frames = clip(250)
+    assert LiveLink().run(during(frames, 170, 195, tapped), frames).raised() == {}
+    unflagged = during(frames, 170, 195, lambda frame: replace(tapped(frame), damaged=False))
+    assert list(LiveLink().run(unflagged, frames).raised()) == [("corruption", "link")]
+
+
+@pytest.mark.parametrize(
+    ("sent", "received", "words"),
+    [(250, 175, "the received video ends 3.0 s early"), (175, 250, "the source ends 3.0 s early")],
+)
+def test_the_part_of_a_file_that_has_no_partner_is_named(sent, received, words):
+    assert words in compared(clip(250)[:sent], clip(250)[:received]).note

@@ -8,10 +8,13 @@ import pytest
 
 from tests.support.alarms import NOON, fault
 from tests.support.history import RecordingRig, seconds_after
+from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.errors import VidwatchError
+from vidwatch.events import Alarm, EventType, Origin, Severity
 from vidwatch.report.history import EventFilter, History
 from vidwatch.report.history_writer import HistoryWriter
-from vidwatch.report.records import Second, StoredEvent
+from vidwatch.report.ledger import Ledger
+from vidwatch.report.records import Second, Settlement, StoredEvent
 
 FREEZE = fault("freeze", "link", 2, 4)
 NOON_S = int(NOON.timestamp())
@@ -178,3 +181,16 @@ def test_an_ack_after_a_restart_is_stored_with_the_latched_event(tmp_path):
     after.board.acknowledge()
     after.play(2).stop()
     assert [(e.duration_s, e.acknowledged) for e in History(tmp_path).events()] == [(2, True)]
+
+
+def test_an_outage_that_is_settled_as_it_ends_is_stored_once(tmp_path):
+    """Only a sixth of it is settled, which shows once its end is known."""
+    ledger, writer = Ledger(), HistoryWriter(tmp_path)
+    alarm = Alarm("main", EventType.NO_SIGNAL, Origin.UNKNOWN, Severity.ALARM, NOON)
+    end = seconds_after(NOON, 30)
+    ledger.tell(AlarmChange(ChangeKind.RAISED, alarm, NOON), 0)
+    writer.write(ledger.events(0), [])
+    ledger.tell(AlarmChange(ChangeKind.CLEARED, alarm, end, end), 30)
+    settled = Settlement("main", alarm.type, Origin.LINK, NOON, seconds_after(NOON, 5))
+    writer.write(ledger.events(30), [], settlements=[settled])
+    assert [(event.origin, event.end) for event in History(tmp_path).events()] == [("unknown", end)]

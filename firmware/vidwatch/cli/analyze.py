@@ -5,21 +5,17 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from vidwatch.cli.options import configured
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
 from vidwatch.cli.recordings import Recordings, add_service_option, stream_json, stream_words
 from vidwatch.cli.sound import FileSound, add_sound_options, print_sound, sound_json, sound_settings
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.errors import InputError
 from vidwatch.events import Event, Origin
 from vidwatch.frame import Frame
 from vidwatch.outages import outage_event
 from vidwatch.picture.analyser import Analyser
 from vidwatch.picture.detector import NoReferenceDetector
-
-if TYPE_CHECKING:
-    from vidwatch.config.box import InputSettings
 
 
 @dataclass
@@ -51,11 +47,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    configured = _input(args.config, args.input)
-    settings = configured.detect if configured else DetectorSettings()
-    service = configured.service if configured and args.service is None else args.service
+    found = configured(args.config, "input", args.input)
+    like = found[0].inputs[found[1]] if found else None
+    settings = like.detect if like else DetectorSettings()
+    service = like.service if like and args.service is None else args.service
     recordings = Recordings([args.video], service, is_required=args.service is not None)
-    sound = FileSound(sound_settings(args, configured.audio if configured else None))
+    sound = FileSound(sound_settings(args, like.audio if like else None))
     with recordings.open(0, sound.tap) as video:
         shown = with_progress(sound.beside(video), "analyzing", video.frame_count)
         analysis = analyze(shown, settings)
@@ -111,19 +108,3 @@ def analyze(frames: Iterable[Frame], settings: DetectorSettings) -> Analysis:
         analysis.brief += detector.brief
     analysis.events.sort(key=lambda event: event.first_frame)
     return analysis
-
-
-def _input(file: Path | None, name: str | None) -> "InputSettings | None":
-    if file is None:
-        if name is not None:
-            raise InputError("--input names an input in a box's file; give that file with -c")
-        return None
-    from vidwatch.config.loader import load  # slow to import, and seldom needed
-
-    inputs = load(file).inputs
-    if name is None and len(inputs) == 1:
-        (name,) = inputs
-    if name is None or name not in inputs:
-        known = ", ".join(inputs) or "none"
-        raise InputError(f"{file}: choose one of its inputs with --input; it has {known}")
-    return inputs[name]

@@ -5,6 +5,7 @@ import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
+from vidwatch.cli.options import configured
 from vidwatch.cli.output import add_json_option, event_json, print_events, print_json, with_progress
 from vidwatch.cli.recordings import Recordings, add_service_option, stream_json, stream_words
 from vidwatch.cli.sound import (
@@ -82,18 +83,9 @@ def run(args: argparse.Namespace) -> int:
 def _receiver(
     file: Path | None, name: str | None
 ) -> tuple[LinkSettings, DetectorSettings, SoundSettings | None]:
-    if file is None:
-        if name is not None:
-            raise InputError("--link names a link in a box's file; give that file with -c")
+    if (found := configured(file, "link", name)) is None:
         return LinkSettings(), DetectorSettings(), None
-    from vidwatch.config.loader import load  # slow to import, and seldom needed
-
-    box = load(file)
-    if name is None and len(box.links) == 1:
-        (name,) = box.links
-    if name is None or name not in box.links:
-        known = ", ".join(box.links) or "none"
-        raise InputError(f"{file}: choose one of its links with --link; it has {known}")
+    box, name = found
     link = box.links[name]
     end = link.downstream
     if end.peer:

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 
 from vidwatch.cli import streams
 from vidwatch.errors import VidwatchError, lines_of
-from vidwatch.text import printable
 
 COMMANDS = {
     "demo": "watch two boxes catch faults on a link, all on this machine",
@@ -72,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
         else:
             text = f"{type(error).__name__}: {error} (VIDWATCH_DEBUG=1 shows where)"
-        return _fail([printable(text)], failed)
+        return _fail(lines_of(VidwatchError(text)), failed)
 
 
 def _dispatch(argv: Sequence[str]) -> int:

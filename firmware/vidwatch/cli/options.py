@@ -3,12 +3,16 @@
 import argparse
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 from vidwatch.cli.period import UNIT_S, length_s
 from vidwatch.config.location import DEFAULT_FILE
 from vidwatch.daemon.control.client import ask
 from vidwatch.errors import InputError
 from vidwatch.events import EventType
+
+if TYPE_CHECKING:
+    from vidwatch.config.box import BoxSettings
 
 
 def add_config_option(parser: argparse.ArgumentParser) -> None:
@@ -68,3 +72,23 @@ def subjects_meant(state_dir: Path, name: str | None) -> list[str | None]:
     if name == box["name"] and not is_a_part:
         return [None]
     return [name, *(link for link, each in box["links"].items() if each["downstream"] == name)]
+
+
+def configured(
+    file: Path | None, kind: Literal["input", "link"], name: str | None
+) -> "tuple[BoxSettings, str] | None":
+    """For a command on recordings: the box whose settings it takes, and which part of it."""
+    if file is None:
+        if name is not None:
+            raise InputError(f"--{kind} names a part of a box's file; give that file with -c")
+        return None
+    from vidwatch.config.loader import load  # slow to import, and seldom needed
+
+    box = load(file)
+    names = list(box.links if kind == "link" else box.inputs)
+    if name is None and len(names) == 1:
+        (name,) = names
+    if name is None or name not in names:
+        known = ", ".join(names) or "none"
+        raise InputError(f"{file}: choose one of its {kind}s with --{kind}; it has {known}")
+    return box, name

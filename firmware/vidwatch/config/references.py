@@ -11,13 +11,15 @@ from vidwatch.config.document import NOTHING, KeyPath, Problem, YamlNode
 from vidwatch.config.names import End, suggestion, valid_end
 from vidwatch.config.pairs import pair_subjects
 from vidwatch.config.peers import is_loopback, peer_address, valid_key
+from vidwatch.stream_url import StreamUrl, stream_url
 
 Parsed = TypeVar("Parsed")
 Findings = Iterator[tuple[KeyPath, str]]
 
 
 def broken_references(root: YamlNode) -> Iterator[Problem]:
-    for check in (_links, _measurers, _pairs, _changeovers, _gpis, _addresses, _keys, _subjects):
+    of_video = _links, _measurers, _pairs, _streams
+    for check in (*of_video, _changeovers, _gpis, _addresses, _keys, _subjects):
         for path, text in check(root):
             yield Problem(root.find(path)[0].line, path, text)
 
@@ -66,6 +68,23 @@ def _pairs(root: YamlNode) -> Findings:
                 yield path, f"this box has no input named {name}; {suggestion(name, inputs)}"
 
 
+def _streams(root: YamlNode) -> Findings:
+    """Only one socket gets a unicast port's packets."""
+    taken: list[tuple[str, StreamUrl]] = []
+    for name in _names(root, "inputs"):
+        url = _parsed(root, path := ("inputs", name, "stream"), stream_url)
+        if url is None or url.is_multicast or (url.scheme == "srt" and not url.listens):
+            continue
+        for other, used in taken:
+            if used.port == url.port and _overlap(used.host, url.host):
+                yield path, f"{other} has port {url.port} too; choose another, or use multicast"
+        taken.append((name, url))
+
+
+def _overlap(host: str, other: str) -> bool:
+    return host == other or not {"0.0.0.0", "::"}.isdisjoint((host, other))
+
+
 def _changeovers(root: YamlNode) -> Findings:
     pairs = _names(root, "pairs")
     for index in range(len(_items(root, ("outputs",)))):
@@ -93,10 +112,8 @@ def _addresses(root: YamlNode) -> Findings:
             text = "cannot be reached; give it an address, or give this box listen: 0.0.0.0:7240"
             yield ("peers", peer), text
     listen, http = (_parsed(root, (key,), listen_address) for key in ("listen", "http"))
-    if listen and http and listen.port == http.port:
-        hosts = {listen.host, http.host}
-        if len(hosts) == 1 or hosts & {"0.0.0.0", "::"}:
-            yield ("http",), f"listen has port {listen.port} too; choose another"
+    if listen and http and listen.port == http.port and _overlap(listen.host, http.host):
+        yield ("http",), f"listen has port {listen.port} too; choose another"
 
 
 def _keys(root: YamlNode) -> Findings:

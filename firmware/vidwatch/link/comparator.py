@@ -177,9 +177,7 @@ class Comparator:
             )
             if self._unfit == round(UNFIT_S * self._fps):
                 self.calibrator.request()
-        is_unseen = (
-            match is not None and match.core > POOR_FIT and self.source.missed(match.source.number)
-        )
+        is_unseen = match is not None and self._was_not_seen_sent(features, match)
         return Comparison(
             number,
             features.symptoms,
@@ -243,6 +241,13 @@ class Comparator:
         self.lock.start_again()
         self.psnr.forget_since(0)
         self.calibrator.request()
+
+    def _was_not_seen_sent(self, received: FrameFeatures, match: FrameMatch) -> bool:
+        """The sender's own capture missed the picture, or had lost packets of it."""
+        seen = received.symptoms
+        if match.source.symptoms.damaged and not (seen.lost or seen.still):
+            return True
+        return match.core > POOR_FIT and self.source.missed(match.source.number)
 
     def _believed(self, found: Correction) -> Correction:
         """Calibration needs the very frame that was sampled, which a converter may not show.

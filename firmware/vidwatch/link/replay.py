@@ -36,6 +36,7 @@ Video = Callable[[], Iterable[Frame]]  # from the start, each time that it is ca
 # The source runs so far ahead that delays of 15 s either way are found.
 SEARCH_LEAD_S, SEARCH = 16, LinkSettings(min_delay_s=0, max_delay_s=31)
 LEAD_S = 3  # and so far ahead of the frame that is due, in the replay
+ENDS_APART_S = 1.0
 ENOUGH_S = 20  # of a lock whose probes fit; across a conversion, calibration may never settle
 
 
@@ -259,7 +260,7 @@ def _replay(source: Video, received: Video, found: _FirstPass, ends: Ends, follo
     events: list[Event] = []
     delays_seen: Counter[int] = Counter()
     words: Counter[str] = Counter()
-    frames = 0
+    frames = due = 0
     for frame in arriving:
         frames += 1
         time_map = (comparator.lock.time_map if comparator else None) or TimeMap(0)
@@ -298,9 +299,19 @@ def _replay(source: Video, received: Video, found: _FirstPass, ends: Ends, follo
         pairings=tuple(link.pairings),
     )
     note = link.incomparable or _note(result, found, follow, no_psnr)
-    return replace(
-        result, note=note or ("" if sender.plan.blocks else "the side channel has no room for PSNR")
-    )
+    note = note or ("" if sender.plan.blocks else "the side channel has no room for PSNR")
+    left_over_s = (sender.frames - 1 - due) / sender.format.fps if comparator else 0.0
+    unmatched = _unmatched(left_over_s, (delay or 0) / format.fps)
+    return replace(result, note="; ".join(filter(None, [note, unmatched])))
+
+
+def _unmatched(source_left_s: float, delay_s: float) -> str:
+    """Two recordings that were stopped together differ by the delay, which needs no word."""
+    if source_left_s > max(0, delay_s) + ENDS_APART_S:
+        return f"the received video ends {source_left_s:.1f} s early, so the rest is not compared"
+    if -source_left_s > max(0, -delay_s) + ENDS_APART_S:
+        return f"the source ends {-source_left_s:.1f} s early, so the rest is not compared"
+    return ""
 
 
 def _note(result: Result, found: _FirstPass, calibrate: bool, no_psnr: str) -> str:

@@ -33,11 +33,11 @@ class Symptoms:
     calm: bool = False  # if the stillness resumes, this was only a codec's pulse
     drifted: bool = False  # the stillness until now was slow motion
     faded_in: bool = False  # the blank of a few frames ago began a fade
+    damaged: bool = False  # by the word of the stream or its decoder, whatever the pixels show
     # These do not cross the side channel:
     still_for: int = 0  # frames, this one included; it may begin above 1
     lost_for: int = 0  # likewise
     where: str = ""  # of a loss, else of the blocks
-    damaged: bool = False  # by the word of the stream or its decoder, whatever the pixels show
 
 
 @dataclass(slots=True)

@@ -73,7 +73,9 @@ class Archive:
                 span = (
                     wall - timedelta(seconds=now_s - at_s) for at_s in (each.start_s, each.end_s)
                 )
-                self._ledger.settle(Settlement(each.subject, each.type, each.settled, *span))
+                self._ledger.settlements.append(
+                    Settlement(each.subject, each.type, each.settled, *span)
+                )
         self.incidents.measure(status, seconds)
         self._wall = wall
 

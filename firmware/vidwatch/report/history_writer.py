@@ -88,7 +88,6 @@ class HistoryWriter:
         rows = [_event_row(event, seen) for event, seen in events]
         try:
             with self._open() as database:
-                database.executemany(_SETTLE, map(_settlement_row, settlements))
                 database.execute(
                     "UPDATE events SET end_ms = seen_ms, interrupted = 'crash' WHERE end_ms IS NULL"
                 )
@@ -101,6 +100,7 @@ class HistoryWriter:
                            interrupted = excluded.interrupted""",
                     rows,
                 )
+                database.executemany(_SETTLE, map(_settlement_row, settlements))
                 database.executemany(
                     """UPDATE events SET acknowledged = acknowledged OR ?, shelved = shelved OR ?
                        WHERE start_ms = ? AND subject = ? AND type = ?""",

@@ -1,5 +1,6 @@
 """What waits to be written to the history. It is bounded, however long the disk stays away."""
 
+import itertools
 from collections import deque
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -59,12 +60,6 @@ class Ledger:
             oldest = next((k for k, each in self._entries.items() if each.event.end), key)
             del self._entries[oldest]
 
-    def settle(self, settlement: Settlement) -> None:
-        self.settlements.append(settlement)
-        for entry in self._entries.values():
-            if settlement.covers(entry.event):
-                entry.event = replace(entry.event, origin=settlement.origin)
-
     def stop(self, now_s: float) -> None:
         for entry in self._entries.values():
             if entry.event.end is None:
@@ -80,6 +75,10 @@ class Ledger:
         ]
 
     def written(self) -> None:
+        """The history has settled the rows that it was just given, so their entries follow."""
+        for entry, settlement in itertools.product(self._entries.values(), self.settlements):
+            if settlement.covers(entry.event):
+                entry.event = replace(entry.event, origin=settlement.origin)
         self.handled.clear()
         for each in (self.seconds, self.regraded, self.settlements):
             each.clear()

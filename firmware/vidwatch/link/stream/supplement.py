@@ -1,5 +1,6 @@
-"""What a batch of frames has beyond the first release's features: colour, fields and masks.
+"""What a batch of frames has beyond the first release's features.
 
+That is colour, fields, masks, and whether the sender's own stream had lost packets.
 It is a packet of its own, sent just before its batch, so that an older box can ignore it.
 """
 
@@ -33,6 +34,7 @@ def encode_supplement(frames: Sequence[FrameFeatures]) -> bytes:
     plan = frames[0].plan
     colours = np.array([frame.colour for frame in frames]).reshape(len(frames), -1)
     table = np.minimum(colours / COLOUR_STEP + _HALF, 2 * _HALF - 1).clip(0)
+    table = np.column_stack((table, [frame.symptoms.damaged for frame in frames]))
     if plan.format.interlaced:
         fields = np.array([frame.fields for frame in frames])
         table = np.hstack((table, fields / 2**PROBE_SHIFT))
@@ -51,12 +53,14 @@ def add_supplement(frames: Sequence[FrameFeatures], data: bytes) -> None:
     table = bits.unpack(data[end:], _plan_widths(frames[0].plan), len(frames))
     plan = _supplemented(frames[0].plan, None if is_refused else data[HEADER.size : end])
     colours = ((table[:, : 2 * TILES] - _HALF) * COLOUR_STEP).reshape(-1, 2, TILES)
-    fields = (table[:, 2 * TILES :] << PROBE_SHIFT).astype(np.uint8)
+    fields = (table[:, 2 * TILES + 1 :] << PROBE_SHIFT).astype(np.uint8)
     for n, frame in enumerate(frames):
         frame.plan, frame.colour = plan, colours[n]
         frame.fields = fields[n] if plan.format.interlaced else None
         if is_discoloured(colours[n], plan.format.full_range):
             frame.symptoms = replace(frame.symptoms, discoloured=True)
+        if table[n, 2 * TILES]:
+            frame.symptoms = replace(frame.symptoms, damaged=True)
 
 
 @functools.lru_cache(maxsize=64)
@@ -80,4 +84,4 @@ def _plan_widths(plan: Plan) -> NDArray[np.uint8]:
 
 @functools.lru_cache(maxsize=64)
 def _widths(field_probes: int) -> NDArray[np.uint8]:
-    return np.array([COLOUR_BITS] * 2 * TILES + [PROBE_BITS] * field_probes, np.uint8)
+    return np.array([COLOUR_BITS] * 2 * TILES + [1] + [PROBE_BITS] * field_probes, np.uint8)
