@@ -1,9 +1,12 @@
 """A Pi's media graph with a TC358743 on it, for the fake kernel."""
 
 import errno
+import math
 import os
 import random
 from pathlib import Path
+
+import pytest
 
 from tests.support.fake_v4l2 import FakeKernel, FakeNode, Hdmi, Video, refuse
 from vidwatch_drivers.capture.v4l2 import api
@@ -60,7 +63,19 @@ class Graph(FakeNode):
         self.links[key] = link.flags
 
 
-class Frontend(Video):
+class Csi(Video):
+    """A CSI-2 receiver with so many `lanes` wired, each at `link_hz`."""
+
+    lanes, link_hz = 2, 486_000_000
+
+    def streamon(self, kind):
+        width, height, rate, _ = self.source.adopted
+        if math.ceil(width * height * rate * 16 / (2 * self.link_hz)) > self.lanes:
+            pytest.fail("STREAMON with too few lanes: a Pi 5 oopses, and a Pi 4 streams junk")
+        super().streamon(kind)
+
+
+class Frontend(Csi):
     """rp1-cfe: it streams only if the link and every format on the way agree."""
 
     def streamon(self, kind):
@@ -72,14 +87,22 @@ class Frontend(Video):
             self.colorspace,
         )
         pads = self.bridge.formats.get(0), self.csi2.formats.get(0), self.csi2.formats.get(4)
-        enabled = [link for link, flags in self.graph.links.items() if flags and link[0] == 1]
-        if enabled != [(1, 4, 18, 0)] or pads != (format,) * 3 or self.code != "UYVY":
-            refuse(errno.EPIPE)
+        enabled = [link for link, flags in self.graph.links.items() if flags]
+        if (1, 4, 18, 0) not in enabled or pads != (format,) * 3 or self.code != "UYVY":
+            refuse(errno.EINVAL)
         self.rate = self.bridge.adopted[2]
         super().streamon(kind)
+        # It starts the bridge only once every linked node streams, and reports no error.
+        self.bridge.halted = len(enabled) > 2
 
 
-def pi5(address="4-000f", seed=0, lanes=None):
+def _overlay(kernel, address, lanes, link_hz):
+    endpoint = Path(f"/sys/bus/i2c/devices/{address}/of_node/port/endpoint")
+    kernel.files[endpoint / "data-lanes"] = bytes(4 * lanes)
+    kernel.files[endpoint / "link-frequencies"] = link_hz.to_bytes(8)
+
+
+def pi5(address="4-000f", seed=0, lanes=None, link_hz=Csi.link_hz):
     """Returns the kernel, the bridge and the video node. The seed shuffles the node numbers."""
     bridge, csi2, processor = BridgeNode(), Pads(), Pads()
     platform = {"driver": b"rp1-cfe", "bus": b"platform:csi"}
@@ -102,7 +125,7 @@ def pi5(address="4-000f", seed=0, lanes=None):
             (1, 6, 26, 0): 0,
             (1, 4, 10, 0): api.MEDIA_LNK_FL_ENABLED,  # as a camera program leaves it
             (1, 4, 18, 0): 0,
-            (10, 2, 34, 0): 0,
+            (10, 2, 34, 0): api.MEDIA_LNK_FL_ENABLED,
         },
     )
     nodes = {}
@@ -115,19 +138,24 @@ def pi5(address="4-000f", seed=0, lanes=None):
         nodes |= {f"/dev/{stem}{n}": node for n, node in zip(numbers, group, strict=True)}
     kernel = FakeKernel(nodes)
     if lanes:
-        path = Path(f"/sys/bus/i2c/devices/{address}/of_node/port/endpoint/data-lanes")
-        kernel.files[path] = bytes(4 * lanes)
+        video.lanes, video.link_hz = lanes, link_hz
+        _overlay(kernel, address, lanes, link_hz)
     return kernel, bridge, video
 
 
-def pi4():
-    """Every request goes to the video node; the bridge's own node takes none."""
+def pi4(lanes=2):
+    """Every request goes to the video node; the bridge's own node takes none.
+
+    The overlay may claim any `lanes`, but the connector has two.
+    """
     bridge, subdevice = Hdmi(), FakeNode()
-    video = Video(
-        codes={"RGB3": [], "UYVY": []}, hdmi=bridge, driver=b"unicam", bus=b"platform:csi"
-    )
+    video = Csi(codes={"RGB3": [], "UYVY": []}, hdmi=bridge, driver=b"unicam", bus=b"platform:csi")
     graph = Graph(
         {1: ("tc358743 10-000f", subdevice), 3: ("unicam-image", video)}, {(1, 0, 3, 0): FIXED}
     )
     nodes = {"/dev/video0": video, "/dev/v4l-subdev0": subdevice, "/dev/media3": graph}
-    return FakeKernel(nodes), bridge, video
+    kernel = FakeKernel(nodes)
+    _overlay(kernel, "10-000f", lanes, Csi.link_hz)
+    connector = Path("/sys/class/video4linux/video0/device/of_node/brcm,num-data-lanes")
+    kernel.files[connector] = (2).to_bytes(4)
+    return kernel, bridge, video

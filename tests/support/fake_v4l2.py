@@ -1,15 +1,18 @@
 """A kernel with V4L2 devices, faked at the system calls, on a clock that only waiting moves.
 
-It is strict where real drivers are: about the order of calls, busy queues and mapped buffers.
+It is strict where real drivers are: about the order of calls, busy queues, mapped buffers and the
+CPU's cache.
 """
 
 import errno
 import fnmatch
-import mmap
+import itertools
 import os
 import select
 from collections import deque
 from pathlib import Path
+
+import numpy as np
 
 from vidwatch_drivers.capture.reopening import ReopeningSource
 from vidwatch_drivers.capture.v4l2 import api
@@ -20,7 +23,7 @@ from vidwatch_drivers.capture.v4l2.setup import CaptureOptions
 REQUESTS = {
     number: name.removeprefix("VIDIOC_").removeprefix("MEDIA_IOC_").lower()
     for name, number in vars(api).items()
-    if name.startswith(("VIDIOC_", "MEDIA_IOC_"))
+    if name.startswith(("VIDIOC_", "MEDIA_IOC_", "DMA_"))
 }
 VIDEO0 = Path("/dev/video0")
 
@@ -30,12 +33,15 @@ def refuse(code):
 
 
 class FakeKernel(System):
+    has_coherent_dma = False
+
     def __init__(self, nodes=None):
         self.nodes = {Path(path): node for path, node in (nodes or {}).items()}
         self.files = {}
         self.now_s = 1000.0
         self.descriptors = {}
         self.opened_s = []
+        self._numbers = itertools.count(1)
         self.calls = []
 
     def source(self, device=VIDEO0, **options):
@@ -47,9 +53,12 @@ class FakeKernel(System):
         node = self.nodes.get(path) or refuse(errno.ENOENT)
         if node.forbidden:
             refuse(errno.EACCES)
+        return self.install(node)
+
+    def install(self, node):
         node.kernel = self
-        self.descriptors[len(self.opened_s)] = node
-        return len(self.opened_s)
+        self.descriptors[descriptor := next(self._numbers)] = node
+        return descriptor
 
     def close(self, descriptor):
         del self.descriptors[descriptor]
@@ -57,7 +66,7 @@ class FakeKernel(System):
     def ioctl(self, descriptor, request, argument):
         assert request >> 16 & 0x3FFF == len(bytes(argument)), "the wrong struct for this request"
         node, self.caller = self.descriptors[descriptor], descriptor
-        if node not in self.nodes.values():
+        if node not in self.nodes.values() and not isinstance(node, DmaBuffer):
             refuse(errno.ENODEV)
         self.calls.append(name := REQUESTS[request])
         if name in node.failures:
@@ -65,7 +74,7 @@ class FakeKernel(System):
         getattr(node, name, lambda _: refuse(errno.ENOTTY))(argument)
 
     def map(self, descriptor, offset, length):
-        mapped = self.descriptors[descriptor].maps[offset] = mmap.mmap(-1, length)
+        mapped = self.descriptors[descriptor].maps[offset] = FakeMapping(length)
         return mapped
 
     def poll(self, wanted, timeout_s):
@@ -98,6 +107,14 @@ class FakeKernel(System):
         self.now_s += seconds
 
 
+class FakeMapping:
+    def __init__(self, length):
+        self.bytes, self.closed = np.zeros(length, np.uint8), False
+
+    def close(self):
+        self.bytes[:], self.closed = 0, True
+
+
 class FakeNode:
     """Each ioctl is a method. `failures` maps a method's name to the errno that it gives."""
 
@@ -113,6 +130,39 @@ class FakeNode:
         return float("inf")
 
 
+class Heap(FakeNode):
+    """A DMA heap with `room` for so many buffers."""
+
+    def __init__(self, contiguous=True, room=99, forbidden=False):
+        super().__init__()
+        self.contiguous, self.room, self.forbidden = contiguous, room, forbidden
+
+    def dma_heap_ioctl_alloc(self, request):
+        assert request.fd_flags == os.O_RDWR | os.O_CLOEXEC and not request.fd
+        if (
+            sum(vars(node).get("heap") is self for node in self.kernel.descriptors.values())
+            >= self.room
+        ):
+            refuse(errno.ENOMEM)
+        request.fd = self.kernel.install(DmaBuffer(self, request.len))
+
+
+class DmaBuffer(FakeNode):
+    """The device writes to `memory`. The CPU sees what was there at the last sync."""
+
+    def __init__(self, heap, length):
+        super().__init__()
+        self.heap, self.memory, self.maps = heap, np.zeros(length, np.uint8), {}
+        self.being_read = False
+
+    def dma_buf_ioctl_sync(self, request):
+        edge = api.DMA_BUF_SYNC_END if self.being_read else api.DMA_BUF_SYNC_START
+        assert request.flags == edge | api.DMA_BUF_SYNC_READ
+        self.being_read = not self.being_read
+        if self.being_read:
+            self.maps[0].bytes[:] = self.memory
+
+
 class Hdmi(FakeNode):
     """An HDMI receiver. `mode` is width, height, frame rate and interlace, or an errno."""
 
@@ -122,9 +172,11 @@ class Hdmi(FakeNode):
         self.adopted = (32, 32, 60, False)
         self.powered = True
         self.edid_writes = self.events = 0
+        self.halted = False
 
     def change(self, mode):
-        self.mode = mode
+        """The driver's poll has seen the signal go or differ, so it halts the stream."""
+        self.mode, self.halted = mode, True
         self.events += 1
 
     def query_dv_timings(self, timings):
@@ -173,6 +225,7 @@ class Video(FakeNode):
     """A video node. `fill(sequence)` gives a buffer's bytes for each plane; None drops the frame.
 
     `codes` maps each pixel format to its rates. With `hdmi`, that receiver answers on this node.
+    With `frame_sizes` it is as uvcvideo is: it has rates only for those, and grants the nearest.
     """
 
     def __init__(self, width=64, height=48, codes=None, *, hdmi=None, **changes):
@@ -181,7 +234,8 @@ class Video(FakeNode):
         self.codes = codes or {"UYVY": [25]}
         self.code = next(iter(self.codes))
         self.rate = max(self.codes[self.code], default=25)
-        self.true_rate = self.strides = self.sizes = self.owner = None
+        self.true_rate = self.strides = self.sizes = self.owner = self.frame_sizes = None
+        self.most_buffers, self.needs_contiguous, self.imported = 4, True, {}
         self.caps = api.CAP_VIDEO_CAPTURE
         self.driver, self.card, self.bus = b"uvcvideo", b"USB Video", b"usb-1"
         self.field, self.quantization, self.colorspace, self.offset = api.FIELD_NONE, 0, 0, 0
@@ -195,6 +249,10 @@ class Video(FakeNode):
 
     def __getattr__(self, name):
         return getattr(self.hdmi, name)
+
+    @property
+    def source(self):
+        return vars(self).get("bridge", self.hdmi)
 
     @property
     def multiplanar(self):
@@ -241,7 +299,8 @@ class Video(FakeNode):
 
     def enum_frameintervals(self, found):
         rates = self.codes[api.fourcc_name(found.pixel_format)]
-        if found.index >= len(rates):
+        is_listed = not self.frame_sizes or (found.width, found.height) in self.frame_sizes
+        if found.index >= len(rates) or not is_listed:
             refuse(errno.EINVAL)
         found.discrete.numerator, found.discrete.denominator = 1, rates[found.index]
 
@@ -275,6 +334,11 @@ class Video(FakeNode):
         pixels = format.fmt.pix_mp if self.multiplanar else format.fmt.pix
         if (code := api.fourcc_name(pixels.pixelformat)) in self.codes:
             self.code = code
+        if self.frame_sizes:
+            area = pixels.width * pixels.height
+            pixels.width, pixels.height = min(
+                self.frame_sizes, key=lambda size: abs(size[0] * size[1] - area)
+            )
         if not self.sizes:
             self.width, self.height, self.colorspace = (
                 pixels.width,
@@ -289,7 +353,9 @@ class Video(FakeNode):
         in_use = self.owner in self.kernel.descriptors and self.owner != self.kernel.caller
         if in_use or self.streaming or not all(each.closed for each in self.maps.values()):
             refuse(errno.EBUSY)
-        self.count = request.count = min(request.count, 4)
+        self.count = request.count = min(request.count, self.most_buffers)
+        self.memory, self.imported = request.memory, {}
+        self.queued.clear()
         self.owner = self.kernel.caller if self.count else None
 
     def querybuf(self, buffer):
@@ -301,14 +367,23 @@ class Video(FakeNode):
 
     def qbuf(self, buffer):
         assert buffer.index < self.count and buffer.index not in self.queued
+        assert buffer.memory == self.memory
+        for number, (plane, size) in enumerate(self._planes(buffer)):
+            if self.memory == api.MEMORY_DMABUF:
+                imported = self.kernel.descriptors[plane.m.fd]
+                assert not imported.being_read and len(imported.memory) >= size
+                if self.needs_contiguous and not imported.heap.contiguous:
+                    refuse(errno.EFAULT)
+                self.imported[8 * buffer.index + number] = plane.m.fd
         self.queued.append(buffer.index)
         if self.is_output:
-            self.sent.append(
-                (buffer.field, self.maps[8 * buffer.index][: self._planes(buffer)[0][0].bytesused])
-            )
+            used = self._planes(buffer)[0][0].bytesused
+            self.sent.append((buffer.field, self.maps[8 * buffer.index].bytes[:used].tobytes()))
 
     def streamon(self, _):
         self.streaming, self.started_s, self.sequence = True, self.kernel.now_s, 0
+        if self.source:
+            self.source.halted = False
 
     def streamoff(self, _):
         if self.owner == self.kernel.caller:
@@ -326,6 +401,7 @@ class Video(FakeNode):
         while (time_s := self.next_s()) <= self.kernel.now_s:
             if (
                 self.queued
+                and not (self.source and self.source.halted)
                 and (data := [] if self.is_output else self.fill(self.sequence)) is not None
             ):
                 self.done.append((self.queued.popleft(), self.sequence, time_s, data))
@@ -347,7 +423,12 @@ class Video(FakeNode):
         ):
             plane.bytesused = self.offset + len(filled)
             plane.data_offset = self.offset
-            self.maps[8 * buffer.index + number][self.offset : plane.bytesused] = filled
+            if (key := 8 * buffer.index + number) in self.imported:
+                plane.m.fd = self.imported[key]
+                memory = self.kernel.descriptors[plane.m.fd].memory
+            else:
+                memory = self.maps[key].bytes
+            memory[self.offset : plane.bytesused] = np.frombuffer(filled, np.uint8)
         self.alter(buffer)
 
     def _planes(self, buffer):

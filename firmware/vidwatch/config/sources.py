@@ -25,6 +25,7 @@ ONLY_FOR = {
     "lanes": ("device", "hdmi"),
     "edid": ("device", "hdmi"),
     "keep_edid": ("device", "hdmi"),
+    "buffers": ("device", "hdmi"),
     "service": ("stream",),
     "interface": ("stream",),
     "passphrase": ("stream",),
@@ -68,6 +69,9 @@ class SourceSettings(Section):
     lanes: Literal[2, 4] | None = Field(None, description="the bridge's CSI-2 lanes, 2 or 4")
     edid: Path | None = Field(None, description="a binary EDID file")
     keep_edid: bool = Field(False, description="true or false")
+    buffers: Literal["heap", "mapped", "copied"] | None = Field(
+        None, description="heap, mapped or copied"
+    )
     service: Annotated[int, Field(ge=1, le=65535)] | ServiceName | None = Field(
         None, union_mode="left_to_right", description="a service's number, 1 to 65535, or its name"
     )

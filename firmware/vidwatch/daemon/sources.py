@@ -48,16 +48,20 @@ def _opener(settings: SourceSettings, sound: SoundTap | None) -> Callable[[], Fe
         )
     if settings.camera is not None:
         return partial(CameraFeed, settings.camera, format or CAMERA_FORMAT)
-    options = CaptureOptions(
+    return V4l2Capture(capture_options(settings)).open
+
+
+def capture_options(settings: SourceSettings) -> CaptureOptions:
+    return CaptureOptions(
         settings.device or settings.hdmi or 0,
         settings.connector,
-        format,
+        settings.stated_format,
         settings.pixel_format,
         settings.lanes,
         settings.edid,
         settings.keep_edid,
+        settings.buffers,
     )
-    return V4l2Capture(options).open
 
 
 def _open_file(path: Path, sound: SoundTap | None, *, loop: bool) -> Feed:

@@ -10,6 +10,7 @@ import pytest
 from tests.support.fake_media import pi4, pi5
 from vidwatch.ports import NoSignal
 from vidwatch_drivers.capture.v4l2.edid import bridge_edid, is_edid
+from vidwatch_drivers.capture.v4l2.survey import survey
 
 both_boards = pytest.mark.parametrize("board", [pi4, pi5])
 
@@ -68,13 +69,64 @@ def test_a_lost_signal_is_named_at_once_and_followed_back(board, mode, powered, 
 
 
 @both_boards
-def test_the_stream_restarts_even_if_the_same_mode_returns(board):
+def test_a_halted_stream_restarts_even_if_the_same_mode_returns(board):
     kernel, bridge, _ = board()
     source = kernel.source(0)
     source.read(1)
+    kernel.sleep(0.05)  # frames from before the halt are waiting
+    kernel.poll(dict.fromkeys(kernel.descriptors, 0), 0)
     bridge.change(bridge.mode)
-    assert source.read(1).number == 1
+    assert [source.read(0.5).discontinuity for _ in range(3)] == [False, False, True]
     assert kernel.calls.count("streamon") == 2
+
+
+@both_boards
+def test_a_late_event_for_the_signal_that_we_have_costs_no_frame(board):
+    kernel, bridge, _ = board()
+    source = kernel.source(0)
+    source.read(1)
+    bridge.events += 1
+    assert [source.read(0.1).number for _ in range(100)] == list(range(1, 101))
+    assert kernel.calls.count("streamon") == 1 and not bridge.events
+
+
+@both_boards
+def test_a_new_rate_at_the_same_size_is_followed_at_once(board):
+    kernel, bridge, _ = board()
+    source = kernel.source(0)
+    source.read(1)
+    bridge.change((64, 48, 25, False))
+    assert str(source.read(0.15).format) == "64x48p25"
+
+
+@pytest.mark.parametrize(
+    ("board", "wiring", "stated", "fits", "too_fast", "words"),
+    [
+        (pi5, {}, None, 50, 60, "3 of 972 Mb/s, and it has 2"),
+        (pi5, {"lanes": 2}, 4, 50, 60, "3 of 972 Mb/s, and it has 2"),
+        (pi5, {"lanes": 2, "link_hz": 297_000_000}, None, 30, 50, "3 of 594 Mb/s, and it has 2"),
+        (pi5, {"lanes": 4}, 2, 60, 120, "5 of 972 Mb/s, and it has 4"),
+        (pi4, {"lanes": 4}, 4, 50, 60, "3 of 972 Mb/s, and it has 2"),
+    ],
+)
+def test_a_mode_that_needs_more_lanes_never_reaches_streamon(
+    board, wiring, stated, fits, too_fast, words
+):
+    kernel, bridge, _ = board(**wiring)
+    source = kernel.source(0, lanes=stated)
+    bridge.mode = (1920, 1080, fits, False)
+    assert source.read(1).format.fps == fits
+    bridge.change((1920, 1080, too_fast, False))
+    why = reason(source)
+    assert why.startswith(f"unsupported mode: 1920x1080p{too_fast} needs more CSI-2 lanes")
+    assert words in why and survey(kernel)[0].signal == why
+    assert kernel.calls.count("streamon") == 1
+
+
+def test_a_pi_4b_is_not_offered_1080p60_whatever_its_overlay_claims():
+    kernel, bridge, _ = pi4(lanes=4)
+    kernel.source(0).read(1)
+    assert bridge.edid == bridge_edid(2)
 
 
 @both_boards
@@ -88,15 +140,11 @@ def test_5994_is_measured_within_a_second_and_remembered(board):
     assert (rates[0], set(rates[60:])) == (60, {Fraction(60000, 1001)})
 
 
-@pytest.mark.parametrize(
-    ("call", "code", "words"),
-    [("streamon", errno.EPIPE, "media pipeline"), ("streamon", errno.EINVAL, "more CSI-2 lanes")],
-)
-def test_a_refused_stream_is_not_called_no_signal(call, code, words):
+@pytest.mark.parametrize("code", [errno.EPIPE, errno.EINVAL])
+def test_a_refused_stream_is_called_a_fault_of_the_pipeline(code):
     kernel, _, video = pi5()
-    video.failures[call] = code
-    why = reason(kernel.source(0))
-    assert words in why and "no signal" not in why
+    video.failures["streamon"] = code
+    assert reason(kernel.source(0)).startswith("the media pipeline")
 
 
 def test_a_second_user_does_not_touch_a_pipeline_that_is_streaming():
@@ -109,7 +157,10 @@ def test_a_second_user_does_not_touch_a_pipeline_that_is_streaming():
     assert first.read(1).number == 1
 
 
-@pytest.mark.parametrize(("wired", "stated", "lanes"), [(None, None, 2), (4, None, 4), (4, 2, 2)])
+@pytest.mark.parametrize(
+    ("wired", "stated", "lanes"),
+    [(None, None, 2), (None, 4, 4), (4, None, 4), (4, 2, 2), (2, 4, 2)],
+)
 def test_the_edid_follows_the_lanes_and_is_written_only_when_it_differs(wired, stated, lanes):
     kernel, bridge, _ = pi5(lanes=wired)
     bridge.edid = bridge_edid(6 - lanes)

@@ -138,6 +138,26 @@ def test_a_grabber_gives_raw_video_only_where_it_keeps_up(mode, code, format):
     assert (video.code, f"{video.width}x{video.height}p{video.rate}") == (code, format)
 
 
+@pytest.mark.parametrize(
+    ("mode", "granted", "warnings"),
+    [
+        ("128x96p29.97", "128x96p30", 0),
+        ("128x96p50", "128x96p30", 1),
+        ("120x90p30", "128x96p30", 1),
+    ],
+)
+def test_a_mode_that_a_grabber_lacks_gets_the_nearest_and_one_warning(
+    caplog, mode, granted, warnings
+):
+    video = Video(codes={"YUYV": [5], "MJPG": [30]}, frame_sizes=[(64, 48), (128, 96)])
+    kernel, source = plugged(video, mode=video_mode(mode))
+    video.fill = lambda sequence: None
+    reason(source, 12)
+    assert len(kernel.opened_s) > 1 and (video.code, video.rate) == ("MJPG", 30)
+    warning = f"/dev/video0 does not offer the mode {mode}, and gives {granted}"
+    assert [each for each in caplog.messages if "offer" in each] == [warning] * warnings
+
+
 def test_the_size_that_the_driver_grants_is_used():
     _, source = plugged(Video(sizes=[64 * 48 * 2]), mode=video_mode("1920x1080p25"))
     assert str(source.read(1).format) == "64x48p25"

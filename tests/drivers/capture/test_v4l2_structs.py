@@ -10,6 +10,7 @@ import pytest
 from vidwatch_drivers.capture.v4l2 import api, structs
 
 HEADERS = ("sys/time.h", "linux/videodev2.h", "linux/v4l2-subdev.h", "linux/media.h")
+HEADERS += ("linux/dma-buf.h", "linux/dma-heap.h")
 
 
 def members(struct, prefix="", base=0):
@@ -23,14 +24,14 @@ def members(struct, prefix="", base=0):
 
 def claims():
     for name, struct in vars(structs).items():
-        if name.startswith(("v4l2_", "media_", "timeval")):
+        if name.startswith(("v4l2_", "media_", "dma_", "timeval")):
             yield f"sizeof(struct {name}) == {ctypes.sizeof(struct)}"
             for member, offset, size in members(struct):
                 yield f"__builtin_offsetof(struct {name}, {member}) == {offset}"
                 yield f"sizeof(((struct {name} *)0)->{member}) == {size}"
     for name, value in vars(api).items():
         if name.isupper() and not name.startswith("_"):
-            prefix = "" if name.startswith(("VIDIOC_", "MEDIA_")) else "V4L2_"
+            prefix = "" if name.startswith(("VIDIOC_", "MEDIA_", "DMA_")) else "V4L2_"
             yield f"(unsigned)({prefix}{name}) == {value}u"
 
 

@@ -3,7 +3,6 @@
 Node numbers and the I2C bus in the bridge's name change between kernels, so none is assumed.
 """
 
-import contextlib
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +20,6 @@ from vidwatch_drivers.capture.v4l2.structs import (
 )
 
 NAME_PREFIX = "tc358743"
-SAFE_LANES = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,21 +50,11 @@ class Bridge:
     def video(self) -> Path:
         return self._path(self.route[-1].sink)
 
-    def lanes(self, system: System) -> int:
-        """As the overlay gave them to the kernel: one 32-bit cell for each lane."""
-        address = self.name.split()[-1]
-        pattern = f"/sys/bus/i2c/devices/{address}/of_node/port*/endpoint*/data-lanes"
-        for path in system.find(pattern):
-            with contextlib.suppress(OSError):
-                return len(system.read_bytes(path)) // 4
-        return SAFE_LANES
-
     def set_up(self, system: System, width: int, height: int) -> None:
         """Enable the route's links, and give every pad on it the same UYVY format."""
         try:
             with Node(self.media, system) as media:
-                for link in self.route:
-                    self._choose(media, link)
+                self._enable_only_the_route(media)
             pads = [pad for link in self.route for pad in (link.source, link.sink)]
             for pad in pads[:-1]:  # the last is the video node's
                 wanted = v4l2_subdev_format(which=api.SUBDEV_FORMAT_ACTIVE, pad=pad.index)
@@ -81,12 +69,12 @@ class Bridge:
                 f"the media pipeline of {self.name} cannot be set up: {error.strerror}"
             ) from None
 
-    def _choose(self, media: Node, chosen: media_link_desc) -> None:
-        """A link to the image processor, left on by a camera program, would stop the stream."""
-        siblings = self.entities[chosen.source.entity].links
-        for link in [*(each for each in siblings if each is not chosen), chosen]:
+    def _enable_only_the_route(self, media: Node) -> None:
+        """The Pi 5 waits for every node that a camera program has left linked, and says nothing."""
+        links = [link for entity in self.entities.values() for link in entity.links]
+        for link in sorted(links, key=self.route.__contains__):
             enabled = bool(link.flags & api.MEDIA_LNK_FL_ENABLED)
-            if enabled != (link is chosen) and not link.flags & api.MEDIA_LNK_FL_IMMUTABLE:
+            if enabled != (link in self.route) and not link.flags & api.MEDIA_LNK_FL_IMMUTABLE:
                 link.flags ^= api.MEDIA_LNK_FL_ENABLED
                 media.call(api.MEDIA_IOC_SETUP_LINK, link)
 

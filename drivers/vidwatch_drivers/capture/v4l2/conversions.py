@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch_drivers.capture.v4l2.buffers import Bytes
+from vidwatch_drivers.capture.v4l2.mapping import Bytes
 from vidwatch_drivers.video.planes import SD_LINES, Planes
 
 BT601, BT709 = (0.299, 0.114), (0.2126, 0.0722)  # the weights of red and blue in luma

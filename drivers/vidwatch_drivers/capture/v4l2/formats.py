@@ -1,6 +1,6 @@
 """Agreeing a pixel format, size and rate with a driver, which may grant something else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from vidwatch.ports import NoSignal
@@ -79,6 +79,16 @@ def offered_rates(node: Node, code: str, width: int, height: int) -> list[Fracti
         ),
     )
     return [rate for interval in intervals if (rate := _rate(interval.discrete))]
+
+
+def nearest_size(
+    node: Node, buffer_type: int, wanted: BufferFormat, codes: list[str]
+) -> tuple[int, int]:
+    """A grabber lists no rates for a size that it lacks, and takes another with no error."""
+    if not codes or any(offered_rates(node, code, wanted.width, wanted.height) for code in codes):
+        return wanted.width, wanted.height
+    granted = set_format(node, buffer_type, replace(wanted, code=codes[0]))
+    return granted.width, granted.height
 
 
 def best_code(

@@ -2,7 +2,7 @@
 
 import av
 
-from vidwatch_drivers.capture.v4l2.buffers import Bytes
+from vidwatch_drivers.capture.v4l2.mapping import Bytes
 from vidwatch_drivers.video import libav
 from vidwatch_drivers.video.planes import Planes
 

@@ -9,8 +9,8 @@ import numpy as np
 from vidwatch.frame import Plane
 from vidwatch.ports import NoSignal
 from vidwatch_drivers.capture.v4l2 import api, conversions
-from vidwatch_drivers.capture.v4l2.buffers import Bytes
 from vidwatch_drivers.capture.v4l2.formats import BufferFormat
+from vidwatch_drivers.capture.v4l2.mapping import Bytes
 from vidwatch_drivers.video.planes import Planes, Subsampling, chroma_shape
 
 Unpack = Callable[[], Planes | None]
@@ -20,28 +20,29 @@ Unpack = Callable[[], Planes | None]
 class Layout:
     depth: int
     unpacker: Callable[["Memory"], Unpack]
+    only_views: bool = False  # it neither changes the memory nor has any of its own
 
 
 class Memory:
-    """Our copy of one buffer. A layout claims its planes in order, and their sizes are checked."""
+    """One buffer, or else our copy. A layout claims its planes in order; sizes are checked."""
 
-    def __init__(self, format: BufferFormat) -> None:
+    def __init__(self, format: BufferFormat, data: list[Bytes] | None = None) -> None:
         self.format = format
-        self.copies = [np.zeros(size, np.uint8) for size in format.sizes]
-        self.used = [0] * len(self.copies)
-        self._needed = [0] * len(self.copies)
+        self.data = data or [np.zeros(size, np.uint8) for size in format.sizes]
+        self.used = [0] * len(self.data)
+        self._needed = [0] * len(self.data)
         self._claims = 0
 
     def claim(self, rows: int, row_bytes: int, stride_ratio: float = 1) -> Bytes:
         """The next plane. In shared memory, its stride is the first one's times the ratio."""
-        index = self._claims if len(self.copies) > 1 else 0
+        index = self._claims if len(self.data) > 1 else 0
         self._claims += 1
-        if index < len(self.copies):
+        if index < len(self.data):
             stride = int(self.format.strides[index] * (1 if index else stride_ratio)) or row_bytes
             start = self._needed[index]
             self._needed[index] += rows * stride
-            if row_bytes <= stride and self._needed[index] <= len(self.copies[index]):
-                plane = self.copies[index][start : self._needed[index]]
+            if row_bytes <= stride and self._needed[index] <= len(self.data[index]):
+                plane = self.data[index][start : self._needed[index]]
                 return plane.reshape(rows, stride)[:, :row_bytes]
         raise NoSignal(f"the driver's buffers are too small for its own {self.format.code} format")
 
@@ -78,7 +79,7 @@ def _packed(order: str, depth: int = 8) -> Layout:
         rows = _samples(memory, depth, memory.format.height, 2 * (width + width % 2))
         return _lowered(_split_422(rows, order, width), depth, rows)
 
-    return Layout(depth, unpacker)
+    return Layout(depth, unpacker, only_views=depth == 8)
 
 
 def _semi_planar(subsampling: Subsampling, order: str = "UV", depth: int = 8) -> Layout:
@@ -89,7 +90,7 @@ def _semi_planar(subsampling: Subsampling, order: str = "UV", depth: int = 8) ->
         cb, cr = pairs[:, order.index("U") :: 2], pairs[:, order.index("V") :: 2]
         return _lowered((luma, cb, cr), depth, luma, pairs)
 
-    return Layout(depth, unpacker)
+    return Layout(depth, unpacker, only_views=depth == 8)
 
 
 def _planar(subsampling: Subsampling, order: str = "UV") -> Layout:
@@ -99,7 +100,7 @@ def _planar(subsampling: Subsampling, order: str = "UV") -> Layout:
         chroma = {name: memory.claim(*shape, 1 / subsampling[1]) for name in order}
         return lambda: (luma, chroma["U"], chroma["V"])
 
-    return Layout(8, unpacker)
+    return Layout(8, unpacker, only_views=True)
 
 
 def _grey(depth: int, memory: Memory) -> Unpack:
@@ -142,7 +143,7 @@ def _jpeg(memory: Memory) -> Unpack:
     except ImportError:
         raise NoSignal("MJPEG needs PyAV; install vidwatch with its [video] extra") from None
     decoder = JpegDecoder(memory.format.width, memory.format.height)
-    return lambda: decoder.decode(memory.copies[0][: memory.used[0]])
+    return lambda: decoder.decode(memory.data[0][: memory.used[0]])
 
 
 _RGB_ORDERS = {"RGB3": "RGB", "BGR3": "BGR", "XR24": "BGRX", "AR24": "BGRX", "BGR4": "BGRX"}
@@ -170,7 +171,10 @@ LAYOUTS: dict[str, Layout] = {
     "P010": _semi_planar((2, 2), depth=10),
     **{code: _rgb(order) for code, order in _RGB_ORDERS.items()},
     **dict.fromkeys(JPEG_CODES, Layout(8, _jpeg)),
-    **{code: Layout(depth, partial(_grey, depth)) for code, depth in _GREY_DEPTHS.items()},
+    **{
+        code: Layout(depth, partial(_grey, depth), only_views=True)
+        for code, depth in _GREY_DEPTHS.items()
+    },
 }
 
 

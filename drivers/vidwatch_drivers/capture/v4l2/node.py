@@ -4,7 +4,6 @@ import contextlib
 import errno
 import fcntl
 import itertools
-import mmap
 import os
 import re
 import select
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from vidwatch_drivers.capture.v4l2 import api
+from vidwatch_drivers.capture.v4l2.mapping import Mapping
 from vidwatch_drivers.capture.v4l2.structs import v4l2_capability
 
 Argument = TypeVar("Argument")
@@ -25,6 +25,8 @@ ABSENT = (errno.ENOTTY, errno.EINVAL, errno.ENODATA)
 class System:
     """The tests put a fake kernel in its place."""
 
+    has_coherent_dma = os.uname().machine == "x86_64"
+
     def open(self, path: Path) -> int:
         return os.open(path, os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY)
 
@@ -34,8 +36,8 @@ class System:
     def ioctl(self, descriptor: int, request: int, argument: Any) -> None:
         fcntl.ioctl(descriptor, request, argument)
 
-    def map(self, descriptor: int, offset: int, length: int) -> mmap.mmap:
-        return mmap.mmap(descriptor, length, offset=offset)
+    def map(self, descriptor: int, offset: int, length: int) -> Mapping:
+        return Mapping(descriptor, offset, length)
 
     def poll(self, wanted: dict[int, int], timeout_s: float) -> dict[int, int]:
         poll = select.poll()

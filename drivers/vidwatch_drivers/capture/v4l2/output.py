@@ -73,7 +73,7 @@ class _Stream:
             assert target is not None
             np.copyto(target, at_depth(plane, frame.format.depth, 8), casting="unsafe")
         buffer = self._unused.pop(0) if self._unused else self._returned()
-        self._buffers.copy_in(buffer, self._memory.copies[0])
+        self._buffers.copy_in(buffer, self._memory.data[0])
         buffer.flags, buffer.field = 0, self._memory.format.field
         buffer.timestamp.tv_sec, buffer.timestamp.tv_usec = divmod(round(1e6 * frame.time_s), 10**6)
         self._buffers.give(buffer)

@@ -14,11 +14,12 @@ from vidwatch_drivers.capture.v4l2 import api, edid, formats
 from vidwatch_drivers.capture.v4l2.bridge import Bridge, bridge_before, find_bridges
 from vidwatch_drivers.capture.v4l2.buffers import Buffers
 from vidwatch_drivers.capture.v4l2.fields import scan_of
+from vidwatch_drivers.capture.v4l2.intake import Intake, Way
+from vidwatch_drivers.capture.v4l2.lanes import lanes_of
 from vidwatch_drivers.capture.v4l2.layouts import LAYOUTS, is_full_range
 from vidwatch_drivers.capture.v4l2.node import Identity, Node, System
 from vidwatch_drivers.capture.v4l2.receiver import Timings, VideoReceiver
 
-BUFFERS = 8
 UNCLAIMED_RATE = Fraction(25)  # until it is measured
 
 
@@ -31,6 +32,7 @@ class CaptureOptions:
     lanes: int | None = None
     edid: Path | None = None
     keep_edid: bool = False
+    buffers: Way | None = None
 
 
 def video_node(device: Path | int, system: System) -> Path:
@@ -76,35 +78,31 @@ class Setup:
 
     def __init__(self, device: Device, options: CaptureOptions, stack: contextlib.ExitStack):
         self._device, self._options, self._node = device, options, device.node
-        self.buffers = Buffers(device.node, device.buffer_type)
         # Find out now if it is in use: setting a bridge's format would halt the other's stream.
-        self.buffers.request(0)
-        stack.callback(self.buffers.close)
+        Buffers(device.node, device.buffer_type).request(0)
+        self._lanes = device.bridge and lanes_of(device.bridge, device.node.system, options.lanes)
         if options.connector is not None:
             device.select(options.connector)
         self._load_edid()
         self.timings = device.receiver.detect()
         if self.timings:
+            if self._lanes:
+                self._lanes.refuse_excess(self.timings)
             device.receiver.adopt(self.timings)
         standard = device.receiver.adopt_standard()
         self.buffer_format, rate = self._agree_format(self.timings)
         self.format = self._video_format(rate, analogue_525=bool(standard & api.STD_525_60))
+        self.intake = Intake(device.node, self.buffer_format, options.buffers, stack)
 
     def start(self) -> None:
-        for buffer in self.buffers.allocate(BUFFERS):
-            self.buffers.give(buffer)
         try:
-            self.buffers.start()
+            self.intake.buffers.start()
         except OSError as error:
-            if error.errno == errno.EPIPE:
+            # The Pi 5's driver says EINVAL where others say EPIPE.
+            if error.errno == errno.EPIPE or (error.errno == errno.EINVAL and self._device.bridge):
                 raise NoSignal(
                     f"the media pipeline to {self._node.path} refuses to start: its links, sizes "
                     "or colourspaces disagree (`media-ctl -p` shows them)"
-                ) from None
-            if error.errno == errno.EINVAL and self._device.bridge:
-                raise NoSignal(
-                    f"unsupported mode: {self.format} needs more CSI-2 lanes than the bridge has; "
-                    "two lanes carry up to 1080p50"
                 ) from None
             if error.errno == errno.ENOSPC:
                 raise NoSignal(
@@ -113,12 +111,12 @@ class Setup:
             raise
 
     def _load_edid(self) -> None:
-        options, bridge, receiver = self._options, self._device.bridge, self._device.receiver
+        options, lanes, receiver = self._options, self._lanes, self._device.receiver
         if options.edid:
             receiver.load_edid(_read_edid(options.edid))
-        elif not options.keep_edid and (bridge or receiver.edid() == b""):
-            lanes = options.lanes or (bridge.lanes(self._node.system) if bridge else 4)
-            receiver.load_edid(edid.bridge_edid(lanes))
+        elif not options.keep_edid and (lanes or receiver.edid() == b""):
+            count = min(options.lanes or 4, lanes.count if lanes else 4)
+            receiver.load_edid(edid.bridge_edid(count))
 
     def _agree_format(self, timings: Timings | None) -> tuple[formats.BufferFormat, Fraction]:
         node, kind, mode = self._node, self._device.buffer_type, self._options.mode
@@ -135,10 +133,13 @@ class Setup:
         else:
             chosen = self._options.pixel_format
             usable = [chosen] if chosen else list(LAYOUTS)
+            offered = formats.offered_codes(node, kind)
+            if mode and not timings:
+                size = formats.nearest_size(node, kind, wanted, [c for c in usable if c in offered])
             code, asked_rate = formats.best_code(
-                node, formats.offered_codes(node, kind), usable, size, mode.rate if mode else None
+                node, offered, usable, size, mode.rate if mode else None
             )
-            wanted = replace(wanted, code=code)
+            wanted = replace(wanted, code=code, width=size[0], height=size[1])
         granted = formats.set_format(node, kind, wanted)
         if granted.code not in LAYOUTS:
             raise NoSignal(f"unsupported mode: the pixel format {granted.code} cannot be read")

@@ -1,4 +1,4 @@
-"""The kernel's structures, named as in linux/videodev2.h, v4l2-subdev.h and media.h.
+"""The kernel's structures, named as in linux/videodev2.h, v4l2-subdev.h, media.h and dma-*.h.
 
 Only what is used has a name. The tests check every size and offset against the C headers.
 """
@@ -117,7 +117,7 @@ class v4l2_requestbuffers(Structure):
 
 
 class _PlaneMemory(Union):
-    _fields_ = (("mem_offset", u32), ("userptr", c_ulong))
+    _fields_ = (("mem_offset", u32), ("userptr", c_ulong), ("fd", c_int32))
 
 
 class v4l2_plane(Structure):
@@ -142,7 +142,7 @@ class v4l2_timecode(Structure):
 
 
 class _BufferMemory(Union):
-    _fields_ = (("offset", u32), ("planes", POINTER(v4l2_plane)))
+    _fields_ = (("offset", u32), ("planes", POINTER(v4l2_plane)), ("fd", c_int32))
 
 
 class v4l2_buffer(Structure):
@@ -223,3 +223,11 @@ class media_links_enum(Structure):
         ("links", POINTER(media_link_desc)),
         ("_rest", u32 * 4),
     )
+
+
+class dma_heap_allocation_data(Structure):
+    _fields_ = (("len", u64), *_each(u32, "fd fd_flags"), ("heap_flags", u64))
+
+
+class dma_buf_sync(Structure):
+    _fields_ = (("flags", u64),)

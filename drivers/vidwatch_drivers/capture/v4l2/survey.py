@@ -7,6 +7,7 @@ from vidwatch.ports import NoSignal
 from vidwatch_drivers.capture.found import UNTOLD, Found
 from vidwatch_drivers.capture.v4l2 import api, formats
 from vidwatch_drivers.capture.v4l2.bridge import find_bridges
+from vidwatch_drivers.capture.v4l2.lanes import lanes_of
 from vidwatch_drivers.capture.v4l2.node import LINUX, Identity, Node, System, explain
 from vidwatch_drivers.capture.v4l2.setup import Device
 from vidwatch_drivers.capture.v4l2.structs import v4l2_input
@@ -37,11 +38,13 @@ def _look_at(path: Path, bridge: int | None, system: System) -> Found:
         device = Device(path, system, stack)
         try:
             timings = device.receiver.detect()
+            if timings and device.bridge:
+                lanes_of(device.bridge, system).refuse_excess(timings)
             signal, mode = ("ok", str(timings)) if timings else (UNTOLD, None)
         except NoSignal as error:
             signal, mode = str(error), None
         if bridge is not None and device.bridge:
-            name = f"{device.bridge.name}, {device.bridge.lanes(system)} lanes"
+            name = f"{device.bridge.name}, {lanes_of(device.bridge, system).count} lanes"
             return Found(name, {"hdmi": bridge}, signal, str(path), mode, ("UYVY",))
         node = device.node
         codes = formats.offered_codes(node, device.buffer_type)
