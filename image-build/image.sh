@@ -7,7 +7,7 @@ BOARD=${1:?usage: image.sh pi|qemu}
 WORK=$BUILD/image/$BOARD
 ROOT=$WORK/root
 OWNER=engineer
-KERNEL_OPTIONS="root=PARTUUID=76696477-02 ro rootwait fsck.repair=yes panic=10"
+KERNEL_OPTIONS="root=PARTUUID=76696477-02 ro rootwait fsck.repair=yes panic=10 oops=panic"
 PACKAGES=(
     systemd-sysv systemd-resolved systemd-timesyncd libpam-systemd libnss-myhostname dbus udev kmod
     initramfs-tools zstd e2fsprogs fdisk openssh-server sudo ca-certificates tzdata netbase
@@ -48,7 +48,7 @@ systemctl --quiet mask systemd-firstboot systemd-networkd-wait-online sshd-keyge
 cp -a /etc/vidwatch /data/config
 cp -a /var/lib/vidwatch /data/state
 mv /home/$OWNER /data/home/
-install -d -o vidwatch -g vidwatch /data/cache /var/cache/vidwatch
+install -d -o vidwatch -g vidwatch /data/cache
 install -d -m 2755 -g systemd-journal /data/journal /var/log/journal
 cp -a /var/lib/systemd/. /data/systemd/
 INSIDE

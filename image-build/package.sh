@@ -87,7 +87,7 @@ install -D -m 755 image-build/debian/vidwatch "$STAGE/usr/bin/vidwatch"
 install -D -m 644 -t "$STAGE/usr/lib/systemd/system" systemd/vidwatch.service
 install -D -m 644 systemd/vidwatch.sysusers "$STAGE/usr/lib/sysusers.d/vidwatch.conf"
 install -D -m 644 systemd/vidwatch.rules "$STAGE/usr/lib/udev/rules.d/70-vidwatch.rules"
-install -D -m 755 -t "$STAGE/DEBIAN" image-build/debian/{postinst,prerm,postrm}
+install -D -m 755 -t "$STAGE/DEBIAN" image-build/debian/{preinst,postinst,prerm,postrm}
 mkdir -p "$STAGE"/usr/share/{doc/vidwatch,vidwatch}
 cp -r README.md docs "$STAGE/usr/share/doc/vidwatch/"
 cp -r config "$STAGE/usr/share/vidwatch/examples"

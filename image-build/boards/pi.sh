@@ -19,7 +19,8 @@ prepare_board() {
     cp image-build/boards/config.txt "$boot/"
     # No serial console: the header's UART is free for alarms.
     echo "console=tty1 $KERNEL_OPTIONS" > "$boot/cmdline.txt"
-    for file in kernel8.img kernel_2712.img start4.elf overlays/tc358743{,-pi5}.dtbo; do
+    for file in kernel8.img kernel_2712.img initramfs{8,_2712} start4.elf fixup4.dat \
+        bcm2711-rpi-4-b.dtb bcm2712-rpi-5-b.dtb overlays/{cma,tc358743{,-pi5,-audio}}.dtbo; do
         [ -e "$boot/$file" ] || fail "Raspberry Pi's packages did not supply $file"
     done
 }

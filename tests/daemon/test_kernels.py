@@ -1,12 +1,14 @@
 """numba's cache after a power cut, on a full disk, and with nowhere to go."""
 
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
-from vidwatch.daemon.kernels import choose_cache_folder
+from tests.support.shared import REPOSITORY
+from vidwatch.daemon.kernels import WARM_UPS, choose_cache_folder
 
 pytestmark = pytest.mark.timeout(400)
 
@@ -68,9 +70,16 @@ def test_on_a_full_disk_it_runs_uncached_and_says_so(start):
     assert "running uncached" in warning
 
 
-def test_each_release_has_its_own_folder(tmp_path, monkeypatch):
-    (tmp_path / "kernels-0.0.1").mkdir()
+def test_each_build_has_its_own_folder_and_the_one_used_last_is_kept(tmp_path, monkeypatch):
+    for used_s, name in enumerate(["kernels-0.0.3", "kernels-0.0.1", "kernels-0.0.2"]):
+        (tmp_path / name).mkdir()
+        os.utime(tmp_path / name, (used_s, used_s))
     monkeypatch.setattr(os, "environ", {"CACHE_DIRECTORY": str(tmp_path)})
     choose_cache_folder()
-    assert os.environ["NUMBA_CACHE_DIR"].startswith(f"{tmp_path}/kernels-")
-    assert list(tmp_path.iterdir()) == []
+    assert re.fullmatch(rf"{tmp_path}/kernels-[\w.]+-\d+", os.environ["NUMBA_CACHE_DIR"])
+    assert [path.name for path in tmp_path.iterdir()] == ["kernels-0.0.2"]
+
+
+def test_an_upgrade_compiles_all_that_a_box_would():
+    source = "".join(path.read_text() for path in (REPOSITORY / "firmware").rglob("*.py"))
+    assert set(re.findall(r'compile_kernels\("(.+?)"', source)) == set(WARM_UPS)

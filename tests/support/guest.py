@@ -82,7 +82,9 @@ class Guest:
 
     def run(self, script, input=b""):
         """Run a shell script as root, with probes.sh. It must succeed; returns what it printed."""
-        script = f"sudo bash -e -c {shlex.quote(PROBES.read_text() + script)}"
+        script = (
+            f"sudo {' '.join(NUMBA_TARGET)} bash -e -c {shlex.quote(PROBES.read_text() + script)}"
+        )
         return call(*self._ssh(), script, input=input).decode().strip()
 
     def wait(self, condition, within_s, after=""):
@@ -96,12 +98,8 @@ class Guest:
     def fill_numba_cache(self):
         """Compile natively, in the tree that the image was made from, and copy the result in."""
         root = PARTS / "root"
-        (root / "tmp/box.yaml").write_text(
-            "name: warm\nstate_dir: /tmp/state\n"
-            "inputs: {program: {pattern: 640x480p25, audio: true}}\n"
-        )
-        run = ["vidwatch", "run", "-c", "/tmp/box.yaml", "--for", "3"]
-        call("chroot", root, "env", "CACHE_DIRECTORY=/tmp/cache", *NUMBA_TARGET, *run)
+        command = ["CACHE_DIRECTORY=/tmp/cache", *NUMBA_TARGET, "vidwatch", "compile"]
+        call("chroot", "--userspec=nobody", root, "env", *command)
         self.run(
             "cd /var/cache/vidwatch; rm -rf ./*; tar -xm; chown -R vidwatch: .",
             input=call("tar", "-c", "-C", root / "tmp/cache", "."),

@@ -12,6 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+WARM_UPS = ("vidwatch.link.warm_up", "vidwatch.box.sound.monitor", "vidwatch.pair.comparator")
+
 log = logging.getLogger(__name__)
 
 _one_at_a_time = threading.Lock()
@@ -19,14 +21,21 @@ _compiled: set[str] = set()
 
 
 def choose_cache_folder() -> None:
-    """Under systemd's CacheDirectory, one for this release. Call it before numba is imported."""
+    """Under systemd's CacheDirectory, one for this build. Call it before numba is imported.
+
+    The folder used before it is kept: that release may still be running, or be gone back to.
+    """
     if "NUMBA_CACHE_DIR" in os.environ or not os.environ.get("CACHE_DIRECTORY"):
         return
     root = Path(os.environ["CACHE_DIRECTORY"].partition(":")[0])
-    folder = root / f"kernels-{importlib.metadata.version('vidwatch')}"
+    built_s = int(Path(__file__).stat().st_mtime)  # in a package, the time of its commit
+    folder = root / f"kernels-{importlib.metadata.version('vidwatch')}-{built_s}"
     os.environ["NUMBA_CACHE_DIR"] = str(folder)
-    for other in set(root.glob("kernels-*")) - {folder}:
-        shutil.rmtree(other, ignore_errors=True)
+    with contextlib.suppress(OSError):  # compile_kernels tells of a cache that cannot be used
+        others = set(root.glob("kernels-*")) - {folder}
+        for other in sorted(others, key=os.path.getmtime)[:-1]:
+            shutil.rmtree(other, ignore_errors=True)
+        os.utime(folder)
 
 
 def compile_kernels(module: str) -> None:
