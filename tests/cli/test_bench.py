@@ -5,7 +5,7 @@ import pytest
 from vidwatch.cli import bench
 from vidwatch.cli.main import main
 from vidwatch.config.sources import video_mode
-from vidwatch.tools.bench import Costs
+from vidwatch.tools.bench import CaptureCost, Costs
 
 
 def test_a_small_format_is_timed_stage_by_stage(monkeypatch, capsys):
@@ -32,6 +32,44 @@ def test_a_slow_board_is_told_what_it_sustains_and_spared_the_rest(monkeypatch, 
     assert "receiving yes, 10.15 sheds, 15.22 yes, 26.74 no, 26.74" in lines
     assert "correcting yes, 15.22 no, 22.82 no, 40.10 no, 40.10" in lines
     assert lines[-1].endswith("3840x2160p25.")
+
+
+def box_with(folder, input):
+    (file := folder / "box.yaml").write_text(f"name: rx\nstate_dir: s\ninputs: {{main: {input}}}\n")
+    return ["bench", "--capture", "-c", str(file)]
+
+
+def test_capture_is_timed_in_the_inputs_own_format_and_counts_in_each_role(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr("vidwatch.tools.trial.run.LEAD_IN_S", 0)
+    monkeypatch.setattr("vidwatch.tools.bench.CAPTURED_S", 0.3)
+    monkeypatch.setattr("vidwatch.tools.bench.measure", lambda f: Costs(f, {"all": 9}, 1, 8, 2))
+    assert main([*box_with(tmp_path, "{pattern: 256x144p25}"), "--json"]) == 0
+    costs = json.loads(capsys.readouterr().out)["inputs"]["main"]
+    assert costs["format"] == "256x144p25" and (ms := costs["capture"]["ms"]) > 0
+    assert list(costs["frame_ms"].values()) == pytest.approx([8 + ms, 9 + ms, 11 + ms])
+
+
+@pytest.mark.parametrize(
+    ("ms", "dropped", "verdict"), [(1, 0, "yes, 13"), (5, 0, "sheds, 17"), (1, 3, "no, 13")]
+)
+def test_slow_or_lossy_capture_changes_the_verdict(
+    tmp_path, monkeypatch, capsys, ms, dropped, verdict
+):
+    capture = CaptureCost(ms, dropped, "8 of the driver's, copied")
+    costs = Costs(video_mode("1920x1080p50"), {"all": 12}, 1, 8, 2, capture)
+    monkeypatch.setattr("vidwatch.tools.bench.measure_input", lambda *_: costs)
+    assert main(box_with(tmp_path, "{hdmi: 0}")) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert f"receiving {verdict}.00" in printed and "ms, with capture" in printed
+    assert printed.endswith("The buffers of main: 8 of the driver's, copied.")
+
+
+def test_an_input_with_no_signal_says_why_it_was_not_timed(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("vidwatch.tools.trial.run.FIRST_FRAME_S", 0.1)
+    assert main(box_with(tmp_path, "{device: absent}")) == 1
+    assert "input main was not timed: no device" in capsys.readouterr().err
 
 
 def test_no_mode_has_fewer_pixels_a_second_than_the_one_before():

@@ -49,6 +49,22 @@ play_noise() {
         aplay --device hw:Loopback,0 --format S32_LE --rate 48000 --channels 2 /dev/urandom
 }
 
+# How long the GPIO line has been in alarm since the trace was emptied, in whole seconds.
+alarm_s() {
+    awk '/gpio_value.* set / {
+        sub(/: gpio_value.* set /, " ")
+        if (level == "0") total += $(NF - 1) - since
+        since = $(NF - 1); level = $NF
+    } END { print int(total) }' /sys/kernel/tracing/trace
+}
+
+stop_in_prerm() {
+    mount -o remount,rw /
+    printf '%s\n' '#!/bin/sh' 'touch /run/vidwatch.was-running' 'systemctl stop vidwatch' \
+        > /var/lib/dpkg/info/vidwatch.prerm
+    mount -o remount,ro /
+}
+
 # A package of our name whose command only fails.
 make_broken_package() {
     mkdir -p /tmp/broken/{DEBIAN,usr/bin}

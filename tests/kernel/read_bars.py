@@ -1,4 +1,4 @@
-"""Runs in the guest: the luma of vivid's eight bars in each pixel layout that we can read."""
+"""Runs in the guest: the luma of vivid's eight bars in each pixel layout and kind of buffer."""
 
 import json
 import re
@@ -17,9 +17,11 @@ listing = subprocess.check_output(
 )
 bars = {}
 for code in LAYOUTS.keys() & set(re.findall(r"'(\w+) ?'", listing)):
-    settings = SourceSettings(device=DEVICE, pixel_format=code, mode="320x180p25")
-    with closing(make_source(settings)) as source:
-        frame = source.read(10)
-        levels = frame.luma[90, 20::40] / (1 << frame.format.depth - 8)
-        bars[code] = (16 + levels * 219 / 255 if frame.format.full_range else levels).tolist()
+    for way in ("heap", "mapped", "copied"):
+        settings = SourceSettings(device=DEVICE, pixel_format=code, mode="320x180p25", buffers=way)
+        with closing(make_source(settings)) as source:
+            frame = source.read(10)
+            levels = frame.luma[90, 20::40] / (1 << frame.format.depth - 8)
+            levels = 16 + levels * 219 / 255 if frame.format.full_range else levels
+            bars.setdefault(code, {})[way] = levels.tolist()
 print(json.dumps(bars))

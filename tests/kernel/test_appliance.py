@@ -109,6 +109,17 @@ def test_the_journal_has_the_freeze_with_its_fields(guest):
     assert changes == [("raised", "3"), ("cleared", "6")]
 
 
+def test_the_service_captures_into_a_dma_heap_and_frees_it(box):
+    held = "grep -c /dmabuf /proc/$(unit MainPID)/maps"
+    try:
+        box.run("use_input '{device: /dev/video1, mode: 320x180p10, buffers: heap}'")
+        box.wait(f"[ $({held}) = 8 ] && healthy", 30)
+        box.wait("in_alarm && says freeze", 20, after="sleep 3; healthy; hold_picture")
+        box.wait("healthy", 20, after="move_picture")
+    finally:
+        box.wait(f"! {held}", 20, after="use_input '{device: /dev/video1, mode: 320x180p10}'")
+
+
 def test_hdmi_is_followed_through_lost_signals_and_changed_modes(box):
     try:
         box.run("send_mode 640x480p59; use_input '{device: /dev/video0}'")
@@ -180,12 +191,44 @@ def test_a_stopped_service_leaves_alarm_and_the_commissioning_commands_work(box)
     assert box.run("gpio_levels") == before + "\n1\n0"
 
 
+def test_try_board_checks_capture_sound_and_contacts_as_the_services_user(guest):
+    inputs = "{device: /dev/video1, mode: 320x180p10, audio: {device: 'hw:Loopback,1'}}"
+    guest.run(
+        f'sed "s|^  program: .*|  program: {inputs}|" /etc/vidwatch/box.yaml > /tmp/trial.yaml\n'
+        "chmod 600 /tmp/trial.yaml; modprobe snd-aloop; udevadm settle; play_noise"
+    )
+    before = guest.run("gpio_levels")
+    try:
+        print(guest.run("cd /tmp; vidwatch try-board -c trial.yaml --for 10 --hold 0.1; in_alarm"))
+    finally:
+        guest.run("systemctl stop player")
+    result = json.loads(guest.run("cat /tmp/vidwatch-board.json"))
+    print(result)
+    grades = {check["check"]: check["result"] for check in result["checks"]}
+    assert [grades[name] for name in ("capture", "rate", "sound", "system")] == ["pass"] * 4
+    assert result["board"]["dma_heaps"] == ["system"]
+    assert guest.run("gpio_levels") == before + "\n1\n0"
+    assert guest.run("find /var/cache/vidwatch ! -user vidwatch") == ""
+
+
+def test_bench_times_real_capture_into_a_dma_heap(guest):
+    guest.run("sed -i 's/, audio: .*/, buffers: heap}/' /tmp/trial.yaml")
+    timed = json.loads(guest.run("vidwatch bench --capture -c /tmp/trial.yaml --json"))
+    print(timed)
+    capture = timed["inputs"]["program"]["capture"]
+    assert capture["buffers"] == "8 from the heap system, read in place"
+    assert capture["ms"] > 0 and capture["dropped"] == 0
+
+
 def test_every_pixel_layout_of_a_multi_planar_device_gives_the_same_bars(guest):
     script = Path(__file__).with_name("read_bars.py").read_bytes()
-    bars = json.loads(guest.run("/opt/vidwatch/bin/python3 -I -B -", input=script))
+    by_way = json.loads(guest.run("/opt/vidwatch/bin/python3 -I -B -", input=script))
+    bars = {code: ways["copied"] for code, ways in by_way.items()}
     print(bars)
     assert {"UYVY", "NV12", "NM12", "YU12", "RGB3", "Y10"} <= bars.keys()
     assert bars["UYVY"] == sorted(set(bars["UYVY"]), reverse=True)  # from white down to black
+    for code, ways in by_way.items():
+        assert ways["heap"] == ways["mapped"] == ways["copied"], code
     for code, levels in bars.items():
         # vivid makes grey by BT.709's weights, so only white and black are the same there.
         step = 7 if code in ("GREY", "Y10", "Y12") else 1
@@ -201,15 +244,30 @@ def test_after_a_power_cut_it_takes_a_fixed_address_and_keeps_what_it_had(guest)
     assert guest.run(KEPT) == before
 
 
-def test_upgrades_and_rollbacks_keep_configuration_keys_and_history(guest):
+def test_an_upgrade_compiles_while_the_old_release_keeps_the_contacts_healthy(box):
+    """Compiling them all would take hours here, so only one file's kernels are missing."""
+    kernels = "find /var/cache/vidwatch -name 'unpack.*.nbi'"
+    box.run(f"cp /data/packages/current.deb /data/next.deb; {kernels} -delete")
+    old = box.run("unit MainPID; : > /sys/kernel/tracing/trace")
+    assert "Now running" in box.run("vidwatch-upgrade /data/next.deb")
+    box.wait("healthy", 60)
+    assert box.run("unit MainPID") != old
+    assert box.run(kernels) and not box.run(f'{kernels} -newermt "$(unit ActiveExitTimestamp)"')
+    print(box.run("gpio_levels; alarm_s; cat /data/packages/dpkg.log"))
+    assert box.run("gpio_levels") == "0\n1" and 0 < int(box.run("alarm_s")) < 60
+    assert box.run("ls -A /opt") == "vidwatch"
+
+
+def test_a_rollback_keeps_configuration_keys_and_history(guest):
     before = guest.run(KEPT)
-    guest.run("make_broken_package /data/broken.deb; cp /data/packages/current.deb /data/next.deb")
+    guest.run("make_broken_package /data/broken.deb")
     for argument, outcome in [
         ("/data/broken.deb", "the one before is back"),
-        ("/data/next.deb", "Now running"),
         ("--back", "Now running"),
     ]:
         assert outcome in guest.run(f"vidwatch-upgrade {argument} 2>&1 || true")
         assert guest.run("unit ActiveState; findmnt -no OPTIONS /").startswith("active\nro,")
+        guest.run("stop_in_prerm")  # so the second is as an upgrade from release 0.1
+    assert "goes on watching" in guest.run("cat /data/packages/dpkg.log")
     assert guest.run(KEPT) == before
     assert "freeze" in {event["type"] for event in json.loads(guest.run("vidwatch events --json"))}

@@ -35,7 +35,9 @@ COMMANDS = {
     "still": "save a picture from an input",
     "try-peer": "try to reach a peer, and say why it fails",
     "try-outputs": "work each contact and LED in turn",
+    "try-board": "check this board with its real inputs and contacts, and write a result",
     "init": "write a first box.yaml from what is plugged in",
+    "compile": "compile the kernels now, so that the box starts at once",
     "fail-safe": "put every contact in alarm; systemd runs it when the box stops",
 }
 EXTRAS = {"av": "video", "gpiod": "gpio", "paho": "mqtt", "pysnmp": "snmp"}

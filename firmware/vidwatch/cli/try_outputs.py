@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -45,7 +46,17 @@ def run(args: argparse.Namespace) -> int:
     outputs = outputs_of_stopped_box(args.config)
     if not outputs:
         raise InputError(f"{args.config} lists no outputs; docs/outputs.md shows how")
-    box = load(args.config).name
+    trials = work_each(outputs, load(args.config).name, args.hold)
+    if failed := sum(failure is not None for _, failure in trials):
+        raise VidwatchError(f"{failed} of {len(outputs)} outputs failed")
+    print("Every output took its commands. Contacts are left in alarm.")
+    return 0
+
+
+def work_each(
+    outputs: Sequence[OutputSettings], box: str, hold_s: float
+) -> Iterator[tuple[OutputSettings, str | None]]:
+    """Gives each output once it has been through its steps, with the reason if it failed."""
     sinks: dict[OutputSettings, Sink] = {}
     with ExitStack() as devices:
         for group in by_device(outputs).values():
@@ -56,11 +67,8 @@ def run(args: argparse.Namespace) -> int:
             if output.role in ("contact", "changeover"):
                 with suppress(OSError):
                     _hold(sinks[output], box, State.ALARM, 0)
-        failed = sum(not _work(output, sinks[output], box, args.hold) for output in outputs)
-    if failed:
-        raise VidwatchError(f"{failed} of {len(outputs)} outputs failed")
-    print("Every output took its commands. Contacts are left in alarm.")
-    return 0
+        for output in outputs:
+            yield output, _work(output, sinks[output], box, hold_s)
 
 
 def outputs_of_stopped_box(file: Path) -> list[OutputSettings]:
@@ -73,7 +81,7 @@ def outputs_of_stopped_box(file: Path) -> list[OutputSettings]:
     raise VidwatchError("the box is running and holds its outputs; run systemctl stop vidwatch")
 
 
-def _work(output: OutputSettings, sink: Sink, box: str, hold_s: float) -> bool:
+def _work(output: OutputSettings, sink: Sink, box: str, hold_s: float) -> str | None:
     print(output.name)
     try:
         for state, expected in STEPS[output.role]:
@@ -83,14 +91,14 @@ def _work(output: OutputSettings, sink: Sink, box: str, hold_s: float) -> bool:
                 _hold(sink, box, state, hold_s)
     except OSError as error:
         print(f"  FAILED: {error}")
-        return False
+        return str(error)
     finally:
         if output.role == "led":
             sink.close()
         elif output.role == "lines":
             with suppress(OSError):  # after Ctrl-C, too, the panel gets its CLEAR
                 _hold(sink, box, State.UNKNOWN, 0)
-    return True
+    return None
 
 
 def _hold(sink: Sink, box: str, state: State, hold_s: float) -> None:

@@ -1,4 +1,7 @@
-"""Times the two ends of a link on this board, on a generated programme packed as UYVY."""
+"""Times the two ends of a link on this board, on a generated programme packed as UYVY.
+
+What capture adds is timed on a real input.
+"""
 
 import enum
 import itertools
@@ -12,6 +15,7 @@ import numpy as np
 
 from vidwatch.box.exchange import Assignment, Delivery
 from vidwatch.box.input import InputMonitor
+from vidwatch.config.box import InputSettings
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import (
     BudgetSettings,
@@ -26,6 +30,7 @@ from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.calibration.corrector import Corrector
 from vidwatch.link.vqm.grid import second_frames
 from vidwatch.picture.unpack import Unpacker
+from vidwatch.tools.trial.run import TrialPlan, run_trial
 from vidwatch.work import InlineExecutor
 from vidwatch_drivers.capture.pattern import programme
 
@@ -33,6 +38,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 LEAD_IN_S, TIMED_S = 2, 2  # of video
+CAPTURED_S = 10
 DELAY_S = 0.2
 CORRECTED_FRAMES = 20
 DEAREST_CORRECTION = Correction(shift_x=3, shift_y=2, scale_x=1.02, scale_y=1.02, gain=0.9)
@@ -51,6 +57,13 @@ class Sustains(enum.StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
+class CaptureCost:
+    ms: float  # taking a frame, and how much longer the work takes on real frames at their pace
+    dropped: int
+    buffers: str | None
+
+
+@dataclass(frozen=True, slots=True)
 class Costs:
     """CPU time a frame, in milliseconds."""
 
@@ -59,6 +72,7 @@ class Costs:
     background_ms: float  # at the receiving end, on another
     sending_ms: float
     correction_ms: float  # more, if the link shifts, scales and re-levels the picture
+    capture: CaptureCost | None = None
 
     @property
     def receiving_ms(self) -> float:
@@ -66,6 +80,8 @@ class Costs:
 
     def verdict(self, frame_ms: float) -> Sustains:
         share = frame_ms * self.format.fps / 1000
+        if self.capture and self.capture.dropped:
+            return Sustains.NO
         if share <= BudgetSettings().share:
             return Sustains.YES
         return Sustains.SHEDS if share <= 1 else Sustains.NO
@@ -114,6 +130,19 @@ def measure(format: VideoFormat) -> Costs:
     sending, receiving = play(TIMED_S * second)
     background_ms = 1000 * aside.spent_s / (TIMED_S * second)
     return Costs(format, receiving, background_ms, sum(sending.values()), _correction_ms(sent))
+
+
+def measure_input(name: str, settings: InputSettings) -> Costs:
+    """In the format that comes. The input runs as a sender, which needs no moving picture."""
+    plan = TrialPlan(CAPTURED_S, receives=False, budget=NEVER_SHED)
+    record = run_trial(settings.model_copy(update={"audio": None}), plan)
+    if not (record.timings and record.format) or record.breaks:
+        raise VidwatchError(f"input {name} was not timed: {record.trouble or 'its signal changed'}")
+    real = record.format
+    costs = measure(replace(real, width=real.width & ~1, height=real.height & ~1, depth=8))
+    capture_ms = record.mean_ms("capture_s") + max(0, record.mean_ms("work_s") - costs.sending_ms)
+    capture = CaptureCost(capture_ms, record.dropped, record.buffers)
+    return replace(costs, format=real, capture=capture)
 
 
 def as_uyvy(frames: Iterator[Frame], coarser: bool = False) -> Iterator[Frame]:
