@@ -1,5 +1,6 @@
 """The protocols that drivers implement."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from vidwatch.frame import Frame
     from vidwatch.sound import Sound
     from vidwatch.status import StreamStatus
+
+OnPackets = Callable[[bytes, float], None]  # transport packets as they come, and the time
 
 
 class NoSignal(VidwatchError):

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+Shares = tuple[float, float, float, float]  # left, top, right and bottom, as shares of the picture
+
 
 @dataclass(frozen=True, slots=True)
 class Region:

@@ -83,6 +83,14 @@ class Sound:
                 f"the limits are {MIN_RATE} and {MAX_RATE}"
             )
 
+    def for_listening(self) -> "Sound":
+        """With at most two channels, and under 96 kHz."""
+        if self.channels <= 2 and self.rate < 96_000:
+            return self
+        step = max(1, self.rate // 48_000)
+        mix = np.array([each.mix for each in speakers(self.channels, self.mask)], np.float32)
+        return Sound(mix.T @ self.samples[:, ::step], self.rate // step, self.time_s)
+
     @property
     def channels(self) -> int:
         return len(self.samples)

@@ -183,6 +183,8 @@ class LinkSight:
     gap_s: float = -math.inf  # they showed that the source's own capture had missed frames
     delay_s: float | None = None  # as it was last known
     shown_s: tuple[tuple[float, float], ...] = ()  # capture times of matched frames, at both ends
+    offset_s: float | None = None  # a picture's capture time here, less that on the sender's clock
+    is_late: bool = False  # features queue on the side channel
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,7 +18,7 @@ from vidwatch.config.monitoring import LinkSettings
 from vidwatch.daemon.kernels import _kernels
 from vidwatch.frame import Scan, VideoFormat
 from vidwatch.link.warm_up import warm_up
-from vidwatch.picture.thumbnail import thumbnail
+from vidwatch.picture.photos import full_photo
 from vidwatch.tools.bench import LOCKS_AT_ONCE, as_uyvy
 from vidwatch.work import InlineExecutor
 from vidwatch_drivers.capture.pattern import programme
@@ -61,7 +61,7 @@ def run_links():
             (laid_out(frame, *layout) for frame in source),
             (laid_out(frame, *layout) for frame in Injection(received, faults)),
         )
-        thumbnail(link.receiver.latest.picture, 100)
+        full_photo(link.receiver.latest.picture, 0)
         assert link.first(lambda status: status.calibration.gain is not None) < 150
         assert ("freeze", "link") in link.raised()
 

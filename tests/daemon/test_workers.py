@@ -45,7 +45,7 @@ def devices(monkeypatch):
 
 @pytest.fixture
 def workers(devices):
-    with contextlib.closing(Workers(lambda: None, lambda *_: None)) as workers:
+    with contextlib.closing(Workers(lambda: None)) as workers:
         yield workers
 
 

@@ -4,10 +4,10 @@ A contact starts in alarm and stays there until its video is proven good. From t
 alarms that it is tied to move it: losing the lock on a still programme wakes nobody.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
-from vidwatch.config.outputs import OutputSettings
+from vidwatch.config.outputs import OutputSettings, Ties
 from vidwatch.events import Alarm, EventType, Fault, Severity, State
 from vidwatch.ports import Panel
 from vidwatch.status import BoxStatus
@@ -95,12 +95,12 @@ class PanelMaker:
             selects_b = pair is not None and pair.changeover == "b"
             return Panel(status.name, wall, status.state, (), proven=False, selects_b=selects_b)
         subjects = _watched_subjects(self.output, status)
-        alarms = tuple(alarm for alarm in status.alarms if self._is_tied_to(alarm, subjects))
+        alarms = tuple(alarm for alarm in status.alarms if _is_tied(self.output, alarm, subjects))
         if self.output.role == "lines":
             # ALIVE says that the box is watching, which it is not while it compiles.
             self._proof.holds |= all(each.signal != "starting" for each in status.inputs.values())
         elif not self._proof.holds:
-            is_blind = any(self._is_tied_to(doubt, subjects) for doubt in doubts)
+            is_blind = any(_is_tied(self.output, doubt, subjects) for doubt in doubts)
             quiet = _has_signal(status, subjects) and not (_any_alarm(alarms) or is_blind)
             doubt = _in_doubt(status, faults, subjects) or _awaits_peer(self.output, status)
             self._proof.weigh(quiet, doubt, now_s)
@@ -115,16 +115,6 @@ class PanelMaker:
             state = State.UNKNOWN
         return Panel(status.name, wall, state, alarms, proven=self._proof.holds)
 
-    def _is_tied_to(self, alarm: Alarm, subjects: set[str]) -> bool:
-        output = self.output
-        severities = output.severities or (Severity if output.role == "led" else [Severity.ALARM])
-        return (
-            not alarm.shelved
-            and alarm.severity in severities
-            and (output.types is None or alarm.type in output.types)
-            and (output.subjects is None or _is_among(_subject(alarm), subjects))
-        )
-
 
 def since(since_s: float | None, holds: bool, now_s: float) -> float | None:
     if not holds:
@@ -132,7 +122,21 @@ def since(since_s: float | None, holds: bool, now_s: float) -> float | None:
     return now_s if since_s is None else since_s
 
 
-def _watched_subjects(output: OutputSettings, status: BoxStatus) -> set[str]:
+def tied_alarms(ties: Ties, alarms: Iterable[Alarm], status: BoxStatus) -> list[Alarm]:
+    subjects = _watched_subjects(ties, status)
+    return [alarm for alarm in alarms if _is_tied(ties, alarm, subjects)]
+
+
+def _is_tied(ties: Ties, alarm: Alarm, subjects: set[str]) -> bool:
+    return (
+        not alarm.shelved
+        and alarm.severity in ties.tied_severities
+        and (ties.types is None or alarm.type in ties.types)
+        and (ties.subjects is None or _is_among(_subject(alarm), subjects))
+    )
+
+
+def _watched_subjects(output: Ties, status: BoxStatus) -> set[str]:
     """The named subjects, and those under which their faults are raised."""
     if output.subjects is None:
         return {*status.inputs, *status.links, *status.pairs, *map(_peer, status.peers)}

@@ -85,6 +85,15 @@ class BoxCore:
         return self._routes.opted_out
 
     @property
+    def routes(self) -> Routes:
+        return self._routes
+
+    @property
+    def judged(self) -> list[Fault]:
+        """The faults that the alarm board was last given."""
+        return self._judged
+
+    @property
     def hung(self) -> list[str]:
         return [name for name, each in self._inputs.items() if each.hung]
 
@@ -179,7 +188,7 @@ class BoxCore:
             if peer.expire(now_s):
                 self._routes.rechannel(peer.name)
                 self._rerouting = True
-        if self._routes.recall(now_s) or self._rerouting:
+        if self._routes.recall(now_s) | self._routes.ask_for_stills() or self._rerouting:
             self._rerouting = False
             self._routes.update(self._settings, now_s)
         for links in (self._routes.measured, self._routes.delegated):

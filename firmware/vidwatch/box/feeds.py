@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from vidwatch.box.exchange import Framing
+from vidwatch.box.stills import Stills, StillSender
 from vidwatch.config.names import End
 
 KEEP_S = 20.0
@@ -55,6 +56,9 @@ class PacketFeed:
         self.signal = FeedSignal()
         self.takers: dict[Taker, Framing] = {}  # with what each asks for
         self.recall_s = 0  # how much of its diary they ask for
+        self.stills = Stills()
+        self.still_takers: frozenset[Taker] = frozenset()
+        self.still_sender = StillSender()  # if the input is this box's
         self._kept: deque[tuple[float, bytes]] = deque()
         self._kept_bytes = 0
 

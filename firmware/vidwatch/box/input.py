@@ -17,8 +17,10 @@ from vidwatch.box.exchange import (
     InputReport,
     Recalibration,
 )
+from vidwatch.box.reels import Reels
 from vidwatch.box.signal import SignalWatch
 from vidwatch.box.stream_faults import StreamFaults
+from vidwatch.box.witness import Witness
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
 from vidwatch.errors import WireError
@@ -59,7 +61,9 @@ class InputMonitor:
         clock: Callable[[], float],
         background: Executor,
         stream_id: int,
+        reels: Reels | None = None,
     ) -> None:
+        self._witness = Witness(reels) if reels else None
         self.assignment = Assignment()
         self.latest: AnalysedFrame | None = None  # None while no frames come
         self.receivers: dict[str, Receiver] = {}
@@ -139,7 +143,10 @@ class InputMonitor:
             self.receivers[name].opt_out(name in assignment.opted_out)
 
     def _make_receiver(self, name: str, settings: LinkSettings) -> Receiver:
-        return Receiver(name, settings, self._detect, self._background)
+        receiver = Receiver(name, settings, self._detect, self._background)
+        if self._witness:
+            receiver.on_row = functools.partial(self._witness.judged, name)
+        return receiver
 
     def _watch(self, frame: Frame, now_s: float) -> list[bytes]:
         pipeline = self._pipeline
@@ -155,6 +162,9 @@ class InputMonitor:
         self._log.end(pipeline.alone.update(frame.number, analysed.symptoms), now_s)
         self._health |= dict.fromkeys(pipeline.alone.absent, frame.time_s)
         self._stopwatch.lap("detectors")
+        if self._witness:
+            self._witness.see(analysed, pipeline.alone.open, pipeline.analyser.lost_part, now_s)
+            self._stopwatch.lap("evidence")
         for receiver in self.receivers.values():
             receiver.add(analysed, now_s)
         packets = self._send(pipeline, analysed)
@@ -178,8 +188,9 @@ class InputMonitor:
         if self._pipeline:
             self._errored += self._pipeline.alone.errored_frames
             self._brief += self._pipeline.alone.brief
+        past = self._witness.past_frames(format) if self._witness else 0
         self._pipeline = _Pipeline(
-            Analyser(format, self._detect, self._stopwatch),
+            Analyser(format, self._detect, self._stopwatch, past),
             FrameBudget(self._budget, format.fps),
             NoReferenceDetector(format, self._detect),
         )
@@ -191,6 +202,8 @@ class InputMonitor:
             self._log.end(self._pipeline.alone.finish(), now_s)
         for receiver in self.receivers.values():
             receiver.stop(now_s)
+        if self._witness:
+            self._witness.stop(self.receivers, now_s)
 
     def _send(self, pipeline: _Pipeline, frame: AnalysedFrame) -> list[bytes]:
         if not self.assignment.subscribed:

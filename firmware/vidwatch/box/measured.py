@@ -10,6 +10,7 @@ from vidwatch.box.input_state import InputState
 from vidwatch.box.peer import Peer
 from vidwatch.box.protocol import MAX_FAULTS, Verdict, for_first_release
 from vidwatch.box.sound.state import SoundFeed
+from vidwatch.box.stills import StillCollector
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import End
 from vidwatch.events import EventType, Fault, Health, Origin
@@ -40,6 +41,7 @@ class MeasuredLink:
         self.sent = FeedSignal()  # its feed's, once it is routed
         self.sent_sound = SoundFeed()
         self.unsettled = Unsettled()
+        self.stills = StillCollector()
         self.opted_out = False
         self._outage: Fault | None = None
         self._excused_s = -math.inf  # until when frames were missing through no fault of the link

@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from vidwatch.box.envelope import CHANNELS, MessageKind, wrap
 from vidwatch.box.exchange import Framing
+from vidwatch.box.stills import MOST_ASKED, Stills
 from vidwatch.config.box import MAX_INPUTS, MAX_LINKS
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.config.names import Name
@@ -75,9 +76,14 @@ class Want(_Part):
     # The first release cannot leave masks out, and sends none.
     masks: Annotated[tuple[Region, ...], Field(max_length=MAX_CROPS)] | None = None
     sound: bool = False  # and those of its sound too
+    # And stills of these moments, though not while the features are late.
+    stills: Annotated[tuple[int, ...], Field(max_length=MOST_ASKED)] = ()
+    is_late: bool = False
 
     @classmethod
-    def of(cls, feed: str, channel: int, framing: Framing, recall_s: int, sound: bool) -> Self:
+    def of(
+        cls, feed: str, channel: int, framing: Framing, recall_s: int, sound: bool, stills: Stills
+    ) -> Self:
         def listed(regions: frozenset[Region]) -> tuple[Region, ...]:
             return tuple(sorted(regions, key=astuple)[:MAX_CROPS])
 
@@ -86,7 +92,14 @@ class Want(_Part):
             None if framing.masks is None else listed(framing.masks),
         )
         return cls(
-            feed=feed, channel=channel, crops=crops, masks=masks, recall_s=recall_s, sound=sound
+            feed=feed,
+            channel=channel,
+            crops=crops,
+            masks=masks,
+            recall_s=recall_s,
+            sound=sound,
+            stills=tuple(sorted(stills.times_ms))[:MOST_ASKED],
+            is_late=stills.is_late,
         )
 
     @property

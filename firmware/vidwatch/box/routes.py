@@ -5,6 +5,7 @@ one more feed, and gives the downstream box a task; that box then asks for the f
 """
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import TypeVar
 
 from vidwatch.box.delegated import DelegatedLink
@@ -18,6 +19,7 @@ from vidwatch.box.peer import Peer
 from vidwatch.box.protocol import RELEASE, Statement, Task, Want
 from vidwatch.box.sound.state import is_sound_packet
 from vidwatch.box.sound_routes import SoundRoutes
+from vidwatch.box.stills import Stills, is_still
 from vidwatch.config.box import MAX_LINKS_ON_A_PEER, BoxSettings
 from vidwatch.config.names import End
 
@@ -49,10 +51,32 @@ class Routes:
         if is_sound_packet(packet):
             self.sound.publish(feed.end, packet, now_s)
             return
+        if is_still(packet):
+            for taker in feed.still_takers:
+                self._hand(taker, packet, now_s)
+            return
         if not is_diary(packet):
             feed.keep(packet, now_s)
         for taker in feed.takers:
             self._hand(taker, packet, now_s)
+        if feed.still_takers and (piece := feed.still_sender.piece_after(packet)):
+            self.publish(feed, piece, now_s)
+
+    def ask_for_stills(self) -> bool:
+        """Work out which stills are needed. True if the peers must be told."""
+        is_news = False
+        for feed in self.feeds.values():
+            asked, takers = Stills(), set[Taker]()
+            for taker in feed.takers:
+                times_ms, is_late = self._stills_for(taker)
+                if times_ms:
+                    asked = asked.joined(times_ms, is_late)
+                    takers.add(taker)
+            is_news |= asked != feed.stills
+            feed.stills, feed.still_takers = asked, frozenset(takers)
+            if feed.end.peer is None:
+                feed.still_sender.ask(asked)
+        return is_news
 
     def answer(self, peer: Peer, now_s: float) -> None:
         """Send the diaries that a peer's statement asks for. It asks again until it has them."""
@@ -207,7 +231,7 @@ class Routes:
     def _statements(self, offers: dict[str, dict[str, End]]) -> dict[str, Statement]:
         wants: dict[str | None, list[Want]] = defaultdict(list)
         for end, feed in self.feeds.items():
-            asked = feed.framing, feed.recall_s, bool(self.sound.takers[end])
+            asked = feed.framing, feed.recall_s, bool(self.sound.takers[end]), feed.stills
             wants[end.peer].append(Want.of(end.input, feed.channel, *asked))
         tasks: dict[str, list[Task]] = defaultdict(list)
         for name, link in self.delegated.items():
@@ -227,9 +251,20 @@ class Routes:
             for peer, offered in offers.items()
         }
 
+    def _stills_for(self, taker: Taker) -> tuple[Collection[int], bool]:
+        if isinstance(taker, ToLink):
+            link = self.measured[taker.link]
+            return link.stills.asked, link.sight.is_late
+        theirs = self._peers[taker.peer].theirs
+        wants = (each for each in (theirs.wants if theirs else ()) if each.channel == taker.channel)
+        return next(((want.stills, want.is_late) for want in wants), ((), False))
+
     def _hand(self, taker: Taker, packet: bytes, now_s: float) -> None:
         if isinstance(taker, ToLink) and is_diary(packet):
             self.measured[taker.link].settle(packet, now_s)
+        elif isinstance(taker, ToLink) and is_still(packet):
+            if link := self.measured.get(taker.link):
+                link.stills.receive(packet)
         elif isinstance(taker, ToLink):
             self._commands.append((taker.input, Delivery(taker.link, packet)))
         elif peer := self._peers.get(taker.peer):

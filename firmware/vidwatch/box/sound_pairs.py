@@ -22,7 +22,7 @@ HOLES = EventType.SILENCE, EventType.AUDIO_DROPOUT
 def leg_tasks(name: str, pairs: Mapping[str, PairSettings]) -> dict[str, tuple[End, LinkSettings]]:
     """For the input of this name."""
     return {
-        _key(key): (
+        leg_key(key): (
             End(None, pair.b if name == pair.a else pair.a),
             LinkSettings(min_delay_s=-pair.max_delay_s, max_delay_s=pair.max_delay_s),
         )
@@ -42,7 +42,7 @@ class PairSounds:
         pair = self.pairs[name]
         if sound := self._inputs[pair.b].sound:
             return sound.link_status(
-                _key(name), pair.b, End(None, pair.a), feeds[End(None, pair.a)]
+                leg_key(name), pair.b, End(None, pair.a), feeds[End(None, pair.a)]
             )
         is_half = self._inputs[pair.a].sound is not None
         return SoundLinkStatus(note=f"{pair.b}: audio is not set there") if is_half else None
@@ -81,13 +81,13 @@ class PairSounds:
 
     def _legs(self) -> dict[str, tuple[SoundLinkReport, SoundLinkReport]]:
         return {
-            name: (a.link(_key(name)), b.link(_key(name)))
+            name: (a.link(leg_key(name)), b.link(leg_key(name)))
             for name, pair in self.pairs.items()
             if (a := self._inputs[pair.a].sound) and (b := self._inputs[pair.b].sound)
         }
 
 
-def _key(pair: str) -> str:
+def leg_key(pair: str) -> str:
     """No link's key begins with a stroke."""
     return f"/{pair}"
 

@@ -20,8 +20,7 @@ from vidwatch.daemon.control.client import NotRunning, ask
 from vidwatch.daemon.sources import make_source
 from vidwatch.errors import InputError, VidwatchError
 from vidwatch.frame import Frame
-from vidwatch.picture.thumbnail import thumbnail
-from vidwatch.picture.unpack import Unpacker
+from vidwatch.picture.photos import full_photo
 from vidwatch.ports import NoSignal, Source
 
 IMAGE_TYPES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
@@ -99,8 +98,7 @@ def _capture(settings: SourceSettings, wait_s: float) -> Image.Image:
             frame = _settled(source, wait_s, SETTLING_S if is_live else 0)
         except NoSignal as error:
             raise VidwatchError(f"no picture came: {error}") from None
-        picture = Unpacker(frame.format).unpack(frame)
-        return Image.fromarray(thumbnail(picture, frame.format.width))
+        return full_photo(frame, frame.time_s).image()
 
 
 def _settled(source: Source, wait_s: float, settling_s: float) -> Frame:

@@ -23,12 +23,20 @@ from vidwatch.config.pairs import PairSettings, pair_subjects
 from vidwatch.config.peers import PeerSettings, is_loopback
 from vidwatch.config.section import Section
 from vidwatch.config.sources import SourceSettings
+from vidwatch.config.webhooks import WebhookSettings
 
 MAX_INPUTS = 16
 MAX_PEERS = 128
 MAX_LINKS = 128
 MAX_LINKS_ON_A_PEER = 16  # that it measures for this box
-LIMITS = {"inputs": MAX_INPUTS, "peers": MAX_PEERS, "links": MAX_LINKS, "pairs": 8, "outputs": 64}
+LIMITS = {
+    "inputs": MAX_INPUTS,
+    "peers": MAX_PEERS,
+    "links": MAX_LINKS,
+    "pairs": 8,
+    "outputs": 64,
+    "webhooks": 8,
+}
 
 
 class InputSettings(SourceSettings):
@@ -70,6 +78,9 @@ class BoxSettings(Section):
     alarms: AlarmSettings = Field(default_factory=AlarmSettings)
     history: HistorySettings = Field(default_factory=HistorySettings)
     http: ListenAddress | None = Field(None, description="ADDRESS:PORT, such as 127.0.0.1:7241")
+    metrics: ListenAddress | None = Field(None, description="ADDRESS:PORT, such as 0.0.0.0:7242")
+    share_pictures: bool = Field(False, description="true, to let peers ask for stills, or false")
+    webhooks: tuple[WebhookSettings, ...] = Field((), description="a list, with a dash before each")
     snmp: SnmpSettings | None = None
     mqtt: MqttSettings | None = None
 

@@ -23,7 +23,7 @@ from vidwatch.config.references import broken_references
 from vidwatch.config.schema import Expectation, value_of
 
 _BOX = Expectation.of(BoxSettings)
-_SECTIONS_WITH_SECRETS = ("snmp", "mqtt")
+_SECTIONS_WITH_SECRETS = ("snmp", "mqtt", "webhooks")
 # A key could be a secret one pasted by mistake, and a URL may hold a password.
 _LOOKS_SECRET = re.compile(r"@|pass[wp]|streamid|secret|communit|token", re.IGNORECASE)
 _LONGEST_QUOTE = 36  # less than a key

@@ -27,7 +27,25 @@ _KEYS = {
 }
 
 
-class OutputSettings(Section):
+class Ties(Section):
+    """Which alarms go to an output or a webhook."""
+
+    subjects: tuple[str, ...] | None = Field(
+        None, min_length=1, description="a list of links, inputs, pairs or peers"
+    )
+    types: tuple[EventType, ...] | None = Field(
+        None, min_length=1, description="a list of event types, such as [freeze, picture_loss]"
+    )
+    severities: tuple[Severity, ...] | None = Field(
+        None, min_length=1, description="[alarm], [warning] or [warning, alarm]"
+    )
+
+    @property
+    def tied_severities(self) -> tuple[Severity, ...]:
+        return self.severities or (Severity.ALARM,)
+
+
+class OutputSettings(Ties):
     """One serial protocol, GPIO line or LED."""
 
     serial: str | None = Field(
@@ -49,16 +67,6 @@ class OutputSettings(Section):
         None, pattern=r"^[^\x00]+$", description="a name in /sys/class/leds, such as ACT"
     )
     active_low: StrictBool = Field(False, description="true or false")
-
-    subjects: tuple[str, ...] | None = Field(
-        None, min_length=1, description="a list of links, inputs, pairs or peers"
-    )
-    types: tuple[EventType, ...] | None = Field(
-        None, min_length=1, description="a list of event types, such as [freeze, picture_loss]"
-    )
-    severities: tuple[Severity, ...] | None = Field(
-        None, min_length=1, description="[alarm], [warning] or [warning, alarm]"
-    )
 
     changeover: str | None = Field(None, min_length=1, description="the name of a pair")
     hold_s: float = Field(10, ge=0, le=86400, description="seconds, 0 to 86400")
@@ -95,6 +103,10 @@ class OutputSettings(Section):
         if "led" in (self.kind, self.use):
             return "led"
         return "changeover" if self.changeover else "contact"
+
+    @property
+    def tied_severities(self) -> tuple[Severity, ...]:
+        return self.severities or (tuple(Severity) if self.role == "led" else (Severity.ALARM,))
 
     @property
     def relay(self) -> int:

@@ -111,9 +111,13 @@ def _addresses(root: YamlNode) -> Findings:
         if not _text(root, ("peers", peer, "address")) and not _text(root, ("listen",)):
             text = "cannot be reached; give it an address, or give this box listen: 0.0.0.0:7240"
             yield ("peers", peer), text
-    listen, http = (_parsed(root, (key,), listen_address) for key in ("listen", "http"))
-    if listen and http and listen.port == http.port and _overlap(listen.host, http.host):
-        yield ("http",), f"listen has port {listen.port} too; choose another"
+    taken: dict[str, Address] = {}
+    for key in ("listen", "http", "metrics"):
+        if address := _parsed(root, (key,), listen_address):
+            for other, used in taken.items():
+                if used.port == address.port and _overlap(used.host, address.host):
+                    yield (key,), f"{other} has port {used.port} too; choose another"
+            taken[key] = address
 
 
 def _keys(root: YamlNode) -> Findings:
@@ -139,7 +143,7 @@ def _subjects(root: YamlNode) -> Findings:
     known = [name for key in ("links", "inputs", "peers") for name in _names(root, key)]
     known += [subject for pair in _names(root, "pairs") for subject in pair_subjects(pair)]
     known += [_text(root, ("name",))]
-    for parent in (("outputs",), ("alarms", "expected")):
+    for parent in (("outputs",), ("webhooks",), ("alarms", "expected")):
         for index in range(len(_items(root, parent))):
             path = (*parent, index, "subjects")
             written = [_text(root, (*path, at)) for at in range(len(_items(root, path)))]

@@ -11,24 +11,23 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from vidwatch.box.exchange import Assignment, Command, Delivery, InputReport, outline
+from vidwatch.box.reels import Reels
 from vidwatch.box.sound.exchange import SoundCommand
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.kernels import compile_kernels
 from vidwatch.daemon.sound_worker import SoundWorker
+from vidwatch.photo import Photo
 from vidwatch.ports import CheckedSource, NoSignal, Source, Withheld
 
 if TYPE_CHECKING:
     from vidwatch.box.input import InputMonitor
     from vidwatch.daemon.sound_sources import SoundCapture
     from vidwatch.frame import Frame
-    from vidwatch.report.incidents import Rgb
 
 log = logging.getLogger(__name__)
 
 READ_TIMEOUT_S = 0.1
 REPORT_EVERY_S = 0.035  # every frame at 25 Hz, every other at 50
-THUMBNAIL_EVERY_S = 0.24
-THUMBNAIL_WIDTH = 320
 MAX_WAITING_PACKETS = 4096
 HAND_OVER_S = 3.0
 
@@ -39,22 +38,26 @@ class Shared:
 
     background: Executor
     wake: Callable[[], None]
-    keep_picture: Callable[[str, "Rgb", float], None]
 
 
 class InputWorker(threading.Thread):
     """The main thread reads `report` and `packets`, and hands in commands."""
 
     def __init__(
-        self, name: str, box: BoxSettings, shared: Shared, predecessor: "InputWorker | None"
+        self,
+        name: str,
+        box: BoxSettings,
+        shared: Shared,
+        reels: Reels,
+        predecessor: "InputWorker | None",
     ) -> None:
         super().__init__(name=f"input {name}", daemon=True)
         self.report: InputReport | None = None
         self.packets: deque[bytes] = deque(maxlen=MAX_WAITING_PACKETS)
-        self.thumbnail: Rgb | None = None
+        self._reels = reels
         self.pair_taps: Sequence[Callable[[Frame], None]] = ()  # the pairs that it is a leg of
         audio = box.inputs[name].audio
-        self.sound = SoundWorker(name, audio, shared.wake) if audio else None
+        self.sound = SoundWorker(name, audio, shared.wake, reels) if audio else None
         self._input = name
         self._box = box
         self._shared = shared
@@ -63,10 +66,9 @@ class InputWorker(threading.Thread):
         self._capture: SoundCapture | None = None
         self._checked: CheckedSource | None = None
         self._commands: deque[Command] = deque()
-        self._still_requests: deque[Future[Rgb]] = deque(maxlen=8)
+        self._still_requests: deque[Future[Photo]] = deque(maxlen=8)
         self._hand_over: Future[Source] | None = None  # while a successor waits for the source
         self._subscribed = self._stopping = False
-        self._thumbnail_s = 0.0
         if predecessor is not None:
             if predecessor._reads() == self._reads():
                 predecessor._hand_over = Future()
@@ -90,9 +92,9 @@ class InputWorker(threading.Thread):
         if not isinstance(command, Delivery) or len(self._commands) < MAX_WAITING_PACKETS:
             self._commands.append(command)
 
-    def still(self) -> "Future[Rgb]":
+    def still(self) -> Future[Photo]:
         """The next picture at full size. For any thread."""
-        self._still_requests.append(request := Future["Rgb"]())
+        self._still_requests.append(request := Future[Photo]())
         return request
 
     def stop(self) -> None:
@@ -144,6 +146,7 @@ class InputWorker(threading.Thread):
             clock=time.perf_counter,
             background=self._shared.background,
             stream_id=secrets.randbits(32),
+            reels=self._reels,
         )
 
     def _take_source(self) -> Source:
@@ -158,7 +161,8 @@ class InputWorker(threading.Thread):
                 return hand_over.result()
         settings = self._box.inputs[self._input]
         self._capture = SoundCapture(settings, settings.audio) if settings.audio else None
-        return make_source(settings, self._capture.tap if self._capture else None)
+        tap = self._capture.tap if self._capture else None
+        return make_source(settings, tap, self._reels.keep_packets)
 
     def _let_go_of(self, source: Source) -> None:
         """A successor that has given up waiting opens its own, and needs this one closed."""
@@ -193,23 +197,14 @@ class InputWorker(threading.Thread):
             self.report = report = monitor.report(time.monotonic())
             urgent |= outline(before.faults) != outline(report.faults)
             if report.signal.dark_s is not None:
-                self.thumbnail = None
+                self._reels.latest = None
         if urgent:
             self._shared.wake()
         if frame is not None:
             for offer in self.pair_taps:
                 offer(frame)
-            if self._still_requests or now_s >= self._thumbnail_s:
-                self._show(monitor, now_s)
-
-    def _show(self, monitor: "InputMonitor", now_s: float) -> None:
-        from vidwatch.picture.thumbnail import thumbnail
-
-        if (latest := monitor.latest) is not None:
-            picture = latest.picture
-            self._thumbnail_s = now_s + THUMBNAIL_EVERY_S
-            self.thumbnail = small = thumbnail(picture, THUMBNAIL_WIDTH)
-            self._shared.keep_picture(self._input, small, now_s)
             while self._still_requests:
+                from vidwatch.picture.photos import full_photo
+
                 if (request := self._still_requests.popleft()).set_running_or_notify_cancel():
-                    request.set_result(thumbnail(picture, picture.format.width))
+                    request.set_result(full_photo(frame, frame.time_s))

@@ -17,6 +17,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from vidwatch.box.core import BoxCore
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.loader import load
@@ -67,7 +69,7 @@ class Daemon:
             log.warning("%s", problem)
         self._recorder = Recorder(settings.state_dir, settings.history)
         others.callback(self._recorder.close)
-        self.workers = Workers(self.loop.wake, self._recorder.picture)
+        self.workers = Workers(self.loop.wake)
         others.callback(self.workers.close)
         self.workers.configure(settings)
 
@@ -89,8 +91,8 @@ class Daemon:
         return self._recorder.flush()
 
     def thumbnail(self, name: str) -> "Rgb | None":
-        worker = self.workers.inputs.get(name)
-        return worker.thumbnail if worker else None
+        photo = reels.latest if (reels := self.workers.reels.get(("input", name))) else None
+        return np.asarray(photo.image()) if photo else None
 
     def stop(self) -> None:
         self._stopping = True
@@ -161,6 +163,9 @@ class Daemon:
             log_alarm(change.kind, change.alarm)
             self._services.announce(change)
         recorder.keep(handling)
+        for name in self.workers.inputs:
+            if (rgb := self.thumbnail(name)) is not None:
+                recorder.picture(name, rgb, now_s)
         recorder.sample(status, now_s, wall, core.board.brief, core.take_bookings())
         self._logbook.note(status, wall)
         self._notifier.status(summary(status))

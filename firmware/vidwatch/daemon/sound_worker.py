@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from vidwatch.box.exchange import outline
+from vidwatch.box.reels import Reels
 from vidwatch.box.sound.exchange import SoundAssignment, SoundCommand, SoundReport
 from vidwatch.config.sound import SoundSettings
 from vidwatch.ports import NoSignal, SoundSource, Withheld
@@ -26,12 +27,14 @@ MAX_WAITING = 4096
 class SoundWorker(threading.Thread):
     """The main thread reads `report` and `packets`, and hands in commands."""
 
-    def __init__(self, name: str, settings: SoundSettings, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, name: str, settings: SoundSettings, wake: Callable[[], None], reels: Reels
+    ) -> None:
         super().__init__(name=f"sound {name}", daemon=True)
         self.report: SoundReport | None = None
         self.packets: deque[bytes] = deque(maxlen=MAX_WAITING)
         self.has_failed = False
-        self._input, self._settings, self._wake = name, settings, wake
+        self._input, self._settings, self._wake, self._reels = name, settings, wake, reels
         self._source: SoundSource | None = None
         self._commands: deque[SoundCommand] = deque()
         self._stopping = False
@@ -55,7 +58,7 @@ class SoundWorker(threading.Thread):
 
         assert self._source
         try:
-            monitor = SoundMonitor(self._input, self._settings, secrets.randbits(32))
+            monitor = SoundMonitor(self._input, self._settings, secrets.randbits(32), self._reels)
             self.report = monitor.report(time.monotonic())
             while not self._stopping:
                 self._turn(self._source, monitor)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from vidwatch.config.sources import SourceSettings
 from vidwatch.frame import VideoFormat
-from vidwatch.ports import Source
+from vidwatch.ports import OnPackets, Source
 from vidwatch_drivers.capture.camera import CameraFeed
 from vidwatch_drivers.capture.paced import PacedFeed, played
 from vidwatch_drivers.capture.pattern import programme
@@ -23,7 +23,9 @@ from vidwatch_drivers.video.stream import STANDARD_INPUT
 CAMERA_FORMAT = VideoFormat(1280, 720, Fraction(25))
 
 
-def make_source(settings: SourceSettings, sound: SoundTap | None = None) -> Source:
+def make_source(
+    settings: SourceSettings, sound: SoundTap | None = None, on_packets: OnPackets | None = None
+) -> Source:
     """Opens nothing: the first read does. `sound` is fed as the video is read."""
     if url := settings.url:
         from vidwatch_drivers.capture.network.source import StreamSource  # it needs PyAV
@@ -33,6 +35,7 @@ def make_source(settings: SourceSettings, sound: SoundTap | None = None) -> Sour
             service=settings.service,
             interface=settings.interface,
             sound=sound,
+            on_packets=on_packets,
             correct=settings.corrected,
         )
     return ReopeningSource(settings.summary, _opener(settings, sound), correct=settings.corrected)

@@ -12,15 +12,15 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from vidwatch.box.core import BoxCore
+from vidwatch.box.reels import Reels
 from vidwatch.config.box import BoxSettings
 from vidwatch.daemon.input_worker import InputWorker, Shared
 from vidwatch.errors import VidwatchError
 from vidwatch.events import Fault
-from vidwatch.status import PairStatus
+from vidwatch.status import PairStatus, SubjectKind
 
 if TYPE_CHECKING:
     from vidwatch.daemon.pair.runner import PairRunner
-    from vidwatch.report.incidents import Rgb
 
 # Only a little: a thread that is starved while it holds the GIL holds up the frames too.
 BACKGROUND_NICENESS = 5
@@ -44,15 +44,14 @@ class _Pace:
 
 
 class Workers:
-    def __init__(
-        self, wake: Callable[[], None], keep_picture: Callable[[str, "Rgb", float], None]
-    ) -> None:
+    def __init__(self, wake: Callable[[], None]) -> None:
+        self.reels: dict[tuple[SubjectKind, str], Reels] = {}  # they outlast a reload
         self.inputs: dict[str, InputWorker] = {}
         self._pairs: dict[str, tuple[object, PairRunner]] = {}
         self._paces: dict[PairRunner, _Pace] = {}
         self._closing: list[threading.Thread] = []  # of pairs that a reload has ended
-        self._background = ThreadPoolExecutor(1, "background", initializer=_give_way)
-        self._shared = Shared(self._background, wake, keep_picture)
+        self._background = ThreadPoolExecutor(1, "background", initializer=give_way)
+        self._shared = Shared(self._background, wake)
         self._roll_call = self._background.submit(time.monotonic)
         self._called_s = time.monotonic()
 
@@ -62,12 +61,21 @@ class Workers:
 
     def configure(self, settings: BoxSettings) -> list[str]:
         """Returns the inputs that start afresh. If it raises, nothing has changed."""
-        self._configure_pairs(settings)
+        parts: list[tuple[SubjectKind, str]] = [("input", name) for name in settings.inputs]
+        parts += [("pair", name) for name in settings.pairs]
+        reels = {part: self.reels.get(part) or Reels() for part in parts}
+        self._configure_pairs(settings, reels)
+        self.reels = reels
+        for each in reels.values():
+            each.is_on = settings.history.evidence_mb > 0 or settings.share_pictures
         for name in self.inputs.keys() - settings.inputs.keys():
             self.inputs[name].stop()
         kept = {name: worker for name, worker in self.inputs.items() if worker.suits(settings)}
         self.inputs = {
-            name: kept.get(name) or InputWorker(name, settings, self._shared, self.inputs.get(name))
+            name: kept.get(name)
+            or InputWorker(
+                name, settings, self._shared, reels["input", name], self.inputs.get(name)
+            )
             for name in settings.inputs
         }
         for name, worker in self.inputs.items():
@@ -119,7 +127,9 @@ class Workers:
         _join(self._closing)
         self._background.shutdown(wait=False, cancel_futures=True)
 
-    def _configure_pairs(self, settings: BoxSettings) -> None:
+    def _configure_pairs(
+        self, settings: BoxSettings, reels: dict[tuple[SubjectKind, str], Reels]
+    ) -> None:
         wanted = {
             name: (pair, settings.inputs[pair.a].detect) for name, pair in settings.pairs.items()
         }
@@ -138,7 +148,8 @@ class Workers:
                 self._closing[-1].start()
         wait_for_turn = partial(_join, tuple(self._closing))
         for name in wanted.keys() - self._pairs.keys():
-            self._pairs[name] = wanted[name], PairRunner(name, *wanted[name], wait_for_turn)
+            runner = PairRunner(name, *wanted[name], wait_for_turn, reels["pair", name])
+            self._pairs[name] = wanted[name], runner
         self._paces = {runner: _Pace() for _, runner in self._pairs.values()}
 
 
@@ -147,7 +158,7 @@ def _join(threads: Iterable[threading.Thread]) -> None:
         thread.join()
 
 
-def _give_way() -> None:
+def give_way() -> None:
     if sys.platform == "linux":  # where each thread has a priority of its own
         thread = threading.get_native_id()
         with contextlib.suppress(OSError):

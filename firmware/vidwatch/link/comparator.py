@@ -31,6 +31,7 @@ from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmSecond
 from vidwatch.link.vqm_meter import VqmMeter
 from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.picture.unpack import Picture
+from vidwatch.region import Shares
 from vidwatch.work import Shed
 
 UNFIT_S = 1.5  # after so long, a wrong picture may be a link that has been moved or re-levelled
@@ -203,6 +204,12 @@ class Comparator:
             if match
             else 0.0,
         )
+
+    def damaged(self) -> tuple[Shares, ...]:
+        """The parts of the frame just measured that differ from the source."""
+        patches = (self.restorer.signer.patches(*run) for run in self._rows.damage.outlying_runs())
+        found = map(self.restorer.shares, patches)
+        return tuple((at["left"], at["top"], at["right"], at["bottom"]) for at in found)
 
     def suspect(self, is_impaired: bool) -> None:
         """A picture that has been moved a little passes for a damaged one; on a pan, a late one."""

@@ -23,7 +23,7 @@ from vidwatch.link.stream.frames import decode_frames
 from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.vqm.score import VqmSecond
 from vidwatch.picture.analyser import AnalysedFrame, Symptoms
-from vidwatch.region import Region
+from vidwatch.region import Region, Shares
 from vidwatch.status import LinkSight
 from vidwatch.tracking import FaultLog, RunTracker
 
@@ -54,6 +54,10 @@ class Pairing(NamedTuple):
     early_s: float  # by which the source frame began here before the received one, if reframed
 
 
+# The row, its capture time, the fault that it may show, where in the picture, and the time now.
+OnRow = Callable[[Row, float, EventType | None, Callable[[], tuple[Shares, ...]], float], None]
+
+
 class Receiver:
     """It lasts through lost signals, new streams and changes of format."""
 
@@ -77,12 +81,16 @@ class Receiver:
         self.is_paired = False  # the latest frame had a source frame
         self._opted_out = False
         self.pairings: deque[Pairing] = deque(maxlen=PAIRINGS if live else None)
+        self.on_row: OnRow | None = None
         self.rate = BitRateMeter()
         self.lateness = Lateness(self._wait_s)
         self._log = FaultLog(name)
         self._health = Health()
         self._judged_s = self._moving_s = self._gap_s = -math.inf
         self._delay_s: float | None = None
+        # This clock less the sender's: by the frames that match, and by when features arrive.
+        self._offset_s: float | None = None
+        self._heard_offset_s: float | None = None
         self._miscalibration = RunTracker(type=EventType.CALIBRATION)
         self._queue: deque[_Waiting] = deque()
         self._batch = 1
@@ -196,7 +204,8 @@ class Receiver:
     def sight(self) -> LinkSight:
         times_s = self._judged_s, self._moving_s, self._heard_s, self._gap_s
         shown_s = tuple((each.sent_s, each.received_s - each.early_s) for each in self.pairings)
-        return LinkSight(self._health | Health(), *times_s, self._delay_s, shown_s)
+        clocks = self._offset_s or self._heard_offset_s, self.lateness.is_late
+        return LinkSight(self._health | Health(), *times_s, self._delay_s, shown_s, *clocks)
 
     def _receive_frames(self, packet: Packet, now_s: float) -> None:
         frames = decode_frames(packet.body, packet.number)
@@ -211,7 +220,7 @@ class Receiver:
             source = self.source = SourceStream(packet.stream, frames[0].plan, self._settings)
             if self._early and self._early.stream == packet.stream:
                 source.add_packet(self._early)
-            self.lateness = Lateness(self._wait_s)
+            self.lateness, self._offset_s = Lateness(self._wait_s), None
             self._start_comparing()
         received_number = None
         if self._latest and self.judge:
@@ -219,6 +228,7 @@ class Receiver:
         if source.add_frames(frames, received_number):
             self._gap_s = now_s if source.has_gap else self._gap_s
             self._heard_s, self._stale_since_s = now_s, math.inf
+            self._heard_offset_s = now_s - frames[-1].time_s
             self.lateness.add(frames[-1].time_s, now_s)
 
     def _start_comparing(self) -> None:
@@ -263,11 +273,16 @@ class Receiver:
         else:
             self._miscalibration.close()
         ended = judge.update(row) + self._miscalibration.take_events()
+        if self.on_row:
+            damaged = comparator.damaged if comparator and row.damage is not None else tuple
+            self.on_row(row, waiting.time_s, judge.suspect, damaged, now_s)
         self._health.received.update(dict.fromkeys(judge.absent, waiting.time_s))
         self._health.sent.update(dict.fromkeys(judge.absent_at_source, waiting.time_s))
         self._judged_s = now_s if judge.has_judged else self._judged_s
         if comparator and row.locked and row.sent:
             self._delay_s = (comparator.delay_frames or 0) / judge.format.fps
+            if comparator.match:
+                self._offset_s = waiting.time_s - comparator.match.source.time_s
             self._pair(comparator, waiting)
         return ended
 

@@ -15,7 +15,7 @@ from vidwatch.link.replay import Ends, compare
 from vidwatch.link.stream.signature import Signer
 from vidwatch.link.vqm import extractor
 from vidwatch.picture import analyser
-from vidwatch.picture.thumbnail import thumbnail
+from vidwatch.picture.photos import small_photo
 from vidwatch.picture.unpack import Unpacker
 
 
@@ -30,7 +30,7 @@ def warm_up() -> None:
         packed: Plane = np.random.default_rng(0).integers(0, 256, (32, 64)).astype(kind)
         frames = [Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], 0, 0.0)]
         picture = Unpacker(format).unpack(frames[0])
-        thumbnail(picture, format.width)
+        small_photo(picture, 0.0)
         for block in (None, "8x8"):
             settings = SideChannelSettings(psnr_block=block)
             compare(frames.copy, frames.copy, calibrate=False, ends=Ends(settings))

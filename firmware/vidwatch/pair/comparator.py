@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from vidwatch.config.pairs import PairSettings
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.blocks import compare_blocks, watched_blocks
 from vidwatch.pair.delay import DelayTracker, Stretch, ThumbMaker
-from vidwatch.pair.difference import DifferenceFinder
+from vidwatch.pair.difference import Difference, DifferenceFinder
 from vidwatch.pair.evidence import BRIEF_FRAMES, DAMAGED, EvidenceFinder, LegEvidence
-from vidwatch.pair.failures import Failure, FailureLog
+from vidwatch.pair.failures import Failure, FailureLog, Heard
 from vidwatch.pair.judge import Failed, LegVerdict, PairJudge
 from vidwatch.pair.legs import Leg, LegMatch, Shot, matches
 from vidwatch.pair.parting import PartingFollower
@@ -31,6 +32,22 @@ from vidwatch.picture.analyser import Analyser
 from vidwatch.work import Shed
 
 GAP_S = 0.3  # a failure goes on across good frames for so long
+
+
+class Onlooker(Protocol):
+    def heard(self, heard: Heard | None, format: VideoFormat, time_s: float, now_s: float) -> None:
+        """Nothing heard is the end of the legs' format."""
+
+    def failed(self, frame: Frame, other: Frame | None, difference: Difference | None) -> None: ...
+
+
+class _Waiting(NamedTuple):
+    """For its verdict."""
+
+    match: LegMatch
+    heard: Heard
+    reading: PairReading | None
+    difference: Difference | None
 
 
 class Pair:
@@ -53,7 +70,9 @@ class Pair:
         emit: Emit | None = None,
         route: Stretch | None = None,
         follow_a: bool = False,
+        onlooker: Onlooker | None = None,
     ) -> None:
+        self._onlooker, self._now_s = onlooker, 0.0
         self.format = format = like.format
         self.layout = layout_of(like)
         self.frames = self.errored_frames = 0
@@ -72,7 +91,7 @@ class Pair:
         self._partings = PartingFollower(watched)
         self._evidence, self._judge = EvidenceFinder(), PairJudge(timing.look_ahead)
         self.switch = LegSwitch(self.legs, like, settings, emit)
-        self._heard: deque[tuple[LegMatch, PairReading | None, bool]] = deque()
+        self._heard: deque[_Waiting] = deque()
         self._tracked = self._matched = 0  # the next slot for each
         self._unsure_for = 0  # moving frames, until the delay would have shown a change
 
@@ -85,7 +104,7 @@ class Pair:
         if layout_of(frame) != self.layout:
             stored, frame = frame, conformed(frame, self._like)
             self._stores[index].release(stored)
-        frame = replace(frame, format=self.format)
+        frame, self._now_s = replace(frame, format=self.format), frame.time_s
         slot = self.legs[index].place(frame, self.legs[1 - index], strained)
         analysed = self._analysers[index].analyse(frame, Shed.BLOCKINESS)
         luma = frame.luma.view(np.uint8) if self.format.depth == 8 else analysed.picture.luma.copy()
@@ -120,10 +139,14 @@ class Pair:
                 self.tracker.forget(time)
 
     def _hear(self, match: LegMatch, time: int) -> None:
-        evidence, reading = self._weigh(match)
+        evidence, reading, difference = self._weigh(match)
         if self._route is None:
             evidence = self._with_doubts(evidence, match, time)
-        self._heard.append((match, reading, self.aligned or self._follow_a))
+        is_blind = not (all(match.shots) or match.other_is_silent or match.slipped)
+        heard = Heard(evidence, match.slots[0], self.aligned or self._follow_a, is_blind)
+        self._heard.append(_Waiting(match, heard, reading, difference))
+        if self._onlooker:
+            self._onlooker.heard(heard, self.format, match.time_s, self._now_s)
         if verdict := self._judge.hear(evidence):
             self._pass_on(verdict)
 
@@ -146,13 +169,13 @@ class Pair:
         is_doubtful = is_unsure or any(broken) or self.tracker.doubts(time)
         return replace(evidence, firm=False) if is_doubtful else evidence
 
-    def _weigh(self, match: LegMatch) -> tuple[LegEvidence, PairReading | None]:
+    def _weigh(self, match: LegMatch) -> tuple[LegEvidence, PairReading | None, Difference | None]:
         a, b = match.shots
         if a is None or b is None:
             alone = a or b
             assert alone is not None
             leg, silent = int(a is None), match.other_is_silent
-            return self._evidence.of_one(leg, alone.symptoms, silent, self.aligned), None
+            return self._evidence.of_one(leg, alone.symptoms, silent, self.aligned), None, None
         blocks = compare_blocks(a.frame, b.frame, a.luma, b.luma)
         pictures = self.legs[0].round_about(a), self.legs[1].round_about(b)
         difference = self._finder.find(blocks, pictures)
@@ -161,16 +184,18 @@ class Pair:
         evidence = self._evidence.of_both(difference, (a.symptoms, b.symptoms), self.aligned, stray)
         if evidence.cause in ("", DAMAGED):  # a frozen or wrong picture must not become usual
             self._finder.learn()
-        return evidence, reading_of(blocks, self._finder.watched, match.slots[0])
+        return evidence, reading_of(blocks, self._finder.watched, match.slots[0]), difference
 
     def _pass_on(self, verdict: LegVerdict) -> None:
-        match, reading, aligned = self._heard.popleft()
+        match, heard, reading, difference = self._heard.popleft()
         a, b = match.shots
-        time_s = max(shot.frame.time_s for shot in match.shots if shot)
+        if self._onlooker and verdict.failed is not Failed.NEITHER:
+            bad, good = (b, a) if verdict.failed is Failed.B else (a, b)
+            if bad:
+                self._onlooker.failed(bad.frame, good.frame if good else None, difference)
         if a or not self._follow_a:
-            is_blind = not (a and b) and not (match.other_is_silent or match.slipped)
-            self.ended += self.failures.add(verdict, match.slots[0], aligned, is_blind)
-            self.passed = self.failures.verdicts, time_s
+            self.ended += self.failures.add(verdict, heard)
+            self.passed = self.failures.verdicts, match.time_s
             self.frames += 1
             self.errored_frames += verdict.failed is not Failed.NEITHER and bool(self.failures.open)
         if a and b:

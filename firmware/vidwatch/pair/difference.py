@@ -21,6 +21,8 @@ from vidwatch.pair.blocks import (
     boundary_steps,
 )
 from vidwatch.pair.patches import NEXT, NOW, OLDER, PREVIOUS, patch_energies
+from vidwatch.picture.cells import runs_in
+from vidwatch.region import Shares
 
 MEMORY_S = 3
 LEAST_ENERGY = 10  # squared levels; nobody sees less
@@ -43,6 +45,14 @@ class Difference:
     energy: Floats  # of the difference in each
     fresh: NDArray[np.bool_]  # whether that is new, and not carried on from earlier frames
     clues: Floats
+    corrupted: NDArray[np.bool_]  # by field, block row and block column
+
+    @property
+    def areas(self) -> tuple[Shares, ...]:
+        """Where the legs differ; nothing if that is nearly everywhere."""
+        wrong = np.asarray(self.corrupted.any(axis=0))
+        (height, width), runs = wrong.shape, runs_in(wrong) if wrong.mean() < 0.5 else []
+        return tuple((a / width, y / height, b / width, (y + 1) / height) for y, a, b in runs)
 
 
 class DifferenceFinder:
@@ -99,7 +109,7 @@ class DifferenceFinder:
         unrelated = float((energy > SURE_ENERGY).mean())
         nearby = np.maximum(before[where], before[_around(places, excess.shape)].max(-1))
         fresh = energy[where] > FRESH_TIMES * nearby
-        return Difference(unrelated, places, energy[where], fresh, np.array(clues))
+        return Difference(unrelated, places, energy[where], fresh, np.array(clues), corrupted)
 
     def _patches(
         self, places: NDArray[np.int64], legs: Sequence[Sequence[Luma]], fields: int

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from vidwatch.events import Event, EventType
+from vidwatch.pair.evidence import LegEvidence
 from vidwatch.pair.judge import Failed, LegVerdict
 from vidwatch.tracking import RunTracker
 
@@ -22,6 +23,15 @@ class Failure(NamedTuple):
     event: Event  # counted in verdicts, as frames jump with the delay; its detail is the cause
     first_frame: int  # in A's frames
     last_frame: int
+
+
+class Heard(NamedTuple):
+    """All that a pair's failures are decided from, for one frame."""
+
+    evidence: LegEvidence
+    frame: int  # A's
+    aligned: bool
+    is_blind: bool  # the box lost this frame's partner
 
 
 class FailureLog:
@@ -50,14 +60,13 @@ class FailureLog:
         """Whether a failure has ended only for want of frames to compare."""
         return any(self._owed[leg] and not each.event for leg, each in self._trackers.items())
 
-    def add(
-        self, verdict: LegVerdict, frame: int, aligned: bool, is_blind: bool = False
-    ) -> list[Failure]:
+    def add(self, verdict: LegVerdict, heard: Heard) -> list[Failure]:
         """Returns the failures that have just ended.
 
         Until the legs are aligned, a difference may be only their delay. It then counts once it has
-        lasted `patience` frames. `is_blind`: the box lost this frame's partner.
+        lasted `patience` frames.
         """
+        _, frame, aligned, is_blind = heard
         self.verdicts += 1
         for leg, tracker in self._trackers.items():
             if leg not in BLAMED[verdict.failed]:

@@ -118,6 +118,10 @@ class LegMatch:
     other_is_silent: bool = False
     slipped: bool = False  # it is alone because the delay has changed
 
+    @property
+    def time_s(self) -> float:
+        return max(shot.frame.time_s for shot in self.shots if shot)
+
 
 def matches(legs: tuple[Leg, Leg], time: int, delay: int) -> Iterator[LegMatch]:
     """The matches that are due when the later leg is at this slot."""

@@ -6,7 +6,7 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.pairs import PairSettings, pair_subjects
 from vidwatch.events import Event, Fault
 from vidwatch.frame import Frame, VideoFormat
-from vidwatch.pair.comparator import Pair
+from vidwatch.pair.comparator import Onlooker, Pair
 from vidwatch.pair.failures import LEG_NAMES, Failure
 from vidwatch.pair.legs import same_raster
 from vidwatch.pair.pixels import layout_of
@@ -30,7 +30,9 @@ class LivePair:
         table: Table,
         stores: tuple[FrameStore, FrameStore],
         emit: Emit | None,
+        onlooker: Onlooker | None = None,
     ) -> None:
+        self._onlooker = onlooker
         logs = map(FaultLog, pair_subjects(name))
         self._logs = dict(zip((*LEG_NAMES, None), logs, strict=True))
         self._settings, self._detect, self._table = settings, detect, table
@@ -87,6 +89,8 @@ class LivePair:
     def _restart(self, like: Frame) -> Pair:
         if old := self._pair:
             self._end(old.failures.finish())
+            if self._onlooker:
+                self._onlooker.heard(None, old.format, self._now_s, self._now_s)
             self._frames += old.frames
             self._errored_frames += old.errored_frames
         fps = like.format.fps
@@ -99,6 +103,7 @@ class LivePair:
             Timing.live(fps, self._settings.max_delay_s),
             on_reading=self._take,
             emit=self._emit,
+            onlooker=self._onlooker,
         )
         return self._pair
 

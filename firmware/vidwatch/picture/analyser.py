@@ -14,6 +14,7 @@ from vidwatch.picture.freeze import StillnessTracker
 from vidwatch.picture.loss import LossTracker
 from vidwatch.picture.unpack import ChromaMap, Picture, Unpacker
 from vidwatch.picture.watched import watched_cells
+from vidwatch.region import Shares
 from vidwatch.work import Shed, Stopwatch
 
 
@@ -55,11 +56,15 @@ class Analyser:
     """Takes one input's frames in order. `watched` marks the 8x8 cells that it looks at."""
 
     def __init__(
-        self, format: VideoFormat, settings: DetectorSettings, stopwatch: Stopwatch | None = None
+        self,
+        format: VideoFormat,
+        settings: DetectorSettings,
+        stopwatch: Stopwatch | None = None,
+        past: int = 0,
     ) -> None:
         self.format = format
         self.watched = watched_cells(format, settings)
-        self._unpacker = Unpacker(format, default_region(format))
+        self._unpacker = Unpacker(format, default_region(format), past)
         self._stillness = StillnessTracker(self.watched, format.fps, settings)
         self._loss = LossTracker(self.watched, format, settings)
         self._blocking = BlockingTracker(self.watched, format, settings.blocky)
@@ -77,6 +82,13 @@ class Analyser:
         return AnalysedFrame(
             picture, frame.time_s, frame.timecode, symptoms, colour, shed, stopwatch
         )
+
+    def lost_part(self) -> tuple[Shares, ...]:
+        """Of the latest frame, if only a band of it is lost."""
+        if (band := self._loss.band) is None:
+            return ()
+        first, last = (at / self.watched.shape[band.axis] for at in (band.start, band.stop))
+        return ((first, 0, last, 1) if band.axis else (0, first, 1, last),)
 
     def _examine(
         self, picture: Picture, colour: Colour, damaged: bool, blockiness: bool

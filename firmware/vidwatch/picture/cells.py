@@ -139,3 +139,11 @@ def _sum_band(luma: Luma, previous: Luma, band: int, cells: NDArray[np.int32]) -
                 level, power = level + int(value), power + int(value * value)
                 moved += int(step * step)
         cells[0, band, cell], cells[1, band, cell], cells[2, band, cell] = level, power, moved
+
+
+def runs_in(marked: NDArray[np.bool_]) -> list[tuple[int, int, int]]:
+    """The row, start and stop of each run along a row. A gap of one is bridged."""
+    marked = marked.copy()
+    marked[:, 1:-1] |= marked[:, :-2] & marked[:, 2:]
+    rows, edges = np.nonzero(np.diff(marked, axis=1, prepend=False, append=False))
+    return list(zip(rows[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True))

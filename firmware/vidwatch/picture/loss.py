@@ -56,7 +56,7 @@ class LossTracker:
         self._past_sums = deque(np.full(watched.shape, 0, np.int32) for _ in range(ONSET_FRAMES))
         self._lasted = self._empty_for = 0
         self._since_empty = FADE_IN_FRAMES + 1
-        self._band: Band | None = None
+        self.band: Band | None = None
         self._overlaid = False
         self._where = ""
 
@@ -80,7 +80,7 @@ class LossTracker:
             lost = False
         if lost and not self._lasted:
             self._where = f"{band or 'whole picture'}, {self._colour(picture, flat)}"
-        self._band, self._overlaid = band, overlaid
+        self.band, self._overlaid = band, overlaid
         self._lasted = max(self._lasted + 1, self._empty_for) if lost else 0
         self._past_sums.rotate()
         np.copyto(self._past_sums[0], sums)
@@ -137,8 +137,8 @@ class LossTracker:
         band = self._bands.find(self._flatness, sums, flat)
         if band is None or flat.level > self._white:
             return None
-        if self._band is not None and band.continues(self._band):
-            return self._band
+        if self.band is not None and band.continues(self.band):
+            return self.band
         plain = band.anchored and band.share >= 0.3 and band.edge >= 0.65 and band.rest >= 0.55
         if len(self._history) == 1 or self._lasted:
             return band if plain else None

@@ -49,11 +49,11 @@ class Picture:
 class Unpacker:
     """Keeps as many frames as TI10 and the VQM's motion feature look back."""
 
-    def __init__(self, format: VideoFormat, motion_in: Region | None = None) -> None:
-        """Only with `motion_in` do its pictures have motion features."""
+    def __init__(self, format: VideoFormat, motion_in: Region | None = None, past: int = 0) -> None:
+        """Only with `motion_in` do its pictures have motion features. `past` keeps more."""
         self.format = format
         shape = (format.height, format.width)
-        self._reach = max(TI10_LAG, math.ceil(format.rate / 5))
+        self._reach = max(TI10_LAG, math.ceil(format.rate / 5), past)
         # Filled now, so that the frame path takes no page faults. One block can have huge pages.
         self._ring = list(np.full((self._reach + 1, *shape), 0, np.uint8))
         self._deep = np.full(shape, 0, np.uint16) if format.depth > 8 else None

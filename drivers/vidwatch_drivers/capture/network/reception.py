@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol, cast
 
-from vidwatch.ports import NoSignal
+from vidwatch.ports import NoSignal, OnPackets
 from vidwatch.status import StreamStatus
 from vidwatch.stream_url import StreamUrl
 from vidwatch_drivers.capture.network.srt import SrtCarrier
@@ -55,8 +55,14 @@ class Carrier(Protocol):
 
 class Reception:
     def __init__(
-        self, url: StreamUrl, interface: str | None, service: Wanted, sound_track: int | None = None
+        self,
+        url: StreamUrl,
+        interface: str | None,
+        service: Wanted,
+        sound_track: int | None = None,
+        on_packets: OnPackets | None = None,
     ) -> None:
+        self._on_packets = on_packets
         self.demultiplexer = Demultiplexer(service, pick=video_with(sound_track))
         self.failure: str | None = None  # why the carrier cannot be opened
         self._url, self._status = url, self.demultiplexer.status
@@ -137,6 +143,8 @@ class Reception:
         for index in [n for n, item in enumerate(batch) if isinstance(item, Break)] + [len(batch)]:
             if index > start:
                 data = b"".join(cast(list[bytes], batch[start:index]))
+                if self._on_packets:
+                    self._on_packets(data, now_s)
                 self._pass_on(demultiplexer.feed(data), now_s)
             if index < len(batch):
                 demultiplexer.skip()

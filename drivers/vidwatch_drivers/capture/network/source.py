@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable
 
 from vidwatch.frame import Frame, VideoFormat
-from vidwatch.ports import NoSignal, Withheld
+from vidwatch.ports import NoSignal, OnPackets, Withheld
 from vidwatch.status import StreamStatus
 from vidwatch.stream_url import StreamUrl
 from vidwatch_drivers.capture.network.playout import Playout, SoundQueue
@@ -44,10 +44,11 @@ class StreamSource:
         service: Wanted = None,
         interface: str | None = None,
         sound: SoundTap | None = None,
+        on_packets: OnPackets | None = None,
         correct: Callable[[VideoFormat], VideoFormat] = lambda format: format,
     ) -> None:
         self._open = functools.partial(
-            Reception, url, interface, service, sound.track if sound else None
+            Reception, url, interface, service, sound.track if sound else None, on_packets
         )
         self._tap = sound
         self._correct = functools.lru_cache(1)(correct)

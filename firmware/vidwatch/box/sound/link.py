@@ -7,6 +7,7 @@ from vidwatch.audio import parameters as p
 from vidwatch.audio.analyser import SoundStep
 from vidwatch.audio.filters import STEP_S
 from vidwatch.audio.measure import SoundRow
+from vidwatch.box.reels import Reels
 from vidwatch.box.sound.exchange import SoundLinkReport, SoundTask
 from vidwatch.box.sound.faults import SoundLog
 from vidwatch.config.sound import SoundSettings
@@ -23,8 +24,8 @@ FRESH_S = 3.0  # for which a figure is shown; it outlasts a pause in speech
 
 
 class SoundLink:
-    def __init__(self, key: str, task: SoundTask, settings: SoundSettings) -> None:
-        self.task = task
+    def __init__(self, key: str, task: SoundTask, settings: SoundSettings, reels: Reels) -> None:
+        self.task, self._key, self._reels = task, key, reels
         link = task.settings
         self._settings = settings
         self._receiver = SoundReceiver(link.min_delay_s, link.max_delay_s, settings.silence_dbfs)
@@ -91,6 +92,7 @@ class SoundLink:
 
     def _take(self, row: LinkRow, now_s: float) -> None:
         judge, end_s = self._judge, row.own.time_s + STEP_S
+        self._reels.keep_sound_row(self._key, row, row.own.time_s, now_s)
         self._log.end(judge.update(row), now_s)
         self._first_s = now_s if self._first_s is None else self._first_s
         self._compared_s = now_s if row.channels else self._compared_s

@@ -11,6 +11,7 @@ from vidwatch.audio.content import ContentNamer
 from vidwatch.audio.filters import STEP_S
 from vidwatch.audio.judge import SoundJudge
 from vidwatch.audio.measure import SoundMeter, SoundRow
+from vidwatch.box.reels import ALONE, Reels
 from vidwatch.box.sound.exchange import (
     OK,
     PictureTimes,
@@ -38,7 +39,10 @@ ALONE_TYPES = {EventType.SILENCE, EventType.AUDIO_CHANNELS, EventType.AUDIO_LEVE
 
 
 class SoundMonitor:
-    def __init__(self, name: str, settings: SoundSettings, stream_id: int) -> None:
+    def __init__(
+        self, name: str, settings: SoundSettings, stream_id: int, reels: Reels | None = None
+    ) -> None:
+        self._reels = reels or Reels(is_on=False)
         self._settings = settings
         self._analyser, self._meter = SoundAnalyser(), SoundMeter(settings.loudness.over_s)
         self._judge, self._namer = SoundJudge(settings), ContentNamer(settings.silence_dbfs)
@@ -58,7 +62,7 @@ class SoundMonitor:
                 self._is_subscribed = subscribed
                 kept = {key: old for key, old in self._links.items() if old.task == tasks.get(key)}
                 self._links = {
-                    key: kept.get(key) or SoundLink(key, task, self._settings)
+                    key: kept.get(key) or SoundLink(key, task, self._settings, self._reels)
                     for key, task in tasks.items()
                 }
                 for key, link in self._links.items():
@@ -73,6 +77,7 @@ class SoundMonitor:
         if sound is None:
             self._take([], now_s)
             return []
+        self._reels.keep_sound(sound)
         self._gaps += sound.discontinuity and self._signal != "starting"
         self._signal, self._rate, self._age_s = OK, sound.rate, max(0.0, now_s - sound.end_s)
         if sound.follows_lack or self._is_lacking:
@@ -113,6 +118,7 @@ class SoundMonitor:
         measured = [(step, self._meter.measure(step)) for step in steps]
         for _, row in measured:
             self._rows.append(row)
+            self._reels.keep_sound_row(ALONE, row, row.time_s, now_s)
             self._namer.update(row)
             self._log.end(self._judge.update(row), now_s)
             absent = self._judge.absent | (SOUND_TYPES - ALONE_TYPES)

@@ -86,8 +86,6 @@ def _opt_out(box: RunningBox, link: str, for_s: float) -> dict[str, bool]:
 
 
 def _still(box: RunningBox, name: str) -> str:
-    from PIL import Image
-
     workers = box.workers.inputs
     if name not in workers:
         raise InputError(f"the box has no input named {name}; {suggestion(name, workers)}")
@@ -95,7 +93,7 @@ def _still(box: RunningBox, name: str) -> str:
     if signal != OK:
         raise VidwatchError(f"{name} has no picture: {signal}")
     picture = _awaited(workers[name].still(), f"no picture is coming from {name}")
-    Image.fromarray(picture).save(png := io.BytesIO(), "PNG", compress_level=1)
+    picture.image().save(png := io.BytesIO(), "PNG", compress_level=1)
     return base64.b64encode(png.getvalue()).decode()
 
 

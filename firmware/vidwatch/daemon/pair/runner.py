@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
+from vidwatch.box.reels import Reels
+from vidwatch.box.witness import PairWitness
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.pairs import PairSettings, pair_subjects
 from vidwatch.daemon.kernels import compile_kernels
@@ -55,6 +57,7 @@ class PairRunner:
         settings: PairSettings,
         detect: DetectorSettings,
         wait_for_turn: Callable[[], None] = lambda: None,
+        reels: Reels | None = None,
     ) -> None:
         self._name = name
         table = load_table(settings)
@@ -63,7 +66,8 @@ class PairRunner:
             OutputThread(name, settings.output, wait_for_turn) if settings.output else None
         )
         emit = self._output.send if self._output else None
-        self._pair = LivePair(name, settings, detect, table, self._stores, emit)
+        witness = PairWitness(reels) if reels else None
+        self._pair = LivePair(name, settings, detect, table, self._stores, emit, witness)
         self._inbox: queue.SimpleQueue[tuple[int, Frame, bool] | None] = queue.SimpleQueue()
         self._latest = self._pair.report()
         self._crash: Exception | None = None

@@ -20,11 +20,12 @@ from vidwatch.kernels.network import Network
 from vidwatch.link.align.match import FrameMatch
 from vidwatch.link.align.ring import WOVEN
 from vidwatch.link.align.scan import ScanConversion
-from vidwatch.link.judge.logos import LogoWatch
+from vidwatch.link.judge.logos import LogoWatch, Patches
 from vidwatch.link.judge.parameters import SURE_ODDS
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import PROBE_UNIT
 from vidwatch.picture.analyser import Symptoms
+from vidwatch.picture.cells import runs_in
 from vidwatch.picture.motion import TI2
 
 Grid = NDArray[np.float64]
@@ -129,6 +130,12 @@ class DamageMeter:
         local, link, mark = (min(0.5, 1 / (self.fps * s)) for s in (LOCAL_S, LINK_S, MARK_S))
         _learn(errors, used, texture[0], is_sound, local, link, mark, self._link, state)
         return Damage(odds, share, self._where() if odds > 0 else "", has_logo)
+
+    def outlying_runs(self) -> list[Patches]:
+        """The probes of the latest frame that are plainly wrong, unless most are."""
+        wrong = self._state[3] > PLAINLY_WRONG
+        runs = runs_in(wrong) if wrong.mean() < 0.5 else []
+        return [(row, first, row, stop - 1) for row, first, stop in runs]
 
     def odds(self, figures: NDArray[np.float32]) -> float:
         return float(shipped_network()(figures))

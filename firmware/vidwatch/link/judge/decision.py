@@ -49,6 +49,7 @@ class LinkJudge:
         self._counted = -1  # the newest frame that has been counted as errored
         self._blind = self._standing = self._exact = 0  # runs of frames, up to the latest
         self._unregistered = 0
+        self._scores: tuple[float, ...] = (0.0,)
         self._replayed_until = -1  # the frame by which a jump back would have come again
         self._looked_for = dict.fromkeys(p.SURE_AFTER_S, 0)
 
@@ -57,6 +58,13 @@ class LinkJudge:
         """Whether the picture is the right one, but damaged or poor."""
         run = self._fault.run
         return bool(run and run.type is p.CORRUPTION) or self._quality.event is not None
+
+    @property
+    def suspect(self) -> EventType | None:
+        """The fault that the latest frame may show, whether or not that is decided."""
+        if (best := max(self._scores)) > 0:
+            return STATES[self._scores.index(best)]
+        return next((each.run.type for each in (self._judder, self._quality) if each.run), None)
 
     @property
     def open(self) -> list[Event]:
@@ -71,6 +79,7 @@ class LinkJudge:
     def update(self, row: Row) -> list[Event]:
         """Take the next frame; return the events that have just ended."""
         self.has_judged, self.absent, self.absent_at_source = True, (), ()
+        self._scores = (0.0,)
         seen, sent, ended = row.seen, row.sent, list[Event]()
         if row.retracts or (0 < row.slip_s < p.WIDE_S and self._path.state == SOUND):
             self._path.restart(self._path.state)
@@ -156,7 +165,7 @@ class LinkJudge:
         return ended
 
     def _decide(self, step: Scored) -> None:
-        given_up = self._path.given_up
+        self._scores, given_up = step.scores, self._path.given_up
         for change in self._path.add(step):
             self._change(change)
         self.brief += 0 if step.row.near_gap else self._path.given_up - given_up

@@ -18,6 +18,7 @@ class PacketKind(enum.IntEnum):
     CALIBRATION_SAMPLE = 3
     DIARY = 4
     SUPPLEMENT = 5
+    STILL = 6
     SOUND = 8
 
 

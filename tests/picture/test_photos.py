@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from vidwatch.frame import Frame, VideoFormat
-from vidwatch.picture.thumbnail import thumbnail
+from vidwatch.picture.photos import full_photo, small_photo
 from vidwatch.picture.unpack import Unpacker
 
 # Y, Cb and Cr of full red, green and blue, by the lines of the picture.
@@ -22,13 +22,17 @@ def test_the_primaries_come_out_in_their_places(height, depth):
     planes = packed[:, 1::2], packed[:, ::4], packed[:, 2::4]
     for plane, codes in zip(planes, zip(*PRIMARIES[height], strict=True), strict=True):
         plane[:] = np.repeat(codes, plane.shape[1] // 3) << (depth - 8)
-    rgb = thumbnail(Unpacker(format).unpack(Frame(format, *planes, 0, 0.0)), 12)
-    assert rgb.shape == (height // 8, 12, 3)
-    assert np.abs(rgb - 255 * np.eye(3).repeat(4, axis=0)).max() <= 3
+    frame = Frame(format, *planes, 0, 0.0)
+    for picture in (frame, Unpacker(format).unpack(frame)):
+        for photo in (small_photo(picture, 0), full_photo(picture, 0)):
+            rgb = np.asarray(photo.image())
+            middles = rgb[:, [rgb.shape[1] * n // 6 for n in (1, 3, 5)]]
+            assert np.abs(middles - 255 * np.eye(3)).max() <= 3
+    assert full_photo(frame, 0).image().size == (96, height)
 
 
 def test_a_monochrome_picture_is_grey_and_never_enlarged():
     format = VideoFormat(16, 16, Fraction(25), full_range=True)
     luma = np.arange(256, dtype=np.uint8).reshape(16, 16)
-    rgb = thumbnail(Unpacker(format).unpack(Frame(format, luma, None, None, 0, 0.0)), 320)
+    rgb = np.asarray(small_photo(Frame(format, luma, None, None, 0, 0.0), 0).image())
     assert np.array_equal(rgb, np.dstack([luma] * 3))

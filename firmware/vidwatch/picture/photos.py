@@ -1,0 +1,50 @@
+"""Takes photos of frames: small ones for clips and the page, and ones at full size."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.frame import Frame, Plane, VideoFormat
+from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.photo import Photo
+from vidwatch.picture.unpack import Picture
+
+SMALL_WIDTH, SMALL_HEIGHT = 320, 256  # at most
+
+
+def small_photo(picture: Picture | Frame, time_s: float) -> Photo:
+    format = picture.format
+    scale = min(1, SMALL_WIDTH / format.width, SMALL_HEIGHT / format.height)
+    height, width = (max(2, 2 * round(scale * side / 2)) for side in (format.height, format.width))
+    return _photo(picture, time_s, height, width)
+
+
+def full_photo(picture: Picture | Frame, time_s: float) -> Photo:
+    return _photo(picture, time_s, picture.format.height, picture.format.width)
+
+
+def _photo(picture: Picture | Frame, time_s: float, height: int, width: int) -> Photo:
+    luma = np.empty((height, width), np.uint8)
+    chroma = np.full((2, height // 2, width // 2), 128, np.uint8)
+    for plane, out in zip((picture.luma, picture.cb, picture.cr), (luma, *chroma), strict=True):
+        if plane is not None:
+            _fill(out, plane, picture.format)
+    return Photo(picture.format, time_s, luma, chroma)
+
+
+def _fill(out: NDArray[np.uint8], plane: Plane, format: VideoFormat) -> None:
+    if plane.shape == out.shape and plane.itemsize == 1:
+        np.copyto(out, plane)
+    else:
+        rows, columns = plane.shape
+        _pick(any_layout(plane), rows, columns, (format.depth - 8) * (plane.itemsize > 1), out)
+
+
+@kernel
+def _pick(plane: Plane, rows: int, columns: int, extra_bits: int, out: NDArray[np.uint8]) -> None:
+    """The nearest sample."""
+    height, width = out.shape
+    step = (columns << 16) // width
+    for y in range(height):
+        row = y * rows // height
+        for x in range(width):
+            out[y, x] = plane[row, np.uint64(x * step >> 16)] >> (extra_bits & 7)
