@@ -22,8 +22,8 @@ def rig(tmp_path):
         yield rig
 
 
-def lip_sync_is(ms, within_ms):
-    return lambda status: status["links"]["main"]["lip_sync_ms"] == pytest.approx(ms, abs=within_ms)
+def lip_sync_is(ms, within_ms, link="main"):
+    return lambda status: status["links"][link]["lip_sync_ms"] == pytest.approx(ms, abs=within_ms)
 
 
 def test_a_silence_on_a_link_reaches_the_serial_line_and_the_history(rig, tmp_path):
@@ -62,7 +62,7 @@ def test_two_boxes_on_the_test_pattern_and_a_reload_that_turns_sound_off(rig):
 
 
 @pytest.mark.slow
-def test_streams_keep_their_lip_sync_and_a_pipes_sound_is_compared(rig, tmp_path):
+def test_streams_and_pipes_keep_their_lip_sync(rig, tmp_path):
     clip = film(tmp_path / "clip.ts", music(60), "-c:a", "aac")
     os.mkfifo(pipe := tmp_path / "pipe")
     urls = {name: f"udp://127.0.0.1:{udp_port()}" for name in ("sent", "received")}
@@ -77,7 +77,7 @@ def test_streams_keep_their_lip_sync_and_a_pipes_sound_is_compared(rig, tmp_path
         running([*FFMPEG, "-re", "-i", clip, "-c", "copy", "-f", "nut", pipe]),
     ):
         box.wait_until(lip_sync_is(0, 2))
-        box.wait_until(lambda status: status["links"]["other"]["audio"]["compared"])
+        box.wait_until(lip_sync_is(0, 2, "other"))
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ from vidwatch.errors import VidwatchError
 from vidwatch.frame import Frame
 from vidwatch.ports import NoSignal
 from vidwatch_drivers.capture.reopening import Ended
+from vidwatch_drivers.sound.steady import SteadyClock
 from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video.reader import VideoFile
 from vidwatch_drivers.video.stream import STANDARD_INPUT
@@ -52,11 +53,13 @@ class PipeFeed:
     def _pump(self) -> None:
         try:
             with VideoFile(self._path, stop=self._stop, sound=self._sound) as video:
+                clock = SteadyClock()
                 for frame in video:
-                    now_s = time.monotonic()
-                    if self._sound:
-                        self._sound.show(frame, now_s)
-                    self._put(replace(frame, time_s=now_s, timed_on_arrival=True))
+                    time_s = time.monotonic()
+                    if self._sound and frame.pts_s is not None:
+                        time_s = clock.time_of(frame.pts_s, time_s)
+                        self._sound.show(frame, time_s)
+                    self._put(replace(frame, time_s=time_s, timed_on_arrival=True))
             reason = f"the writer has closed {video.name}"
         except Exception as error:  # whatever it is, the reader must hear of it
             reason = str(error)

@@ -14,7 +14,7 @@ JUMP_S = 0.5  # a longer step in the sound's timestamps may be a new time base
 APART_S = 2.5  # the most that a track is read ahead of the other
 SETTLES_S = 1.0  # of pictures, that show whether theirs have jumped too
 MOST_WAITING_S = 10.0
-SMOOTHING_S = 1.0  # of pictures that are timed as they arrive
+SMOOTHING_S = 1.0  # of pictures, whose timestamps may be rounded
 STEP_S = 0.25  # more than their jitter
 
 
