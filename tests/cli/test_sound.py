@@ -51,6 +51,7 @@ def test_a_track_that_ends_early_is_a_silence_and_no_track_is_null(one_side_dead
     ffmpeg(*words, "-t", 1, "-an", mute := tmp_path / "mute.mkv")
     found = report(capsys, "analyze", mute)
     assert (found["audio"], found["note"]) == (None, None)
+    assert "there is no sound track" in report(capsys, "analyze", mute, "--loudness", "a85")["note"]
 
 
 @pytest.fixture(scope="module")
@@ -76,4 +77,15 @@ def test_compare_gives_lip_sync_gain_and_the_links_events(sent, tmp_path, capsys
 
 def test_compare_has_no_audio_unless_both_files_have(sent, tmp_path, capsys):
     ffmpeg("-i", sent, "-t", 1, "-c", "copy", "-an", mute := tmp_path / "mute.mov")
-    assert report(capsys, "compare", mute, sent, "--no-calibration")["audio"] is None
+    found = report(capsys, "compare", sent, mute, "--no-calibration")
+    assert found["audio"] is None and "mute.mov: its sound is not read" in found["note"]
+
+
+def test_compare_can_take_another_track_or_other_channels_of_the_source(sent, tmp_path, capsys):
+    words = "-t", 3, "-map", 0, "-map", "0:a", "-c:v", "copy", "-filter:a:0", "volume=0"
+    ffmpeg("-i", sent, *words, "-filter:a:1", "pan=stereo|c0=c1|c1=c0", two := tmp_path / "two.mkv")
+    words = "compare", sent, two, "--no-calibration", "--track", 2, "--source-track"
+    found = report(capsys, *words, 1, "--source-channels", "2,1")["audio"]
+    assert found["events"] == [] and found["gain_db"] == pytest.approx(0, abs=0.5)
+    assert main([*map(str, words), "0"]) == 2
+    assert "--source-track: expected" in capsys.readouterr().err

@@ -26,6 +26,7 @@ class SoundTap:
     ) -> None:
         self.track = track  # from 0
         self.tracks: int | None = None  # as its reader has found
+        self.is_expected = False  # so a file with no sound is worth a note
         self._take, self._channels = take, channels
         self._placer = SoundPlacer()
         self._decoder: SoundDecoder | None = None
@@ -46,7 +47,8 @@ class SoundTap:
     def note(self) -> str:
         """What is not read."""
         if self.trouble:
-            return f"its sound is not read: {self.trouble}" if self.tracks else ""
+            is_news = self.tracks or self.is_expected
+            return f"its sound is not read: {self.trouble}" if is_news else ""
         notes = [
             f"only sound track {self.track + 1} of its {self.tracks} is read"
             * ((self.tracks or 0) > 1),

@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", help="the video that was sent")
     parser.add_argument("received", help="the video that arrived")
     add_service_option(parser)
-    add_sound_options(parser)
+    add_sound_options(parser, has_source=True)
     add_json_option(parser)
     parser.add_argument(
         "-c",
@@ -57,9 +57,10 @@ def run(args: argparse.Namespace) -> int:
     if args.source == args.received == "-":
         raise InputError("standard input can bring only one of the two videos")
     recordings = Recordings(paths := (args.source, args.received), args.service)
-    sounds = SoundComparison(heard_as)
+    sounds = SoundComparison(sound_settings(args, heard_as, "source-"), heard_as)
     videos = [_video(recordings, sounds, n, path, again=calibrate) for n, path in enumerate(paths)]
     result = compare(*videos, calibrate=calibrate, ends=ends)
+    sounds.finish()
     result = _with_findings(result, recordings)
     sent, received = recordings.outages[0], recordings.outages[1]
     shown = [

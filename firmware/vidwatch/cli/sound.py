@@ -18,29 +18,32 @@ if TYPE_CHECKING:
     from vidwatch.audio.recording import SoundRecording, SoundResult
 
 
-def add_sound_options(parser: argparse.ArgumentParser) -> None:
+def add_sound_options(parser: argparse.ArgumentParser, *, has_source: bool = False) -> None:
     parser.add_argument("--track", metavar="N", help="the sound track to read, from 1")
-    parser.add_argument(
-        "--channels",
-        type=lambda text: text.split(","),
-        metavar="N,N",
-        help="its channels to read, from 1, such as 3,4",
-    )
+    parser.add_argument("--channels", metavar="N,N", help="its channels to read, such as 3,4")
+    if has_source:
+        parser.add_argument("--source-track", metavar="N", help="the source's, if it is another")
+        parser.add_argument("--source-channels", metavar="N,N", help="likewise")
     parser.add_argument(
         "--loudness", choices=STANDARD_LIMITS, help="hold the sound to these limits"
     )
 
 
-def sound_settings(args: argparse.Namespace, configured: SoundSettings | None) -> SoundSettings:
+def sound_settings(
+    args: argparse.Namespace, configured: SoundSettings | None, prefix: str = ""
+) -> SoundSettings:
+    """What is configured, changed by the options whose names start with `prefix`."""
     given = {
-        key: value for key in ("track", "channels", "loudness") if (value := getattr(args, key))
+        key: value.split(",") if key == "channels" else value
+        for key in ("track", "channels", "loudness")
+        if (value := getattr(args, (prefix + key).replace("-", "_"), None))
     }
     try:
         return SoundSettings(**(dict(configured or ()) | {"device": None} | given))
     except ValidationError as error:
         key = str(next(iter(error.errors()[0]["loc"]), "channels"))
         raise InputError(
-            f"--{key}: expected {SoundSettings.model_fields[key].description}"
+            f"--{prefix}{key}: expected {SoundSettings.model_fields[key].description}"
         ) from None
 
 
@@ -49,6 +52,7 @@ class FileSound:
 
     def __init__(self, settings: SoundSettings, *, keep: bool = False) -> None:
         self.tap = SoundTap(self._take, (settings.track or 1) - 1, settings.channels)
+        self.tap.is_expected = settings != SoundSettings()
         self.recording: SoundRecording | None = None  # None if the file has no sound
         self.frame_times_s: list[float] = []
         self._settings, self._keep = settings, keep
@@ -95,13 +99,18 @@ class FileSound:
 class SoundComparison:
     """The files may be read several times. The last reading of each is whole."""
 
-    def __init__(self, settings: SoundSettings) -> None:
-        self._settings = settings
+    def __init__(self, source: SoundSettings, received: SoundSettings) -> None:
+        self._settings = source, received
         self._sounds: dict[int, FileSound] = {}
 
     def begin(self, index: int) -> FileSound:
-        self._sounds[index] = FileSound(self._settings, keep=True)
+        self._sounds[index] = FileSound(self._settings[index], keep=True)
         return self._sounds[index]
+
+    def finish(self) -> None:
+        """Once both are read. If only one has sound, the other's tap now says so."""
+        for sound in self._sounds.values():
+            sound.tap.is_expected |= any(each.recording for each in self._sounds.values())
 
     def result(
         self, shown: Iterable[tuple[int, int, float]], limits: SoundLimits
