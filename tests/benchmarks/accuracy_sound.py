@@ -5,6 +5,7 @@ The clips are joined into two reels: those that the parameters were fitted on, a
 
 import hashlib
 import itertools
+import math
 import os
 import re
 import subprocess
@@ -28,8 +29,14 @@ PLANTS = {
     "all of an FM chain": f"{ROTATOR},highpass=40,{COMPRESSOR},alimiter=0.5:level=0,lowpass=15000",
     "6 dB down, inverted": "volume=-0.5",
     "32 kHz": "aresample=32000",
+    "slow leveller": "dynaudnorm=f=200:g=11:p=0.5:m=8",
+    "limiter": "volume=2,alimiter=0.25:level=0",
+    "equaliser": "bass=g=-4,equalizer=f=3000:t=o:w=1.5:g=3,treble=g=-3",
 }
-HEALTHY_S = 3 * 3600
+DRIFTS_PPM, DELAYS_S = (100, 0, -100), (0.04, 1.3, -0.8, 6.0)
+# Of each plant's codecs. The held-out reel meets all, which takes 3 hours.
+CODECS_A_PLANT = {"fitted": 2, "held out": len(CODECS)}
+FAULTS = 500  # or so, on each reel
 SLOT_S, LASTS_S = 12, 6
 # Coded sound is kept here, if it is set.
 CACHE = os.environ.get("VIDWATCH_SOUND_CACHE")
@@ -58,17 +65,27 @@ def reels(clips):
     return {name: np.hstack(parts[name]) for name in sorted(parts)}
 
 
-def through(samples, filters, codec, ppm):
-    key = hashlib.sha256(samples.tobytes() + repr((filters, codec, ppm)).encode()).hexdigest()
-    path = CACHE and Path(CACHE, f"{key[:20]}.npy")
+def kept(make, samples, *words):
+    """The result in 16 bits, from the cache if there is one."""
+    key = hashlib.sha256(samples[:, ::7].tobytes() + repr((make.__name__, words)).encode())
+    path = CACHE and Path(CACHE, f"{key.hexdigest()[:20]}.npy")
     if path and path.exists():
         return np.load(path) / np.float32(2**15)
-    result = sounds.coded(sounds.filtered(samples, filters), *codec)
-    result = sounds.drifted(result, ppm) if ppm else result
-    words = np.rint(result * 2**15).clip(-(2**15), 2**15 - 1).astype(np.int16)
+    result = np.rint(make(samples, *words) * 2**15).clip(-(2**15), 2**15 - 1).astype(np.int16)
     if path:
-        np.save(path, words)
-    return words / np.float32(2**15)
+        np.save(path, result)
+    return result / np.float32(2**15)
+
+
+def through(samples, plant, codec):
+    if plant != "codec alone":
+        samples = kept(sounds.filtered, samples, PLANTS[plant])
+    return kept(sounds.coded, samples, *codec)
+
+
+def senders(reel):
+    """By drift: the reel as a sender with that clock captures it."""
+    return {ppm: kept(sounds.drifted, reel, ppm) if ppm else reel for ppm in DRIFTS_PPM}
 
 
 def db(samples):
@@ -116,25 +133,27 @@ def report_loudness(clips):
     )
 
 
-def healthy_links():
-    """Every plant with every codec, with drift and delay that change from one to the next."""
-    links = [(plant, CODECS[(turn + n) % len(CODECS)]) for turn in range(len(CODECS))
-             for n, plant in enumerate(PLANTS)]  # fmt: skip
-    drifts, delays = itertools.cycle([100, 0, -100]), itertools.cycle([0.04, 1.3, -0.8, 6.0])
-    return zip(itertools.cycle(links), drifts, delays, strict=False)
+def healthy_links(codecs_a_plant):
+    """No two have the same plant and codec. Drift and delay change from one to the next."""
+    links = [(plant, CODECS[(3 * turn + turn // 2 + n) % len(CODECS)])
+             for turn in range(codecs_a_plant) for n, plant in enumerate(PLANTS)]  # fmt: skip
+    assert len(set(links)) == len(links)
+    return list(zip(links, itertools.cycle(DRIFTS_PPM), itertools.cycle(DELAYS_S), strict=False))
 
 
-def report_healthy(name, reel, seconds):
-    sent, false, total_s = steps_of(blocks(reel)), 0, 0.0
-    for (plant, codec), ppm, delay_s in healthy_links():
-        received = through(reel, PLANTS[plant], codec, ppm)
-        run = run_link(sent, steps_of(blocks(received, start_s=delay_s)))
-        events = [each for each in run.events if (each.type, each.origin) != ("silence", "source")]
-        false, total_s = false + len(events), total_s + reel.shape[1] / RATE
-        print(f"  {plant}, {codec}, {delay_s} s late:", *events or ["no event"], flush=True)
-        if total_s >= seconds:
-            break
-    print(f"{name}: {false} false events in {total_s / 3600:.2f} h; {run.kbps:.2f} kb/s")
+def report_healthy(name, reel, sent):
+    """A programme that is itself silent for `silence_s` is rightly reported, as the source's."""
+    links, false, seconds = healthy_links(CODECS_A_PLANT[name]), 0, reel.shape[1] / RATE
+    for (plant, codec), ppm, delay_s in links:
+        run = run_link(sent[ppm], steps_of(blocks(through(reel, plant, codec), start_s=delay_s)))
+        for event in run.events:
+            false += (event.type, event.origin) != ("silence", "source")
+            where = f"{plant}, {codec}, at {event.start_s - delay_s:.2f} s"
+            print(f"  {where}: {event.type} of origin {event.origin}, {event.detail}", flush=True)
+    print(
+        f"{name}: {false} false events in {len(links) * seconds / 3600:.2f} h, which is "
+        f"{seconds:.0f} s of sound through {len(links)} links; {run.kbps:.2f} kb/s"
+    )
 
 
 def faults(reel, start_s=0.0):
@@ -148,6 +167,9 @@ def faults(reel, start_s=0.0):
 
     def stereo_sound(part):
         return is_sounding(part) and is_wide(part)
+
+    def has_headroom(part):
+        return is_sounding(part) and np.abs(part).max() < 0.25
 
     def hole(seconds, change):
         return "audio_dropout", seconds, change, lambda part: sounding(part[:1], 0.01) == 1
@@ -171,6 +193,7 @@ def faults(reel, start_s=0.0):
         "mono": ("audio_channels", LASTS_S, sounds.mono, stereo_sound),
         "other sound": ("audio_mismatch", LASTS_S, elsewhere, is_sounding),
         "12 dB down": ("audio_level", LASTS_S, gains(0.25, 0.25), is_sounding),
+        "12 dB up": ("audio_level", LASTS_S, gains(4, 4), has_headroom),
         "30 dB down": ("audio_level", LASTS_S, gains(0.03, 0.03), is_sounding),
         "one side 15 dB down": ("audio_level", LASTS_S, gains(0.18, 1), both_sides),
     }
@@ -193,17 +216,28 @@ def inject(reel, seed):
     return result, injected
 
 
-def report_faults(name, reel, rounds):
+def faulty_links(reel):
     """Even rounds put the faults before the encoder, and odd ones after the decoder."""
-    sent, found, counts, waits = steps_of(blocks(reel)), Counter(), Counter(), defaultdict(list)
-    for seed in range(rounds):
-        codec, delay_s = CODECS[seed // 2 % len(CODECS)], (0.04, 1.3, 0.4)[seed % 3]
-        faulty, injected = inject(reel, seed)
-        received = through(reel if seed % 2 else faulty, "anull", codec, 0)
+    turns = math.ceil(FAULTS * SLOT_S * RATE / reel.shape[1] / (2 * len(CODECS)))
+    for seed in range(turns * 2 * len(CODECS)):
+        codec, (faulty, injected) = CODECS[seed // 2 % len(CODECS)], inject(reel, seed)
+        received = through(reel if seed % 2 else faulty, "codec alone", codec)
         for _, _, start_s, end_s, change in injected if seed % 2 else ():
             span = slice(at(start_s), at(end_s))
             received[:, span] = change(received[:, span])
-        run = run_link(sent, steps_of(blocks(received, start_s=delay_s)))
+        yield (
+            codec,
+            DRIFTS_PPM[seed % 3],
+            (0.04, 1.3, 0.4, 0.777, 2.5)[seed % 5],
+            received,
+            injected,
+        )
+
+
+def report_faults(name, reel, sent):
+    found, counts, waits = Counter(), Counter(), defaultdict(list)
+    for codec, ppm, delay_s, received, injected in faulty_links(reel):
+        run = run_link(sent[ppm], steps_of(blocks(received, start_s=delay_s)))
         for fault, type, start_s, end_s, _ in injected:
             start_s, end_s = start_s + delay_s, end_s + delay_s
             seen = [e for e in run.events if e.start_s < end_s + 2 and e.end_s > start_s - 1]
@@ -223,21 +257,22 @@ def report_faults(name, reel, rounds):
         )
 
 
-def report_lip_sync(name, reel):
+def report_lip_sync(name, reel, captured):
     """Each trial is 5 s from a cold start, with a picture that is matched throughout."""
     random, errors, unknown = np.random.default_rng(0), [], 0
     for codec, ppm in zip(CODECS, itertools.cycle([100, -100]), strict=False):
-        received, pace = through(reel, "anull", codec, ppm), 1 + ppm / 1e6
+        received, pace = through(reel, "codec alone", codec), 1 + ppm / 1e6
         for first_s in range(0, int(reel.shape[1] / RATE) - 8, 5):
             if sounding(reel[:, at(first_s) : at(first_s + 5)]) < 0.7:
                 continue
             early_s, picture_s = random.uniform(-2, 2), random.uniform(2, 4)
-            part = received[:, at(first_s * pace) :][:, : at(5)]
             shown = np.arange(0, 8, 0.04) - early_s - 1
             run = run_link(
-                steps_of(blocks(reel[:, at(first_s) : at(first_s + 8)])),
-                steps_of(blocks(part, start_s=picture_s - early_s)),
-                frames=zip(shown.round(3), shown * pace + picture_s, strict=True),
+                steps_of(blocks(captured[ppm][:, at(first_s * pace) :][:, : at(8)])),
+                steps_of(
+                    blocks(received[:, at(first_s) :][:, : at(5)], start_s=picture_s - early_s)
+                ),
+                frames=zip(shown * pace, shown + picture_s, strict=True),
             )
             if np.isnan(found_ms := run.rows[-1].lip_sync_ms):
                 known = [row.lip_sync_ms for row in run.rows if not np.isnan(row.lip_sync_ms)]
@@ -253,6 +288,8 @@ def report_lip_sync(name, reel):
 def report(clips):
     report_loudness(clips)
     for name, reel in reels(clips).items():
-        report_lip_sync(name, reel)
-        report_faults(name, reel, round(600 * SLOT_S * RATE / reel.shape[1]))
-        report_healthy(name, reel, HEALTHY_S / 2)
+        captured = senders(reel)
+        sent = {ppm: steps_of(blocks(samples)) for ppm, samples in captured.items()}
+        report_lip_sync(name, reel, captured)
+        report_faults(name, reel, sent)
+        report_healthy(name, reel, sent)
