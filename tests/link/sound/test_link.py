@@ -110,6 +110,13 @@ def test_lip_sync_is_the_pictures_delay_less_the_sounds(early_ms, found):
     assert [(e.type, e.minor) for e in run.events] == [("lip_sync", minor) for minor in found]
 
 
+def test_lip_sync_ignores_a_passing_move_of_a_clock_and_follows_a_slip_at_once():
+    frames = [(t, t + 0.3 + 0.01 * (6 < t < 7.5) + 0.04 * (t > 9)) for t in np.arange(0, 14, 0.04)]
+    found = [row.lip_sync_ms for row in over_link(received(), frames=frames).rows]
+    assert found[50:88] == pytest.approx([0] * 38, abs=1)
+    assert found[108:115] == pytest.approx([40] * 7, abs=2)
+
+
 def test_what_either_box_fails_to_capture_is_no_dropout():
     whole = list(blocks(music(12)))
     with_gap = steps_of([*whole[:100], replace(whole[110], discontinuity=True), *whole[111:]])

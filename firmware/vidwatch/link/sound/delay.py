@@ -1,6 +1,7 @@
 """The sound's own map from one end's time to the other's, and how far it can be trusted."""
 
 import math
+import statistics
 from collections import deque
 
 import numpy as np
@@ -87,3 +88,26 @@ class PictureDelay:
             return math.nan
         errors = (math.remainder(each - delay_s, CLOCK_WRAPS_S) for _, each in self._frames)
         return sum(errors) / len(self._frames)
+
+
+class LipSync:
+    """The median of recent readings.
+
+    When a stream's de-jitter buffer moves, its picture and its sound meet the move a little apart.
+    """
+
+    def __init__(self) -> None:
+        self._readings: deque[tuple[float, float]] = deque()
+        self._median_ms = math.inf
+
+    def steadied(self, reading_ms: float, now_s: float) -> float:
+        if math.isnan(reading_ms):
+            return math.nan
+        readings = self._readings
+        if abs(reading_ms - self._median_ms) > p.LIP_SYNC_STEP_MS:
+            readings.clear()
+        readings.append((now_s, reading_ms))
+        while now_s - readings[0][0] > p.LIP_SYNC_MEDIAN_S:
+            readings.popleft()
+        self._median_ms = statistics.median(each for _, each in readings)
+        return self._median_ms

@@ -7,7 +7,7 @@ from vidwatch.audio import parameters as p
 from vidwatch.audio.analyser import BLOCK_S, BLOCKS, SoundStep
 from vidwatch.audio.filters import BAND_RATE, STEP_S
 from vidwatch.audio.measure import SoundRow
-from vidwatch.link.sound.delay import LAGS, PictureDelay, SoundDelay
+from vidwatch.link.sound.delay import LAGS, LipSync, PictureDelay, SoundDelay
 from vidwatch.link.sound.measure import LinkMeter, LinkRow
 from vidwatch.link.sound.overlap import Tape, last_block, overlap
 from vidwatch.link.sound.search import search
@@ -32,6 +32,7 @@ class SoundReceiver:
         self._wait_s, self._live = NETWORK_S - min(0, min_delay_s), live
         self._range_s = max(0, self._delays_s[1]) + self._wait_s
         self._meter = LinkMeter(silence_dbfs, live)
+        self._lip_sync = LipSync()
         self._sent: Tape[SentStep] = Tape(self._range_s + self._wait_s * live + 2 * p.SEARCH_S)
         self._received: Tape[SoundStep] = Tape(self._wait_s * live + 2 * p.SEARCH_S)
         self._waiting: deque[tuple[SoundStep, SoundRow, float]] = deque()
@@ -144,5 +145,7 @@ class SoundReceiver:
         is_sure = max(slack_s, delay.slack_s(own.time_s)) < BLOCK_S / 2
         return row._replace(
             is_searched=delay.is_found or self._is_covered or not self._live,
-            lip_sync_ms=1000 * lip_sync_s if is_sure else math.nan,
+            lip_sync_ms=self._lip_sync.steadied(
+                1000 * lip_sync_s if is_sure else math.nan, own.time_s
+            ),
         )
