@@ -152,6 +152,18 @@ def test_a_long_silence_that_was_sent_is_a_warning_at_both_ends(world, how):
     assert world.run_until(lambda: not rx.alarms | tx.alarms, 6)
 
 
+@pytest.mark.parametrize("delay", [4, 30])
+def test_a_silence_stays_the_sources_while_its_sound_is_on_the_way_back(world, delay):
+    tx, rx = world.two_ends(delay, audio=SHORT)
+    world.run(8)
+    world.at_source, world.changes[TX] = "silence", "stall"
+    world.run(12)
+    world.at_source = world.changes[TX] = None
+    world.run(8)
+    assert set(raised(rx)) == {"main silence source"} and not rx.alarms
+    assert tx.status.inputs["program"].audio.gaps == 0
+
+
 def test_a_lone_box_alarms_on_silence_outside_the_expected_hours(world):
     hours = {"timezone": "UTC", "expected": [{"from": "00:00", "to": "01:00"}]}
     boxes = world.box("a", audio=SHORT), world.box("b", audio=SHORT, alarms=hours)

@@ -78,7 +78,7 @@ class SoundMonitor:
             self._take([], now_s)
             return []
         self._reels.keep_sound(sound)
-        self._gaps += sound.discontinuity and self._signal != "starting"
+        self._gaps += sound.discontinuity and self._signal != "starting" and not self._is_lacking
         self._signal, self._rate, self._age_s = OK, sound.rate, max(0.0, now_s - sound.end_s)
         if sound.follows_lack or self._is_lacking:
             self._take(self._lack(sound.time_s), now_s)

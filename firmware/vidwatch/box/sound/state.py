@@ -1,7 +1,6 @@
 """What the box's core knows of a sound: one of its inputs', or one that a peer offers."""
 
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import replace
 
 from vidwatch.box.sound.exchange import OK, SoundAssignment, SoundLinkReport, SoundReport
@@ -44,6 +43,7 @@ class SoundState:
     def __init__(self) -> None:
         self.assignment = SoundAssignment()
         self.report: SoundReport | None = None  # None until its kernels are compiled
+        self._unsent: dict[str, set[int]] = {}  # by link: silences that began with no sound sent
 
     @property
     def status(self) -> SoundStatus:
@@ -72,9 +72,18 @@ class SoundState:
             return SoundLinkStatus(note=f"{upstream}: {sent.text or 'nothing is heard'}")
         return self.link(key).status
 
-    def link_faults(self, key: str, sent: SoundFeed) -> Iterator[Fault]:
-        """With no sound where it is sent, silence is what a good link delivers."""
+    def link_faults(self, key: str, sent: SoundFeed) -> list[Fault]:
+        """With no sound where it is sent, silence is what a good link delivers.
+
+        That silence stays the source's while the sound is on its way back, and once it has ended.
+        """
         is_unsent = sent.is_offered and sent.text not in (OK, None)
-        for fault in self.link(key).faults:
-            is_due = is_unsent and (fault.type, fault.origin) == (EventType.SILENCE, Origin.UNKNOWN)
-            yield replace(fault, origin=Origin.SOURCE) if is_due and fault.end_s is None else fault
+        faults, before = list(self.link(key).faults), self._unsent.pop(key, set())
+        for n, fault in enumerate(faults):
+            if (fault.type, fault.origin) != (EventType.SILENCE, Origin.UNKNOWN):
+                continue
+            is_over = fault.end_s is not None
+            if (is_unsent and not is_over) or (fault.id in before and (is_over or sent.text == OK)):
+                faults[n] = replace(fault, origin=Origin.SOURCE)
+                self._unsent.setdefault(key, set()).add(fault.id)
+        return faults
