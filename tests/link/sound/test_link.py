@@ -93,6 +93,25 @@ def test_a_swap_on_mono_and_a_delay_on_tone_are_unknown():
     assert run.events == [] and all(np.isnan(row.lip_sync_ms) for row in run.rows)
 
 
+def test_a_short_hole_is_found_though_its_edges_click_in_deep_bass():
+    samples = music(6) / 4 + sine(-8, 6, hz=50, degrees=90)
+    holed = spoilt(samples, 4.009, 4.029, gains(0, 0))
+    assert link_between(samples, holed).kinds == [("audio_dropout", "link")]
+    assert link_between(holed, holed).events == []
+
+
+def test_a_limiters_dip_is_no_hole():
+    assert over_link(spoilt(received(), 4, 4.04, gains(0.13, 0.13))).events == []
+
+
+def test_mono_does_not_pass_for_a_processor_and_hide_a_change_of_level():
+    samples = 2 * music(12)
+    side = samples[:1] * np.linspace(0, 4, samples.shape[1]).clip(0, 2) * [[0.5], [-0.5]]
+    samples = samples[1:] / 2 + side
+    faulty = spoilt(spoilt(samples, 1.5, 6, sounds.mono), 8, 12, gains(0.28, 0.28))
+    assert link_between(samples, faulty).kinds[-1] == ("audio_level", "link")
+
+
 def test_the_third_dropout_in_a_minute_is_an_alarm():
     samples = received()
     for start_s in (4, 6, 8):

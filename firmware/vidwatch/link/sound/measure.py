@@ -73,7 +73,7 @@ class LinkMeter:
         self._gains: list[deque[float]] = []
         # By a pair's left channel, of late: the width sent, the width received, and the lead.
         self._routing: dict[int, Floats] = {}
-        self._gain_db = 0.0
+        self._gain_db, self._plain_steps = 0.0, 0
         self._path = deque([0.0], maxlen=round(p.WANDER_S / STEP_S))  # of the gain, less its jumps
 
     def measure(
@@ -104,11 +104,12 @@ class LinkMeter:
             return np.where(is_rerouted, np.minimum(sent_db, sent_db[partners]), sent_db)
 
         sent_db = routed(both.sent_db)
-        holes = self._under(sent_db, both.received_db, lowest)
+        lost_db = self._lost_db(sent_db, both.received_db, lowest)
+        holes = lost_db > p.HOLE_DB
         dead, heard = self._silence(sent_db, both.received_db, lowest, holes, best)
-        if holes.any():
-            least_db = routed(_least_nearby(both, sent, slack_s, self._live))
-            holes &= self._under(least_db, both.received_db, lowest)
+        if np.abs(lost_db).max() > p.CUT_DB[0]:
+            nearby = map(routed, _least_nearby(both, sent, slack_s, self._live))
+            holes = self._holes(both, dead, lowest, *nearby)
         doubts = self._doubts(both, sent, slack_s) if dead.any() else [0.0] * count
 
         powers = step.power[both.lanes].sum(axis=1) / STEP_MS
@@ -133,7 +134,10 @@ class LinkMeter:
                 delay.confirm(profile, own.time_s)
         elif top < p.UNMATCHED and is_heard:
             delay.contradict()
-        return LinkRow(own, channels, tuple(pairs), mask, False, slack_s, self._wander(usual))
+        is_plain = not (is_rerouted.any() or holes.any() or any(map(_is_narrowed, pairs)))
+        is_loud = min(min(each.sent_db, each.level_db) for each in channels[:2]) > p.WANDER_OVER_DB
+        wander_db = self._wander(usual, is_plain and is_loud)
+        return LinkRow(own, channels, tuple(pairs), mask, False, slack_s, wander_db)
 
     def _pair(self, both: Overlap, sums: NDArray[np.complex64], left: int) -> PairRow:
         sent = both.signs[left] * both.signs[left + 1]
@@ -174,10 +178,25 @@ class LinkMeter:
                 self._gains[channel].append(gain)
         return gains, np.array([statistics.median(each or [0.0]) for each in self._gains])
 
-    def _under(self, sent_db: Floats, received_db: Floats, gain_db: Floats) -> NDArray[np.bool_]:
+    def _lost_db(self, sent_db: Floats, received_db: Floats, gain_db: Floats) -> Floats:
+        """How far each block is under what is due; 0 if nothing is."""
         due_db = sent_db + gain_db
         is_due = (sent_db > self._silence_dbfs + p.AUDIBLE_DB) & (due_db > p.DUE_DB)
-        return is_due & (received_db < due_db - p.HOLE_DB)
+        return np.where(is_due, due_db - received_db, 0.0)
+
+    def _holes(
+        self, both: Overlap, dead: NDArray[np.bool_], gain_db: Floats, least_db: Floats,
+        around_db: Floats,
+    ) -> NDArray[np.bool_]:  # fmt: skip
+        """A cut in deep bass clicks, and may fill most of a block. A compressor's dip is shallow.
+
+        So the quietest part of a block counts too, unless the block is just as it was sent.
+        """
+        quietest_db = both.quietest_db(p.QUIETEST_MS)
+        lost_db = self._lost_db(least_db, both.received_db, gain_db)
+        is_deep = dead | (self._lost_db(least_db, quietest_db, gain_db) > p.DEEP_DB)
+        is_cut = self._lost_db(around_db, quietest_db, gain_db) > p.CUT_DB[1]
+        return ((lost_db > p.HOLE_DB) & is_deep) | ((np.abs(lost_db) > p.CUT_DB[0]) & is_cut)
 
     def _silence(
         self,
@@ -212,16 +231,27 @@ class LinkMeter:
                 longest = np.maximum(longest, pauses)
         return tuple((np.minimum(longest, slack_s) + min(slack_s, p.UNLOCKED_SILENCE_S)).tolist())
 
-    def _wander(self, usual_db: Floats) -> float:
-        """A processor moves its gain little by little, whereas a fault is a jump."""
+    def _wander(self, usual_db: Floats, can_tell: bool) -> float:
+        """A processor moves its gain little by little, whereas a fault is a jump.
+
+        Mono, holes and noise seem to move it too, and must not excuse a later change of level.
+        """
+        self._plain_steps = self._plain_steps + 1 if can_tell else 0
         gain_db = float(usual_db[0] + usual_db[1]) / 2
         move_db, self._gain_db = gain_db - self._gain_db, gain_db
-        self._path.append(self._path[-1] + (move_db if abs(move_db) < p.JUMP_DB else 0))
+        is_wander = abs(move_db) < p.JUMP_DB and self._plain_steps > p.GAIN_STEPS // 2
+        self._path.append(self._path[-1] + move_db * is_wander)
         return max(self._path) - min(self._path)
 
 
-def _least_nearby(both: Overlap, sent: Tape[SentStep], slack_s: float, live: bool) -> Floats:
-    """Each block's least level within the slack of the delay."""
+def _is_narrowed(pair: PairRow) -> bool:
+    return pair.likeness > p.WIDE > pair.sent_likeness
+
+
+def _least_nearby(
+    both: Overlap, sent: Tape[SentStep], slack_s: float, live: bool
+) -> tuple[Floats, Floats]:
+    """Each block's least level within the slack of the delay, and with its neighbours too."""
     reach = round(slack_s / BLOCK_S)
     if not reach:
         return _without_edges(both, sent)
@@ -231,12 +261,12 @@ def _least_nearby(both: Overlap, sent: Tape[SentStep], slack_s: float, live: boo
     found = [sent.steps.get(number) for number in numbers]
     usable = [each for each in found if each and each.channels == both.sent.channels]
     if live and len(usable) < len(found):
-        return np.full_like(both.sent_db, -np.inf)
+        return (unknown := np.full_like(both.sent_db, -np.inf)), unknown
     least = np.hstack([each.level_db[both.lanes] for each in usable]).min(axis=1, keepdims=True)
-    return np.broadcast_to(least, both.sent_db.shape)
+    return (least := np.broadcast_to(least, both.sent_db.shape)), least
 
 
-def _without_edges(both: Overlap, sent: Tape[SentStep]) -> Floats:
+def _without_edges(both: Overlap, sent: Tape[SentStep]) -> tuple[Floats, Floats]:
     """A block that holds only the edge of a sudden sound is empty if the delay is 1 ms out."""
 
     def beside(block: int) -> Floats:
@@ -249,8 +279,9 @@ def _without_edges(both: Overlap, sent: Tape[SentStep]) -> Floats:
         (beside(both.blocks.start - 1), both.sent_db, beside(both.blocks.stop))
     )
     before, own, after = levels[:, :-2], both.sent_db, levels[:, 2:]
-    is_edge = np.maximum(before, after) > own + p.EDGE_DB
-    return np.where(is_edge, np.minimum(own, np.minimum(before, after)), own)
+    louder, least = np.maximum(before, after), np.minimum(own, np.minimum(before, after))
+    is_edge, is_known = louder > own + p.EDGE_DB, np.isfinite(louder)
+    return np.where(is_edge, least, own), np.where(is_known, least, -np.inf)
 
 
 def _span(lost: NDArray[np.bool_], start_s: float) -> list[list[float]]:

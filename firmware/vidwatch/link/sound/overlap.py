@@ -49,10 +49,16 @@ class Overlap:
     blocks: range  # of the source
     sent_db: Floats  # by block
     received_db: Floats
+    received_power: Samples  # by block and ms
     signs: NDArray[np.int8]  # 0 where the source is too quiet to have one
     phases: NDArray[np.uint8]  # from `lags` before the first block to `lags` after the last
     positions: NDArray[np.int64]  # of the signs, from the first block
     lags: int
+
+    def quietest_db(self, ms: int) -> Floats:
+        """The level of each received block's quietest stretch of that length."""
+        stretches = np.lib.stride_tricks.sliding_window_view(self.received_power, ms, axis=2)
+        return level_db(stretches.mean(axis=3).min(axis=2))
 
     def correlations(self, partners: NDArray[np.int64]) -> NDArray[np.complex64]:
         """Each received channel against its own source and its partner's, by lag.
@@ -118,6 +124,7 @@ def overlap(
         blocks,
         sent_db,
         level_db(by_block.sum(axis=2) / BLOCK_MS),
+        by_block,
         signs * (sent_db > DUE_DB).repeat(BLOCK_MS, axis=1),
         phases,
         positions,
