@@ -103,7 +103,14 @@ def is_wide(part):
     return np.median([db(left - right) - db(left + right) for left, right in pieces]) > -20
 
 
+def gated(blocks_lufs):
+    """BS.1770's two gates, with nothing rounded."""
+    powers = 10 ** (blocks_lufs[blocks_lufs > -70] / 10)
+    return 10 * np.log10(powers[powers > powers.mean() / 10].mean())
+
+
 def report_loudness(clips):
+    """FFmpeg gates in bins of 0.01 LU, so its momentary readings are also gated here, exactly."""
     errors = []
     for clip in (clip for clip in clips if stereo(clip) is not None):
         # FFmpeg's decoder feeds both, so that only the meters are compared.
@@ -111,25 +118,18 @@ def report_loudness(clips):
         rate, mask = int(probe(clip, "sample_rate")), sounds.SURROUND * (channels == 6)
         data = sounds.ffmpeg("-i", clip, "-map", "a:0", *sounds.raw(channels, rate), "-")
         ours = sounds.recorded(sounds.planar(data, channels), rate=rate, mask=mask).result()
-        command = [
-            "ffmpeg",
-            "-nostdin",
-            "-i",
-            clip,
-            "-map",
-            "a:0",
-            "-af",
-            "ebur128=peak=true:metadata=1",
-        ]
-        command[-1] += ",ametadata=print:key=lavfi.r128.I"
+        meter = "ebur128=peak=true:metadata=1,ametadata=print"
+        command = ["ffmpeg", "-nostdin", "-i", clip, "-map", "a:0", "-af", meter]
         log = subprocess.run([*command, "-f", "null", "-"], capture_output=True, text=True).stderr
         theirs = [re.findall(rf"{key}\s*(-?[\d.]+)", log)[-1] for key in ("I=", " LRA:", "Peak:")]
         mine = ours.loudness_lufs, ours.loudness_range_lu, ours.true_peak_dbtp
-        errors.append(np.abs(np.array(theirs, float) - mine))
+        exact = gated(np.array(re.findall(r"r128\.M=(\S+)", log), float))
+        errors.append(np.abs(np.array([*theirs, exact], float) - (*mine, mine[0])))
     worst = np.max(errors, axis=0)
     print(
         f"Against FFmpeg's ebur128 on {len(errors)} clips, at worst: integrated {worst[0]:.3f} LU, "
-        f"range {worst[1]:.2f} LU, true peak {worst[2]:.2f} dB"
+        f"range {worst[1]:.2f} LU, true peak {worst[2]:.2f} dB; "
+        f"integrated {worst[3]:.3f} LU if its own blocks are gated exactly"
     )
 
 

@@ -3,6 +3,8 @@
 import resource
 import time
 
+import numpy as np
+
 from tests.support import sounds
 from tests.support.sounds import blocks, film, music
 from vidwatch.box.sound.exchange import SoundAssignment, SoundDelivery, SoundTask
@@ -59,8 +61,8 @@ def report_engine():
     print(f"  features {link.side_channel_kbps:.2f} kb/s")
 
 
-def daemon_share(rig, audio, seconds, cpu_s):
-    """Of a receiving box on a small looping file, whose sound is PCM."""
+def daemon_shares(rig, audio, seconds, cpu_s):
+    """Of a sending and a receiving box on a small looping file, whose sound is PCM."""
     clip = rig.folder / "clip.mov"
     film(clip, music(30), "-c:a", "pcm_s16le")
     inputs = {"program": {"file": str(clip), "loop": True, "audio": audio}}
@@ -71,9 +73,9 @@ def daemon_share(rig, audio, seconds, cpu_s):
     rx.wait_until(lambda status: status["links"]["main"]["psnr_db"])
     rx.wait_until(lambda status: not audio or status["links"]["main"]["audio"]["compared"])
     time.sleep(8)  # for calibration
-    before_s = cpu_s(rx.process.pid)
+    before_s = np.array([cpu_s(box.process.pid) for box in (tx, rx)])
     time.sleep(seconds)
-    return (cpu_s(rx.process.pid) - before_s) / seconds
+    return ([cpu_s(box.process.pid) for box in (tx, rx)] - before_s) / seconds
 
 
 def report(scratch_rig, seconds, cpu_s):
@@ -81,5 +83,6 @@ def report(scratch_rig, seconds, cpu_s):
     shares = []
     for audio in (False, True):
         with scratch_rig() as rig:
-            shares.append(100 * daemon_share(rig, audio, seconds, cpu_s))
-    print("  a whole receiving box: {:.2f} % without sound, {:.2f} % with it".format(*shares))
+            shares.append(100 * daemon_shares(rig, audio, seconds, cpu_s))
+    for end, without, with_it in zip(("sending", "receiving"), *shares, strict=True):
+        print(f"  a whole {end} box: {without:.2f} % without sound, {with_it:.2f} % with it")
