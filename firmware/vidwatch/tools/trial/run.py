@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from vidwatch.box.exchange import Assignment, Delivery
 from vidwatch.box.input import InputMonitor
+from vidwatch.box.reels import Reels
 from vidwatch.config.box import InputSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
 from vidwatch.config.names import End
@@ -61,7 +62,7 @@ class _Trial:
         self._source = stack.enter_context(closing(self._make_source(settings)))
         self._listener: SoundWorker | None = None
         if settings.audio and self._sound:
-            self._listener = SoundWorker("input", settings.audio, wake=lambda: None)
+            self._listener = SoundWorker("input", settings.audio, lambda: None, Reels(is_on=False))
             self._listener.listen_to(self._sound.source)
             stack.callback(self._listener.finish, 2.0)
 
