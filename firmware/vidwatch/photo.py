@@ -17,6 +17,7 @@ SD_LINES = 576
 BT601 = (0, 1.402), (-0.344, -0.714), (1.772, 0)
 BT709 = (0, 1.575), (-0.187, -0.468), (1.856, 0)
 JPEG_QUALITY = 85
+SMALL_WIDTH, SMALL_HEIGHT = 320, 256  # at most
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,3 +49,9 @@ class Photo:
 def jpeg(image: "Image", quality: int = JPEG_QUALITY) -> bytes:
     image.save(encoded := io.BytesIO(), "JPEG", quality=quality)
     return encoded.getvalue()
+
+
+def small_size(format: VideoFormat) -> tuple[int, int]:
+    scale = min(1, SMALL_WIDTH / format.width, SMALL_HEIGHT / format.height)
+    width, height = (max(2, 2 * round(scale * side / 2)) for side in (format.width, format.height))
+    return width, height

@@ -233,6 +233,8 @@ class BoxStatus:
     problems: tuple[str, ...] = ()  # with the box itself: a dead output, a full disk
     uptime_s: float = 0.0
     shelves: tuple[ShelfStatus, ...] = ()
+    version: str | None = None  # of vidwatch
+    config_checksum: str | None = None  # of the settings that are in force
 
 
 class Booking(NamedTuple):

@@ -16,7 +16,6 @@ from tests.support.history import seconds_after
 from vidwatch.config.monitoring import HistorySettings
 from vidwatch.daemon.recorder import Recorder
 from vidwatch.events import State, utc_text
-from vidwatch.report.evidence import read_evidence
 from vidwatch.report.handling_file import load_handling
 from vidwatch.report.history import History
 from vidwatch.report.history_writer import HistoryWriter
@@ -129,7 +128,6 @@ def test_kills_lose_no_event_whose_clear_was_sent(tmp_path, kills):
         marks = [event.interrupted for event in events if event.subject == "spare"]
         assert marks == ["crash"] * day + [None]
         assert load_handling(tmp_path)[1] is None
-        assert all(read_evidence(path.parent) for path in tmp_path.glob("*/*/evidence.json"))
     assert len(sent) >= kills
     assert not list(tmp_path.glob("*unreadable*"))
     with closing(sqlite3.connect(tmp_path / "history.sqlite3")) as database:

@@ -107,7 +107,10 @@ def test_nothing_is_lost_while_the_folder_cannot_be_written(tmp_path):
     state_dir = tmp_path / "state"
     state_dir.touch()  # unlike a file mode, this stops root too
     rig = RecordingRig(state_dir).play(12, FREEZE)
-    assert [problem.split()[0] for problem in rig.archive.problems] == ["history", "evidence"]
+    assert [problem.split()[0] for problem in (*rig.archive.problems, *rig.keeper.problems)] == [
+        "history",
+        "evidence",
+    ]
     state_dir.unlink()
     assert rig.play(20.5).stop().archive.problems == ()
     assert spans(state_dir) == [(2, 2, None)]

@@ -11,12 +11,15 @@ import urllib.request
 from concurrent.futures import Future
 from dataclasses import replace
 from datetime import UTC, datetime
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.events import Alarm, EventType, Origin, Severity, State
+from vidwatch.frame import VideoFormat
+from vidwatch.photo import Photo
 from vidwatch.region import Region
 from vidwatch.status import (
     BoxStatus,
@@ -82,7 +85,12 @@ class StandInBox:
         self.hung = False
         self.on_flush = lambda: None
         self.uptime_s = time.monotonic()
-        self.picture = np.full((180, 320, 3), (200, 30, 30), np.uint8)
+        self.picture = Photo(
+            VideoFormat(320, 180, Fraction(25), full_range=True),
+            0.0,
+            np.full((180, 320), 81, np.uint8),
+            np.stack([np.full((90, 160), level, np.uint8) for level in (99, 213)]),
+        )
 
     def status(self):
         if not self.hung:

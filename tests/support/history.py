@@ -1,19 +1,35 @@
 """A simulated box that fills a state directory, with the real board and archive."""
 
 from datetime import timedelta
+from fractions import Fraction
 
 import numpy as np
 
 from tests.support.alarms import Rig, reported
 from vidwatch.box.accounts import Accounts
+from vidwatch.box.reels import Reels
+from vidwatch.box.vantage import Vantage
+from vidwatch.config.box import BoxSettings
 from vidwatch.config.monitoring import HistorySettings
+from vidwatch.daemon.evidence.keeper import EvidenceKeeper
+from vidwatch.daemon.evidence.site import Sighting
 from vidwatch.events import State
+from vidwatch.frame import VideoFormat
+from vidwatch.photo import Photo
 from vidwatch.report.archive import Archive
-from vidwatch.report.incidents import Still
 from vidwatch.status import BoxStatus, InputStatus, LinkStatus
 
 FPS = 25
 GREY, BLACK = 150, 0
+FORMAT = VideoFormat(32, 18, Fraction(FPS), full_range=True)
+BOX = {"name": "rx", "inputs": {"program": {"pattern": "32x18p25"}}}
+BOX["links"] = {"main": {"from": "tx/program", "to": "program"}}
+
+
+def flat_photo(level, time_s):
+    return Photo(
+        FORMAT, time_s, np.full((18, 32), level, np.uint8), np.full((2, 9, 16), 128, np.uint8)
+    )
 
 
 class RecordingRig(Rig):
@@ -22,11 +38,10 @@ class RecordingRig(Rig):
     def __init__(self, state_dir, history=None, **settings):
         super().__init__(**settings)
         self.archive = Archive(state_dir, HistorySettings(**history or {}))
+        self.keeper, self.reels = EvidenceKeeper(state_dir), Reels()
+        self._box = BoxSettings(**BOX, history=history or {}, alarms=settings)
         self._accounts = Accounts()
         self.frames = self.errored = 0.0
-
-    def picture(self, faulty):
-        return np.full((18, 32, 3), BLACK if faulty else GREY, np.uint8)
 
     def play(self, until_s, *script):
         while self.now_s < until_s:
@@ -38,22 +53,35 @@ class RecordingRig(Rig):
             self._accounts.book("link", "main", [f for f in dark if f.origin == "link"], now_s)
             if self.tick % 10 == 1:
                 status = self._status(faults)
-                self.archive.measure(status, now_s, wall, self.board.brief, self._accounts.take())
+                self.keeper.measure(
+                    self.archive.measure(
+                        status, now_s, wall, self.board.brief, self._accounts.take()
+                    )
+                )
             if not any(each.type in ("no_signal", "peer_lost") for each in faults):
                 self.frames += FPS / 10
                 self.errored += (
                     FPS / 10 * any((f.subject, f.origin) == ("main", "link") for f in faults)
                 )
-                if self.tick % 2:
-                    self.archive.incidents.see("program", Still(now_s, self.picture(bool(faults))))
+                self.reels.pictures.add(now_s, flat_photo(BLACK if faults else GREY, now_s))
             for _, change in self.changes[told:]:
                 self.archive.tell(change, now_s)
             self.archive.write(now_s)
             self.archive.tidy(now_s)
+            changes = [change for _, change in self.changes[told:]]
+            where = (
+                {"main": Vantage("link", "main", "program", "main")},
+                {("input", "program"): self.reels},
+            )
+            self.keeper.see(
+                Sighting(now_s, list(reported(script, now_s)), changes, self._box, *where)
+            )
+            self.keeper.work(now_s)
         return self
 
     def stop(self):
         self.archive.close(self.now_s)
+        self.keeper.work(self.now_s, is_last=True)
         return self
 
     def _status(self, faults):

@@ -32,7 +32,7 @@ def compared(source, received, calibrate=True, **ends):
     return compare(source.copy, received.copy, calibrate=calibrate, ends=Ends(**ends))
 
 
-def monitor(name, *, link=None, clock=float, kbps=None, stream_id=0, detect=None):
+def monitor(name, *, link=None, clock=float, kbps=None, stream_id=0, detect=None, reels=None):
     """It ends the link `main` if it is given that `link`'s settings, and else sends."""
     made = InputMonitor(
         name,
@@ -42,6 +42,7 @@ def monitor(name, *, link=None, clock=float, kbps=None, stream_id=0, detect=None
         clock=clock,
         background=InlineExecutor(),
         stream_id=stream_id,
+        reels=reels,
     )
     made.obey(ending(link) if link else Assignment(subscribed=True), 0)
     return made

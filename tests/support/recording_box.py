@@ -10,8 +10,6 @@ import time
 from datetime import timedelta
 from pathlib import Path
 
-import numpy as np
-
 from tests.support.alarms import NOON, fault
 from vidwatch.alarms.board import AlarmBoard
 from vidwatch.config.alarms import AlarmSettings
@@ -26,7 +24,7 @@ def main(state_dir, day):
     saved, problem = load_handling(state_dir)
     assert problem is None, problem
     board = AlarmBoard(AlarmSettings(), saved)
-    recorder = Recorder(state_dir, HistorySettings(evidence_mb=0.2))
+    recorder = Recorder(state_dir, HistorySettings())
     for now_s in itertools.count():
         wall = NOON + timedelta(days=day, seconds=now_s)
         faults = [fault("no_signal", "unknown", 0, subject="spare")]
@@ -37,7 +35,6 @@ def main(state_dir, day):
         recorder.keep(board.handling)
         status = BoxStatus("rx", State.OK, {"cam": InputStatus(frames=25 * now_s)})
         recorder.sample(status, now_s, wall, board.brief)
-        recorder.picture("cam", np.zeros((18, 32, 3), np.uint8), now_s)
         while recorder.shown([]):  # the clock stands still, so only storing releases a clear
             time.sleep(0.0002)
             changes += recorder.pass_on([], now_s)

@@ -106,7 +106,8 @@ class Hop:
 class Plant:
     """`seed` chooses the delays, the programme's place and all else that is left to chance."""
 
-    def __init__(self, layout, seed, fps, folder):
+    def __init__(self, layout, seed, fps, folder, evidence_mb=0):
+        self._history = {"evidence_mb": evidence_mb}
         self.fps, self.now_s, self._frames = fps, 0.0, 0
         self.troubles = []
         self._chance = chance = random.Random(seed)
@@ -178,6 +179,7 @@ class Plant:
             inputs=dict.fromkeys(self._inputs(name), PATTERN),
             outputs=[contact for each in own for contact in _contacts(*each)],
             alarms=ALARMS,
+            **({"history": self._history} if own else {}),
             **self._named_by(name, MAX_DELAY_S),
         )
         box.raises_alarms = bool(own)

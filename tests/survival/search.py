@@ -124,9 +124,9 @@ def _change_of_format(chance, layout, start_s):
 
 
 @contextlib.contextmanager
-def started(layout, seed=0, fps=FPS):
+def started(layout, seed=0, fps=FPS, evidence_mb=0):
     with tempfile.TemporaryDirectory() as folder:
-        plant = Plant(layout, seed, fps, Path(folder))
+        plant = Plant(layout, seed, fps, Path(folder), evidence_mb)
         try:
             assert _recovers(plant, 0), f"{layout} {seed} does not start"
             yield plant

@@ -13,9 +13,12 @@ from tests.support.cores import EPOCH
 from tests.support.links import monitor
 from vidwatch.box.core import BoxCore
 from vidwatch.box.exchange import Assignment
+from vidwatch.box.reels import Reels
+from vidwatch.box.witness import PairWitness
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.outputs import OutputSettings
 from vidwatch.daemon.channel.sockets import QUEUED_MESSAGES
+from vidwatch.daemon.evidence.desk import EvidenceDesk
 from vidwatch.daemon.pair.runner import STRAIN_S
 from vidwatch.daemon.pair.tables import load_table
 from vidwatch.pair.live import LivePair
@@ -92,6 +95,7 @@ class SimulatedBox:
         } | settings
         self.settings = BoxSettings(name=name, **self._written)
         self._archive, self._work_s, self._strained_s = None, 0.0, 0.0
+        self._desk, self._reels = None, {}
         self._start()
 
     @property
@@ -110,7 +114,9 @@ class SimulatedBox:
         self.panels = {}
         if self._archive:
             self._archive.close(self.now_s)
-        self._archive = None
+        if self._desk:
+            self._desk.work(is_last=True)
+        self._archive = self._desk = None
 
     def reload(self, **changes):
         old, self._written = self.settings, self._written | changes
@@ -187,9 +193,16 @@ class SimulatedBox:
             for change in changes:
                 self._archive.tell(change, now_s)
             self._archive.handling = core.board.handling
+        if self._desk:
+            self._desk.turn(core, changes, self.settings, self._reels, now_s)
+            self._desk.work()
         if (second := wall.replace(microsecond=0)) != self._second:
             if self._archive:
-                self._archive.measure(self.status, now_s, wall, core.board.brief, self._bookings)
+                seconds = self._archive.measure(
+                    self.status, now_s, wall, core.board.brief, self._bookings
+                )
+                if self._desk:
+                    self._desk.measure(seconds)
             self._second, self._bookings = second, []
 
     def _start(self):
@@ -197,6 +210,10 @@ class SimulatedBox:
         if self.folder:
             saved, _ = load_handling(self.folder)
             self._archive = Archive(self.folder, self.settings.history)
+        if self.settings.history.evidence_mb:
+            parts = {"input": self.settings.inputs, "pair": self.settings.pairs}
+            self._reels = {(kind, name): Reels() for kind in parts for name in parts[kind]}
+            self._desk = EvidenceDesk(self.folder)
         self.core = BoxCore(self.settings, self.now_s, self._seed % 2**16, saved)
         self.status, self.panels = self.core.status(self.now_s), {}
         self._inputs = {name: self._monitor(name) for name in self.settings.inputs}
@@ -210,13 +227,20 @@ class SimulatedBox:
         self._pairs = {}
         for name, settings in self.settings.pairs.items():
             detect, stores = self.settings.inputs[settings.a].detect, (FrameStore(), FrameStore())
-            pair = LivePair(name, settings, detect, load_table(settings), stores, None)
+            witness = PairWitness(self._reels["pair", name]) if self._reels else None
+            pair = LivePair(name, settings, detect, load_table(settings), stores, None, witness)
             self._pairs[name] = pair, stores
 
     def _monitor(self, name):
         kbps, stream_id = self.settings.side_channel.kbps, self._seed % 2**32
         self._seed += 1000
-        made = monitor(name, kbps=kbps, stream_id=stream_id, clock=self._work_clock)
+        made = monitor(
+            name,
+            kbps=kbps,
+            stream_id=stream_id,
+            clock=self._work_clock,
+            reels=self._reels.get(("input", name)),
+        )
         made.obey(Assignment(), self.now_s)
         return made
 

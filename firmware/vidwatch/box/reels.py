@@ -11,7 +11,7 @@ from vidwatch.reel import Reel
 from vidwatch.region import Shares
 from vidwatch.sound import Sound
 
-MEDIA_S = 20.0  # a sender's must outlast the video's delay, and a receiver's the slowest verdict
+MEDIA_S = 21.0  # a sender's must outlast the video's delay, and a receiver's the slowest verdict
 ROWS_S = 45.0  # a judge remembers 20 s
 PICTURE_BYTES, SOUND_BYTES, PACKET_BYTES = 36e6, 8e6, 24e6
 SNAPSHOTS = 4

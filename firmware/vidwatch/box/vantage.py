@@ -20,6 +20,7 @@ class Vantage:
     beside: End | None = None  # where the link's picture was sent, or the pair's other leg
     offset_s: float | None = 0.0  # a picture's time at `input`, less its time there
     feeds_links: bool = False
+    owner: str | None = None  # the peer that names the link, if this box does not
 
 
 def vantages_of(settings: BoxSettings, routes: Routes) -> dict[str, Vantage]:
@@ -27,11 +28,18 @@ def vantages_of(settings: BoxSettings, routes: Routes) -> dict[str, Vantage]:
         name: Vantage("input", name, name, feeds_links=bool(routes.feeds[End(None, name)].takers))
         for name in settings.inputs
     }
+    vantages |= {name: Vantage("link", name) for name in routes.delegated}
     # One that a peer names has its faults raised here under the input's name.
     for key, link in reversed(routes.measured.items()):
         name = link.at.name if link.owner else link.name
         vantages[name] = Vantage(
-            "link", name, link.at.name, key, link.upstream, link.sight.offset_s
+            "link",
+            name,
+            link.at.name,
+            key,
+            link.upstream,
+            link.sight.offset_s,
+            owner=link.owner.name if link.owner else None,
         )
     for name, pair in settings.pairs.items():
         legs = (pair.a, pair.b), (pair.b, pair.a), (pair.b, pair.a)

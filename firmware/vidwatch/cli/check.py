@@ -9,6 +9,7 @@ from vidwatch.config.box import BoxSettings
 from vidwatch.config.document import ConfigError, Problem, parse, read_text
 from vidwatch.config.loader import load
 from vidwatch.daemon.channel.keys import public_key_if_any
+from vidwatch.identity import checksum
 from vidwatch.text import printable
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]{0,15}://")
@@ -67,9 +68,16 @@ def _described(settings: BoxSettings) -> Iterator[str]:
         yield f"output: {output.name}"
     if settings.http:
         yield f"status page: http://{settings.http}/"
+    if settings.metrics:
+        yield f"metrics: http://{settings.metrics}/metrics"
+    if settings.webhooks:
+        yield f"webhooks: {len(settings.webhooks)}"
+    if settings.share_pictures and settings.peers:
+        yield "peers may ask for stills of its inputs"
     if settings.snmp:
         polling = f"answers on {settings.snmp.listen}" if settings.snmp.listen else "no polling"
         yield "SNMP: " + ", ".join([polling, *(f"traps to {t.to}" for t in settings.snmp.traps)])
     if settings.mqtt:
         yield f"MQTT: {settings.mqtt.broker}"
+    yield f"checksum of the settings: {checksum(settings)}"
     yield f"state_dir: {settings.state_dir}"

@@ -5,23 +5,23 @@ import csv
 import json
 import sys
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from itertools import chain, islice
 from pathlib import Path
 
 from vidwatch.cli.options import add_config_option
-from vidwatch.cli.period import add_period_options, period
+from vidwatch.cli.period import add_period_options, clock_meant, period_meant
 from vidwatch.cli.stored import flush, refuse_unknown, stored_under
 from vidwatch.config.location import find_state_dir
 from vidwatch.errors import InputError
-from vidwatch.events import EventType, Origin, Severity, utc_text
+from vidwatch.events import EventType, Origin, Severity
+from vidwatch.report.clock import UTC_CLOCK, Clock
 from vidwatch.report.history import EVENTS_AT_A_TIME, EventFilter, History
 from vidwatch.report.records import EVENT_FIELDS, StoredEvent
-from vidwatch.report.wording import event_notes, length_text
+from vidwatch.report.wording import event_notes, length_text, note_text
 from vidwatch.text import printable
 
 FORMULA_STARTS = ("=", "+", "-", "@")
-HEADINGS = ("START", "LASTED", "SEVERITY", "SUBJECT", "TYPE", "ORIGIN", "")
+HEADINGS = ("START", "LASTED", "SEVERITY", "SUBJECT", "TYPE", "ORIGIN", "ID", "")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    since, until = period(args.since, args.until, datetime.now(UTC))
+    since, until = period_meant(args.since, args.until, clock := clock_meant(args))
     if args.last is not None and not 0 < args.last < 2**31:
         raise InputError(f"--last: found {args.last}; expected a number from 1 to {2**31 - 1}")
     state_dir = find_state_dir(args.config)
@@ -49,7 +49,10 @@ def run(args: argparse.Namespace) -> int:
     events = history.each_event(wanted, args.last)
     # The first is read before anything is printed, so that an unreadable history prints nothing.
     events = chain(list(islice(events, 1)), events)
-    (_print_json if args.json else _print_csv if args.csv else _print_table)(events)
+    if args.json:
+        _print_json(events)
+    else:
+        (_print_csv if args.csv else _print_table)(events, clock)
     return 0
 
 
@@ -74,11 +77,14 @@ def _print_json(events: Iterator[StoredEvent]) -> None:
     print("]")
 
 
-def _print_csv(events: Iterator[StoredEvent]) -> None:
+def _print_csv(events: Iterator[StoredEvent], clock: Clock) -> None:
     writer = csv.DictWriter(sys.stdout, EVENT_FIELDS)
     writer.writeheader()
     for event in events:
-        writer.writerow({name: _cell(value) for name, value in event.json().items()})
+        row = event.json() | {"notes": "; ".join(note_text(each, clock) for each in event.notes)}
+        if clock is not UTC_CLOCK:
+            row |= {"start": clock.text(event.start), "end": event.end and clock.text(event.end)}
+        writer.writerow({name: _cell(value) for name, value in row.items()})
 
 
 def _cell(value: object) -> object:
@@ -90,9 +96,9 @@ def _cell(value: object) -> object:
     return value
 
 
-def _print_table(events: Iterator[StoredEvent]) -> None:
+def _print_table(events: Iterator[StoredEvent], clock: Clock) -> None:
     """A long history is laid out a batch at a time, so its columns may widen on the way."""
-    rows, widths = chain([HEADINGS], map(_row, events)), [0] * len(HEADINGS)
+    rows, widths = chain([HEADINGS], (_row(each, clock) for each in events)), [0] * len(HEADINGS)
     while batch := list(islice(rows, EVENTS_AT_A_TIME)):
         if batch == [HEADINGS]:
             print("No events.")
@@ -102,7 +108,13 @@ def _print_table(events: Iterator[StoredEvent]) -> None:
         print("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in batch))
 
 
-def _row(event: StoredEvent) -> tuple[str, ...]:
+def _row(event: StoredEvent, clock: Clock) -> tuple[str, ...]:
     lasted = "open" if event.duration_s is None else length_text(event.duration_s)
     what = (event.severity, event.subject, event.type, event.origin)
-    return utc_text(event.start), lasted, *what, printable(event_notes(event))
+    return (
+        clock.text(event.start),
+        lasted,
+        *what,
+        str(event.id),
+        printable(event_notes(event, clock)),
+    )

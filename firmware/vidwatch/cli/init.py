@@ -29,6 +29,9 @@ state_dir: {state_dir}
 inputs:
 {inputs}
 
+# After an alarm, a peer may ask for a few small stills of what this box saw.
+share_pictures: true
+
 # Nothing is driven until you say what is wired where; docs/outputs.md shows how.
 # outputs:
 {outputs}

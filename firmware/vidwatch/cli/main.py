@@ -21,6 +21,8 @@ COMMANDS = {
     "status": "show the running box",
     "events": "list the stored history",
     "report": "write an availability report for a period",
+    "explain": "say why a stored alarm was raised, or try other settings on it",
+    "support": "bundle what a maintainer needs, without any secret",
     "ack": "acknowledge alarms",
     "shelve": "silence alarms for a set time",
     "opt-out": "say that a link's far end shows its own programme for a set time",
@@ -88,7 +90,7 @@ def _dispatch(argv: Sequence[str]) -> int:
             command.set_defaults(run=module.run)
     args = parser.parse_args(argv)
     if args.version:
-        print("vidwatch", importlib.import_module("importlib.metadata").version("vidwatch"))
+        print("vidwatch", importlib.import_module("vidwatch.identity").release())
         return 0
     if "run" not in args:
         parser.print_help(sys.stderr)

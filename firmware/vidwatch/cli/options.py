@@ -1,15 +1,19 @@
 """Options that several commands share."""
 
 import argparse
+import getpass
 import math
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from vidwatch.alarms.notes import LONGEST_NAME, LONGEST_NOTE
 from vidwatch.cli.period import UNIT_S, length_s
 from vidwatch.config.location import DEFAULT_FILE
 from vidwatch.daemon.control.client import ask
 from vidwatch.errors import InputError
 from vidwatch.events import EventType
+from vidwatch.text import printable
 
 if TYPE_CHECKING:
     from vidwatch.config.box import BoxSettings
@@ -41,6 +45,26 @@ def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--type", choices=[each.value for each in EventType], metavar="TYPE", help="such as freeze"
     )
+
+
+def add_note_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--note", default="", metavar="TEXT", help="why; the history keeps it")
+    parser.add_argument("--by", metavar="NAME", help="who (default: the user who is logged in)")
+
+
+def note_meant(args: argparse.Namespace) -> dict[str, str]:
+    said = {"by": _user()[:LONGEST_NAME] if args.by is None else args.by, "note": args.note}
+    for key, longest in (("by", LONGEST_NAME), ("note", LONGEST_NOTE)):
+        if len(said[key]) > longest:
+            raise InputError(f"--{key}: found {len(said[key])} characters; the limit is {longest}")
+    return {key: printable(" ".join(text.split())) for key, text in said.items()}
+
+
+def _user() -> str:
+    try:
+        return os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):
+        return f"user {os.getuid()}"
 
 
 def add_length_options(

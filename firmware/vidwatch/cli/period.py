@@ -2,9 +2,11 @@
 
 import argparse
 import re
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta, tzinfo
 
+from vidwatch.config.document import NOTHING, parse, read_text
 from vidwatch.errors import InputError
+from vidwatch.report.clock import UTC_CLOCK, Clock
 
 UNIT_S = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _PART = r"([0-9]{1,9}(?:\.[0-9]+)?)([smhdw])"
@@ -21,23 +23,25 @@ def length_s(text: str) -> float:
     return sum(float(number) * UNIT_S[unit] for number, unit in re.findall(_PART, spelled))
 
 
-def moment(text: str) -> datetime | time:
-    """A date, a time or both, in UTC unless it says otherwise, or how long ago."""
+def moment(text: str, zone: tzinfo = UTC) -> datetime | time:
+    """A date, a time or both, in that zone unless it says otherwise, or how long ago."""
     now = datetime.now(UTC)
     spelled = re.sub(r"(?<![0-9:.])(?=[0-9]:)", "0", text.strip())  # 8:55
     for word, days in (("today", 0), ("yesterday", 1)):
-        spelled = re.sub(f"(?i)^{word}", f"{now - timedelta(days):%Y-%m-%d}", spelled)
+        spelled = re.sub(
+            f"(?i)^{word}", f"{now.astimezone(zone) - timedelta(days):%Y-%m-%d}", spelled
+        )
     try:
         if spelled.lower() == "now":
             return now
         if re.match(r"[0-9]{2}:", spelled):
             of_day = time.fromisoformat(spelled)
-            return of_day.replace(tzinfo=of_day.tzinfo or UTC)
+            return of_day.replace(tzinfo=of_day.tzinfo or zone)
         if re.fullmatch(f"(?:{_PART})+", text):
             found = max(now - timedelta(seconds=length_s(text)), _EARLIEST)
         else:
             found = datetime.fromisoformat(spelled)
-            found = found.astimezone(UTC) if found.tzinfo else found.replace(tzinfo=UTC)
+            found = found.replace(tzinfo=found.tzinfo or zone).astimezone(UTC)
         if _EARLIEST <= found <= _LATEST:
             return found
     except (ValueError, OverflowError):
@@ -48,10 +52,43 @@ def moment(text: str) -> datetime | time:
     )
 
 
+def checked_moment(text: str) -> str:
+    """It is read later, when the zone is known."""
+    moment(text)
+    return text
+
+
+def add_local_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--local", action="store_true", help="read and show times by the box's local clock, not UTC"
+    )
+
+
+def clock_meant(args: argparse.Namespace) -> Clock:
+    """The local zone is alarms.timezone, or else the machine's."""
+    if not args.local:
+        return UTC_CLOCK
+    try:
+        root, _ = parse(args.config, read_text(args.config, strict=False))
+    except InputError:
+        return Clock.local(None)  # the history must stay within reach while the file is half edited
+    node, found = root.find(path := ("alarms", "timezone"))
+    is_set = found == path and isinstance(node.value, str) and node.value not in NOTHING
+    return Clock.local(str(node.value) if is_set else None)
+
+
+def period_meant(
+    since: str | None, until: str | None, clock: Clock
+) -> tuple[datetime | None, datetime | None]:
+    ends = (None if text is None else moment(text, clock.zone) for text in (since, until))
+    return period(next(ends), next(ends), datetime.now(UTC))
+
+
 def add_period_options(parser: argparse.ArgumentParser) -> None:
     kinds = "2027-01-05T12:00, 08:55 or yesterday (UTC unless it has an offset), or 2h or 7d ago"
-    parser.add_argument("--since", type=moment, metavar="TIME", help=kinds)
-    parser.add_argument("--until", type=moment, metavar="TIME", help="written like --since")
+    parser.add_argument("--since", type=checked_moment, metavar="TIME", help=kinds)
+    parser.add_argument("--until", type=checked_moment, metavar="TIME", help="written like --since")
+    add_local_option(parser)
 
 
 def period(

@@ -10,35 +10,35 @@ import logging
 import math
 import secrets
 import time
+from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-import numpy as np
-
+from vidwatch.alarms.notes import OperatorNote
 from vidwatch.box.core import BoxCore
 from vidwatch.config.box import BoxSettings
 from vidwatch.config.loader import load
 from vidwatch.daemon.channel.connections import SideChannel
 from vidwatch.daemon.control.commands import obey
 from vidwatch.daemon.control.server import ControlServer
+from vidwatch.daemon.evidence.thread import EvidenceThread
 from vidwatch.daemon.logbook import Logbook, summary
 from vidwatch.daemon.loop import Loop
 from vidwatch.daemon.outputs.threads import Outputs
 from vidwatch.daemon.recorder import Recorder
-from vidwatch.daemon.services import start_services
+from vidwatch.daemon.services import Services, services_in
 from vidwatch.daemon.state_dir import claimed
 from vidwatch.daemon.systemd import Notifier, log_alarm
 from vidwatch.daemon.workers import Workers
 from vidwatch.errors import InputError, lines_of
+from vidwatch.identity import checksum, release
+from vidwatch.photo import Photo
 from vidwatch.report.handling_file import load_handling
 from vidwatch.status import BoxStatus, ShelfStatus
-
-if TYPE_CHECKING:
-    from vidwatch.report.incidents import Rgb
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,9 @@ class Daemon:
         saved, problem = load_handling(settings.state_dir)
         if problem:
             log.warning("%s", problem)
-        self._recorder = Recorder(settings.state_dir, settings.history)
+        self._evidence = EvidenceThread(settings.state_dir)
+        others.callback(self._evidence.close)
+        self._recorder = Recorder(settings.state_dir, settings.history, self._evidence.desk.measure)
         others.callback(self._recorder.close)
         self.workers = Workers(self.loop.wake)
         others.callback(self.workers.close)
@@ -75,8 +77,10 @@ class Daemon:
 
         self._sound_s = now_s = time.monotonic()
         self.core = BoxCore(settings, now_s, secrets.randbits(16), saved)
-        self._status = self.core.status(now_s)
-        self._services = start_services(settings.http, settings.snmp, settings.mqtt, self)
+        self._identity = _identity(settings)
+        self._status = replace(self.core.status(now_s), **self._identity)
+        self._services = Services(self)
+        self._services.configure(*services_in(settings))
         others.callback(self._services.close)
         others.callback(ControlServer(settings.state_dir, partial(obey, self)).close)
 
@@ -90,9 +94,11 @@ class Daemon:
     def flush_history(self) -> Future[None]:
         return self._recorder.flush()
 
-    def thumbnail(self, name: str) -> "Rgb | None":
-        photo = reels.latest if (reels := self.workers.reels.get(("input", name))) else None
-        return np.asarray(photo.image()) if photo else None
+    def thumbnail(self, name: str) -> Photo | None:
+        return reels.latest if (reels := self.workers.reels.get(("input", name))) else None
+
+    def note(self, notes: Iterable[OperatorNote]) -> None:
+        self._recorder.note(notes)
 
     def stop(self) -> None:
         self._stopping = True
@@ -134,8 +140,9 @@ class Daemon:
         core.contacts = self._outputs.contacts
         core.tick(now_s)
         pairs, of_pairs = self.workers.pairs(now_s)
-        changes = recorder.pass_on(core.judge(now_s, wall, of_pairs, pairs), now_s)
-        parts = (self._outputs, self._channel, recorder, self._services, self.workers)
+        news = core.judge(now_s, wall, of_pairs, pairs)
+        changes = recorder.pass_on(news, now_s)
+        parts = self._outputs, self._channel, recorder, self._evidence, self._services, self.workers
         problems = tuple(problem for part in parts for problem in part.problems)
         if not core.hung and self.workers.is_turning(now_s) and self._outputs.turning:
             self._sound_s = now_s
@@ -152,7 +159,7 @@ class Daemon:
             name: replace(status.peers[name], dropped_messages=count)
             for name, count in self._channel.dropped.items()
         }
-        status = replace(status, shelves=shelves, peers=peers)
+        status = replace(status, shelves=shelves, peers=peers, **self._identity)
         if self._refused:  # the box watches as before, so this does not change its state
             status = replace(status, problems=(*problems, REFUSED))
         self._status = status
@@ -163,9 +170,7 @@ class Daemon:
             log_alarm(change.kind, change.alarm)
             self._services.announce(change)
         recorder.keep(handling)
-        for name in self.workers.inputs:
-            if (rgb := self.thumbnail(name)) is not None:
-                recorder.picture(name, rgb, now_s)
+        self._evidence.desk.turn(core, news, self.settings, self.workers.reels, now_s)
         recorder.sample(status, now_s, wall, core.board.brief, core.take_bookings())
         self._logbook.note(status, wall)
         self._notifier.status(summary(status))
@@ -196,11 +201,16 @@ class Daemon:
             self._refused = True
         else:
             self.settings, self._refused = settings, False
+            self._identity = _identity(settings)
             self.core.reconfigure(settings, time.monotonic(), restarted)
             self._channel.configure(settings)
             self._recorder.reconfigure(settings.history)
             self._outputs.reconfigure(settings.outputs, settings.gpis)
-            self._services.configure(settings.http, settings.snmp, settings.mqtt)
+            self._services.configure(*services_in(settings))
             log.info("reloaded %s", self._file)
         if announce:
             self._notifier.ready()
+
+
+def _identity(settings: BoxSettings) -> dict[str, Any]:
+    return {"version": release(), "config_checksum": checksum(settings)}

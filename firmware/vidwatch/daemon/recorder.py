@@ -12,18 +12,19 @@ from pathlib import Path
 
 from vidwatch.alarms.active import AlarmChange, ChangeKind
 from vidwatch.alarms.handling import Handling
+from vidwatch.alarms.notes import OperatorNote
 from vidwatch.alarms.spans import key_of
 from vidwatch.config.monitoring import HistorySettings
 from vidwatch.events import Alarm, Origin
 from vidwatch.report.archive import Archive
-from vidwatch.report.incidents import Rgb, Still
+from vidwatch.report.records import Second
 from vidwatch.status import Booking, BoxStatus
 
 CLEAR_WAIT_S = 2.0
 STUCK_S = 30.0
 CLOSE_WAIT_S = 5.0
 TICK_S = 0.25
-MAX_CHANGES, MAX_SAMPLES, MAX_PICTURES, MAX_FLUSHES = 10_000, 600, 64, 64
+MAX_CHANGES, MAX_SAMPLES, MAX_FLUSHES = 10_000, 600, 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,16 +35,22 @@ class _Held:
 
 
 class Recorder:
-    """No call blocks or fails. `picture` and `flush` are for any thread; the rest, the board's.
+    """No call blocks or fails. `flush` is for any thread; the rest, the board's.
 
     All times are the caller's, so a simulated clock works as well as the real one.
     """
 
-    def __init__(self, state_dir: Path, settings: HistorySettings) -> None:
+    def __init__(
+        self,
+        state_dir: Path,
+        settings: HistorySettings,
+        on_seconds: Callable[[list[Second]], None] = lambda _: None,
+    ) -> None:
+        self._on_seconds = on_seconds
         self._archive = Archive(state_dir, settings)
         self._changes: deque[tuple[AlarmChange, float, int]] = deque(maxlen=MAX_CHANGES)
-        self._samples: deque[Callable[[], None]] = deque(maxlen=MAX_SAMPLES)
-        self._pictures: deque[tuple[str, Still]] = deque(maxlen=MAX_PICTURES)
+        self._samples: deque[Callable[[], list[Second]]] = deque(maxlen=MAX_SAMPLES)
+        self._notes: deque[OperatorNote] = deque(maxlen=MAX_CHANGES)
         self._handlings: deque[Handling] = deque(maxlen=1)
         self._flushes: deque[Future[None]] = deque(maxlen=MAX_FLUSHES)
         self._bookings: list[Booking] = []
@@ -118,9 +125,9 @@ class Recorder:
             measure, booked, self._bookings = self._archive.measure, self._bookings, []
             self._samples.append(partial(measure, status, now_s, wall, dict(held_off), booked))
 
-    def picture(self, input_name: str, rgb: Rgb, now_s: float) -> None:
-        """The array is kept, so the caller must not write to it again."""
-        self._pictures.append((input_name, Still(now_s, rgb)))
+    def note(self, notes: Iterable[OperatorNote]) -> None:
+        self._notes += notes
+        self._wake.set()
 
     def flush(self) -> Future[None]:
         """Write the batch of measurements now, for someone who is about to read the history."""
@@ -158,9 +165,9 @@ class Recorder:
         archive, number = self._archive, self._dealt_with
         flushes = [self._flushes.popleft() for _ in range(len(self._flushes))]
         while self._samples:
-            self._samples.popleft()()
-        while self._pictures:
-            archive.incidents.see(*self._pictures.popleft())
+            self._on_seconds(self._samples.popleft()())
+        while self._notes:
+            archive.note(self._notes.popleft())
         while self._changes:
             change, told_s, number = self._changes.popleft()
             archive.tell(change, told_s)

@@ -1,8 +1,5 @@
 """The threads that work on video: one for each input and pair, and one for slow sums."""
 
-import contextlib
-import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -14,6 +11,7 @@ from typing import TYPE_CHECKING
 from vidwatch.box.core import BoxCore
 from vidwatch.box.reels import Reels
 from vidwatch.config.box import BoxSettings
+from vidwatch.daemon.giving_way import give_way
 from vidwatch.daemon.input_worker import InputWorker, Shared
 from vidwatch.errors import VidwatchError
 from vidwatch.events import Fault
@@ -22,8 +20,6 @@ from vidwatch.status import PairStatus, SubjectKind
 if TYPE_CHECKING:
     from vidwatch.daemon.pair.runner import PairRunner
 
-# Only a little: a thread that is starved while it holds the GIL holds up the frames too.
-BACKGROUND_NICENESS = 5
 BACKGROUND_HUNG_S = 120.0
 PAIR_HUNG_FRAMES = 250  # both legs together: 5 s at 25 Hz
 ROLL_CALL_EVERY_S = 5.0
@@ -156,11 +152,3 @@ class Workers:
 def _join(threads: Iterable[threading.Thread]) -> None:
     for thread in threads:
         thread.join()
-
-
-def give_way() -> None:
-    if sys.platform == "linux":  # where each thread has a priority of its own
-        thread = threading.get_native_id()
-        with contextlib.suppress(OSError):
-            niceness = os.getpriority(os.PRIO_PROCESS, thread) + BACKGROUND_NICENESS
-            os.setpriority(os.PRIO_PROCESS, thread, niceness)

@@ -5,16 +5,12 @@ from numpy.typing import NDArray
 
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, kernel
-from vidwatch.photo import Photo
+from vidwatch.photo import Photo, small_size
 from vidwatch.picture.unpack import Picture
-
-SMALL_WIDTH, SMALL_HEIGHT = 320, 256  # at most
 
 
 def small_photo(picture: Picture | Frame, time_s: float) -> Photo:
-    format = picture.format
-    scale = min(1, SMALL_WIDTH / format.width, SMALL_HEIGHT / format.height)
-    height, width = (max(2, 2 * round(scale * side / 2)) for side in (format.height, format.width))
+    width, height = small_size(picture.format)
     return _photo(picture, time_s, height, width)
 
 

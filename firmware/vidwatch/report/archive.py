@@ -1,4 +1,4 @@
-"""Everything that the box keeps on disk, and what to do when the disk fails.
+"""The history and the handling of alarms on disk, and what to do when the disk fails.
 
 One thread drives it. No failure of the disk escapes: it becomes a problem to show, the data waits
 in memory, and the write is tried again.
@@ -13,36 +13,31 @@ from pathlib import Path
 
 from vidwatch.alarms.active import AlarmChange
 from vidwatch.alarms.handling import Handling
+from vidwatch.alarms.notes import OperatorNote
 from vidwatch.config.monitoring import HistorySettings
 from vidwatch.events import Origin
 from vidwatch.report.availability import Availability
-from vidwatch.report.evidence import EvidenceWriter
 from vidwatch.report.handling_file import save_handling
 from vidwatch.report.history_writer import HistoryWriter
-from vidwatch.report.incidents import Incident, Incidents
 from vidwatch.report.ledger import Ledger
-from vidwatch.report.records import NewerHistory, Settlement
+from vidwatch.report.records import NewerHistory, Second, Settlement
 from vidwatch.status import Booking, BoxStatus
 
 MEGABYTE = 1_000_000
 RETRY_S = 5.0
 THIN_EVERY_S = 60.0
 NOTICE_S = 3600.0
-MAX_UNSAVED_INCIDENTS = 20
 
 
 class Archive:
     def __init__(self, state_dir: Path, settings: HistorySettings) -> None:
         self.settings = settings
-        self.incidents = Incidents()
         self.handling: Handling | None = None  # set it, and it is saved
         self.problems: tuple[str, ...] = ()
         self._state_dir = state_dir
         self._history = HistoryWriter(state_dir)
-        self._evidence = EvidenceWriter(state_dir)
         self._availability = Availability()
         self._ledger = Ledger()
-        self._unsaved: list[Incident] = []
         self._failures: dict[str, tuple[str, float]] = {}  # by job: why, and when to try again
         self._notice: tuple[str, float] | None = None
         self._wall: datetime | None = None
@@ -54,7 +49,6 @@ class Archive:
 
     def tell(self, change: AlarmChange, now_s: float) -> None:
         self._ledger.tell(change, now_s)
-        self.incidents.tell(change, now_s)
         self._write_s = -math.inf
 
     def measure(
@@ -64,7 +58,8 @@ class Archive:
         wall: datetime,
         held_off: Mapping[tuple[str, Origin], int],
         bookings: Sequence[Booking] = (),
-    ) -> None:
+    ) -> list[Second]:
+        """Returns the seconds that have been graded."""
         seconds, regraded = self._availability.add(status, now_s, wall, held_off, bookings)
         self._ledger.seconds += seconds
         self._ledger.regraded += regraded
@@ -76,8 +71,12 @@ class Archive:
                 self._ledger.settlements.append(
                     Settlement(each.subject, each.type, each.settled, *span)
                 )
-        self.incidents.measure(status, seconds)
         self._wall = wall
+        return seconds
+
+    def note(self, note: OperatorNote) -> None:
+        self._ledger.notes.append(note)
+        self._write_s = -math.inf
 
     def write(self, now_s: float, *, at_once: bool = False) -> None:
         """Store what is urgent or due: handling, then events and measurements."""
@@ -93,8 +92,7 @@ class Archive:
         self._list_problems(now_s)
 
     def tidy(self, now_s: float) -> None:
-        """Do what can wait: evidence, and one step of thinning."""
-        self._save_evidence(self.incidents.due(now_s), now_s)
+        """Do what can wait: one step of thinning."""
         if self._wall and now_s >= self._thin_s and not self.history_fails:
             self._thin_s = now_s + THIN_EVERY_S
             with self._job("history", now_s):
@@ -107,7 +105,6 @@ class Archive:
         self._failures.clear()
         self._write_s = -math.inf
         self.write(now_s)
-        self._save_evidence(self.incidents.due(math.inf), now_s)
         with self._job("history", now_s):
             self._history.close()
 
@@ -124,20 +121,10 @@ class Archive:
                 ledger.handled.values(),
                 ledger.regraded,
                 ledger.settlements,
+                ledger.notes,
             )
             self._ledger.written()
             self._write_s = now_s + self.settings.write_every_s
-
-    def _save_evidence(self, incidents: list[Incident], now_s: float) -> None:
-        max_bytes = int(self.settings.evidence_mb * MEGABYTE)
-        self._unsaved = (self._unsaved + incidents)[-MAX_UNSAVED_INCIDENTS:] if max_bytes else []
-        if not self._unsaved:
-            self._failures.pop("evidence", None)
-        elif self._may_try("evidence", now_s):
-            with self._job("evidence", now_s):
-                while self._unsaved:
-                    self._evidence.save(self._unsaved[0], max_bytes)
-                    del self._unsaved[0]
 
     def _may_try(self, job: str, now_s: float) -> bool:
         return job not in self._failures or now_s >= self._failures[job][1]

@@ -1,32 +1,38 @@
-"""The evidence on disk: a folder for each alarm, with JPEG stills and `evidence.json`."""
+"""The evidence on disk: a folder for each alarm, with `evidence.json` as its index."""
 
-import io
 import os
 import shutil
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 from urllib.parse import quote
 
-from PIL import Image
 from pydantic import BaseModel, Field, ValidationError
 
 from vidwatch.events import Origin
 from vidwatch.files import write_whole
-from vidwatch.report.incidents import Incident, Rgb
 from vidwatch.report.records import StoredEvent
 
 FOLDER = "evidence"
-INDEX = "evidence.json"
+INDEX, WORST, CLIP, PACKETS = "evidence.json", "worst.jpg", "received.mp4", "transport.ts"
+BULKY = PACKETS, CLIP  # they have at most half of the quota, and the oldest go first
 BLOCK_BYTES = 4096  # what a file takes on the card is a multiple of this
-JPEG_QUALITY = 85
+
+Moment = Literal["before", "during", "after"]
 
 
 class StoredStill(BaseModel):
     input: str
-    moment: Literal["before", "during", "after"]
+    moment: Moment
     offset_s: float  # from the start of the fault
     file: str = Field(pattern=r"^[a-z]+-[0-9]+\.jpg$")
+
+
+class WorstFrame(BaseModel):
+    offset_s: float
+    is_full_size: bool  # else the fault was over before it was known, and only a small one was kept
+    is_outlined: bool
 
 
 class Reading(BaseModel):
@@ -40,6 +46,10 @@ class Evidence(BaseModel):
     version: Literal[1] = 1
     stills: list[StoredStill]
     measurements: list[Reading]
+    # The first release has none of these, and passes over them.
+    worst: WorstFrame | None = None
+    beside: str | None = None  # the input that was sent, or a pair's other leg
+    lacks: list[str] = []  # why a part is missing, in words
 
 
 def folder_for(state_dir: Path, subject: str, kind: str, origin: str, start: datetime) -> Path:
@@ -67,61 +77,54 @@ def read_evidence(folder: Path) -> Evidence | None:
 class EvidenceWriter:
     def __init__(self, state_dir: Path) -> None:
         self._state_dir = state_dir
-        self._sizes: dict[Path, int] | None = None  # oldest first
+        self._sizes: dict[Path, tuple[int, int]] | None = None  # in all and bulky; oldest first
 
-    def save(self, incident: Incident, max_bytes: int) -> None:
-        alarm = incident.alarm
-        folder = folder_for(self._state_dir, alarm.subject, alarm.type, alarm.origin, alarm.since)
+    def save(self, folder: Path, files: Mapping[str, bytes], max_bytes: int) -> None:
+        """Add to a folder, in the order given. Room is made first."""
+        room = max_bytes // 2
+        fitting = {name: data for name, data in files.items() if name not in BULKY}
+        for name in reversed(BULKY):
+            if name in files and len(files[name]) <= room:
+                fitting, room = {name: files[name], **fitting}, room - len(files[name])
         sizes = self._known_sizes()
+        self.trim(max_bytes - sum(map(_on_card, map(len, fitting.values()))), but=folder)
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            _write(folder, incident)
+            for name, data in fitting.items():
+                write_whole(folder / name, data)
         finally:
-            sizes[folder] = _size(folder)
+            sizes[folder] = _sizes(folder)
             self.trim(max_bytes)
 
-    def trim(self, max_bytes: int) -> None:
+    def trim(self, max_bytes: int, but: Path | None = None) -> None:
         sizes = self._known_sizes()
-        total = sum(sizes.values())
+        total, bulk = (sum(size[n] for size in sizes.values()) for n in (0, 1))
         while total > max_bytes:
-            oldest = next(iter(sizes))
-            shutil.rmtree(oldest, ignore_errors=True)
-            total -= sizes.pop(oldest)
+            strips = bulk > max_bytes // 2
+            fit = (each for each, size in sizes.items() if each != but and size[strips])
+            if (oldest := next(fit, None)) is None:
+                return
+            total, bulk = total - sizes[oldest][0], bulk - sizes[oldest][1]
+            if strips:
+                for name in BULKY:
+                    (oldest / name).unlink(missing_ok=True)
+                sizes[oldest] = _sizes(oldest)
+                total += sizes[oldest][0]
+            else:
+                shutil.rmtree(oldest, ignore_errors=True)
+                del sizes[oldest]
 
-    def _known_sizes(self) -> dict[Path, int]:
+    def _known_sizes(self) -> dict[Path, tuple[int, int]]:
         if self._sizes is None:
             folders = sorted((self._state_dir / FOLDER).glob("*Z-*/"))
-            self._sizes = {folder: _size(folder) for folder in folders}
+            self._sizes = {folder: _sizes(folder) for folder in folders}
         return self._sizes
 
 
-def _write(folder: Path, incident: Incident) -> None:
-    stills = []
-    for (name, moment), still in incident.stills.items():
-        path = folder / f"{moment}-{incident.inputs.index(name) + 1}.jpg"
-        if not path.exists():
-            write_whole(path, _jpeg(still.rgb))
-        offset_s = round(still.time_s - incident.start_s, 2)
-        stills.append(StoredStill(input=name, moment=moment, offset_s=offset_s, file=path.name))
-    readings = [
-        Reading(
-            offset_s=second.time_s - round(incident.alarm.since.timestamp()),
-            psnr_db=second.psnr_db,
-            vqm=second.vqm,
-            faulty=(second.errored or second.unavailable) if second.monitored else None,
-        )
-        for second in incident.seconds
-    ]
-    evidence = Evidence(stills=stills, measurements=readings)
-    write_whole(folder / INDEX, evidence.model_dump_json().encode())
+def _sizes(folder: Path) -> tuple[int, int]:
+    files = {file.name: _on_card(file.stat().st_size) for file in folder.glob("*")}
+    return sum(files.values()) + BLOCK_BYTES, sum(files.get(name, 0) for name in BULKY)
 
 
-def _jpeg(rgb: Rgb) -> bytes:
-    encoded = io.BytesIO()
-    Image.fromarray(rgb).save(encoded, "JPEG", quality=JPEG_QUALITY)
-    return encoded.getvalue()
-
-
-def _size(folder: Path) -> int:
-    blocks = sum(-(-file.stat().st_size // BLOCK_BYTES) for file in folder.glob("*"))
-    return (blocks + 1) * BLOCK_BYTES
+def _on_card(size: int) -> int:
+    return -(-size // BLOCK_BYTES) * BLOCK_BYTES

@@ -10,8 +10,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from vidwatch.alarms.notes import Action, OperatorNote
 from vidwatch.errors import VidwatchError, reason
 from vidwatch.events import EventType, Origin, Severity
+from vidwatch.report.noted import Noted
 from vidwatch.report.records import (
     FILE_NAME,
     HOUR,
@@ -28,7 +30,7 @@ from vidwatch.status import SubjectKind
 
 EVENTS_AT_A_TIME = 5000
 _EVENT_COLUMNS = """subject, type, origin, severity, start_ms, end_ms,
-    detail, acknowledged, shelved, interrupted"""
+    detail, acknowledged, shelved, interrupted, id"""
 _FIGURES = ("psnr_db", "worst_psnr_db", "vqm", "worst_vqm")
 # Worded so that SQLite searches its index once for each length of row.
 _IN_PERIOD = f"""span_s IN ({SECOND}, {MINUTE}, {HOUR})
@@ -58,6 +60,7 @@ class EventFilter:
     type: EventType | None = None
     origin: Origin | None = None
     severity: Severity | None = None
+    id: int | None = None
 
     def sql(self) -> tuple[str, dict[str, object]]:
         """A condition, and its values."""
@@ -67,11 +70,12 @@ class EventFilter:
             "type": self.type,
             "origin": self.origin,
             "severity": self.severity,
+            "id": self.id,
         }
         terms = {
             "since": "ifnull(end_ms, :since) >= :since",
             "until": "start_ms < :until",
-            **{name: f"{name} = :{name}" for name in ("type", "origin", "severity")},
+            **{name: f"{name} = :{name}" for name in ("type", "origin", "severity", "id")},
         }
         names = {f"subject{number}": name for number, name in enumerate(self.subjects)}
         named = " OR ".join(f"instr(subject || '/', :{key} || '/') = 1" for key in names)
@@ -172,9 +176,9 @@ class History:
             count = min(left, EVENTS_AT_A_TIME)
             rows = self._query(
                 f"""SELECT start_ms, id, {_EVENT_COLUMNS} FROM events
-                    WHERE start_ms >= :start AND (start_ms > :start OR id > :id) AND {condition}
+                    WHERE start_ms >= :start AND (start_ms > :start OR id > :after) AND {condition}
                     ORDER BY start_ms, id LIMIT :count""",
-                values | {"start": place[0], "id": place[1], "count": count},
+                values | {"start": place[0], "after": place[1], "count": count},
             )
             yield from self._events(row[2:] for row in rows)
             if len(rows) < count:
@@ -221,6 +225,13 @@ class History:
                 for subject, origin, severity, *ends in rows
             ]
 
+    def notes(self) -> list[OperatorNote]:
+        """Oldest first."""
+        if not self._has_table("notes"):
+            return []
+        with self._damage_named():
+            return [_note(*row) for row in self._query("SELECT * FROM notes ORDER BY rowid", {})]
+
     def subjects(self) -> set[str]:
         """All that anything is stored of, whether or not the box still has them."""
         rows = self._query("SELECT subject FROM events UNION SELECT subject FROM measurements", {})
@@ -245,8 +256,8 @@ class History:
 
     def stream_totals(self, since: datetime, until: datetime) -> dict[str, StreamTotals]:
         """By input."""
-        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'streams'", {}):
-            return {}  # only an earlier release has written it
+        if not self._has_table("streams"):
+            return {}
         rows = self._query(
             f"""SELECT subject, {_RATES}, {", ".join(f"total({name})" for name in STREAM_COUNTS)}
                 FROM {_STREAMS} WHERE {_IN_PERIOD} GROUP BY subject""",
@@ -277,6 +288,10 @@ class History:
         )
         return from_ms(min(rows)[0] * 1000) if rows else None
 
+    def _has_table(self, name: str) -> bool:
+        """A history that only an earlier release has written lacks some."""
+        return bool(self._query("SELECT 1 FROM sqlite_master WHERE name = :name", {"name": name}))
+
     def _slots(
         self, figures: str, subject: str, period: dict[str, int], points: int
     ) -> list[tuple[datetime, list[Any]]]:
@@ -298,7 +313,10 @@ class History:
 
     def _events(self, rows: Iterable[Sequence[Any]]) -> list[StoredEvent]:
         with self._damage_named():
-            return [_event(*row) for row in rows]
+            events = [_event(*row) for row in rows]
+        if any(each.acknowledged or each.shelved for each in events):
+            return list(map(Noted(self.notes()).on, events))
+        return events
 
     @contextmanager
     def _damage_named(self) -> Iterator[None]:
@@ -344,6 +362,7 @@ def _event(
     acknowledged: int,
     shelved: int,
     interrupted: str | None,
+    id: int,
 ) -> StoredEvent:
     return StoredEvent(
         str(subject),
@@ -356,4 +375,28 @@ def _event(
         bool(acknowledged),
         bool(shelved),
         None if interrupted is None else str(interrupted),
+        id,
+    )
+
+
+def _note(
+    action: Action,
+    time_ms: int,
+    by: str,
+    text: str,
+    subject: str | None,
+    kind: str | None,
+    *span: int,
+) -> OperatorNote:
+    since_ms, until_ms, planned = span
+    return OperatorNote(
+        action,
+        from_ms(time_ms),
+        str(by),
+        str(text),
+        subject and str(subject),
+        EventType(kind) if kind else None,
+        from_ms(since_ms),
+        from_ms(until_ms),
+        bool(planned),
     )

@@ -9,12 +9,14 @@ from collections.abc import Collection, Iterable
 from datetime import datetime
 from pathlib import Path
 
+from vidwatch.alarms.notes import OperatorNote
 from vidwatch.events import Alarm
 from vidwatch.files import keep_aside
 from vidwatch.report.records import (
     FILE_NAME,
     HOUR,
     MINUTE,
+    NOTES_SCHEMA,
     SCHEMA,
     SECOND,
     STREAM_COUNTS,
@@ -60,6 +62,7 @@ _FOLDED_ROWS = {
 }
 FOLDED_A_STEP = 30
 DELETED_A_STEP = 500
+MOST_NOTES = 10_000
 EVENT_BYTES = 150  # roughly, with its index
 
 
@@ -79,6 +82,7 @@ class HistoryWriter:
         handled: Iterable[Alarm] = (),
         regraded: Iterable[Second] = (),
         settlements: Iterable[Settlement] = (),
+        notes: Iterable[OperatorNote] = (),
     ) -> None:
         """Store events, each with the time up to which it has been seen, in one transaction.
 
@@ -124,6 +128,8 @@ class HistoryWriter:
                     ),
                 )
                 database.executemany(_REGRADE, (second._asdict() for second in regraded))
+                for note in notes:
+                    _add_note(database, note)
         except sqlite3.Error as error:
             self._fail(error)
             raise
@@ -180,7 +186,29 @@ def _prepare(database: sqlite3.Connection) -> None:
     database.execute("PRAGMA temp_store = MEMORY")
     database.execute(f"PRAGMA wal_autocheckpoint = {LOG_BYTES // _PAGE_BYTES}")
     database.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
-    database.executescript(STREAMS_SCHEMA)
+    database.executescript(STREAMS_SCHEMA + NOTES_SCHEMA)
+
+
+def _add_note(database: sqlite3.Connection, note: OperatorNote) -> None:
+    """A shelf ends when it is cancelled, or when another of the same scope replaces it."""
+    now_ms, scope = to_ms(note.time), (note.subject, note.type)
+    if note.action != "ack":
+        database.execute(
+            """UPDATE notes SET until_ms = :now WHERE action = 'shelve' AND until_ms > :now
+               AND (subject IS :subject OR (:cancels AND :subject IS NULL))
+               AND (type IS :type OR (:cancels AND :type IS NULL))""",
+            {
+                "now": now_ms,
+                "subject": note.subject,
+                "type": note.type,
+                "cancels": note.action == "unshelve",
+            },
+        )
+    said = (each.encode(errors="replace").decode() for each in (note.by, note.text))
+    span = to_ms(note.since), to_ms(note.until)
+    row = note.action, now_ms, *said, *scope, *span, note.is_planned
+    database.execute("INSERT INTO notes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+    database.execute("DELETE FROM notes WHERE rowid <= last_insert_rowid() - ?", (MOST_NOTES,))
 
 
 def _settlement_row(each: Settlement) -> dict[str, object]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from vidwatch.alarms.active import AlarmChange, ChangeKind
+from vidwatch.alarms.notes import OperatorNote
 from vidwatch.events import Alarm, Severity
 from vidwatch.report.records import Second, Settlement, StoredEvent
 
@@ -29,6 +30,7 @@ class Ledger:
         self.handled: dict[tuple[str, str, str, datetime], Alarm] = {}
         self.regraded: deque[Second] = deque(maxlen=MAX_REGRADED)
         self.settlements: deque[Settlement] = deque(maxlen=MAX_EVENTS)
+        self.notes: deque[OperatorNote] = deque(maxlen=MAX_EVENTS)
         self._entries: dict[tuple[str, str, str, datetime], _Entry] = {}
 
     def tell(self, change: AlarmChange, now_s: float) -> None:
@@ -80,7 +82,7 @@ class Ledger:
             if settlement.covers(entry.event):
                 entry.event = replace(entry.event, origin=settlement.origin)
         self.handled.clear()
-        for each in (self.seconds, self.regraded, self.settlements):
+        for each in (self.seconds, self.regraded, self.settlements, self.notes):
             each.clear()
         self._entries = {key: each for key, each in self._entries.items() if each.waits_for_clear}
         for entry in self._entries.values():

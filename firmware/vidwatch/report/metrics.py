@@ -163,6 +163,13 @@ class _BoxCollector(Collector):
         box = self.status
         states: list[Sample] = [([state], state is box.state) for state in State]
         yield self._family("state", "1 for the state that the box is in.", ["state"], states)
+        identity: list[Sample] = [([box.version or "", box.config_checksum or ""], 1)]
+        yield self._family(
+            "info",
+            "The release, and the settings in force.",
+            ["version", "config_checksum"],
+            identity,
+        )
         yield self._family("uptime_seconds", "Time since the start.", [], [([], box.uptime_s)])
         problems: list[Sample] = [([], len(box.problems))]
         yield self._family("problems", "Problems with the box itself.", [], problems)

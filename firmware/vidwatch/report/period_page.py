@@ -11,7 +11,8 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from vidwatch.events import Severity, utc_text
+from vidwatch.events import Severity
+from vidwatch.report.clock import UTC_CLOCK, Clock
 from vidwatch.report.evidence import Evidence, folder_of, read_evidence
 from vidwatch.report.history import EventFilter, History, Tally, Totals
 from vidwatch.report.period import Period, availability_percent
@@ -27,7 +28,13 @@ MOMENTS = ("before", "during", "after")
 NOTHING_MONITORED = "<p>Nothing was monitored in this period.</p>"
 
 
-def period_page(box: str, state_dir: Path, period: Period, subjects: Sequence[str] = ()) -> str:
+def period_page(
+    box: str,
+    state_dir: Path,
+    period: Period,
+    subjects: Sequence[str] = (),
+    clock: Clock = UTC_CLOCK,
+) -> str:
     """`subjects` are those whose events are shown; none means all."""
     history, since, until = History(state_dir), period.since, period.until
     alarms = EventFilter(since, until, subjects, severity=Severity.ALARM)
@@ -35,11 +42,12 @@ def period_page(box: str, state_dir: Path, period: Period, subjects: Sequence[st
     template = Template(files(__package__).joinpath("period_page.html").read_text("utf-8"))
     return template.substitute(
         box=escape(box),
-        period=f"{since:%Y-%m-%d %H:%M:%S} to {until:%Y-%m-%d %H:%M:%S} UTC",
+        period=f"{clock.second(since).removesuffix(' UTC')} to {clock.second(until)}",
         length=length_text(period.length_s),
         availability=_availability(period) if monitored else NOTHING_MONITORED,
-        plots="".join(_plots(history, each, period) for each in monitored),
-        alarms=_alarms(history, alarms, state_dir),
+        left_out=_left_out(period, clock),
+        plots="".join(_plots(history, each, period, clock) for each in monitored),
+        alarms=_alarms(history, alarms, state_dir, period, clock),
         warnings=_warnings(history.tallies(replace(alarms, severity=Severity.WARNING))),
     )
 
@@ -68,6 +76,43 @@ def _availability(period: Period) -> str:
     return _table("figures", heads, rows)
 
 
+def _left_out(period: Period, clock: Clock) -> str:
+    if not period.works:
+        return ""
+    rows = [
+        (
+            clock.second(each.since),
+            clock.second(each.until),
+            each.subject or "everything",
+            each.by,
+            each.note,
+        )
+        for each in period.works
+    ]
+    effects = [
+        f"{each.kind.capitalize()} {each.subject}: {length_text(length_s)} left out, "
+        f"of which {length_text(unavailable_s)} was unavailable."
+        for each in period.totals
+        for length_s, unavailable_s in [period.left_out_of(each)]
+        if length_s
+    ]
+    return (
+        "<h3>Planned works, left out of these figures</h3>"
+        + _table("works", ["From", "To", "On", "By", "Note"], rows)
+        + f"<p>{escape(' '.join(effects))}</p>"
+    )
+
+
+def _notes(event: StoredEvent, period: Period, clock: Clock) -> str:
+    is_planned = any(
+        each.bears_on(event.subject) and each.since <= event.start < each.until
+        for each in period.works
+    )
+    return "; ".join(
+        filter(None, ["began in planned works" * is_planned, event_notes(event, clock)])
+    )
+
+
 def _with_ratio(count: int, available_s: int) -> str:
     """The share has three significant digits, and never an exponent."""
     if count <= 0 or available_s <= 0:
@@ -75,14 +120,16 @@ def _with_ratio(count: int, available_s: int) -> str:
     return f"{count} ({Decimal(f'{count / available_s * 100:.3g}'):f} %)"
 
 
-def _plots(history: History, totals: Totals, period: Period) -> str:
+def _plots(history: History, totals: Totals, period: Period, clock: Clock) -> str:
     since, until = period.since, period.until
     points = history.series(totals.subject, since, until, PLOTTED_POINTS)
     step = points[1].time - since if points[1:] else until - since
     length = step * len(points)
     form = "%H:%M:%S" if length < timedelta(hours=2) else "%m-%d %H:%M"
     form = "%Y-%m-%d" if length > timedelta(days=60) else form
-    labels = [f"{since + length * quarter / 4:{form}}" for quarter in range(5)]
+    labels = [
+        f"{(since + length * quarter / 4).astimezone(clock.zone):{form}}" for quarter in range(5)
+    ]
     psnr = [p.psnr_db for p in points], [p.worst_psnr_db for p in points]
     vqm = [p.vqm for p in points], [p.worst_vqm for p in points]
     carried = ""
@@ -100,7 +147,9 @@ def _plots(history: History, totals: Totals, period: Period) -> str:
     )
 
 
-def _alarms(history: History, wanted: EventFilter, state_dir: Path) -> str:
+def _alarms(
+    history: History, wanted: EventFilter, state_dir: Path, period: Period, clock: Clock
+) -> str:
     longest = history.longest_events(wanted, MAX_LISTED)
     if not longest:
         return "<p>None.</p>"
@@ -109,7 +158,7 @@ def _alarms(history: History, wanted: EventFilter, state_dir: Path) -> str:
         if len(cards) == MAX_ILLUSTRATED:
             break
         if (folder := folder_of(state_dir, event)) and (evidence := read_evidence(folder)):
-            cards[event] = _card(event, evidence, folder)
+            cards[event] = _card(event, evidence, folder, clock)
     count = sum(tally.times for tally in history.tallies(wanted))
     summary = f"{count} in this period."
     if count > MAX_LISTED:
@@ -118,14 +167,21 @@ def _alarms(history: History, wanted: EventFilter, state_dir: Path) -> str:
         summary += f" Evidence is shown for the longest {MAX_ILLUSTRATED} that have any."
     listed = sorted(longest, key=lambda event: event.start)
     rows = [
-        (utc_text(e.start), _lasted(e), e.subject, e.type.words, e.origin, event_notes(e))
+        (
+            clock.text(e.start),
+            _lasted(e),
+            e.subject,
+            e.type.words,
+            e.origin,
+            _notes(e, period, clock),
+        )
         for e in listed
     ]
     table = _table("alarms", ["Start", "Lasted", "Subject", "Fault", "Origin", "Notes"], rows)
     return f'<p class="lead">{summary}</p>{table}' + "".join(cards.get(e, "") for e in listed)
 
 
-def _card(event: StoredEvent, evidence: Evidence, folder: Path) -> str:
+def _card(event: StoredEvent, evidence: Evidence, folder: Path, clock: Clock) -> str:
     rows = ""
     for name in dict.fromkeys(still.input for still in evidence.stills):
         cells = "".join(_still(evidence, folder, name, moment) for moment in MOMENTS)
@@ -145,7 +201,7 @@ def _card(event: StoredEvent, evidence: Evidence, folder: Path) -> str:
     title = f"{event.type.words} on {event.subject}, origin {event.origin}"
     return (
         f"<article><h3>{escape(title)}</h3>"
-        f"<p>{utc_text(event.start)}, {_lasted(event)}</p>{rows}{plot}</article>"
+        f"<p>{clock.text(event.start)}, {_lasted(event)}</p>{rows}{plot}</article>"
     )
 
 

@@ -1,10 +1,11 @@
 """What the history holds, and its layout in SQLite."""
 
 import sqlite3
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from vidwatch.alarms.notes import OperatorNote
 from vidwatch.errors import VidwatchError
 from vidwatch.events import EventType, Origin, Severity, utc_text
 from vidwatch.status import SubjectKind
@@ -53,10 +54,19 @@ CREATE TABLE IF NOT EXISTS streams (
 );
 CREATE INDEX IF NOT EXISTS streams_by_time ON streams (span_s, time_s);
 """
+# Likewise.
+NOTES_SCHEMA = """
+CREATE TABLE IF NOT EXISTS notes (
+    action TEXT NOT NULL, time_ms INTEGER NOT NULL, author TEXT NOT NULL, text TEXT NOT NULL,
+    subject TEXT, type TEXT, since_ms INTEGER NOT NULL, until_ms INTEGER NOT NULL,
+    planned INTEGER NOT NULL
+);
+"""
 
 EVENT_FIELDS = (
     *("subject", "type", "origin", "start", "end"),
     *("duration_s", "severity", "acknowledged", "shelved", "interrupted", "detail"),
+    *("id", "notes"),
 )
 
 
@@ -76,6 +86,8 @@ class StoredEvent:
     acknowledged: bool = False
     shelved: bool = False  # at any time
     interrupted: str | None = None  # "stop" or "crash": the box ended before the fault did
+    id: int | None = field(default=None, compare=False)  # given when it is stored
+    notes: tuple[OperatorNote, ...] = ()
 
     @property
     def duration_s(self) -> float | None:
@@ -83,7 +95,11 @@ class StoredEvent:
 
     def json(self) -> dict[str, object]:
         times = {"start": utc_text(self.start), "end": self.end and utc_text(self.end)}
-        return {name: getattr(self, name) for name in EVENT_FIELDS} | times
+        return (
+            {name: getattr(self, name) for name in EVENT_FIELDS}
+            | times
+            | {"notes": [each.json() for each in self.notes]}
+        )
 
 
 class StreamSecond(NamedTuple):

@@ -76,6 +76,7 @@ def _bindings(box: BoxStatus, hardware: Hardware) -> Iterator[Binding]:
         _scaled(hardware.temperature_c, 10),
         _truth(hardware.throttled),
         _truth(hardware.under_voltage),
+        *(_text(each) if each else None for each in (box.version, box.config_checksum)),
     ]
     yield from (((*_BOX, arc, 0), value) for arc, value in enumerate(scalars, 1))
     for alarm in box.alarms:

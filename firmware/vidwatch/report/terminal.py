@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from typing import Any, TextIO
 
+from vidwatch.report.clock import UTC_CLOCK, Clock
 from vidwatch.status import errors_in_words
 from vidwatch.text import printable
 
@@ -25,14 +27,17 @@ def paint(text: str, tone: str, colour: bool) -> str:
     return f"\x1b[{_TONES[tone]}m{text}\x1b[0m" if colour and tone in _TONES else text
 
 
-def render(status: Json, *, colour: bool = False) -> str:
+def render(status: Json, *, colour: bool = False, clock: Clock = UTC_CLOCK) -> str:
     """Lay out what `status_json` made. There is no line end after the last line."""
     alarms = sorted(status["alarms"], key=_calmness)
     state = paint(status["state"].upper(), status["state"], colour)
     name = paint(printable(status["name"]), "bold", colour)
     sections: list[tuple[Sequence[str], Iterable[Row]]] = [
-        (("ALARM", "SUBJECT", "TYPE", "WHERE", "SINCE", ""), map(_alarm, alarms)),
-        (("SHELVED", "ON", "UNTIL"), map(_shelf, status.get("shelves", ()))),
+        (
+            ("ALARM", "SUBJECT", "TYPE", "WHERE", "SINCE", ""),
+            (_alarm(each, clock) for each in alarms),
+        ),
+        (("SHELVED", "ON", "UNTIL"), (_shelf(each, clock) for each in status.get("shelves", ()))),
         (("PROBLEM",), (("warning", [problem]) for problem in status["problems"])),
         (
             ("LINK", "PATH", "LOCK", "PSNR", "VQM", "DELAY", "SIDE CHANNEL", ""),
@@ -84,30 +89,33 @@ def render(status: Json, *, colour: bool = False) -> str:
         ),
     ]
     tables = [_table(headings, list(rows), colour) for headings, rows in sections]
-    return "\n\n".join(filter(None, [f"{name}: {state}, up {_span(status['uptime_s'])}", *tables]))
+    title = f"{name}: {state}, up {_span(status['uptime_s'])}"
+    if status.get("version"):
+        title += printable(f", vidwatch {status['version']}, settings {status['config_checksum']}")
+    return "\n\n".join(filter(None, [title, *tables]))
 
 
 def _calmness(alarm: Json) -> tuple[bool, ...]:
     return alarm["shelved"], alarm["severity"] != "alarm", alarm["latched"]
 
 
-def _alarm(alarm: Json) -> Row:
+def _alarm(alarm: Json, clock: Clock) -> Row:
     marks = [mark for mark in ("acknowledged", "latched", "shelved") if alarm[mark]]
     return "dim" if alarm["shelved"] else alarm["severity"], [
         alarm["severity"],
         alarm["subject"],
         alarm["type"],
         "" if alarm["type"] in _WITHOUT_ORIGIN else _ORIGINS[alarm["origin"]],
-        alarm["since"],
+        clock.text(datetime.fromisoformat(alarm["since"])),
         _remarks(*marks, alarm["detail"]),
     ]
 
 
-def _shelf(shelf: Json) -> Row:
+def _shelf(shelf: Json, clock: Clock) -> Row:
     return "warning", [
         shelf["type"] or "every alarm",
         shelf["subject"] or "the whole box",
-        shelf["until"],
+        clock.text(datetime.fromisoformat(shelf["until"])),
     ]
 
 

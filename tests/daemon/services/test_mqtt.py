@@ -89,10 +89,10 @@ def test_events_wait_for_the_broker_and_keep_their_order(services, broker):
 def test_the_will_tells_of_a_killed_box(broker):
     script = (
         "import time; from tests.support.fleet import StandInBox;"
-        "from vidwatch.daemon.services import MqttSettings, start_services;"
+        "from vidwatch.daemon.services import MqttSettings, Services;"
         f"mqtt = MqttSettings(broker='127.0.0.1:{broker.port}',"
         f"username='box', password='{PASSWORD}');"
-        "start_services(None, None, mqtt, StandInBox(None)); time.sleep(120)"
+        "Services(StandInBox(None)).configure(mqtt); time.sleep(120)"
     )
     with broker.up():
         with running([sys.executable, "-c", script], cwd=REPOSITORY):

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import Protocol, TypeVar
 
 from vidwatch.alarms.handling import MAX_SHELVE_S
+from vidwatch.alarms.notes import OperatorNote
 from vidwatch.alarms.requests import obey as obey_operator
 from vidwatch.box.core import BoxCore
 from vidwatch.box.feeds import OK
@@ -37,6 +38,8 @@ class RunningBox(Protocol):
 
     def judge(self, now_s: float) -> None: ...
 
+    def note(self, notes: list[OperatorNote], /) -> None: ...
+
 
 def obey(box: RunningBox, request: Request) -> object:
     """Runs on the client's thread. Even `status` goes by the main one, to show that it turns."""
@@ -63,7 +66,7 @@ def obey(box: RunningBox, request: Request) -> object:
 
 def _handle_alarms(box: RunningBox, request: Request) -> object:
     now_s, subjects = time.monotonic(), box.settings.subjects
-    answer = obey_operator(box.core.board, request, subjects, now_s, datetime.now(UTC))
+    answer = obey_operator(box.core.board, request, subjects, now_s, datetime.now(UTC), box.note)
     box.judge(now_s)
     return answer
 

@@ -6,12 +6,13 @@ import logging
 import socket
 import socketserver
 import time
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from vidwatch.config.address import Address
-from vidwatch.daemon.services.routes import Reply, WebRoutes
+from vidwatch.daemon.services.reply import Reply
 from vidwatch.daemon.services.service import FreshView, Service
 from vidwatch.errors import reason
 
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 MAX_CLIENTS = 32
 CLIENT_LIMIT_S = 10.0  # for the whole exchange, however the client spreads it out
+SLOWEST_BYTES_A_SECOND = 50_000  # a clip or a report is given longer
 MAX_REQUEST_BYTES = 32768
 _TOO_LONG = b"HTTP/1.0 431 Request Header Fields Too Large\r\nContent-Length: 0\r\n\r\n"
 _TOO_BUSY = b"HTTP/1.0 503 Service Unavailable\r\nRetry-After: 1\r\nContent-Length: 0\r\n\r\n"
@@ -29,14 +31,19 @@ _HEADERS = {
 }
 
 
+Routes = Callable[[str], Reply]
+
+
 class HttpService(Service):
-    def __init__(self, address: Address, view: FreshView) -> None:
-        super().__init__("http", view)
-        self._address = address
+    def __init__(
+        self, name: str, address: Address, view: FreshView, make_routes: Callable[[], Routes]
+    ) -> None:
+        super().__init__(name, view)
+        self._address, self._make_routes = address, make_routes
 
     def _serve(self) -> None:
         try:
-            server = _Server(self._address, WebRoutes(self._view))
+            server = _Server(self._address, self._make_routes())
         except OSError as error:
             self._report(f"cannot listen on {self._address}: {reason(error)}")
             return
@@ -55,7 +62,7 @@ class _Server(socketserver.ThreadingTCPServer):
     request_queue_size = 2 * MAX_CLIENTS
     timeout = 0.2
 
-    def __init__(self, address: Address, routes: WebRoutes) -> None:
+    def __init__(self, address: Address, routes: Routes) -> None:
         self.address_family = socket.AF_INET6 if address.ipv6 else socket.AF_INET
         self.routes = routes
         self._deadlines_s: dict[socket.socket, float] = {}
@@ -72,6 +79,11 @@ class _Server(socketserver.ThreadingTCPServer):
     def shutdown_request(self, request: Any) -> None:
         self._deadlines_s.pop(request, None)
         super().shutdown_request(request)
+
+    def allow_for(self, client: socket.socket, size: int) -> None:
+        client.settimeout(time_s := CLIENT_LIMIT_S + size / SLOWEST_BYTES_A_SECOND)
+        if size > SLOWEST_BYTES_A_SECOND:
+            self._deadlines_s[client] = time.monotonic() + time_s
 
     def cut_off_slow_clients(self) -> None:
         for client, deadline_s in self._deadlines_s.copy().items():
@@ -101,7 +113,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         try:
-            reply = self.server.routes.get(self.path)
+            reply = self.server.routes(self.path).part(self.headers["Range"])
         except Exception as error:
             reply = Reply.refusal(HTTPStatus.INTERNAL_SERVER_ERROR, reason(error))
         self._send(reply)
@@ -117,10 +129,11 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Allow", "GET, HEAD")
         self.send_header("Content-Type", reply.content_type)
         self.send_header("Content-Length", str(len(reply.body)))
-        for header in _HEADERS.items():
+        for header in (*_HEADERS.items(), *reply.headers):
             self.send_header(*header)
         self.end_headers()
         if self.command != "HEAD":
+            self.server.allow_for(self.request, len(reply.body))
             self.wfile.write(reply.body)
 
     def version_string(self) -> str:

@@ -1,9 +1,8 @@
-"""What the web server answers. `/`, `/status.json` and `/metrics` are public; `/page/` is not."""
+"""What the web server answers. What is under `/page/` is for the pages alone, and may change."""
 
 import contextlib
-import io
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from http import HTTPStatus
@@ -11,6 +10,8 @@ from importlib import resources
 from pathlib import PurePath
 from urllib.parse import parse_qs
 
+from vidwatch.daemon.services.incident_routes import IncidentRoutes
+from vidwatch.daemon.services.reply import Reply
 from vidwatch.daemon.services.service import FreshView, Recent
 from vidwatch.events import EventType, Severity, utc_text
 from vidwatch.report.hardware import HARDWARE_EVERY_S, read_hardware
@@ -18,6 +19,7 @@ from vidwatch.report.history import EventFilter, History
 from vidwatch.report.status_json import status_json
 from vidwatch.report.wording import length_text
 
+INCIDENTS = "/page/incidents/"
 RECENT_ALARMS, RECENT_WARNINGS = 10, 5
 EVENTS_EVERY_S = 1.0
 FLUSH_EVERY_S = 2.0
@@ -31,25 +33,25 @@ _FILE_TYPES = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Reply:
-    content_type: str
-    body: bytes
-    status: HTTPStatus = HTTPStatus.OK
+class MetricsRoute:
+    """Alone, it can face the network: it shows no picture."""
 
-    @classmethod
-    def of_json(cls, value: object) -> "Reply":
-        return cls("application/json", json.dumps(value, allow_nan=False).encode())
+    def __init__(self, view: FreshView) -> None:
+        self._view = view
+        self.hardware = Recent(read_hardware, HARDWARE_EVERY_S)
 
-    @classmethod
-    def refusal(cls, status: HTTPStatus, why: str) -> "Reply":
-        return cls("text/plain; charset=utf-8", f"{why}\n".encode(), status)
+    def get(self, target: str) -> Reply:
+        from vidwatch.report.metrics import CONTENT_TYPE, metrics_text
+
+        if target.partition("?")[0] != "/metrics":
+            return Reply.refusal(HTTPStatus.NOT_FOUND, "not found; only /metrics is served here")
+        return Reply(CONTENT_TYPE, metrics_text(self._view.status(), self.hardware.get()))
 
 
 class WebRoutes:
     def __init__(self, view: FreshView) -> None:
         self._view = view
-        self._hardware = Recent(read_hardware, HARDWARE_EVERY_S)
+        self._metrics, self._incidents = MetricsRoute(view), IncidentRoutes(view)
         self._periods = {
             str(seconds): Recent(partial(self._read_series, seconds), keep_s=seconds / 300)
             for seconds in PERIODS_S
@@ -66,6 +68,7 @@ class WebRoutes:
             if (suffix := PurePath(file.name).suffix) in _FILE_TYPES
         }
         self._files["/"] = self._files.pop("/page/index.html")
+        self._files["/incidents"] = self._files.pop("/page/incidents.html")
         words = json.dumps({each.value: each.words for each in EventType})
         script = f"export const FAULT_WORDS = {words};\n"
         self._files["/page/catalogue.js"] = Reply(_FILE_TYPES[".js"], script.encode())
@@ -77,7 +80,7 @@ class WebRoutes:
             case "/status.json":
                 return Reply.of_json(status_json(self._view.status()))
             case "/metrics":
-                return self._metrics()
+                return self._metrics.get(path)
             case "/page/live.json":
                 return self._live()
             case "/page/events.json":
@@ -88,14 +91,11 @@ class WebRoutes:
                 return _for_period(self._periods, asked.get("seconds", ""))
             case "/page/thumbnail.jpg":
                 return self._thumbnail(asked.get("input", ""))
+        if path.startswith(INCIDENTS):
+            return self._incidents.get(path.removeprefix(INCIDENTS), asked)
         return self._files.get(path) or Reply.refusal(
             HTTPStatus.NOT_FOUND, "not found; try /, /status.json or /metrics"
         )
-
-    def _metrics(self) -> Reply:
-        from vidwatch.report.metrics import CONTENT_TYPE, metrics_text
-
-        return Reply(CONTENT_TYPE, metrics_text(self._view.status(), self._hardware.get()))
 
     def _live(self) -> Reply:
         """The status has its time on the box's clock, which the browser's may differ from.
@@ -109,7 +109,7 @@ class WebRoutes:
                 **status_json(status),
                 "time": utc_text(datetime.now(UTC) - timedelta(seconds=age_s)),
                 "age_s": round(age_s, 3),
-                "hardware": asdict(self._hardware.get()),
+                "hardware": asdict(self._metrics.hardware.get()),
             }
         )
 
@@ -156,14 +156,12 @@ class WebRoutes:
         )
 
     def _thumbnail(self, name: str) -> Reply:
-        from PIL import Image
+        from vidwatch.photo import jpeg
 
-        picture = self._view.thumbnail(name) if name in self._view.status().inputs else None
-        if picture is None:
+        photo = self._view.thumbnail(name) if name in self._view.status().inputs else None
+        if photo is None:
             return Reply.refusal(HTTPStatus.NOT_FOUND, "no picture")
-        jpeg = io.BytesIO()
-        Image.fromarray(picture).save(jpeg, "JPEG", quality=85)
-        return Reply("image/jpeg", jpeg.getvalue())
+        return Reply("image/jpeg", jpeg(photo.image()))
 
 
 def _for_period(replies: dict[str, Recent[Reply]], seconds: str) -> Reply:

@@ -1,4 +1,4 @@
-"""What the page, SNMP and MQTT have in common: a thread of their own that never gives up."""
+"""What the services have in common: a thread of their own that never gives up."""
 
 import abc
 import logging
@@ -15,8 +15,7 @@ from vidwatch.events import State
 from vidwatch.status import BoxStatus
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
+    from vidwatch.photo import Photo
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +26,6 @@ MAX_WAITING_CHANGES = 1000
 
 Value = TypeVar("Value")
 
-
-if TYPE_CHECKING:
-    from vidwatch.report.incidents import Rgb
 
 STALE_S = 10.0
 HUNG = "the box's main loop has stopped, so nothing is being judged"
@@ -46,8 +42,8 @@ class BoxView(Protocol):
     def flush_history(self) -> Future[None]:
         """Have the measurements that wait for their batch written now."""
 
-    def thumbnail(self, name: str, /) -> "NDArray[np.uint8] | None":
-        """An input's latest picture as small RGB, or None if it has none."""
+    def thumbnail(self, name: str, /) -> "Photo | None":
+        """An input's latest picture at a small size, or None if it has none."""
 
 
 class Service(abc.ABC):
@@ -151,9 +147,11 @@ class FreshView:
         if self.age_s(last) < STALE_S:
             return last
         state = State.ALARM if last.state is State.ALARM else State.UNKNOWN
-        return BoxStatus(
-            last.name, state, alarms=last.alarms, problems=(HUNG,), uptime_s=last.uptime_s
-        )
+        kept = {
+            name: getattr(last, name)
+            for name in ("alarms", "uptime_s", "version", "config_checksum")
+        }
+        return BoxStatus(last.name, state, problems=(HUNG,), **kept)
 
     def age_s(self, status: BoxStatus) -> float:
         return max(0.0, time.monotonic() - self._started_s - status.uptime_s)
@@ -161,5 +159,5 @@ class FreshView:
     def flush_history(self) -> Future[None]:
         return self._view.flush_history()
 
-    def thumbnail(self, name: str, /) -> "Rgb | None":
+    def thumbnail(self, name: str, /) -> "Photo | None":
         return self._view.thumbnail(name)

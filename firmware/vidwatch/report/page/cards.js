@@ -156,7 +156,7 @@ export function pairCard(box, name, pair, period) {
 export function boxCard(box) {
   const { temperature_c, throttled, under_voltage } = box.hardware;
   return el("section.card", el("h2", "This box"),
-    facts({ "Up for": span(box.uptime_s), Temperature: figure(temperature_c, 0, "°C") }),
+    facts({ "Up for": span(box.uptime_s), Temperature: figure(temperature_c, 0, "°C"), Version: box.version ?? UNKNOWN }),
     throttled && el("p.note.warning", "The processor is being slowed down."),
     under_voltage && el("p.note.warning", "The power supply is too weak."),
     Object.entries(box.peers).map(([name, peer]) => el("div.peer",
@@ -169,12 +169,13 @@ export function boxCard(box) {
 export function eventsCard(box, events) {
   const row = (event) => el(`li.${event.severity}`,
     el("time", clock(event.start, box.time)),
-    el("strong", faultName(event.type)),
+    el("strong", el("a", { href: `incidents#id=${event.id}` }, faultName(event.type))),
     el("span.length", event.lasted ?? "still on"),
     el("span.about", remarks(event.subject, origin(event), event.shelved && "shelved",
       event.interrupted && "cut short by a restart", event.detail)));
   const list = (some) => some.length ? el("ol", some.map(row).reverse()) : el("p.dim", "None stored.");
-  return el("section.card.events", el("h2", "Recent alarms"),
+  return el("section.card.events",
+    el("header", el("h2", "Recent alarms"), el("a.note", { href: "incidents" }, "All incidents, and the report")),
     events ? list(events.alarms) : el("p.dim", "The history cannot be read."),
     events?.warnings.length > 0 && [el("h2", "Recent warnings"), list(events.warnings)]);
 }

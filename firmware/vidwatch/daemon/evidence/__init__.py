@@ -1,0 +1,1 @@
+"""Cuts each alarm's evidence from the inputs' reels, on a thread that gives way to the frames."""

@@ -1,0 +1,1 @@
+"""The flight recorder: what a judge saw around an alarm, and that run through it again."""
