@@ -1,11 +1,15 @@
 from pathlib import Path
 
+import av
+import numpy as np
 import pytest
 from PIL import Image
 
 from tests.support.alarms import NOON, fault
 from tests.support.history import BLACK, GREY, RecordingRig, seconds_after
-from vidwatch.report.evidence import folder_for, read_evidence
+from vidwatch.daemon.evidence import keeper
+from vidwatch.report.evidence import EvidenceWriter, folder_for, read_evidence
+from vidwatch.sound import Sound
 
 
 def levels(folder):
@@ -61,3 +65,47 @@ def test_format_1_is_still_read():
     folder = folder_for(sample, "main", "freeze", "link", seconds_after(NOON, 2))
     assert levels(folder) == {"before": GREY, "during": BLACK, "after": GREY}
     assert [r.offset_s for r in read_evidence(folder).measurements if r.faulty] == [0, 1]
+
+
+def test_clips_give_way_before_stills_and_the_quota_is_never_passed(tmp_path):
+    writer, quota = EvidenceWriter(tmp_path), 400_000
+    for second in range(20):
+        files = {
+            "worst.jpg": bytes(12_000),
+            "received.mp4": bytes(60_000),
+            "transport.ts": bytes(quota),
+        }
+        writer.save(
+            folder_for(tmp_path, "main", "freeze", "link", seconds_after(NOON, second)),
+            files,
+            quota,
+        )
+        assert sum(path.stat().st_size for path in tmp_path.glob("evidence/*/*")) <= quota
+    has_clip = [(each / "received.mp4").exists() for each in sorted(tmp_path.glob("evidence/*"))]
+    assert len(has_clip) > 10 and has_clip == sorted(has_clip) and sum(has_clip) == 3
+
+
+def test_the_clip_has_the_sound_in_step_and_a_stream_keeps_its_packets(tmp_path):
+    rig, script = RecordingRig(tmp_path), fault("picture_loss", "link", 8, 10)
+    tone = np.sin(np.arange(3200, dtype=np.float32) * np.pi / 16)[None] / 2
+    for step in range(200):
+        rig.reels.keep_sound(Sound(tone * (not 80 <= step < 100), 32000, step / 10))
+        rig.reels.keep_packets(bytes([step]) * 188, step / 10)
+        rig.play(step / 10 + 0.05, script)
+    (folder,) = tmp_path.glob("evidence/*")
+    with av.open(folder / "received.mp4") as clip:
+        quiet = [
+            each.time
+            for each in clip.decode(audio=0)
+            if np.abs(each.to_ndarray()).max() < 0.1 < each.time < 11.9
+        ]
+    assert (quiet[0], quiet[-1]) == pytest.approx((5, 7), abs=0.1)
+    packets = (folder / "transport.ts").read_bytes()[::188]
+    assert (packets[0], packets[-1]) == pytest.approx((60, 100), abs=1)
+
+
+def test_many_lasting_faults_stay_within_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(keeper, "HELD_BYTES", 1000)
+    RecordingRig(tmp_path).play(30, fault("freeze", "link", 6, 15))
+    (folder,) = tmp_path.glob("evidence/*")
+    assert "too many faults" in read_evidence(folder).lacks[0] and len(levels(folder)) == 3

@@ -115,7 +115,7 @@ def test_nothing_is_lost_while_the_folder_cannot_be_written(tmp_path):
     assert rig.play(20.5).stop().archive.problems == ()
     assert spans(state_dir) == [(2, 2, None)]
     assert History(state_dir).totals(NOON, rig.wall)[0].monitored_s == 20
-    assert len(list(state_dir.glob("evidence/*/*.jpg"))) == 3
+    assert len(list(state_dir.glob("evidence/*/*.jpg"))) == 4
 
 
 def test_a_file_removed_under_a_running_box_is_made_again(tmp_path):

@@ -1,5 +1,6 @@
 """Boxes on a simulated network and clock, with stand-ins for the work on video."""
 
+from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
@@ -8,6 +9,7 @@ from types import SimpleNamespace
 from vidwatch.box.core import BoxCore
 from vidwatch.box.exchange import Framing
 from vidwatch.box.input import InputMonitor
+from vidwatch.box.reels import Reels
 from vidwatch.box.sound.exchange import SoundCommand
 from vidwatch.box.sound.monitor import SoundMonitor
 from vidwatch.config.box import BoxSettings
@@ -105,6 +107,7 @@ class SimulatedBox:
         self.sent = []
         self.reports = {}
         self.hears = {}  # by input: a block of samples for each step, or why none comes
+        self.reels, self.desk = defaultdict(Reels), None  # set a desk, and evidence is kept
         self._network = network
         self._offset_s = 1000.0 * len(network.boxes)  # no two clocks agree
         self.settings = self._validated(settings)
@@ -162,14 +165,20 @@ class SimulatedBox:
         for name, command in core.take_commands():
             takers = self._sounds if isinstance(command, SoundCommand) else self._monitors
             takers[name].obey(command, now_s)
-        self.changes += core.judge(now_s, self.wall)
+        self.changes += (changes := core.judge(now_s, self.wall))
+        if self.desk:
+            self.desk.turn(core, changes, self.settings, self.reels, now_s)
+            self.desk.work()
         self.sent += (messages := core.take_messages())
         return messages
 
     def _listen(self, name):
         now_s, heard = self.now_s, self.hears[name]
         if name not in self._sounds:
-            self._sounds[name] = SoundMonitor(name, self.settings.inputs[name].audio, round(now_s))
+            reels = self.reels["input", name] if self.desk else None
+            self._sounds[name] = SoundMonitor(
+                name, self.settings.inputs[name].audio, round(now_s), reels
+            )
         monitor = self._sounds[name]
         if isinstance(heard, NoSignal):
             packets = monitor.miss(str(heard), now_s, withheld=isinstance(heard, Withheld))

@@ -39,7 +39,7 @@ class RecordingRig(Rig):
         super().__init__(**settings)
         self.archive = Archive(state_dir, HistorySettings(**history or {}))
         self.keeper, self.reels = EvidenceKeeper(state_dir), Reels()
-        self._box = BoxSettings(**BOX, history=history or {}, alarms=settings)
+        self._box = BoxSettings(**BOX, history=history or {})
         self._accounts = Accounts()
         self.frames = self.errored = 0.0
 

@@ -98,7 +98,7 @@ class Want(_Part):
             masks=masks,
             recall_s=recall_s,
             sound=sound,
-            stills=tuple(sorted(stills.times_ms))[:MOST_ASKED],
+            stills=stills.times_ms,
             is_late=stills.is_late,
         )
 

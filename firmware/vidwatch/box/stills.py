@@ -8,7 +8,6 @@ so the features never wait long for one.
 import enum
 import math
 import struct
-from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -39,11 +38,11 @@ class SentStill(NamedTuple):
 class Stills(NamedTuple):
     """What is asked of a feed."""
 
-    times_ms: frozenset[int] = frozenset()
+    times_ms: tuple[int, ...] = ()  # the most wanted first
     is_late: bool = False  # its features are, so no piece may go now
 
     def joined(self, times_ms: Iterable[int], is_late: bool) -> "Stills":
-        asked = self.times_ms.union(times_ms)
+        asked = tuple(dict.fromkeys((*self.times_ms, *times_ms)))[:MOST_ASKED]
         return Stills(asked, bool(asked) and (self.is_late or is_late))
 
 
@@ -63,15 +62,18 @@ class StillSender:
     """Of one of this box's inputs."""
 
     def __init__(self) -> None:
-        self._asked: frozenset[int] = frozenset()
+        self._asked: tuple[int, ...] = ()
         self._unanswered: list[int] = []
-        self._waiting: deque[tuple[int, SentStill]] = deque(maxlen=MOST_ASKED)
+        self._answers: dict[int, SentStill] = {}
+        self._going: int | None = None
         self._sent, self._credit, self._is_paused = 0, 0.0, False
 
     def ask(self, stills: Stills) -> None:
         """Take all that is asked for now. What no longer is, is not sent."""
         times_ms, self._is_paused = stills
-        self._unanswered = [*self._unanswered, *sorted(times_ms - self._asked)][-MOST_ASKED:]
+        new = (each for each in times_ms if each not in self._asked)
+        self._unanswered = [*self._unanswered, *new][-MOST_ASKED:]
+        self._answers = {key: each for key, each in self._answers.items() if key in times_ms}
         self._asked = times_ms
 
     def take_questions(self) -> list[int]:
@@ -79,23 +81,22 @@ class StillSender:
         return taken
 
     def answer(self, time_ms: int, still: SentStill) -> None:
-        self._waiting.append((time_ms, still))
+        self._answers[time_ms] = still
 
     def piece_after(self, features: bytes) -> bytes | None:
-        while self._waiting and self._waiting[0][0] not in self._asked:
-            self._waiting.popleft()
+        if self._going not in self._answers:
+            self._going = next((each for each in self._asked if each in self._answers), None)
             self._sent = 0
-        if not self._waiting or self._is_paused:
+        if (time_ms := self._going) is None or self._is_paused:
             return None
         self._credit = min(LONGEST_PIECE, self._credit + SHARE_OF_FEATURES * len(features))
         if self._credit < LEAST_PIECE:
             return None
-        (time_ms, (answer, jpeg)), first = self._waiting[0], self._sent
+        (answer, jpeg), first = self._answers[time_ms], self._sent
         self._sent, self._credit = min(len(jpeg), first + int(self._credit)), 0.0
         body = PIECE.pack(answer, first, len(jpeg)) + jpeg[first : self._sent]
         if self._sent == len(jpeg):
-            self._waiting.popleft()
-            self._sent = 0
+            del self._answers[time_ms]
         return Packet(PacketKind.STILL, 0, time_ms, body).encode()
 
 
@@ -108,15 +109,19 @@ class StillCollector:
         self._done: list[tuple[int, SentStill]] = []
 
     @property
-    def asked(self) -> frozenset[int]:
-        return frozenset(self._asked_s)
+    def asked(self) -> tuple[int, ...]:
+        return tuple(self._asked_s)
 
-    def ask(self, times_ms: Iterable[int], now_s: float) -> None:
-        for time_ms in times_ms:
-            if len(self._asked_s) < MOST_ASKED:
-                self._asked_s.setdefault(time_ms, now_s)
-            elif time_ms not in self._asked_s:
-                self._done.append((time_ms, SentStill(Answer.NONE)))
+    def ask(self, time_ms: int, now_s: float, *, is_urgent: bool) -> None:
+        """Those that are not urgent go last, and leave half of the room."""
+        if time_ms in self._asked_s:
+            return
+        if len(self._asked_s) >= (MOST_ASKED if is_urgent else MOST_ASKED // 2):
+            self._done.append((time_ms, SentStill(Answer.NONE)))
+        elif is_urgent:
+            self._asked_s = {time_ms: now_s} | self._asked_s
+        else:
+            self._asked_s[time_ms] = now_s
 
     def receive(self, data: bytes) -> None:
         packet = Packet.decode(data)

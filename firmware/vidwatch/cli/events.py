@@ -14,7 +14,7 @@ from vidwatch.cli.stored import flush, refuse_unknown, stored_under
 from vidwatch.config.location import find_state_dir
 from vidwatch.errors import InputError
 from vidwatch.events import EventType, Origin, Severity
-from vidwatch.report.clock import UTC_CLOCK, Clock
+from vidwatch.report.clock import UTC_CLOCK, WallClock
 from vidwatch.report.history import EVENTS_AT_A_TIME, EventFilter, History
 from vidwatch.report.records import EVENT_FIELDS, StoredEvent
 from vidwatch.report.wording import event_notes, length_text, note_text
@@ -77,7 +77,7 @@ def _print_json(events: Iterator[StoredEvent]) -> None:
     print("]")
 
 
-def _print_csv(events: Iterator[StoredEvent], clock: Clock) -> None:
+def _print_csv(events: Iterator[StoredEvent], clock: WallClock) -> None:
     writer = csv.DictWriter(sys.stdout, EVENT_FIELDS)
     writer.writeheader()
     for event in events:
@@ -96,7 +96,7 @@ def _cell(value: object) -> object:
     return value
 
 
-def _print_table(events: Iterator[StoredEvent], clock: Clock) -> None:
+def _print_table(events: Iterator[StoredEvent], clock: WallClock) -> None:
     """A long history is laid out a batch at a time, so its columns may widen on the way."""
     rows, widths = chain([HEADINGS], (_row(each, clock) for each in events)), [0] * len(HEADINGS)
     while batch := list(islice(rows, EVENTS_AT_A_TIME)):
@@ -108,7 +108,7 @@ def _print_table(events: Iterator[StoredEvent], clock: Clock) -> None:
         print("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in batch))
 
 
-def _row(event: StoredEvent, clock: Clock) -> tuple[str, ...]:
+def _row(event: StoredEvent, clock: WallClock) -> tuple[str, ...]:
     lasted = "open" if event.duration_s is None else length_text(event.duration_s)
     what = (event.severity, event.subject, event.type, event.origin)
     return (

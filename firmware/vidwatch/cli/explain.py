@@ -20,7 +20,7 @@ from vidwatch.flight.explanation import Explanation, explain
 from vidwatch.flight.heading import Heading
 from vidwatch.flight.recording import FILE_NAME, read_recording
 from vidwatch.flight.replay import Raised
-from vidwatch.report.clock import Clock
+from vidwatch.report.clock import WallClock
 from vidwatch.report.evidence import folder_of
 from vidwatch.report.history import EventFilter, History
 from vidwatch.report.records import StoredEvent
@@ -85,7 +85,7 @@ def _recording_of(event: StoredEvent, state_dir: Path) -> Path:
     )
 
 
-def _story(found: Explanation, other: Path | None, clock: Clock) -> Iterator[str]:
+def _story(found: Explanation, other: Path | None, clock: WallClock) -> Iterator[str]:
     was = found.heading
     yield f"Recorded: {_event(was, found.recorded, clock)}"
     yield from [f"  {was.detail}"] * bool(was.detail)
@@ -111,14 +111,14 @@ def _story(found: Explanation, other: Path | None, clock: Clock) -> Iterator[str
     yield from (f"  {_event(was, each, clock)}" for each in found.events)
 
 
-def _event(heading: Heading, event: Raised, clock: Clock) -> str:
+def _event(heading: Heading, event: Raised, clock: WallClock) -> str:
     start = heading.since + timedelta(seconds=event.start_s - heading.start_s)
     lasted = "not over" if event.end_s is None else length_text(event.end_s - event.start_s)
     what = f"{event.severity}, {event.type} on {heading.subject}, origin {event.origin}"
     return f"{what}, {clock.text(start)}, {lasted}"
 
 
-def _explain_period(args: argparse.Namespace, other: BoxSettings | None, clock: Clock) -> int:
+def _explain_period(args: argparse.Namespace, other: BoxSettings | None, clock: WallClock) -> int:
     since, until = period_meant(args.since, args.until, clock)
     flush(state_dir := find_state_dir(args.config))
     told: list[dict[str, object]] = []

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 
 from vidwatch.config.document import NOTHING, parse, read_text
 from vidwatch.errors import InputError
-from vidwatch.report.clock import UTC_CLOCK, Clock
+from vidwatch.report.clock import UTC_CLOCK, WallClock
 
 UNIT_S = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _PART = r"([0-9]{1,9}(?:\.[0-9]+)?)([smhdw])"
@@ -64,21 +64,23 @@ def add_local_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def clock_meant(args: argparse.Namespace) -> Clock:
+def clock_meant(args: argparse.Namespace) -> WallClock:
     """The local zone is alarms.timezone, or else the machine's."""
     if not args.local:
         return UTC_CLOCK
     try:
         root, _ = parse(args.config, read_text(args.config, strict=False))
     except InputError:
-        return Clock.local(None)  # the history must stay within reach while the file is half edited
+        return WallClock.local(
+            None
+        )  # the history must stay within reach while the file is half edited
     node, found = root.find(path := ("alarms", "timezone"))
     is_set = found == path and isinstance(node.value, str) and node.value not in NOTHING
-    return Clock.local(str(node.value) if is_set else None)
+    return WallClock.local(str(node.value) if is_set else None)
 
 
 def period_meant(
-    since: str | None, until: str | None, clock: Clock
+    since: str | None, until: str | None, clock: WallClock
 ) -> tuple[datetime | None, datetime | None]:
     ends = (None if text is None else moment(text, clock.zone) for text in (since, until))
     return period(next(ends), next(ends), datetime.now(UTC))

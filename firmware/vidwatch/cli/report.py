@@ -20,7 +20,7 @@ from vidwatch.cli.stored import flush, refuse_unknown, stored_under
 from vidwatch.config.loader import load
 from vidwatch.config.own_files import own_files
 from vidwatch.errors import InputError
-from vidwatch.report.clock import Clock
+from vidwatch.report.clock import WallClock
 from vidwatch.report.history import History
 from vidwatch.report.period import Period, Works, planned_works
 from vidwatch.report.period_page import period_page
@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _works(first: str, last: str, clock: Clock) -> Works:
+def _works(first: str, last: str, clock: WallClock) -> Works:
     try:
         since, until = period_meant(first, last, clock)
     except InputError:
@@ -103,7 +103,7 @@ def _works(first: str, last: str, clock: Clock) -> Works:
 
 
 def _ends(
-    args: argparse.Namespace, state_dir: Path, history: History, clock: Clock
+    args: argparse.Namespace, state_dir: Path, history: History, clock: WallClock
 ) -> tuple[datetime, datetime]:
     now = datetime.now(UTC)
     since, until = period_meant(args.since, args.until, clock)

@@ -11,7 +11,7 @@ from vidwatch.config.location import find_state_dir
 from vidwatch.daemon.control.client import ask
 from vidwatch.errors import VidwatchError, lines_of
 from vidwatch.events import State
-from vidwatch.report.clock import Clock
+from vidwatch.report.clock import WallClock
 from vidwatch.report.status_json import status_json
 from vidwatch.report.terminal import render, wants_colour
 from vidwatch.status import BoxStatus
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     return EXIT_CODES[state]
 
 
-def _show(file: Path, as_json: bool, clock: Clock, in_place: bool) -> State:
+def _show(file: Path, as_json: bool, clock: WallClock, in_place: bool) -> State:
     try:
         status = ask(find_state_dir(file), "status")
         text = "" if as_json else render(status, colour=wants_colour(sys.stdout), clock=clock)

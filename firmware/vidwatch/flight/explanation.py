@@ -135,6 +135,8 @@ def _story(recording: FlightRecording, limits: Limits, traces: list[Trace]) -> I
     if heading.type.is_on_air and heading.vantage.kind != "pair":
         yield ORIGINS[heading.origin]
     yield _rule(heading, limits)
+    if heading.was_held:
+        yield "The box lost sight of the fault, and held the alarm until it could see again."
     if len(recording.takes) > 1:
         skipped_s = recording.takes[-1][0][0] - recording.takes[0][-1][0]
         yield (

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from vidwatch.audio import parameters as sound
+from vidwatch.audio.decide import Symptom
 from vidwatch.audio.measure import SoundRow
 from vidwatch.events import EventType, Origin
 from vidwatch.flight.heading import Heading
@@ -13,6 +15,7 @@ from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.row import Row
 from vidwatch.link.judge.score import STATES, score
 from vidwatch.link.sound.measure import LinkRow
+from vidwatch.link.sound.score import INVERTED, MONO, SWAPPED, pair_scores
 from vidwatch.link.stream.psnr import psnr_db
 
 OVER, UNDER = 1, -1
@@ -149,10 +152,10 @@ def _of_link_sound(kind: EventType, limits: Limits) -> Iterator[Gauge]:
         limit = sum(sound.MISMATCH) / 2
         yield Gauge("The match with the source", "", worst(min, "channels", "match"), limit, UNDER)
     elif kind is EventType.AUDIO_CHANNELS:
+        for symptom, name in ((SWAPPED, "a swap"), (MONO, "mono"), (INVERTED, "an inversion")):
+            yield Gauge(f"The score for {name}", "", partial(_pair_score, symptom), 0)
         yield Gauge("The match with its own side", "", worst(min, "channels", "match"), side=UNDER)
         yield Gauge("The match with the other side", "", worst(max, "channels", "crossed"))
-        yield Gauge("Polarity", "", worst(min, "pairs", "polarity"), sum(sound.POLARITY) / 2, UNDER)
-        yield Gauge("The likeness of left and right", "", worst(max, "pairs", "likeness"))
     elif kind is EventType.AUDIO_LEVEL:
         for pick, side in ((max, OVER), (min, UNDER)):
             limit = side * audio.max_gain_db
@@ -164,3 +167,7 @@ def _of_link_sound(kind: EventType, limits: Limits) -> Iterator[Gauge]:
         lead = Gauge("The sound's lead", "ms", lambda row: row.lip_sync_ms)
         yield lead._replace(limit=audio.alarm_early_ms, key="audio.alarm_early_ms")
         yield lead._replace(limit=-audio.alarm_late_ms, side=UNDER, key="audio.alarm_late_ms")
+
+
+def _pair_score(symptom: Symptom, row: LinkRow) -> float | None:
+    return max((each.value for each in pair_scores(row) if each.symptom is symptom), default=None)

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from vidwatch.alarms.active import HELD, WAS_HELD
 from vidwatch.box.vantage import Vantage
 from vidwatch.events import EventType, Fault, Origin, Severity
 from vidwatch.flight.limits import Limits
@@ -39,3 +40,7 @@ class Heading(BaseModel):
     judge: JudgeName | None  # None if the fault is not found from rows, or not on this box
     limits: Limits
     stated: tuple[Stated, ...] = Field(max_length=1000)  # all of the subject's faults
+
+    @property
+    def was_held(self) -> bool:
+        return self.detail.endswith((HELD, WAS_HELD))

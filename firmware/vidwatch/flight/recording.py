@@ -79,7 +79,7 @@ _MISFITS = ValueError, TypeError, LookupError, ArithmeticError
 
 
 def _takes(judge: JudgeName | None, lines: list[bytes], pause: Pause) -> list[Take]:
-    from vidwatch.flight.tracks import TRACKS  # the judges are slow to import
+    from vidwatch.flight.playbacks import PLAYBACKS  # the judges are slow to import
 
     if judge is None:
         raise ValueError("rows for no judge")
@@ -90,7 +90,9 @@ def _takes(judge: JudgeName | None, lines: list[bytes], pause: Pause) -> list[Ta
         match json.loads(line):
             case [judged_s, time_s, news]:
                 fields = changed(fields, news)
-                row = None if fields is None else rebuilt(TRACKS[judge].row_type, fields)
+                row = None if fields is None else rebuilt(PLAYBACKS[judge].row_type, fields)
+                if not abs(judged_s) + abs(time_s) < 1e11:
+                    raise ValueError("not a time")
                 takes[-1].append((float(judged_s), Judged(float(time_s), row, format)))
             case {"format": described}:
                 format = rebuilt(VideoFormat, described)

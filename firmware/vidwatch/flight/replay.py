@@ -9,13 +9,13 @@ from vidwatch.alarms.board import AlarmBoard
 from vidwatch.events import Alarm, EventType, Fault, Health, Origin, Severity
 from vidwatch.flight.heading import Heading
 from vidwatch.flight.limits import Limits
+from vidwatch.flight.playbacks import PLAYBACKS, Playback
 from vidwatch.flight.recording import FlightRecording, Pause
-from vidwatch.flight.tracks import TRACKS, Track
 from vidwatch.tracking import LINGER_S
 
 TICK_S = 0.1  # as on a live box
 MOST_TICKS_A_GAP = 600
-NEAR_S = 1.0  # an event so near to the alarm is part of its story
+NEAR_S = 1.0  # faults that begin so close together are the same
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,20 +31,22 @@ class Raised:
 def replay(recording: FlightRecording, limits: Limits, pause: Pause = lambda: None) -> list[Raised]:
     """What is raised while the recorded alarm stood, of the kinds that its own judge finds."""
     heading = recording.heading
-    track = TRACKS[heading.judge](heading, limits) if heading.judge and recording.takes else None
-    desk = _Desk(heading, limits, track, pause)
+    playback = (
+        PLAYBACKS[heading.judge](heading, limits) if heading.judge and recording.takes else None
+    )
+    desk = _Desk(heading, limits, playback, pause)
     for count, take in enumerate(recording.takes):
-        assert track
+        assert playback
         if count:
-            track.skip()
+            playback.skip()
         for judged_s, judged in take:
             desk.run_until(judged_s)
-            track.take(judged, judged_s)
+            playback.take(judged, judged_s)
             pause()
     desk.run_until(heading.until_s)
     desk.wind_down()
-    types = track.types if track else {heading.type}
-    first_s, last_s = heading.start_s - NEAR_S, (heading.end_s or math.inf) + NEAR_S
+    types = playback.types if playback else {heading.type}
+    first_s, last_s = heading.start_s - TICK_S, (heading.end_s or math.inf) + TICK_S
     return [
         each
         for each in sorted(desk.raised.values(), key=lambda each: each.start_s)
@@ -55,9 +57,11 @@ def replay(recording: FlightRecording, limits: Limits, pause: Pause = lambda: No
 class _Desk:
     """An alarm board, and its clock."""
 
-    def __init__(self, heading: Heading, limits: Limits, track: Track | None, pause: Pause) -> None:
+    def __init__(
+        self, heading: Heading, limits: Limits, playback: Playback | None, pause: Pause
+    ) -> None:
         self.raised: dict[object, Raised] = {}
-        self._heading, self._track, self._pause = heading, track, pause
+        self._heading, self._playback, self._pause = heading, playback, pause
         self._board, self._hold_s = AlarmBoard(limits.alarms), limits.alarms.clear_after_s
         self._hold_s = max(self._hold_s, limits.alarms.flicker_hold_s)
         self._now_s = min((each.seen_s for each in heading.stated), default=heading.start_s)
@@ -98,14 +102,14 @@ class _Desk:
 
     def _faults(self) -> Iterator[Fault]:
         """The judge's, and as they were stated those that do not come from its rows."""
-        now_s, track = self._now_s, self._track
+        now_s, playback = self._now_s, self._playback
         for fault, seen_s, ended_s in self._heading.stated:
-            if seen_s <= now_s + TICK_S and not (track and fault.type in track.types):
+            if seen_s <= now_s + TICK_S and not (playback and fault.type in playback.types):
                 if ended_s is None or now_s < ended_s:
                     yield replace(fault, end_s=None)
                 elif fault.end_s is not None and now_s < ended_s + LINGER_S:
                     yield fault
-        yield from map(self._with_origin, track.faults(now_s) if track else ())
+        yield from map(self._with_origin, playback.faults(now_s) if playback else ())
 
     def _with_origin(self, fault: Fault) -> Fault:
         """The rest of the box may know more than the judge, as that nothing was being sent."""
@@ -118,10 +122,16 @@ class _Desk:
         return replace(fault, origin=Origin.SOURCE) if is_settled else fault
 
     def _health(self) -> dict[str, Health]:
-        if self._track is None:
-            return {}
-        others = {str(each): math.inf for each in EventType if each not in self._track.types}
-        return {self._heading.subject: self._track.health | Health(others, others)}
+        heading, playback = self._heading, self._playback
+        others = {
+            str(each): math.inf for each in EventType if not (playback and each in playback.types)
+        }
+        health = Health(others, others) | (playback.health if playback else Health())
+        if heading.was_held:  # the box was blind until then, whatever its settings
+            has_seen = heading.end_s is not None and self._now_s >= heading.end_s
+            for end in (health.received, health.sent):
+                end[heading.type] = self._now_s if has_seen else -math.inf
+        return {heading.subject: health}
 
     def _wall(self, time_s: float) -> datetime:
         return self._heading.since + timedelta(seconds=time_s - self._heading.start_s)

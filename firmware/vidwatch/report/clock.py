@@ -12,7 +12,7 @@ from vidwatch.events import utc_text
 
 
 @dataclass(frozen=True, slots=True)
-class Clock:
+class WallClock:
     zone: tzinfo = UTC
 
     @classmethod
@@ -41,4 +41,4 @@ class Clock:
         return f"{moment.astimezone(self.zone):%Y-%m-%d %H:%M:%S %Z}"
 
 
-UTC_CLOCK = Clock()
+UTC_CLOCK = WallClock()

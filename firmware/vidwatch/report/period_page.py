@@ -12,7 +12,7 @@ from pathlib import Path
 from string import Template
 
 from vidwatch.events import Severity
-from vidwatch.report.clock import UTC_CLOCK, Clock
+from vidwatch.report.clock import UTC_CLOCK, WallClock
 from vidwatch.report.evidence import Evidence, folder_of, read_evidence
 from vidwatch.report.history import EventFilter, History, Tally, Totals
 from vidwatch.report.period import Period, availability_percent
@@ -33,7 +33,7 @@ def period_page(
     state_dir: Path,
     period: Period,
     subjects: Sequence[str] = (),
-    clock: Clock = UTC_CLOCK,
+    clock: WallClock = UTC_CLOCK,
 ) -> str:
     """`subjects` are those whose events are shown; none means all."""
     history, since, until = History(state_dir), period.since, period.until
@@ -76,7 +76,7 @@ def _availability(period: Period) -> str:
     return _table("figures", heads, rows)
 
 
-def _left_out(period: Period, clock: Clock) -> str:
+def _left_out(period: Period, clock: WallClock) -> str:
     if not period.works:
         return ""
     rows = [
@@ -103,7 +103,7 @@ def _left_out(period: Period, clock: Clock) -> str:
     )
 
 
-def _notes(event: StoredEvent, period: Period, clock: Clock) -> str:
+def _notes(event: StoredEvent, period: Period, clock: WallClock) -> str:
     is_planned = any(
         each.bears_on(event.subject) and each.since <= event.start < each.until
         for each in period.works
@@ -120,7 +120,7 @@ def _with_ratio(count: int, available_s: int) -> str:
     return f"{count} ({Decimal(f'{count / available_s * 100:.3g}'):f} %)"
 
 
-def _plots(history: History, totals: Totals, period: Period, clock: Clock) -> str:
+def _plots(history: History, totals: Totals, period: Period, clock: WallClock) -> str:
     since, until = period.since, period.until
     points = history.series(totals.subject, since, until, PLOTTED_POINTS)
     step = points[1].time - since if points[1:] else until - since
@@ -148,7 +148,7 @@ def _plots(history: History, totals: Totals, period: Period, clock: Clock) -> st
 
 
 def _alarms(
-    history: History, wanted: EventFilter, state_dir: Path, period: Period, clock: Clock
+    history: History, wanted: EventFilter, state_dir: Path, period: Period, clock: WallClock
 ) -> str:
     longest = history.longest_events(wanted, MAX_LISTED)
     if not longest:
@@ -181,7 +181,7 @@ def _alarms(
     return f'<p class="lead">{summary}</p>{table}' + "".join(cards.get(e, "") for e in listed)
 
 
-def _card(event: StoredEvent, evidence: Evidence, folder: Path, clock: Clock) -> str:
+def _card(event: StoredEvent, evidence: Evidence, folder: Path, clock: WallClock) -> str:
     rows = ""
     for name in dict.fromkeys(still.input for still in evidence.stills):
         cells = "".join(_still(evidence, folder, name, moment) for moment in MOMENTS)

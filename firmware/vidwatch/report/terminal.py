@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any, TextIO
 
-from vidwatch.report.clock import UTC_CLOCK, Clock
+from vidwatch.report.clock import UTC_CLOCK, WallClock
 from vidwatch.status import errors_in_words
 from vidwatch.text import printable
 
@@ -27,7 +27,7 @@ def paint(text: str, tone: str, colour: bool) -> str:
     return f"\x1b[{_TONES[tone]}m{text}\x1b[0m" if colour and tone in _TONES else text
 
 
-def render(status: Json, *, colour: bool = False, clock: Clock = UTC_CLOCK) -> str:
+def render(status: Json, *, colour: bool = False, clock: WallClock = UTC_CLOCK) -> str:
     """Lay out what `status_json` made. There is no line end after the last line."""
     alarms = sorted(status["alarms"], key=_calmness)
     state = paint(status["state"].upper(), status["state"], colour)
@@ -99,7 +99,7 @@ def _calmness(alarm: Json) -> tuple[bool, ...]:
     return alarm["shelved"], alarm["severity"] != "alarm", alarm["latched"]
 
 
-def _alarm(alarm: Json, clock: Clock) -> Row:
+def _alarm(alarm: Json, clock: WallClock) -> Row:
     marks = [mark for mark in ("acknowledged", "latched", "shelved") if alarm[mark]]
     return "dim" if alarm["shelved"] else alarm["severity"], [
         alarm["severity"],
@@ -111,7 +111,7 @@ def _alarm(alarm: Json, clock: Clock) -> Row:
     ]
 
 
-def _shelf(shelf: Json, clock: Clock) -> Row:
+def _shelf(shelf: Json, clock: WallClock) -> Row:
     return "warning", [
         shelf["type"] or "every alarm",
         shelf["subject"] or "the whole box",

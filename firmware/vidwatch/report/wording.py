@@ -1,7 +1,7 @@
 """How the history is put into words, in the terminal and in the report."""
 
 from vidwatch.alarms.notes import OperatorNote
-from vidwatch.report.clock import UTC_CLOCK, Clock
+from vidwatch.report.clock import UTC_CLOCK, WallClock
 from vidwatch.report.records import StoredEvent
 
 _INTERRUPTIONS = {
@@ -18,7 +18,7 @@ def length_text(seconds: float) -> str:
     return " ".join(f"{count} {unit}" for unit, count in parts.items() if count)
 
 
-def event_notes(event: StoredEvent, clock: Clock = UTC_CLOCK) -> str:
+def event_notes(event: StoredEvent, clock: WallClock = UTC_CLOCK) -> str:
     noted = {note.action for note in event.notes}
     notes = [
         event.detail,
@@ -30,7 +30,7 @@ def event_notes(event: StoredEvent, clock: Clock = UTC_CLOCK) -> str:
     return "; ".join(filter(None, notes))
 
 
-def note_text(note: OperatorNote, clock: Clock) -> str:
+def note_text(note: OperatorNote, clock: WallClock) -> str:
     done = "acknowledged" if note.action == "ack" else "shelved"
     done += " for planned works" * note.is_planned + f" by {note.by}" * bool(note.by)
     return f"{done} at {clock.minute(note.time)}" + f": {note.text}" * bool(note.text)

@@ -19,7 +19,7 @@ WORST_QUALITY = 90
 WHY_NOT_SENT = {
     Answer.NOT_SHARED: "{peer} shares no pictures: its file lacks share_pictures: true.",
     Answer.NOT_KEPT: "{peer} had no picture of that moment.",
-    Answer.NONE: "{peer} sent no still: it was out of reach, or runs an earlier release.",
+    Answer.NONE: "{peer} sent no still: the side channel was down or full, or it runs an earlier release.",
 }
 
 
@@ -33,7 +33,7 @@ class Album:
     worst: WorstFrame | None = None
     plainest: tuple[float, bytes] | None = None  # the worst frame, small
     lacks: list[str] = field(default_factory=list)
-    to_ask: list[int] = field(default_factory=list)  # of the peer, by the times on its clock
+    to_ask: list[tuple[int, bool]] = field(default_factory=list)  # the peer's times; whether urgent
     awaited: dict[int, tuple[Moment, float]] = field(default_factory=dict)
     _best: Snapshot | None = None
 
@@ -111,7 +111,7 @@ class Album:
             self.lacks += ["Nothing was known of what was sent."] * (moment == "during")
         elif site.beside is None:
             self.awaited[time_ms := wire_ms(time_s - offset_s)] = moment, time_s
-            self.to_ask.append(time_ms)
+            self.to_ask.append((time_ms, moment == "during"))
         elif photo := photo or site.beside.pictures.nearest(time_s - offset_s, SAME_PICTURE_S):
             self._keep(BESIDE, moment, time_s, jpeg(photo.image()))
 

@@ -22,7 +22,7 @@ from vidwatch.report.records import Second
 from vidwatch.status import SubjectKind
 
 MOST_JOBS = 2000  # over three minutes of a disk that does not answer
-SENT_QUALITY = 70  # about 8 kB, which takes 3 s to send in SD
+SENT_QUALITY = 60  # 5 to 12 kB, which takes a few seconds to send
 
 
 class EvidenceDesk:
@@ -74,9 +74,9 @@ class EvidenceDesk:
     def _fetch_stills(self, routes: Routes, now_s: float) -> None:
         keeper = self._keeper
         while keeper.questions:
-            key, time_ms = keeper.questions.popleft()
+            key, time_ms, is_urgent = keeper.questions.popleft()
             if link := routes.measured.get(key):
-                link.stills.ask([time_ms], now_s)
+                link.stills.ask(time_ms, now_s, is_urgent=is_urgent)
             else:
                 self._jobs.append(partial(keeper.receive, key, time_ms, SentStill(Answer.NONE)))
         for key, link in routes.measured.items():

@@ -35,7 +35,7 @@ class EvidenceKeeper:
 
     def __init__(self, state_dir: Path, pause: Pause = lambda: None) -> None:
         self.problems: tuple[str, ...] = ()
-        self.questions: deque[tuple[str, int]] = deque()  # stills to ask for, by link and time
+        self.questions: deque[tuple[str, int, bool]] = deque()  # of stills: link, time, urgency
         self._state_dir, self._pause = state_dir, pause
         self._writer = EvidenceWriter(state_dir)
         self._incidents: list[Incident] = []
@@ -100,7 +100,7 @@ class EvidenceKeeper:
             return
         incident.gather(now_s, self._pause, is_last=is_last)
         while incident.album.to_ask:
-            self.questions.append((incident.site.vantage.judge, incident.album.to_ask.pop()))
+            self.questions.append((incident.site.vantage.judge, *incident.album.to_ask.pop()))
         if incident.is_alarm and (alarm := incident.alarm):
             incident.make_files(now_s, self._pause)
             if incident.files and (is_last or now_s >= self._retry_s):

@@ -30,7 +30,7 @@ from vidwatch.tracking import FaultLog
 PICTURE_TYPES = frozenset(each for each in EventType if each.is_picture)
 
 
-class Track(abc.ABC):
+class Playback(abc.ABC):
     row_type: ClassVar[type]
     types: ClassVar[frozenset[EventType]]  # of the faults that it finds
 
@@ -48,7 +48,7 @@ class Track(abc.ABC):
         """The next row follows on from the last, though time has passed."""
 
 
-class _PictureTrack(Track):
+class _PicturePlayback(Playback):
     row_type, types = Row, PICTURE_TYPES
 
     def __init__(self, heading: Heading, limits: Limits) -> None:
@@ -71,14 +71,15 @@ class _PictureTrack(Track):
         return row._replace(number=self._number, vqm_from=first)
 
 
-class AloneTrack(_PictureTrack):
+class AlonePlayback(_PicturePlayback):
     _judge: NoReferenceDetector | None = None
 
     def take(self, judged: Judged, now_s: float) -> None:
         if self._judge and (judged.row is None or judged.format != self._format):
             self._log.end(self._judge.finish(), now_s)
             self._judge = None
-        if judged.row is not None and judged.format:
+        if judged.row is not None:
+            assert judged.format
             row, self._format = self._renumbered(judged), judged.format
             self._judge = self._judge or NoReferenceDetector(judged.format, self._limits.detect)
             self._log.end(self._judge.update(row.number, row.seen), now_s)
@@ -89,14 +90,15 @@ class AloneTrack(_PictureTrack):
         return self._log.faults(self._judge.open if self._judge else [], now_s)
 
 
-class LinkTrack(_PictureTrack):
+class LinkPlayback(_PicturePlayback):
     _judge: LinkJudge | None = None
 
     def take(self, judged: Judged, now_s: float) -> None:
         if self._judge and (judged.row is None or judged.format != self._format):
             self._log.end(self._judge.finish(), now_s)
-        if judged.row is None or judged.format is None:
+        if judged.row is None:
             return
+        assert judged.format
         if self._judge is None or judged.format != self._format:
             self._judge = LinkJudge(judged.format, self._limits.detect, self._limits.link)
         row, self._format = self._renumbered(judged), judged.format
@@ -112,7 +114,7 @@ class LinkTrack(_PictureTrack):
         return [each for each in faults if is_own or each.type is not EventType.QUALITY]
 
 
-class SoundTrack(Track):
+class SoundPlayback(Playback):
     row_type, types = SoundRow, SOUND_TYPES
 
     def __init__(self, heading: Heading, limits: Limits) -> None:
@@ -129,7 +131,7 @@ class SoundTrack(Track):
         return list(self._log.faults(self._judge.open, now_s))
 
 
-class LinkSoundTrack(Track):
+class LinkSoundPlayback(Playback):
     """Or the sound of a pair's leg, against the other's."""
 
     row_type, types = LinkRow, SOUND_TYPES
@@ -159,7 +161,7 @@ class LinkSoundTrack(Track):
         ]
 
 
-class PairTrack(Track):
+class PairPlayback(Playback):
     row_type, types = Heard, frozenset({EventType.LEG_FAILURE})
 
     def __init__(self, heading: Heading, limits: Limits) -> None:
@@ -200,10 +202,10 @@ class PairTrack(Track):
         return [each.event for each in failures if each.leg == self._leg]
 
 
-TRACKS: dict[JudgeName, type[Track]] = {
-    "picture": AloneTrack,
-    "link": LinkTrack,
-    "sound": SoundTrack,
-    "link_sound": LinkSoundTrack,
-    "pair": PairTrack,
+PLAYBACKS: dict[JudgeName, type[Playback]] = {
+    "picture": AlonePlayback,
+    "link": LinkPlayback,
+    "sound": SoundPlayback,
+    "link_sound": LinkSoundPlayback,
+    "pair": PairPlayback,
 }
