@@ -2,6 +2,7 @@
 # Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/configuration.md has every key.
 
 name: tx
+share_pictures: true    # the receiver may ask for stills of what was sent
 state_dir: /var/lib/vidwatch        # keys, history and the control socket
 
 # Either box may be the one that listens; the other gives its address.

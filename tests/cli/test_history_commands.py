@@ -110,8 +110,8 @@ def test_csv_holds_no_formula(vidwatch):
 def test_events_for_a_person(vidwatch):
     lines = [" ".join(line.split()) for line in vidwatch("events").splitlines()]
     assert lines[4:] == [
-        "2024-01-05T12:00:40.000Z 15 s alarm main picture_loss link",
-        "2024-01-05T12:01:10.000Z open alarm legs/a leg_failure link",
+        "2024-01-05T12:00:40.000Z 15 s alarm main picture_loss link 4",
+        "2024-01-05T12:01:10.000Z open alarm legs/a leg_failure link 5",
     ]
 
 

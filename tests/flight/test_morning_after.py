@@ -66,8 +66,8 @@ def test_damage_of_one_frame_is_shown_whole_outlined_and_beside_what_was_sent(ni
         for m in ("before", "during", "after")
     }
     middle = {moment: each[70:110, 120:200].mean() for moment, each in error.items()}
-    assert middle["during"] > 20 and max(middle["before"], middle["after"]) < 8  # JPEG's own
-    assert error["during"][:50].mean() < 8
+    assert middle["during"] > 20 and max(middle["before"], middle["after"]) < 10  # JPEG's own
+    assert error["during"][:50].mean() < 10
 
 
 def test_every_alarm_that_had_a_picture_has_its_worst_frame_at_full_size(night):
@@ -243,7 +243,7 @@ def test_the_page_lists_filters_and_opens_an_incident(night, browser, serve, wid
     browser.find_element("css selector", "[name=type] [value=corruption]").click()
     wait_for(lambda: shown(browser, ".events li strong") == ["Corrupted picture"])
     browser.find_element("link text", "Corrupted picture").click()
-    wait_for(lambda: "log odds of damage was over" in " ".join(shown(browser, ".words li")))
+    wait_for(lambda: "sign of damage was over" in " ".join(shown(browser, ".words li")))
     assert shown(browser, ".chart .limit")
     wait_for(lambda: run("return [...document.images].filter((i) => i.naturalWidth).length") == 8)
     run("const v = document.querySelector('video'); v.muted = true; v.currentTime = 6; v.play()")

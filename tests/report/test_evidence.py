@@ -50,7 +50,7 @@ def test_warnings_leave_no_evidence(tmp_path):
 def test_the_oldest_evidence_makes_room_also_after_a_restart(tmp_path):
     for start_s in (0, 100):
         script = [fault("freeze", "link", 8 * n + 1, 8 * n + 2) for n in range(3)]
-        rig = RecordingRig(tmp_path, {"evidence_mb": 0.05}, wall=seconds_after(NOON, start_s))
+        rig = RecordingRig(tmp_path, {"evidence_mb": 0.11}, wall=seconds_after(NOON, start_s))
         rig.play(25, *script).stop()
     kept = sorted(path.name[9:15] for path in tmp_path.glob("evidence/*"))
     assert kept == ["120149", "120157"]

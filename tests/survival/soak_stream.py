@@ -22,7 +22,7 @@ from vidwatch.status import errors_in_words
 
 ROUND_S, SETTLE_S, SAMPLE_EVERY_S = 60, 15, 5
 CLIP_S = 200  # longer than a sender lives: FFmpeg leaves a late PCR where it loops a file
-FPS = 12.5  # so that a busy machine keeps up
+FPS = 25
 OUTAGE = ["RAISE feed no_signal unknown", "CLEAR feed no_signal unknown"]
 JITTER_S, LONGEST_STALL_S = 0.08, 0.4
 PAUSES_S = (0, 0.5, 3, 8)  # between a sender's death and its start

@@ -4,11 +4,13 @@ import math
 import statistics
 from dataclasses import dataclass
 
+from vidwatch.audio.filters import STEP_S
 from vidwatch.flight.gauges import OVER, Gauge
 from vidwatch.flight.recording import FlightRecording, Pause
 
 LEAD_S, TAIL_S = 10.0, 5.0
 SLOTS = 240
+JITTER_S = 0.008  # of capture times
 LONGEST_STEP_S = 0.25  # between two rows
 
 
@@ -39,7 +41,8 @@ def trace_of(gauge: Gauge, recording: FlightRecording, pause: Pause) -> Trace | 
             readings.append((at_s, math.nan if value is None else float(value)))
             pause()
     known = [(at_s, value) for at_s, value in readings if math.isfinite(value)]
-    during = [(at_s, value) for at_s, value in known if -LONGEST_STEP_S / 2 <= at_s < length_s]
+    early_s = STEP_S if heading.type.is_sound else JITTER_S  # it may begin within a step of sound
+    during = [(at_s, value) for at_s, value in known if -early_s <= at_s < length_s - JITTER_S]
     if not during:
         return None
     from_s, to_s = readings[0][0], readings[-1][0] + 1e-3
@@ -49,7 +52,7 @@ def trace_of(gauge: Gauge, recording: FlightRecording, pause: Pause) -> Trace | 
         place = int((at_s - from_s) / (to_s - from_s) * count)
         slots[min(max(place, 0), count - 1)].append(value)
     worst = max if gauge.side == OVER else min
-    step_s = min(LONGEST_STEP_S, (to_s - from_s) / len(readings))
+    step_s = min(LONGEST_STEP_S, (to_s - from_s) / max(1, len(readings) - 1))
     before = [value for at_s, value in known if at_s < -LONGEST_STEP_S]
     words, has_crossed = _in_words(gauge, before, [value for _, value in during], step_s)
     values = [round(worst(slot), 3) if slot else None for slot in slots]
@@ -74,5 +77,5 @@ def _in_words(
     worst = amount(max(during) if gauge.side == OVER else min(during))
     if not past:
         return f"{gauge.name} never went {side} {the_limit}; its nearest was {worst}.", False
-    lasted = f"{len(past) * step_s:.2g}" if len(past) * step_s < 10 else f"{len(past) * step_s:.0f}"
+    lasted = f"{float(f'{len(past) * step_s:.2g}'):g}"
     return f"{gauge.name} was {side} {the_limit} for {lasted} s, and reached {worst}.{usual}", True

@@ -19,7 +19,7 @@ WORST_QUALITY = 90
 WHY_NOT_SENT = {
     Answer.NOT_SHARED: "{peer} shares no pictures: its file lacks share_pictures: true.",
     Answer.NOT_KEPT: "{peer} had no picture of that moment.",
-    Answer.NONE: "{peer} sent no still: the side channel was down or full, or it runs an earlier release.",
+    Answer.NONE: "{peer} sent no still: the line was down or full, or its release is too old.",
 }
 
 

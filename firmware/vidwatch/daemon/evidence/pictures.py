@@ -9,7 +9,7 @@ from vidwatch.region import Shares
 
 RED, GREY, WHITE = (230, 40, 40), (32, 38, 46), (255, 255, 255)
 CAPTION_LINES = 16
-MASK_WIDTH = 320
+MASK_WIDTH, BRIDGE = 320, 7
 
 
 def outlined(image: Image.Image, areas: Sequence[Shares]) -> Image.Image:
@@ -20,7 +20,9 @@ def outlined(image: Image.Image, areas: Sequence[Shares]) -> Image.Image:
     for left, top, right, bottom in areas:
         corners = left * width, top * height, right * width, bottom * height
         pen.rectangle([round(each) for each in corners], fill=255)
-    inside = inside.filter(ImageFilter.MaxFilter(3))
+    # Growing and then shrinking fills the holes between the probes that saw damage.
+    inside = inside.filter(ImageFilter.BoxBlur(BRIDGE + 1)).point(lambda level: 255 * (level > 0))
+    inside = inside.filter(ImageFilter.BoxBlur(BRIDGE)).point(lambda level: 255 * (level == 255))
     ImageDraw.Draw(inside).rectangle((0, 0, width - 1, height - 1), outline=0)
     line = ImageChops.subtract(inside.filter(ImageFilter.MaxFilter(3)), inside)
     image.paste(RED, mask=line.resize(image.size, Image.Resampling.NEAREST))

@@ -49,7 +49,7 @@ function stills({ evidence, files }, folder) {
     const words = `${input}, ${moment}`;
     return el("figure",
       el("div.screen", still && files.includes(still.file) ? el("img", { src: folder + still.file, alt: words }) : el("p", "No picture")),
-      el("figcaption.note.dim", remarks(words, still && `${signed(still.offset_s, 1)} s`)));
+      el("figcaption.note.dim", remarks(words, still && `${signed(still.offset_s, 1)}\u00a0s`)));
   };
   return el("section.card", el("h2", inputs.length > 1 ? "Side by side" : "Stills"),
     el(`div.stills.${inputs.length > 1 ? "two" : "one"}`, MOMENTS.map((moment) => inputs.map((input) => picture(input, moment)))));

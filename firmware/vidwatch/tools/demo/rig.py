@@ -25,6 +25,7 @@ _FILES = {
     "tx": """
 name: tx
 state_dir: tx
+share_pictures: true
 listen: {host}:{side_port}
 inputs:
   program: {{file: sent, scan: top_first, audio: true}}
