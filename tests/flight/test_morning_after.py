@@ -2,10 +2,12 @@
 
 import gzip
 import json
+import random
 import shutil
 import sys
 import tarfile
 import urllib.request
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import av
@@ -16,12 +18,23 @@ from PIL import Image
 from tests.support import cores
 from tests.support.browser import chromium, set_screen
 from tests.support.fleet import StandInBox, fetch, free_port, listening, wait_for
-from tests.support.incidents import ON_THE_LINK, WIDE, box_file, folder_named, heard, linked, paired
+from tests.support.incidents import (
+    KEEPS,
+    ON_THE_LINK,
+    WIDE,
+    box_file,
+    folder_named,
+    heard,
+    linked,
+    paired,
+)
 from tests.support.shared import REPOSITORY
-from tests.survival.video import TINY
+from tests.survival.video import TINY, Video
+from tests.survival.world import World
 from vidwatch.cli.main import main
 from vidwatch.config.address import listen_address
 from vidwatch.daemon.channel.keys import own_keys
+from vidwatch.daemon.evidence import incident
 from vidwatch.daemon.services import Services
 from vidwatch.flight.explanation import explain
 from vidwatch.flight.recording import FILE_NAME, read_recording
@@ -120,6 +133,31 @@ def test_a_sender_shares_only_if_it_may_and_the_stills_need_no_pyav(
     assert "tx shares no pictures" in lacks and ("PyAV" in lacks) != has_pyav
 
 
+def test_a_clip_that_is_slow_to_code_costs_the_next_alarm_nothing(tmp_path, monkeypatch):
+    tx = {"folder": tmp_path / "tx", "share_pictures": True, **KEEPS}
+    rx = {"folder": tmp_path / "rx", **KEEPS}
+    world = World(Video(4, TINY), random.Random(0), tx, rx)
+    script = [*[None] * 3, "no colour", "no colour", *[None] * 40]
+
+    def slowly(cuts, fault, pause, code=incident.clip_of):
+        with monkeypatch.context() as busy:
+            busy.setattr(world.rx._desk, "work", lambda: None)
+            while script:
+                world.video.on_link = script.pop(0)
+                world.run(1)
+                pause()
+        return code(cuts, fault, pause)
+
+    monkeypatch.setattr(incident, "clip_of", slowly)
+    for fault, length_s in (None, 12), ("freeze", 1), (None, 8):
+        world.video.on_link = fault
+        world.run(length_s)
+    for ending in "freeze-link", "colour-link":
+        evidence = read_evidence(folder := folder_named(tmp_path / "rx", ending))
+        assert evidence.worst.is_full_size and len(evidence.stills) == 6 and not evidence.lacks
+        assert levels_in(folder / "received.mp4")[-1][0] > 10
+
+
 def test_faults_of_sound_and_of_a_pair_replay_too(tmp_path):
     heard(tmp_path, ["quiet"])
     paired(tmp_path, "noise")
@@ -185,6 +223,13 @@ def test_what_a_recording_cannot_try_is_named_and_not_applied(vidwatch, ids, nig
     told = vidwatch("explain", ids["freeze"], "--json", "--with", other)
     assert told["same"] and set(told["untried"]) == {"max_delay_s", "detect.blocky.percent"}
     assert "cannot try max_delay_s" in vidwatch("explain", ids["freeze"], "--with", other)
+
+
+def test_a_gap_in_a_recording_is_not_credited_to_the_other_file(vidwatch, night, tmp_path):
+    whole = read_recording(folder_named(night / "rx", "freeze-link") / FILE_NAME)
+    (file := tmp_path / FILE_NAME).write_bytes(replace(whole, takes=[whole.takes[0][:5]]).encode())
+    other = box_file(night, "other", {"sensitivity": "low"})
+    assert "even with its own settings" in vidwatch("explain", file, "--with", other, code=2)
 
 
 def test_a_whole_period_is_tried(vidwatch, night):

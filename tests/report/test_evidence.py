@@ -104,6 +104,16 @@ def test_the_clip_has_the_sound_in_step_and_a_stream_keeps_its_packets(tmp_path)
     assert (packets[0], packets[-1]) == pytest.approx((60, 100), abs=1)
 
 
+def test_pictures_that_a_busy_box_has_missed_are_owned_up_to(tmp_path, monkeypatch):
+    rig, script = RecordingRig(tmp_path), fault("freeze", "link", 6, 8)
+    with monkeypatch.context() as busy:
+        busy.setattr(rig.keeper, "work", lambda _: None)
+        rig.play(35, script)
+    rig.play(36, script)
+    (folder,) = tmp_path.glob("evidence/*")
+    assert "too busy" in read_evidence(folder).lacks[0]
+
+
 def test_many_lasting_faults_stay_within_the_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(keeper, "HELD_BYTES", 1000)
     RecordingRig(tmp_path).play(30, fault("freeze", "link", 6, 15))

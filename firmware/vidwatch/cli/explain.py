@@ -30,6 +30,7 @@ from vidwatch.text import printable
 
 WIDTH = 88
 UNTRIED = "A recording cannot try {}: such settings act before the figures are measured."
+NO_TRIAL = "this recording raises nothing even with its own settings, so it cannot try others"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,12 +52,20 @@ def run(args: argparse.Namespace) -> int:
     if args.id is None:
         return _explain_period(args, other, clock)
     number, file = _find(args.id, args.config)
-    found = explain(read_recording(file), other)
+    found = _explained(file, other)
     if args.json:
         print_json({"id": number, **found.json()})
     else:
         print("\n".join(map(printable, _story(found, args.other, clock))))
     return 0
+
+
+def _explained(file: Path, other: BoxSettings | None, *, with_figures: bool = True) -> Explanation:
+    found = explain(recording := read_recording(file), other, with_figures=with_figures)
+    # Else a gap in the recording would pass for what the other file does.
+    if found.tried and not found.events and not explain(recording, with_figures=False).events:
+        raise InputError(NO_TRIAL)
+    return found
 
 
 def _find(name: str, config: Path) -> tuple[int | None, Path]:
@@ -127,9 +136,7 @@ def _explain_period(args: argparse.Namespace, other: BoxSettings | None, clock: 
     outcomes: Counter[str] = Counter()
     for event in History(state_dir).each_event(EventFilter(since, until, severity=Severity.ALARM)):
         try:
-            found = explain(
-                read_recording(_recording_of(event, state_dir)), other, with_figures=False
-            )
+            found = _explained(_recording_of(event, state_dir), other, with_figures=False)
         except InputError as error:
             outcome, more = "not replayed", str(error)
             entry: dict[str, object] = {"events": None, "why": more}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from vidwatch.box.reels import Snapshot
 from vidwatch.box.stills import Answer, SentStill, wire_ms
-from vidwatch.daemon.evidence.pictures import outlined
+from vidwatch.daemon.evidence.pictures import outlined, sharp_jpeg
 from vidwatch.daemon.evidence.site import Site
 from vidwatch.events import EventType
 from vidwatch.photo import Photo, jpeg, small_size
@@ -15,7 +15,6 @@ MARGIN_S = 0.3  # how far a fault's ends may be from where they were reported
 SAME_PICTURE_S = 0.25
 NEAR_S = 2.0  # a picture so near to a fault of sound belongs to it
 RECEIVED, BESIDE = 1, 2  # in the files' names
-WORST_QUALITY = 90
 WHY_NOT_SENT = {
     Answer.NOT_SHARED: "{peer} shares no pictures: its file lacks share_pictures: true.",
     Answer.NOT_KEPT: "{peer} had no picture of that moment.",
@@ -77,9 +76,7 @@ class Album:
         self.plainest = time_s, jpeg(small)
         self._keep(RECEIVED, "during", time_s, self.plainest[1])
         self._add_beside("during", time_s, shot.other)
-        self.files[WORST] = jpeg(
-            outlined(image, shot.damaged) if shot.damaged else image, WORST_QUALITY
-        )
+        self.files[WORST] = sharp_jpeg(outlined(image, shot.damaged) if shot.damaged else image)
         offset_s = round(time_s - self.start_s, 2)
         self.worst = WorstFrame(
             offset_s=offset_s, is_full_size=not is_small, is_outlined=bool(shot.damaged)

@@ -22,6 +22,7 @@ from vidwatch.report.records import Second
 from vidwatch.status import SubjectKind
 
 MOST_JOBS = 2000  # over three minutes of a disk that does not answer
+KEEP_UP_EVERY_S = 0.25
 SENT_QUALITY = 60  # 5 to 12 kB, which takes a few seconds to send
 
 
@@ -31,6 +32,7 @@ class EvidenceDesk:
         self._jobs: deque[Callable[[], None]] = deque(maxlen=MOST_JOBS)
         self._answers: deque[tuple[str, int, SentStill]] = deque(maxlen=MOST_JOBS)  # by input
         self._now_s, self._had_faults = 0.0, True
+        self._pause, self._heard_s = pause, 0.0
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -66,10 +68,20 @@ class EvidenceDesk:
         self._jobs.append(partial(self._keeper.measure, seconds))
 
     def work(self, *, is_last: bool = False) -> None:
-        now_s = self._now_s
+        self._keeper.work(self._do_jobs(), is_last=is_last, meanwhile=self._while_coding)
+
+    def _while_coding(self) -> None:
+        """On a busy box a few clips take longer to code than the reels keep the next fault."""
+        self._pause()
+        if self._now_s - self._heard_s >= KEEP_UP_EVERY_S:
+            self._keeper.keep_up(self._do_jobs())
+
+    def _do_jobs(self) -> float:
+        """The time up to which the keeper has then heard everything."""
+        self._heard_s = self._now_s
         while self._jobs:
             self._jobs.popleft()()
-        self._keeper.work(now_s, is_last=is_last)
+        return self._heard_s
 
     def _fetch_stills(self, routes: Routes, now_s: float) -> None:
         keeper = self._keeper

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from vidwatch.alarms.active import AlarmChange
 from vidwatch.alarms.spans import Key, key_of
+from vidwatch.box.reels import MEDIA_S
 from vidwatch.box.stills import PATIENCE_S
 from vidwatch.daemon.evidence.album import Album
 from vidwatch.daemon.evidence.clip import Cut, clip_of
@@ -31,6 +32,7 @@ FIRST_STATED, LAST_STATED = 200, 50
 FIRST_SECONDS, LAST_SECONDS = 90, 30
 NO_PYAV = "There is no clip, since PyAV is not installed: install vidwatch with its [video] extra."
 NO_MEMORY = "The clip was given up, since too many faults were open at once."
+TOO_LATE = "The box was too busy to save all the pictures while it still had them."
 
 
 class Incident:
@@ -48,6 +50,7 @@ class Incident:
         self._seconds: list[Second] = []
         self._opening: Cut | None = None
         self._closing: Cut | None = None
+        self._is_coding = False
         self._done: set[str] = set()  # of the steps that are taken once
         self._stale: set[str] = set()  # of the files that are made from what has been gathered
         if site.reels:
@@ -56,6 +59,10 @@ class Incident:
     @property
     def is_alarm(self) -> bool:
         return self.alarm is not None and self.alarm.severity is Severity.ALARM
+
+    @property
+    def owes_clip(self) -> bool:
+        return self.is_alarm and (CLIP in self._stale or self._is_coding)
 
     @property
     def has_cleared(self) -> bool:
@@ -112,6 +119,8 @@ class Incident:
         if "open" not in self._done:
             self.album.look(end_s)
         if is_due("open", self._noticed_s + CHOOSE_AFTER_S):
+            if self.site.reels and now_s > self._noticed_s + MEDIA_S - CLIP_S:
+                self.note(TOO_LATE)
             self.album.open(min(end_s or now_s, self._anchor_s + CLIP_S))
             self._cut_packets()
             self._stale |= {FILE_NAME, INDEX}
@@ -134,17 +143,30 @@ class Incident:
         )
 
     def make_files(self, now_s: float, pause: Pause) -> None:
-        """Bring `files` up to date. The index comes last, so that it names nothing unsaved."""
+        """All but the clip. The index comes last, so that it names nothing unsaved."""
         if FILE_NAME in self._stale:
             self.files[FILE_NAME] = self._recording(now_s).encode(pause)
-        if CLIP in self._stale:
-            self._make_clip(pause)
-        if self.files or self._stale:
+        if self.files or self._stale - {CLIP}:
             self.files.pop(INDEX, None)
             self.files[INDEX] = self._index().model_dump_json().encode()
-        self._stale.clear()
-        if "finish" in self._done:
+        self._stale &= {CLIP}
+        if "finish" in self._done and not self.owes_clip:
             self._opening = self._closing = self._takes = None
+
+    def make_clip(self, pause: Pause) -> None:
+        """`pause` may gather more of this very incident, and a later clip then has that."""
+        cuts = [each for each in (self._opening, self._closing) if each]
+        if cuts and self.album.plainest:
+            cuts[0].include(*self.album.plainest)
+        self._stale.discard(CLIP)
+        self._is_coding = True
+        try:
+            if cuts and (clip := clip_of(cuts, (self.start_s, self.end_s or math.inf), pause)):
+                self.files[CLIP] = clip
+        except ModuleNotFoundError:
+            self.note(NO_PYAV)
+        finally:
+            self._is_coding = False
 
     def note(self, lack: str | None = None) -> None:
         """The index has something to add."""
@@ -179,16 +201,6 @@ class Incident:
                 size -= len(runs.pop(0 if is_early else -1)[1])
             if runs:
                 self.files[PACKETS] = b"".join(packets for _, packets in runs)
-
-    def _make_clip(self, pause: Pause) -> None:
-        cuts = [each for each in (self._opening, self._closing) if each]
-        if cuts and self.album.plainest:
-            cuts[0].include(*self.album.plainest)
-        try:
-            if cuts and (clip := clip_of(cuts, (self.start_s, self.end_s or math.inf), pause)):
-                self.files[CLIP] = clip
-        except ModuleNotFoundError:
-            self.note(NO_PYAV)
 
     def _recording(self, now_s: float) -> FlightRecording:
         alarm = self.alarm

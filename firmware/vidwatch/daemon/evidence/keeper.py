@@ -78,8 +78,19 @@ class EvidenceKeeper:
                 each.album.receive(time_ms, still)
                 each.note()
 
-    def work(self, now_s: float, *, is_last: bool = False) -> None:
-        """Evidence is saved as it grows, in case the box dies."""
+    def work(self, now_s: float, *, is_last: bool = False, meanwhile: Pause | None = None) -> None:
+        """`meanwhile` is called between the steps of coding a clip, and may call `keep_up`."""
+        self.keep_up(now_s, is_last=is_last)
+        for incident in [each for each in self._incidents if each.owes_clip]:
+            try:
+                incident.make_clip(meanwhile or self._pause)
+                if incident in self._incidents:
+                    self._publish(incident, now_s, is_last)
+            except Exception:
+                log.exception("the clip of %s %s is given up", *incident.key[:2])
+
+    def keep_up(self, now_s: float, *, is_last: bool = False) -> None:
+        """All but the clips. Evidence is saved as it grows, in case the box dies."""
         for incident in list(self._incidents):
             try:
                 incident.state(self._stated.values())
@@ -89,9 +100,8 @@ class EvidenceKeeper:
             except Exception:
                 log.exception("the evidence of %s %s is given up", *incident.key[:2])
                 is_needed = False
-            if not is_needed or (
-                incident.is_finished and not (incident.is_alarm and incident.files)
-            ):
+            is_owed = incident.owes_clip or (incident.is_alarm and incident.files)
+            if not is_needed or (incident.is_finished and not is_owed):
                 self._incidents.remove(incident)
         self._stay_within_memory()
 
@@ -101,6 +111,9 @@ class EvidenceKeeper:
         incident.gather(now_s, self._pause, is_last=is_last)
         while incident.album.to_ask:
             self.questions.append((incident.site.vantage.judge, *incident.album.to_ask.pop()))
+        self._publish(incident, now_s, is_last)
+
+    def _publish(self, incident: Incident, now_s: float, is_last: bool) -> None:
         if incident.is_alarm and (alarm := incident.alarm):
             incident.make_files(now_s, self._pause)
             if incident.files and (is_last or now_s >= self._retry_s):

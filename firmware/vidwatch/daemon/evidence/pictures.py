@@ -10,6 +10,7 @@ from vidwatch.region import Shares
 RED, GREY, WHITE = (230, 40, 40), (32, 38, 46), (255, 255, 255)
 CAPTION_LINES = 16
 MASK_WIDTH, BRIDGE = 320, 7
+SHARP_QUALITY = 90
 
 
 def outlined(image: Image.Image, areas: Sequence[Shares]) -> Image.Image:
@@ -27,6 +28,12 @@ def outlined(image: Image.Image, areas: Sequence[Shares]) -> Image.Image:
     line = ImageChops.subtract(inside.filter(ImageFilter.MaxFilter(3)), inside)
     image.paste(RED, mask=line.resize(image.size, Image.Resampling.NEAREST))
     return image
+
+
+def sharp_jpeg(image: Image.Image) -> bytes:
+    """With all its chroma, since half of it leaves a thin red line grey."""
+    image.save(encoded := io.BytesIO(), "JPEG", quality=SHARP_QUALITY, subsampling=0)
+    return encoded.getvalue()
 
 
 class Captioner:
