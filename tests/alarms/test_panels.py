@@ -54,6 +54,19 @@ def test_when_video_counts_as_proven(status, faults, when_s):
     assert proven_at(contact(), status, faults) == when_s
 
 
+def test_a_serial_line_gives_no_all_clear_while_an_alarm_from_before_a_restart_may_be_due():
+    maker = PanelMaker(OutputSettings(serial="/dev/ttyUSB0"))
+
+    def is_alive(status, *doubts):
+        return maker.panel(status, [], doubts, 0, NOON).proven
+
+    assert not is_alive(box(), alarm())
+    assert is_alive(box(alarm("tx", "peer_lost")), alarm())
+    assert not is_alive(box(), alarm())
+    assert is_alive(box(locked=False), alarm("main", "no_lock", "unknown"))
+    assert is_alive(box())
+
+
 def test_time_spent_in_alarm_proves_nothing():
     maker = contact()
     assert proven_at(maker, box(alarm("tx", "peer_lost"), locked=False)) is None

@@ -96,12 +96,15 @@ class PanelMaker:
             return Panel(status.name, wall, status.state, (), proven=False, selects_b=selects_b)
         subjects = _watched_subjects(self.output, status)
         alarms = tuple(alarm for alarm in status.alarms if _is_tied(self.output, alarm, subjects))
+        blind = [doubt.type for doubt in doubts if _is_tied(self.output, doubt, subjects)]
+        is_withheld = False
         if self.output.role == "lines":
             # ALIVE says that the box is watching, which it is not while it compiles.
             self._proof.holds |= all(each.signal != "starting" for each in status.inputs.values())
+            # ALIVE 0 would clear an alarm that stood before the restart, and may still be due.
+            is_withheld = not alarms and any(each is not EventType.NO_LOCK for each in blind)
         elif not self._proof.holds:
-            is_blind = any(_is_tied(self.output, doubt, subjects) for doubt in doubts)
-            quiet = _has_signal(status, subjects) and not (_any_alarm(alarms) or is_blind)
+            quiet = _has_signal(status, subjects) and not (_any_alarm(alarms) or blind)
             doubt = _in_doubt(status, faults, subjects) or _awaits_peer(self.output, status)
             self._proof.weigh(quiet, doubt, now_s)
 
@@ -113,7 +116,7 @@ class PanelMaker:
             state = State.OK
         else:
             state = State.UNKNOWN
-        return Panel(status.name, wall, state, alarms, proven=self._proof.holds)
+        return Panel(status.name, wall, state, alarms, proven=self._proof.holds and not is_withheld)
 
 
 def since(since_s: float | None, holds: bool, now_s: float) -> float | None:
