@@ -133,10 +133,22 @@ def test_a_sender_shares_only_if_it_may_and_the_stills_need_no_pyav(
     assert "tx shares no pictures" in lacks and ("PyAV" in lacks) != has_pyav
 
 
+def sharing(folder):
+    tx = {"folder": folder / "tx", "share_pictures": True, **KEEPS}
+    return World(Video(4, TINY), random.Random(0), tx, {"folder": folder / "rx", **KEEPS})
+
+
+def test_the_stills_after_a_fault_match_though_the_link_came_back_with_another_delay(tmp_path):
+    world = sharing(tmp_path)
+    for fault, delay, length_s in (None, 4, 12), ("black", 4, 3), (None, 14, 16):
+        world.video.on_link, world.video.delay = fault, delay
+        world.run(length_s)
+    folder = folder_named(tmp_path / "rx", "picture_loss-link")
+    assert np.abs(pixels(folder / "after-1.jpg") - pixels(folder / "after-2.jpg")).mean() < 12
+
+
 def test_a_clip_that_is_slow_to_code_costs_the_next_alarm_nothing(tmp_path, monkeypatch):
-    tx = {"folder": tmp_path / "tx", "share_pictures": True, **KEEPS}
-    rx = {"folder": tmp_path / "rx", **KEEPS}
-    world = World(Video(4, TINY), random.Random(0), tx, rx)
+    world = sharing(tmp_path)
     script = [*[None] * 3, "no colour", "no colour", *[None] * 40]
 
     def slowly(cuts, fault, pause, code=incident.clip_of):

@@ -34,6 +34,7 @@ class Album:
     lacks: list[str] = field(default_factory=list)
     to_ask: list[tuple[int, bool]] = field(default_factory=list)  # the peer's times; whether urgent
     awaited: dict[int, tuple[Moment, float]] = field(default_factory=dict)
+    latest_offset_s: float | None = None  # since a link often comes back with another delay
     _best: Snapshot | None = None
 
     def look(self, end_s: float | None) -> None:
@@ -102,6 +103,8 @@ class Album:
 
     def _add_beside(self, moment: Moment, time_s: float, photo: Photo | None = None) -> None:
         site, offset_s = self.site, self.site.vantage.offset_s
+        if moment == "after" and self.latest_offset_s is not None:
+            offset_s = self.latest_offset_s
         if site.vantage.beside is None:
             return
         if offset_s is None:

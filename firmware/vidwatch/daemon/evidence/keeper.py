@@ -49,6 +49,9 @@ class EvidenceKeeper:
             self._incidents, self.problems = [], ()
             return
         self._state(seen.faults, now_s := seen.now_s)
+        for each in self._incidents:
+            if (at := seen.vantages.get(each.key[0])) and not each.has_cleared:
+                each.album.latest_offset_s = at.offset_s
         for change in seen.changes:
             alarm = change.alarm
             incident = self._lasting(key_of(alarm))
