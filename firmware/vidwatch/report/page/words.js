@@ -20,7 +20,9 @@ export function origin(fault) {
 }
 
 export function figure(value, decimals, unit = "") {
-  return value == null ? UNKNOWN : `${value.toFixed(decimals)} ${unit}`.trim();
+  if (value == null) return UNKNOWN;
+  const rounded = Number(value.toFixed(decimals)); // or a hair under zero would read "-0.0"
+  return `${rounded.toFixed(decimals)} ${unit}`.trim();
 }
 
 export function signed(value, decimals = 0) {
