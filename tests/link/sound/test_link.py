@@ -79,6 +79,14 @@ def test_processing_is_no_fault_and_the_features_take_under_6_kbps(plant):
     assert run.rows[-1].slack_s < 0.005
 
 
+def test_a_gain_that_was_always_there_may_be_a_processors_for_a_while(monkeypatch):
+    loud = steps_of(blocks(4 * music(12)))
+    assert run_link(loud, sent()).events == []
+    assert over_link(received() / 10).kinds == [("audio_level", "link")]
+    monkeypatch.setattr("vidwatch.audio.parameters.NEW_LINK_S", 5)
+    assert run_link(loud, sent()).kinds == [("audio_level", "link")]
+
+
 def test_what_was_sent_that_way_is_not_the_links():
     samples = spoilt(spoilt(music(12), 2, 4.5, gains(0, 0)), 6, 11, sounds.mono)
     assert link_between(samples, delayed(samples, 0.5)).events == []
@@ -100,8 +108,10 @@ def test_a_short_hole_is_found_though_its_edges_click_in_deep_bass():
     assert link_between(holed, holed).events == []
 
 
-def test_a_limiters_dip_is_no_hole():
-    assert over_link(spoilt(received(), 4, 4.04, gains(0.13, 0.13))).events == []
+def test_a_shallow_dip_is_a_hole_unless_the_link_has_a_processor():
+    dipped = spoilt(received(), 4, 4.04, gains(0.13, 0.13))
+    assert over_link(dipped).kinds == [("audio_dropout", "link")]
+    assert over_link(dipped * (1.5 + np.sin(np.arange(dipped.shape[1]) / 48000) / 2)).events == []
 
 
 def test_mono_does_not_pass_for_a_processor_and_hide_a_change_of_level():

@@ -73,7 +73,9 @@ class LinkMeter:
         self._gains: list[deque[float]] = []
         # By a pair's left channel, of late: the width sent, the width received, and the lead.
         self._routing: dict[int, Floats] = {}
-        self._gain_db, self._plain_steps = 0.0, 0
+        self._gain_db = self._wander_db = 0.0
+        self._plain_steps = self._gain_steps = 0
+        self._is_new = live  # so it may have a processor that has not yet moved
         self._path = deque([0.0], maxlen=round(p.WANDER_S / STEP_S))  # of the gain, less its jumps
 
     def measure(
@@ -136,8 +138,9 @@ class LinkMeter:
             delay.contradict()
         is_plain = not (is_rerouted.any() or holes.any() or any(map(_is_narrowed, pairs)))
         is_loud = min(min(each.sent_db, each.level_db) for each in channels[:2]) > p.WANDER_OVER_DB
-        wander_db = self._wander(usual, is_plain and is_loud)
-        return LinkRow(own, channels, tuple(pairs), mask, False, slack_s, wander_db)
+        self._gain_steps += not np.isnan(gains[:2]).all()
+        self._wander_db = self._wander(usual, is_plain and is_loud)
+        return LinkRow(own, channels, tuple(pairs), mask, False, slack_s, self._wander_db)
 
     def _pair(self, both: Overlap, sums: NDArray[np.complex64], left: int) -> PairRow:
         sent = both.signs[left] * both.signs[left + 1]
@@ -188,13 +191,14 @@ class LinkMeter:
         self, both: Overlap, dead: NDArray[np.bool_], gain_db: Floats, least_db: Floats,
         around_db: Floats,
     ) -> NDArray[np.bool_]:  # fmt: skip
-        """A cut in deep bass clicks, and may fill most of a block. A compressor's dip is shallow.
+        """A cut in deep bass clicks, and may fill most of a block. A processor's dip is shallow.
 
         So the quietest part of a block counts too, unless the block is just as it was sent.
         """
         quietest_db = both.quietest_db(p.QUIETEST_MS)
         lost_db = self._lost_db(least_db, both.received_db, gain_db)
-        is_deep = dead | (self._lost_db(least_db, quietest_db, gain_db) > p.DEEP_DB)
+        deep_db = p.DEEP_DB if self._wander_db > p.WANDER_DB else 0.0
+        is_deep = dead | (self._lost_db(least_db, quietest_db, gain_db) > deep_db)
         is_cut = self._lost_db(around_db, quietest_db, gain_db) > p.CUT_DB[1]
         return ((lost_db > p.HOLE_DB) & is_deep) | ((np.abs(lost_db) > p.CUT_DB[0]) & is_cut)
 
@@ -241,7 +245,11 @@ class LinkMeter:
         move_db, self._gain_db = gain_db - self._gain_db, gain_db
         is_wander = abs(move_db) < p.JUMP_DB and self._plain_steps > p.GAIN_STEPS // 2
         self._path.append(self._path[-1] + move_db * is_wander)
-        return max(self._path) - min(self._path)
+        has_jumped = abs(move_db) >= p.JUMP_DB and self._gain_steps > p.GAIN_STEPS
+        wander_db = max(self._path) - min(self._path)
+        if has_jumped or wander_db > p.WANDER_DB or self._gain_steps * STEP_S > p.NEW_LINK_S:
+            self._is_new = False
+        return math.nan if self._is_new else wander_db
 
 
 def _is_narrowed(pair: PairRow) -> bool:

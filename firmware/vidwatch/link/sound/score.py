@@ -96,10 +96,11 @@ def _other_sound(
 def _gain(channel: ChannelRow, wander_db: float, limits: SoundLimits) -> float:
     """A processor may change the level by any amount, so long as it brings it near normal."""
     value = ramp(abs(channel.gain_db) - limits.max_gain_db, -p.GAIN_DB, p.GAIN_DB)
-    if value > 0 and wander_db > p.WANDER_DB:
+    is_new = math.isnan(wander_db)  # it is too soon to tell whether there is one
+    if value > 0 and (is_new or wander_db > p.WANDER_DB):
         quietest, loudest = p.PROCESSED_DB
         is_off = channel.level_db > loudest if channel.gain_db > 0 else channel.level_db < quietest
-        return value if is_off else -value
+        return value if is_off else 0.0 if is_new else -value
     return value
 
 
