@@ -114,6 +114,13 @@ def test_a_shallow_dip_is_a_hole_unless_the_link_has_a_processor():
     assert over_link(dipped * (1.5 + np.sin(np.arange(dipped.shape[1]) / 48000) / 2)).events == []
 
 
+def test_the_programmes_own_short_gap_is_no_hole_behind_a_processor():
+    gapped = spoilt(music(12), 4, 4.007, gains(0, 0))
+    riding = gapped * (1.5 + np.sin(np.arange(gapped.shape[1]) / 48000) / 2)
+    attacked = spoilt(riding, 4.007, 4.01, gains(0.5, 0.5))
+    assert link_between(gapped, delayed(attacked, 0.5)).events == []
+
+
 def test_mono_does_not_pass_for_a_processor_and_hide_a_change_of_level():
     samples = 2 * music(12)
     side = samples[:1] * np.linspace(0, 4, samples.shape[1]).clip(0, 2) * [[0.5], [-0.5]]

@@ -193,14 +193,16 @@ class LinkMeter:
     ) -> NDArray[np.bool_]:  # fmt: skip
         """A cut in deep bass clicks, and may fill most of a block. A processor's dip is shallow.
 
-        So the quietest part of a block counts too, unless the block is just as it was sent.
+        So the quietest part of a block counts too, unless the block is just as it was sent, or
+        as far out as a processor has been seen to put it.
         """
         quietest_db = both.quietest_db(p.QUIETEST_MS)
         lost_db = self._lost_db(least_db, both.received_db, gain_db)
-        deep_db = p.DEEP_DB if self._wander_db > p.WANDER_DB else 0.0
-        is_deep = dead | (self._lost_db(least_db, quietest_db, gain_db) > deep_db)
+        is_processed = self._wander_db > p.WANDER_DB
+        is_deep = dead | (self._lost_db(least_db, quietest_db, gain_db) > p.DEEP_DB * is_processed)
         is_cut = self._lost_db(around_db, quietest_db, gain_db) > p.CUT_DB[1]
-        return ((lost_db > p.HOLE_DB) & is_deep) | ((np.abs(lost_db) > p.CUT_DB[0]) & is_cut)
+        is_out = np.abs(lost_db) > p.CUT_DB[0] + (self._wander_db if is_processed else 0.0)
+        return ((lost_db > p.HOLE_DB) & is_deep) | (is_out & is_cut)
 
     def _silence(
         self,
