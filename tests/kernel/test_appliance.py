@@ -248,13 +248,13 @@ def test_an_upgrade_compiles_while_the_old_release_keeps_the_contacts_healthy(bo
     """Compiling them all would take hours here, so only one file's kernels are missing."""
     kernels = "find /var/cache/vidwatch -name 'unpack.*.nbi'"
     box.run(f"cp /data/packages/current.deb /data/next.deb; {kernels} -delete")
-    old = box.run("unit MainPID; : > /sys/kernel/tracing/trace")
+    old = box.run("unit MainPID; : > /sys/kernel/tracing/trace; sleep 2")
     assert "Now running" in box.run("vidwatch-upgrade /data/next.deb")
     box.wait("healthy", 60)
     assert box.run("unit MainPID") != old
     assert box.run(kernels) and not box.run(f'{kernels} -newermt "$(unit ActiveExitTimestamp)"')
     print(box.run("gpio_levels; alarm_s; cat /data/packages/dpkg.log"))
-    assert box.run("gpio_levels") == "0\n1" and 0 < int(box.run("alarm_s")) < 60
+    assert box.run("gpio_levels") == "1\n0\n1" and 0 < int(box.run("alarm_s")) < 60
     assert box.run("ls -A /opt") == "vidwatch"
 
 
