@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Self
 
+from vidwatch.value import value
+
 NEVER = math.inf
 PROGRAMME_HOLD_S = 10.0  # programmes hold a still or black for less than this on purpose
 
@@ -152,7 +154,7 @@ class Fault:
         return self.subject, self.type, self.origin, self.id
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Health:
     """When each type of fault was last seen to be absent, by its name. Only this ends an alarm."""
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from vidwatch.errors import InputError
 from vidwatch.region import Region
+from vidwatch.value import value
 
 MIN_SIDE = 16
 MAX_WIDTH = 4096
@@ -60,13 +61,25 @@ class VideoFormat:
     def interlaced(self) -> bool:
         return self.scan is not Scan.PROGRESSIVE
 
+    def __eq__(self, other: object) -> bool:
+        """Quick for the same object, which is what frame after frame has."""
+        return self is other or (isinstance(other, VideoFormat) and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[int, ...]:
+        rate = self.rate.as_integer_ratio()
+        return self.width, self.height, *rate, self.depth, self.full_range, self.scan
+
     def __str__(self) -> str:
         """As engineers write it, with the field rate if interlaced: 1920x1080p50, 720x576i50."""
         scan, pictures = ("i", 2 * self.fps) if self.interlaced else ("p", self.fps)
         return f"{self.width}x{self.height}{scan}{round(pictures, 2):g}"
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Frame:
     """One picture, with both fields woven together if it is interlaced.
 

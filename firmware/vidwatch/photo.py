@@ -1,13 +1,13 @@
 """A copy of a picture, for people to look at."""
 
 import io
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import VideoFormat
+from vidwatch.value import value
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -20,7 +20,7 @@ JPEG_QUALITY = 85
 SMALL_WIDTH, SMALL_HEIGHT = 320, 256  # at most
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Photo:
     """Its planes have 8 bits and any size. Colour is converted only when someone looks."""
 

@@ -1,7 +1,7 @@
 """Media time: an input's frame numbers, and the map from one end's time to the other's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Self
 
@@ -16,6 +16,10 @@ class TimeMap:
 
     offset: float
     rate: Fraction = Fraction(1)
+    _ratio: tuple[int, int] = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_ratio", self.rate.as_integer_ratio())
 
     @classmethod
     def of_frames(cls, offset: float, rate: Fraction = Fraction(1)) -> Self:
@@ -32,7 +36,7 @@ class TimeMap:
 
     def position(self, received: int) -> float:
         """Where a received frame falls among the source's."""
-        return received * self.rate.numerator / self.rate.denominator - self.offset / 2
+        return received * self._ratio[0] / self._ratio[1] - self.offset / 2
 
     def due(self, received: int) -> int:
         """The nearest source frame."""

@@ -12,10 +12,11 @@ from pathlib import Path
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.frame import Frame
+from vidwatch.link import one_pass
 from vidwatch.link.calibration import resampling
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.calibration.corrector import Corrector
-from vidwatch.link.extraction import FeatureExtractor, Showing
+from vidwatch.link.extraction import FeatureExtractor, Order
 from vidwatch.link.planning import make_plan
 from vidwatch.link.sender import Sender
 from vidwatch.link.stream import j240
@@ -26,13 +27,14 @@ from vidwatch.work import InlineExecutor, Stopwatch
 
 CORRECTION = Correction(shift_x=3, shift_y=-2, scale_x=1.03, scale_y=0.98, gain=0.9, offset=5)
 HOT_KERNELS = (
-    cells._sweep,
+    cells.sum_cells,
     cells._sum_band,
     cells._sum_row,
-    motion._sum_change,
-    j240._scatter,
-    extractor._add_lumas,
+    motion.sum_change,
+    j240.scatter,
+    extractor.add_lumas,
     chroma._sum_strips,
+    one_pass._go_down,
     edges._filter,
     resampling.resample,
 )
@@ -51,7 +53,8 @@ def features(format, pictures):
     for n, packed in enumerate(pictures):
         take = tap.analyse(Frame(format, packed[:, 1::2], packed[:, ::4], packed[:, 2::4], n, 0.0))
         sender.add(take)
-        seen, second = far_end.extract(take, corrector.correct(take.picture), Showing.in_step(n))
+        order = Order(one_pass.Showing.in_step(n))
+        seen, second = far_end.extract(take, corrector.correct(take.picture), order)
         arrays = [seen.motion, seen.tiles, seen.probes, seen.coefficients]
         look = replace(seen.symptoms, blockiness=None)
         received.append(

@@ -28,13 +28,14 @@ FORMATS = (
 )
 # What each kernel's inner loop must do on whole 128-bit registers.
 NEON = {
-    "_sweep": r"(ld2|uzp1)\s.*\.16b",
+    "sum_cells": r"(ld2|uzp1)\s.*\.16b",
     "_sum_band": r"uadalp\s.*\.8h",
     "_sum_row": r"uadalp\s.*\.8h",
-    "_sum_change": r"uadalp\s.*\.8h",
-    "_scatter": r"mla\s.*\.8h",
-    "_add_lumas": r"uaddw2\s.*\.16b",
+    "sum_change": r"uadalp\s.*\.8h",
+    "scatter": r"mla\s.*\.8h",
+    "add_lumas": r"uaddw2\s.*\.16b",
     "_sum_strips": r"(mla|umlal2?)\s.*\.8h",
+    "_go_down": r"uadalp\s.*\.8h",
     "_filter": r"fsqrt\s.*\.4s",
     "resample": r"smull2\s.*\.8h",
 }

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vidwatch.frame import VideoFormat
 from vidwatch.picture import blockiness, flatness, steps
-from vidwatch.picture.cells import Cells
+from vidwatch.picture.cells import Cells, sum_cells
 from vidwatch.picture.freeze import Areas
 
 SHAPES = [(16, 16), (23, 41), (143, 175), (24, 4096)]
@@ -30,7 +30,7 @@ def some_cells(shape):
 
 def cells_of(luma, previous):
     cells = Cells(luma.shape[1], luma.shape[0])
-    cells.measure(luma, luma, previous, previous)
+    sum_cells(cells.task(luma, luma, previous, previous), 0, len(luma))
     return cells
 
 

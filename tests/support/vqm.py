@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tests.support.shared import shared
 from vidwatch.frame import Frame, VideoFormat
-from vidwatch.link.extraction import Showing
+from vidwatch.link.one_pass import Showing, take_sums
 from vidwatch.link.vqm import wire
 from vidwatch.link.vqm.extractor import VqmExtractor
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
@@ -33,7 +33,7 @@ class End:
         picture = self._unpacker.unpack(frame)
         if self._corrector:
             picture = self._corrector.correct(picture)
-        ati, pending = self._extractor.add(picture, *Showing.in_step(frame.number))
+        _, ati, pending = take_sums(picture, Showing.in_step(frame.number), vqm=self._extractor)
         if ati is not None and not self._received:
             ati = wire.ati_value(wire.ati_index(ati))
         self._ati.append(ati)

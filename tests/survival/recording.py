@@ -10,7 +10,8 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.link.comparator import Comparator
 from vidwatch.link.conversion.matrix import MatrixFinder
-from vidwatch.link.extraction import FeatureExtractor, Showing
+from vidwatch.link.extraction import FeatureExtractor, Order
+from vidwatch.link.one_pass import Showing
 from vidwatch.link.planning import make_plan
 from vidwatch.link.stream.signature import Signer
 from vidwatch.picture.analyser import AnalysedFrame, Analyser
@@ -61,7 +62,9 @@ class RecordedVideo:
             for end, picture in enumerate(video.advance()):
                 take = ends[end][0].analyse(picture(number, 0.0))
                 shown = (number - end * self.delay) % LAP_FRAMES
-                features, _ = ends[end][1].extract(take, take.picture, Showing.in_step(shown))
+                features, _ = ends[end][1].extract(
+                    take, take.picture, Order(Showing.in_step(shown))
+                )
                 cells = ends[end][1].signer.texture(take.picture.cells)
                 stills.append(Still(FORMAT, take.picture.luma, cells, take.symptoms, features))
         return list(zip(stills[::2], stills[1::2], strict=True))[LAP_FRAMES:]
@@ -88,13 +91,14 @@ class RecordedVideo:
 def played_back():
     """Within this, inputs take their features from Stills."""
 
-    def take(tap, still, shed):
+    def take(tap, still, *_):
         tap._stopwatch.start()
         return AnalysedFrame(
             still, still.time_s, None, still.symptoms, None, Shed.CALIBRATION, tap._stopwatch
         )
 
-    def extract(extraction, take, still, shown, *_):
+    def extract(extraction, take, still, order):
+        shown = order.shown
         now = {"number": still.number, "sequence": shown and shown.now, "time_s": still.time_s}
         return replace(still.features, plan=extraction.plan, **now), None
 

@@ -9,6 +9,7 @@ import av
 from av.video.frame import PictureType
 
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH
+from vidwatch.value import value
 
 # Damage is taken to have healed after this, for streams that refresh a strip at a time and have
 # no key frames. It is a little more than x264's longest group of pictures.
@@ -33,7 +34,7 @@ class Coded:
     repeats: bool | None = None  # a field of it, or all of it, is shown again; None if not known
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Decoded:
     picture: av.VideoFrame
     coded: Coded
@@ -52,7 +53,7 @@ class PictureDecoder:
         self.errors = 0  # pictures in which the decoder found one
         self.refused = 0  # of those, the ones that it could make nothing of
         self.last_was_refused = False
-        self._context = context
+        self._context, self._codec = context, context.name
         self._serial = 0
         self._time_base: Fraction | None = None
         self._has_started = False
@@ -66,7 +67,7 @@ class PictureDecoder:
         coded.serial = self._serial = self._serial + 1
         if coded.damaged and coded.is_reference:
             self._spread_from(coded.serial)
-        if self._context.name == "mpeg2video":
+        if self._codec == "mpeg2video":
             extension = PICTURE_CODING.search(memoryview(packet), 0, 4096)
             coded.repeats = bool(extension and extension[1][0] & 0x02)
         packet.opaque, self._time_base = coded, packet.time_base
@@ -77,7 +78,7 @@ class PictureDecoder:
             if self._has_started and not coded.is_last:
                 self.errors, self.refused = self.errors + 1, self.refused + 1
                 self._spread_from(coded.serial if coded.is_reference else None)
-        coded.rate = Fraction(rate) if (rate := self._context.framerate) else None
+        coded.rate = self._context.framerate or None
         return [self._account_for(picture) for picture in pictures]
 
     def drain(self) -> list[Decoded]:
@@ -115,4 +116,4 @@ class PictureDecoder:
             damaged |= any(serial < coded.serial for serial in self._hurt)
         if is_flagged and coded.is_reference:
             self._spread_from(coded.serial)
-        return Decoded(picture, coded, self._context.name, damaged, not self._has_started)
+        return Decoded(picture, coded, self._codec, damaged, not self._has_started)

@@ -123,10 +123,13 @@ class Turn(NamedTuple):
         return np.ascontiguousarray(plane[:: self.down, :: self.across])
 
 
+UPRIGHT = Turn()
+
+
 def turn_of(picture: av.VideoFrame) -> Turn:
     matrix = picture.side_data.get("DISPLAYMATRIX")
     if matrix is None:
-        return Turn()
+        return UPRIGHT
     # The sample at (x, y) is shown at (ax + cy, bx + dy): ISO/IEC 14496-12, 6.2.2.
     a, b, _, c, d = np.frombuffer(matrix, np.int32, 5).tolist()
     swaps_sides = abs(b) > abs(a)

@@ -7,14 +7,14 @@ import itertools
 import statistics
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
-import av
 import numpy as np
 
 from vidwatch.errors import InputError
 from vidwatch.frame import MAX_HEIGHT, Plane, Scan, VideoFormat
+from vidwatch.value import value
 from vidwatch_drivers.video import libav
 from vidwatch_drivers.video.decoder import Coded, Decoded
 from vidwatch_drivers.video.planes import Planes
@@ -28,7 +28,7 @@ THREE_FIELDS = 1.2, 1.8  # frames that such a picture may seem to last
 CADENCE_PICTURES = 30  # for which the flags are still read after the last repeated field
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Shown:
     format: VideoFormat
     planes: Planes
@@ -54,11 +54,13 @@ class Presenter:
         self._waiting: deque[Decoded] = deque()
         self._stretch: _Stretch | None = None
         self._last: Decoded | None = None
+        self._layout: tuple[object, ...] = ()  # of that one
 
     def add(self, pictures: Iterable[Decoded]) -> list[Shown]:
         shown = []
         for decoded in pictures:
-            if self._last and self._is_break(self._last, decoded):
+            was, self._layout = self._layout, _layout(decoded)
+            if self._last and (was != self._layout or self._is_break(self._last, decoded)):
                 shown += self.finish()
             self._last = decoded
             self._waiting.append(decoded)
@@ -73,8 +75,6 @@ class Presenter:
         return shown
 
     def _is_break(self, before: Decoded, after: Decoded) -> bool:
-        if _layout(before.picture) != _layout(after.picture) or before.codec != after.codec:
-            return True
         if self._rate:
             return False
         step_s, stretch = _step_s(before, after), self._stretch
@@ -100,6 +100,7 @@ class _Stretch:
 
     def __init__(self, first: list[Decoded], rate: Fraction | None, scan: Scan) -> None:
         picture, declared = libav.viewable(first[0].picture), first[0].coded.rate
+        self._is_viewable = picture is first[0].picture
         self._order = libav.FieldOrder()
         self._has_flags = first[0].codec in BROADCAST_CODECS
         self._is_fields = first[0].codec == "hevc" and picture.interlaced_frame
@@ -133,7 +134,7 @@ class _Stretch:
         self._turn = libav.turn_of(first[0].picture)
         self.is_unturned = self._turn.swaps_sides and width > MAX_HEIGHT
         if self.is_unturned:
-            self._turn = libav.Turn()
+            self._turn = libav.UPRIGHT
         if self._turn.swaps_sides:
             width, height, scan = height, width, Scan.PROGRESSIVE
         depth, full_range = libav.depth_of(picture), libav.is_full_range(picture)
@@ -142,10 +143,11 @@ class _Stretch:
         self._half: Shown | None = None  # its first field waits for a second
 
     def show(self, decoded: Decoded) -> list[Shown]:
-        planes = libav.planes_of(libav.viewable(decoded.picture), self._format.depth)
+        picture = decoded.picture if self._is_viewable else libav.viewable(decoded.picture)
+        planes = libav.planes_of(picture, self._format.depth)
         shown = Shown(self._format, planes, decoded.picture.time, decoded.damaged, decoded)
         frames = self._pair_fields(shown) if self._is_fields else self._pull_down(shown)
-        if self._turn == libav.Turn():
+        if self._turn == libav.UPRIGHT:
             return frames
         return [replace(frame, planes=self._turn.applied_to(frame.planes)) for frame in frames]
 
@@ -235,8 +237,9 @@ class _Stretch:
         return frame
 
 
-def _layout(picture: av.VideoFrame) -> tuple[int, int, str]:
-    return picture.width, picture.height, picture.format.name
+def _layout(decoded: Decoded) -> tuple[object, ...]:
+    picture = decoded.picture
+    return picture.width, picture.height, picture.format.name, decoded.codec
 
 
 def _step_s(before: Decoded, after: Decoded) -> float | None:

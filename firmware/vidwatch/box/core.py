@@ -1,7 +1,7 @@
 """A whole box with no I/O: bytes, reports and times go in; bytes, commands and faults come out.
 
 Its driver, the daemon or a simulation, gives each input an InputMonitor.
-Ten times a second or more, it calls:
+Several times a second, it calls:
 
     receive(...), publish(...), observe(...)    whatever has come in; and observe_sound(...)
     tick(now_s)
@@ -137,8 +137,9 @@ class BoxCore:
         self._routes.publish(self._routes.feeds[End(None, name)], packet, now_s)
 
     def observe(self, name: str, report: InputReport) -> None:
+        if (at := self._inputs[name]).report is report:
+            return
         self._notice_pause(max(report.time_s, self._ticked_s))
-        at = self._inputs[name]
         before, signal = at.report, at.signal
         at.observe(report)
         if before is None or (before.framings, signal) != (report.framings, at.signal):

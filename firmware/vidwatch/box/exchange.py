@@ -6,7 +6,7 @@ They cross threads, so all are frozen values.
 import functools
 import operator
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from vidwatch.box.signal import SignalState
 from vidwatch.box.sound.exchange import SoundCommand
@@ -15,11 +15,12 @@ from vidwatch.config.names import End
 from vidwatch.events import Fault, Health
 from vidwatch.region import Region
 from vidwatch.status import InputStatus, LinkSight, LinkStatus
+from vidwatch.value import value
 
 PAUSE_S = 2.0  # turns further apart mean that the box itself stood still
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Framing:
     """What links ask their source to measure: what lies in every crop, and in no mask."""
 
@@ -35,7 +36,7 @@ class Framing:
         return functools.reduce(operator.and_, self.crops) if self.crops else None
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Assignment:
     """The links that end at an input, and what those fed by it ask for."""
 
@@ -45,13 +46,13 @@ class Assignment:
     opted_out: frozenset[str] = frozenset()  # of `links`
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Delivery:
     link: str
     packet: bytes
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Recalibration:
     link: str
 
@@ -59,7 +60,7 @@ class Recalibration:
 Command = Assignment | Delivery | Recalibration | SoundCommand
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class InputReport:
     time_s: float
     input: InputStatus

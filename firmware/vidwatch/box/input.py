@@ -26,11 +26,13 @@ from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannel
 from vidwatch.errors import WireError
 from vidwatch.events import EventType, Fault, Health, Origin
 from vidwatch.frame import Frame, VideoFormat
+from vidwatch.link.comparator import Comparator
 from vidwatch.link.receiver import Receiver
 from vidwatch.link.sender import Sender
 from vidwatch.link.status import link_status
 from vidwatch.picture.analyser import AnalysedFrame, Analyser
 from vidwatch.picture.detector import NoReferenceDetector
+from vidwatch.picture.unpack import Sweep, sweep_alone
 from vidwatch.status import InputStatus
 from vidwatch.timeline import Numbering
 from vidwatch.tracking import FaultLog
@@ -48,6 +50,7 @@ class _Pipeline:
     budget: FrameBudget
     alone: NoReferenceDetector
     sender: Sender | None = None
+    framing: Framing | None = None  # that the sender has been given
 
 
 class InputMonitor:
@@ -82,6 +85,13 @@ class InputMonitor:
         self._refusals: dict[str, str] = {}
         self._bad_packets: Counter[str] = Counter()
         self._timings = InputStatus()
+
+    @property
+    def is_quiet(self) -> bool:
+        """Frames come, and no judge has seen any sign of a fault."""
+        if self.latest is None or self._pipeline is None or not self._pipeline.alone.is_quiet:
+            return False
+        return not any(each.has_faults for each in self.receivers.values())
 
     def obey(self, command: Command, now_s: float) -> None:
         match command:
@@ -153,7 +163,9 @@ class InputMonitor:
         if pipeline is None or pipeline.analyser.format != frame.format:
             pipeline = self._start(frame.format, now_s)
         frame, dropped = self._numbering.place(frame)
-        analysed = self.latest = pipeline.analyser.analyse(frame, pipeline.budget.shed)
+        self._prepare_sender(pipeline)
+        sweep = self._sweep(pipeline)
+        analysed = self.latest = pipeline.analyser.analyse(frame, pipeline.budget.shed, sweep)
         self._dropped += dropped
         if frame.decode_s:
             self._stopwatch.charge("decoding", frame.decode_s)
@@ -167,7 +179,10 @@ class InputMonitor:
             self._stopwatch.lap("evidence")
         for receiver in self.receivers.values():
             receiver.add(analysed, now_s)
-        packets = self._send(pipeline, analysed)
+        packets = []
+        if sender := pipeline.sender:
+            sender.add(analysed)
+            packets = sender.take_packets()
         pipeline.budget.spend(self._stopwatch.frame_s, dropped > 0, now_s)
         return packets
 
@@ -205,18 +220,24 @@ class InputMonitor:
         if self._witness:
             self._witness.stop(self.receivers, now_s)
 
-    def _send(self, pipeline: _Pipeline, frame: AnalysedFrame) -> list[bytes]:
+    def _prepare_sender(self, pipeline: _Pipeline) -> None:
         if not self.assignment.subscribed:
-            pipeline.sender = None
-            return []
+            pipeline.sender = pipeline.framing = None
+            return
         if pipeline.sender is None:
             self._stream = (self._stream + 1) % 2**32
             format = pipeline.analyser.format
             pipeline.sender = Sender(format, self._side_channel, self._stream, self._background)
-        framing = self.assignment.framing
-        pipeline.sender.crop_to(framing.crop, framing.masks)
-        pipeline.sender.add(frame)
-        return pipeline.sender.take_packets()
+        if (framing := self.assignment.framing) is not pipeline.framing:
+            pipeline.framing = framing
+            pipeline.sender.crop_to(framing.crop, framing.masks)
+
+    def _sweep(self, pipeline: _Pipeline) -> Sweep:
+        """One end of a link can take its sums as the frame is unpacked. Others read it again."""
+        sweeper: Sender | Comparator | None = pipeline.sender
+        for receiver in self.receivers.values():
+            sweeper = sweeper or receiver.sweeper(pipeline.analyser.format)
+        return functools.partial(sweeper.sweep, pipeline.budget.shed) if sweeper else sweep_alone
 
     def _faults(self, own: list[Fault], now_s: float) -> tuple[Fault, ...]:
         pipeline = self._pipeline

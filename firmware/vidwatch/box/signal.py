@@ -6,8 +6,9 @@ has not lost. Time in which this box was stopped or behind is never a gap in the
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from typing import NamedTuple
+
+from vidwatch.value import value
 
 DARK_AFTER_S = 0.5  # beyond a frame period
 STALL_S = 0.25  # a read times out after 0.1 s, so turns further apart are this box's own stall
@@ -26,7 +27,7 @@ class Gap(NamedTuple):
     end_s: float
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class SignalState:
     lit: bool = False  # frames are coming
     dark_s: float | None = None  # since when none have

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 READ_TIMEOUT_S = 0.1
 REPORT_EVERY_S = 0.035  # every frame at 25 Hz, every other at 50
+QUIET_REPORT_EVERY_S = 0.19  # while nothing is wrong; the first sign of a fault ends the wait
 MAX_WAITING_PACKETS = 4096
 HAND_OVER_S = 3.0
 
@@ -179,9 +180,10 @@ class InputWorker(threading.Thread):
             cause, withheld = str(error), isinstance(error, Withheld)
         if self._capture:
             self._capture.turn(frame, cause, withheld=withheld)
-        now_s, had_commands = time.monotonic(), bool(self._commands)
+        now_s, has_orders = time.monotonic(), False
         for _ in range(len(self._commands)):
-            monitor.obey(self._commands.popleft(), now_s)
+            monitor.obey(command := self._commands.popleft(), now_s)
+            has_orders |= not isinstance(command, Delivery)
         if frame is None:
             packets = monitor.miss(cause, now_s, withheld=withheld)
         else:
@@ -191,7 +193,9 @@ class InputWorker(threading.Thread):
 
         before = self.report
         assert before is not None
-        if had_commands or now_s - before.time_s >= REPORT_EVERY_S:
+        is_quiet = frame and before.signal.lit and not before.faults and monitor.is_quiet
+        every_s = QUIET_REPORT_EVERY_S if is_quiet else REPORT_EVERY_S
+        if has_orders or now_s - before.time_s >= every_s:
             if self._checked:
                 monitor.stream_faults.update(self._checked.stream_status(), now_s)
             self.report = report = monitor.report(time.monotonic())

@@ -1,7 +1,7 @@
 """The daemon: it joins a BoxCore to real inputs, peers, outputs, a disk and a clock.
 
-The main thread owns the core and the alarm board. It wakes ten times a second, and at once for a
-packet to pass on or a change of faults. All that could keep it waiting has another thread.
+The main thread owns the core and the alarm board. It wakes four to ten times a second, and at once
+for a packet to pass on or a change of faults. All that could keep it waiting has another thread.
 """
 
 import contextlib
@@ -35,6 +35,7 @@ from vidwatch.daemon.state_dir import claimed
 from vidwatch.daemon.systemd import Notifier, log_alarm
 from vidwatch.daemon.workers import Workers
 from vidwatch.errors import InputError, lines_of
+from vidwatch.events import State
 from vidwatch.identity import checksum, release
 from vidwatch.photo import Photo
 from vidwatch.report.handling_file import load_handling
@@ -42,7 +43,8 @@ from vidwatch.status import BoxStatus, ShelfStatus
 
 log = logging.getLogger(__name__)
 
-TICK_S = 0.1
+TICK_S, QUIET_TICK_S = 0.1, 0.25  # the second while all is well
+EARLY_S = 0.07  # a quiet tick may come so much sooner, if that saves waking for it
 LAST_WORD_S = 1.0  # for the alarm about a hung worker to go out, before the outputs are let fall
 REFUSED = "the last reload was refused, so the old settings are in force; the log says why"
 
@@ -111,16 +113,18 @@ class Daemon:
     def run(self, for_s: float = math.inf) -> None:
         """Until `stop`, or for `for_s` from when the kernels are compiled."""
         log.info("%s is starting; the first start takes a while to compile", self.settings.name)
-        due_s, end_s = 0.0, None
+        due_s, soonest_s, end_s = 0.0, 0.0, None
         while not self._stopping:
             self.loop.wait(due_s - time.monotonic())
             if self._reloading:
                 self._reload(announce=end_s is not None)
             now_s = time.monotonic()
             self.workers.report_to(self.core, now_s)
-            if now_s >= due_s or self.core.has_news:
-                due_s = now_s + TICK_S
+            if now_s >= soonest_s or self.core.has_news:
                 self.judge(now_s)
+                is_quiet = self._status.state is State.OK and not self.core.judged
+                due_s = now_s + (QUIET_TICK_S if is_quiet else TICK_S)
+                soonest_s = due_s - EARLY_S * is_quiet
             self._pass_on()
             if end_s is None and self.core.started:
                 end_s = now_s + for_s
@@ -171,6 +175,7 @@ class Daemon:
             self._services.announce(change)
         recorder.keep(handling)
         self._evidence.desk.turn(core, news, self.settings, self.workers.reels, now_s)
+        self._evidence.rouse()
         recorder.sample(status, now_s, wall, core.board.brief, core.take_bookings())
         self._logbook.note(status, wall)
         self._notifier.status(summary(status))

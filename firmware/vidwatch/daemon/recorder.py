@@ -23,7 +23,7 @@ from vidwatch.status import Booking, BoxStatus
 CLEAR_WAIT_S = 2.0
 STUCK_S = 30.0
 CLOSE_WAIT_S = 5.0
-TICK_S = 0.25
+TICK_S = 1.5  # it is woken for each second's sample; this is for a caller that has stopped
 MAX_CHANGES, MAX_SAMPLES, MAX_FLUSHES = 10_000, 600, 64
 
 
@@ -124,6 +124,7 @@ class Recorder:
             self._sample_s = (self._sample_s if now_s < self._sample_s + 1 else now_s) + 1
             measure, booked, self._bookings = self._archive.measure, self._bookings, []
             self._samples.append(partial(measure, status, now_s, wall, dict(held_off), booked))
+            self._wake.set()
 
     def note(self, notes: Iterable[OperatorNote]) -> None:
         self._notes += notes

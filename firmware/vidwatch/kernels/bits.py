@@ -1,5 +1,7 @@
 """Numbers of any width up to 16 bits, packed end to end, high bits first."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,12 @@ from vidwatch.kernels.compile import kernel
 
 
 def packed_size(widths: NDArray[np.uint8], rows: int) -> int:
-    return (int(widths.sum()) * rows + 7) // 8
+    return (_row_bits(widths.tobytes()) * rows + 7) // 8
+
+
+@functools.lru_cache(maxsize=64)
+def _row_bits(widths: bytes) -> int:
+    return sum(widths)
 
 
 def pack(table: NDArray[np.int64], widths: NDArray[np.uint8]) -> bytes:

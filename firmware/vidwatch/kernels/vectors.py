@@ -5,8 +5,6 @@ might overlap. The few loops that see every pixel therefore say what they want.
 
 `+`, `-`, `*`, `&`, `<<`, `>>`, `min` and `max` work lane by lane and wrap round, on two vectors
 of one type or on a vector and a number. Nothing checks a bound.
-
-numba's cache does not notice a change in this file: touch the files that import it.
 """
 
 import operator

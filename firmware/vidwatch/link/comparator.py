@@ -17,19 +17,20 @@ from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.calibrator import Calibrator
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.conversion.aspect import AspectTrial
-from vidwatch.link.extraction import Showing
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.logos import Patches
 from vidwatch.link.judge.measure import RowMaker
 from vidwatch.link.judge.parameters import DARK, TILE_DIFFERENCE
 from vidwatch.link.judge.row import Row
+from vidwatch.link.one_pass import Showing
 from vidwatch.link.restorer import Restorer
 from vidwatch.link.source import SourceStream
-from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures
+from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan
 from vidwatch.link.stream.psnr import PsnrMeter, frame_mse
 from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmSecond
 from vidwatch.link.vqm_meter import VqmMeter
 from vidwatch.picture.analyser import AnalysedFrame
+from vidwatch.picture.cells import CellTask
 from vidwatch.picture.unpack import Picture
 from vidwatch.region import Shares
 from vidwatch.work import Shed
@@ -93,6 +94,10 @@ class Comparator:
         """Whether both ends sample the same pixels, so that the probes can be believed."""
         return self.trusted or self.restorer.correction is not None or self.lock.is_clean
 
+    def sweep(self, shed: Shed, picture: Picture, cells: CellTask) -> None:
+        """Unpack the frame that `extract` will be given next."""
+        self.restorer.sweep(*self._due(picture.number), shed, picture, cells)
+
     def extract(self, frame: AnalysedFrame, now_s: float) -> Extracted:
         """At capture, so by the delay as it is known then."""
         number, lock, restorer = frame.picture.number, self.lock, self.restorer
@@ -100,9 +105,7 @@ class Comparator:
         if (frame.time_s - self._time_s) * self._fps > GAP_PERIODS:
             self._gap_until = number + round(NEAR_GAP_S * self._fps)
         self._time_s = frame.time_s
-        shown = Showing(*map(time_map.due, range(number - 1, number + 2))) if time_map else None
-        sent = self.source.frames.get(shown.now) if shown else None
-        plan = sent.plan if sent else self.source.plan
+        plan, shown = self._due(number)
         self._latest, features, second, texture, hint = restorer.extract(frame, plan, shown)
         if shown:
             is_measured = second and self.is_registered and restorer.can_measure(plan)
@@ -248,6 +251,13 @@ class Comparator:
         self.lock.start_again()
         self.psnr.forget_since(0)
         self.calibrator.request()
+
+    def _due(self, number: int) -> tuple[Plan, Showing | None]:
+        if (time_map := self.lock.time_map) is None:
+            return self.source.plan, None
+        shown = Showing(time_map.due(number - 1), time_map.due(number), time_map.due(number + 1))
+        sent = self.source.frames.get(shown.now)
+        return sent.plan if sent else self.source.plan, shown
 
     def _was_not_seen_sent(self, received: FrameFeatures, match: FrameMatch) -> bool:
         """The sender's own capture missed the picture, or had lost packets of it."""

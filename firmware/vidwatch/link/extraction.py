@@ -4,29 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vidwatch.link.one_pass import PixelSums, Showing, take_sums
 from vidwatch.link.stream import j240
 from vidwatch.link.stream.features import FrameFeatures, Plan
-from vidwatch.link.stream.fields import field_differences
+from vidwatch.link.stream.fields import NO_FIELDS, FieldTask
 from vidwatch.link.stream.signature import Signer
 from vidwatch.link.vqm.extractor import PendingSecond, VqmExtractor
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
 from vidwatch.picture.analyser import AnalysedFrame
-from vidwatch.picture.cells import CELL
+from vidwatch.picture.cells import CELL, NO_CELLS, CellTask
 from vidwatch.picture.colour import Colour, ColourMeter
 from vidwatch.picture.motion import motion_features
 from vidwatch.picture.unpack import CorrectedPicture, Picture
+from vidwatch.work import Shed
 
 
-class Showing(NamedTuple):
-    """The source frames that the picture before, this one and the next are taken to show."""
+class Order(NamedTuple):
+    """What is wanted of one picture."""
 
-    before: int
-    now: int
-    after: int
-
-    @classmethod
-    def in_step(cls, number: int) -> "Showing":
-        return cls(number - 1, number, number + 1)
+    shown: Showing | None
+    shed: Shed = Shed.NOTHING
+    first_parity: int | None = None  # of the rows that come first in time, to have fields measured
+    psnr: bool = True
 
 
 class FeatureExtractor:
@@ -41,54 +40,48 @@ class FeatureExtractor:
         self._vqm = VqmExtractor(format, grid, received_fps, plan.masks or ()) if grid else None
         self._differences = np.zeros((format.height // CELL, format.width // CELL), np.int32)
         self._colour: ColourMeter | None = None
+        self._swept: tuple[Picture, PixelSums] | None = None
+
+    def sweep(self, order: Order, picture: Picture, cells: CellTask) -> None:
+        """A `Sweep`, given its order. It spares `extract` a second reading of the pixels."""
+        self._swept = picture, self._sums(order, picture, cells)
 
     def extract(
-        self,
-        frame: AnalysedFrame,
-        picture: Picture,
-        shown: Showing | None,
-        first_parity: int | None = None,
-        psnr: bool = True,
+        self, frame: AnalysedFrame, picture: Picture, order: Order
     ) -> tuple[FrameFeatures, PendingSecond | None]:
-        """`picture` is the frame's, in the source's geometry.
-
-        Given the parity of the rows that come first in time, it has its fields measured too.
-        """
-        motion = motion_features(picture)
-        sums = picture.cells.sums
-        tiles, probes = self.signer.tiles(sums), self.signer.probes(sums)
-        fields = None
-        if first_parity is not None:
-            field_differences(picture.luma, first_parity, self._differences)
-            fields = self.signer.probes(self._differences)
-        colour = self._colour_of(frame, picture)
-        frame.stopwatch.lap("alignment")
-        coefficients = ati = second = None
-        if shown is not None and shown.now >= 0:
-            if self._j240 and psnr and frame.shed.keeps_psnr(shown.now):
-                coefficients = self._j240.coefficients(
-                    picture.fine, picture.format.depth, shown.now
-                )
-            frame.stopwatch.lap("psnr")
-            if self._vqm and frame.shed.keeps_vqm(shown.now // self._second):
-                ati, second = self._vqm.add(picture, *shown)
-            frame.stopwatch.lap("vqm")
+        """`picture` is the frame's, in the source's geometry."""
+        swept, self._swept = self._swept, None
+        sums = swept[1] if swept and swept[0] is picture else self._sums(order, picture, NO_CELLS)
+        frame.stopwatch.lap("psnr")  # with the VQM's sums, if the pixels were read again for them
+        tiles, probes = self.signer.sign(picture.cells.sums)
         features = FrameFeatures(
             plan=self.plan,
             number=frame.picture.number,
-            sequence=shown.now if shown else None,
+            sequence=order.shown.now if order.shown else None,
             time_s=frame.time_s,
             timecode=frame.timecode,
             symptoms=frame.symptoms,
-            motion=motion,
+            motion=motion_features(picture),
             tiles=tiles,
             probes=probes,
-            coefficients=coefficients,
-            ati=ati,
-            colour=colour,
-            fields=fields,
+            coefficients=sums.coefficients,
+            ati=sums.ati,
+            colour=self._colour_of(frame, picture),
+            fields=None if order.first_parity is None else self.signer.probes(self._differences),
         )
-        return features, second
+        frame.stopwatch.lap("alignment")
+        return features, sums.second
+
+    def _sums(self, order: Order, picture: Picture, cells: CellTask) -> PixelSums:
+        shown, shed, parity, has_psnr = order
+        fields = (
+            NO_FIELDS if parity is None else FieldTask.of(picture.luma, parity, self._differences)
+        )
+        if shown is None or shown.now < 0:
+            return take_sums(picture, Showing.in_step(0), cells=cells, fields=fields)
+        psnr = self._j240 if has_psnr and shed.keeps_psnr(shown.now) else None
+        vqm = self._vqm if shed.keeps_vqm(shown.now // self._second) else None
+        return take_sums(picture, shown, cells=cells, fields=fields, psnr=psnr, vqm=vqm)
 
     def _colour_of(self, frame: AnalysedFrame, picture: Picture) -> Colour:
         if not isinstance(picture, CorrectedPicture):

@@ -29,7 +29,7 @@ from vidwatch.tracking import FaultLog, RunTracker
 
 NETWORK_S = 0.5  # allowed for features to arrive
 BATCH_S = 0.1  # each frame's pixels flush the judge's code from the cache, so it takes several
-PAIRINGS = 24  # more than are judged between two ticks of the core
+PAIRINGS = 32  # more than are judged between two ticks of the core
 CATCH_UP_FRAMES = 3  # judged beyond a batch, so that a queue never makes a new frame late
 
 
@@ -112,6 +112,10 @@ class Receiver:
         """And to leave out."""
         return self.comparator.restorer.masks[: MAX_MASKS + 1] if self.comparator else ()
 
+    @property
+    def has_faults(self) -> bool:
+        return bool(self.judge and self.judge.open)
+
     def is_hearing(self, now_s: float) -> bool:
         return not self._live or now_s - self._heard_s <= self._wait_s
 
@@ -153,6 +157,12 @@ class Receiver:
             self._batch = max(1, int(BATCH_S * format.fps)) if self._live else 1
             self._start_comparing()
         return self.judge
+
+    def sweeper(self, format: VideoFormat) -> Comparator | None:
+        """If it can take its sums from the next frame while that is unpacked."""
+        self.expect(format)
+        comparator = None if self._opted_out else self.comparator
+        return comparator if comparator and comparator.restorer.takes_picture_as_it_is else None
 
     def add(self, frame: AnalysedFrame, now_s: float) -> list[Event]:
         """Take the next received frame; return the events that have ended."""

@@ -1,6 +1,7 @@
 """Undoes what a healthy link does to the picture, and says what is left to be compared."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +15,17 @@ from vidwatch.link.calibration.corrector import Corrector
 from vidwatch.link.conversion.aspect import FULL, Aspect
 from vidwatch.link.conversion.fields import FieldWatch
 from vidwatch.link.conversion.matrix import Matrix, MatrixFinder, Rematrixer
-from vidwatch.link.extraction import FeatureExtractor, Showing
+from vidwatch.link.extraction import FeatureExtractor, Order
 from vidwatch.link.masks import MAX_MASKS, are_left_out, clear_of, coarse
+from vidwatch.link.one_pass import Showing
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.vqm.extractor import PendingSecond
 from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.picture.borders import default_region
-from vidwatch.picture.cells import CELL
+from vidwatch.picture.cells import CELL, CellTask
 from vidwatch.picture.unpack import Picture
 from vidwatch.region import Region
+from vidwatch.work import Shed
 
 HIDDEN_LEVELS = 200.0  # by which a part of the picture that is not compared may differ
 SLIGHT = 0.06  # of a tile; a blanked edge so thin is allowed for elsewhere
@@ -147,6 +150,16 @@ class Restorer:
     def doubt_matrix(self) -> None:
         self._matrices.open = True
 
+    @property
+    def takes_picture_as_it_is(self) -> bool:
+        return self.corrector.is_identity and self._rematrixer is None
+
+    def sweep(
+        self, plan: Plan, shown: Showing | None, shed: Shed, picture: Picture, cells: CellTask
+    ) -> None:
+        order = self._order(plan, shown, shed)
+        self._extractor.sweep(order, picture, cells)
+
     def extract(
         self, frame: AnalysedFrame, plan: Plan, shown: Showing | None
     ) -> tuple[
@@ -158,14 +171,12 @@ class Restorer:
     ]:
         """The received picture in the source's matrix, its features and texture, and a hint."""
         scan, received, self._latest = self._scan, frame.picture, frame.picture.number
-        if plan is not self._extractor.plan and plan != self._extractor.plan:
-            self._extractor = FeatureExtractor(plan, scan.received.fps)
+        order = self._order(plan, shown, frame.shed)
         if self._rematrixer:
             received = self._rematrixer.undo(received, frame.symptoms.discoloured)
-        picture = self.corrector.correct(received)
+        picture = self.corrector.correct(received, partial(self._extractor.sweep, order))
         frame.stopwatch.lap("correction")
-        psnr = scan.has_psnr and not self.fields.is_deinterlaced
-        features, second = self._extractor.extract(frame, picture, shown, self._first_parity, psnr)
+        features, second = self._extractor.extract(frame, picture, order)
         if scan.by_first_field and features.fields is not None:
             features.probes = features.probes + features.fields
         if self._rematrixer and features.colour is not None:
@@ -184,6 +195,13 @@ class Restorer:
             self.use_matrix(self._matrices.matrix)
         return errors
 
+    def _order(self, plan: Plan, shown: Showing | None, shed: Shed) -> Order:
+        """It also makes the extractor ready for the plan."""
+        if plan is not self._extractor.plan and plan != self._extractor.plan:
+            self._extractor = FeatureExtractor(plan, self._scan.received.fps)
+        has_psnr = self._scan.has_psnr and not self.fields.is_deinterlaced
+        return Order(shown, shed, self._first_parity, has_psnr)
+
     def _look(self, is_new: bool) -> None:
         sent, received = self._scan.sent, self._scan.received
         correction = self.correction or self.nominal
@@ -201,7 +219,8 @@ class Restorer:
         hidden = self.signer.tile_shares(~cells)
         slack = HIDDEN_LEVELS * hidden * (bool(self.masks) | (hidden > SLIGHT))
         shown = self.corrector.covered.area * correction.scale_x * correction.scale_y
-        self.visible = Visible(usable, slack, max(0.0, 1 - shown / received.whole.area))
+        bars = max(0.0, 1 - shown / received.whole.area)
+        self.visible = Visible(usable, slack, bars, bool(slack.any()))
         self._first_parity = self._parity(correction)
 
     def _parity(self, correction: Correction) -> int | None:

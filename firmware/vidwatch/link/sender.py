@@ -8,8 +8,9 @@ from dataclasses import astuple
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.frame import Scan, VideoFormat
 from vidwatch.link.calibration.wire import CalibrationSampler
-from vidwatch.link.extraction import FeatureExtractor, Showing
+from vidwatch.link.extraction import FeatureExtractor, Order
 from vidwatch.link.masks import MAX_MASKS, coarse
+from vidwatch.link.one_pass import Showing
 from vidwatch.link.planning import batch_frames, make_plan
 from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan, is_sampled
 from vidwatch.link.stream.frames import encode_frames
@@ -20,6 +21,8 @@ from vidwatch.link.vqm.extractor import PendingSecond
 from vidwatch.link.vqm.grid import second_frames
 from vidwatch.link.vqm.wire import encode_second
 from vidwatch.picture.analyser import AnalysedFrame
+from vidwatch.picture.cells import CellTask
+from vidwatch.picture.unpack import Picture
 from vidwatch.region import Region
 from vidwatch.work import Attempts, Shed
 
@@ -57,6 +60,10 @@ class Sender:
             self.flush()
             self._extraction = FeatureExtractor(plan)
 
+    def sweep(self, shed: Shed, picture: Picture, cells: CellTask) -> None:
+        """Unpack the frame that `add` will be given next."""
+        self._extraction.sweep(self._order(picture.number, shed), picture, cells)
+
     def add(self, frame: AnalysedFrame) -> None:
         picture, number = frame.picture, frame.picture.number
         if last := self._batch and self._batch[-1]:
@@ -64,8 +71,7 @@ class Sender:
             periods = (frame.time_s - last.time_s) * self._format.fps
             if last.number != number - 1 or periods > GAP_PERIODS:
                 self.flush()
-        parity = self._parity if self._extraction.plan.supplemented else None
-        features, second = self._extraction.extract(frame, picture, Showing.in_step(number), parity)
+        features, second = self._extraction.extract(frame, picture, self._order(number, frame.shed))
         self._now_s = frame.time_s
         if frame.shed < Shed.CALIBRATION and is_sampled(features.plan, number):
             sample = self._sampler.sample(picture)
@@ -74,6 +80,7 @@ class Sender:
         if second and self.attempts.is_due(frame.time_s):
             first = number + 1 - second_frames(self._format.fps)
             self._seconds.append(self._background.submit(self._second_packet, second, first))
+        frame.stopwatch.lap("vqm")
         self._batch.append(features)
         if len(self._batch) >= self._batch_frames:
             self.flush()
@@ -96,6 +103,10 @@ class Sender:
                 self.attempts.succeed()
         packets, self._packets = self._packets, []
         return packets
+
+    def _order(self, number: int, shed: Shed) -> Order:
+        parity = self._parity if self._extraction.plan.supplemented else None
+        return Order(Showing.in_step(number), shed, parity)
 
     def _second_packet(self, second: PendingSecond, first: int) -> bytes:
         return self._packet(PacketKind.VQM_SECOND, first, encode_second(second.features()))

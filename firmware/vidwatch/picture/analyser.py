@@ -12,13 +12,14 @@ from vidwatch.picture.borders import default_region
 from vidwatch.picture.colour import Colour, ColourMeter, is_discoloured
 from vidwatch.picture.freeze import StillnessTracker
 from vidwatch.picture.loss import LossTracker
-from vidwatch.picture.unpack import ChromaMap, Picture, Unpacker
+from vidwatch.picture.unpack import ChromaMap, Picture, Sweep, Unpacker, sweep_alone
 from vidwatch.picture.watched import watched_cells
 from vidwatch.region import Shares
+from vidwatch.value import value
 from vidwatch.work import Shed, Stopwatch
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Symptoms:
     """What one frame shows of a fault, decided at once from it and the frames before."""
 
@@ -39,6 +40,11 @@ class Symptoms:
     still_for: int = 0  # frames, this one included; it may begin above 1
     lost_for: int = 0  # likewise
     where: str = ""  # of a loss, else of the blocks
+
+    @property
+    def shows_a_fault(self) -> bool:
+        is_dead = self.still or self.lost or self.empty
+        return is_dead or self.blocky or self.discoloured or self.damaged
 
 
 @dataclass(slots=True)
@@ -71,10 +77,12 @@ class Analyser:
         self._colour = ColourMeter(ChromaMap.plain(format))
         self._stopwatch = stopwatch or Stopwatch(float)
 
-    def analyse(self, frame: Frame, shed: Shed = Shed.NOTHING) -> AnalysedFrame:
+    def analyse(
+        self, frame: Frame, shed: Shed = Shed.NOTHING, sweep: Sweep = sweep_alone
+    ) -> AnalysedFrame:
         stopwatch = self._stopwatch
         stopwatch.start()
-        picture = self._unpacker.unpack(frame)
+        picture = self._unpacker.unpack(frame, sweep)
         stopwatch.lap("unpacking")
         colour = self._colour.measure(picture.cb, picture.cr)
         symptoms = self._examine(picture, colour, frame.damaged, blockiness=shed < Shed.BLOCKINESS)

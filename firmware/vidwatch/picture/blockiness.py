@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from vidwatch.config.detectors import BlockySettings
 from vidwatch.frame import VideoFormat
 from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.fourier import Complex, real_spectrum, turns_for
 from vidwatch.picture.steps import Steps
 
 MIN_PERIOD = 3.4
@@ -45,14 +46,12 @@ class GridFinder:
         self.steps = steps
         # Twice the length, so that interpolation finds the spectrum's peak.
         self._profile = np.zeros(1 << (2 * steps.counts.size - 1).bit_length(), np.float64)
-        self._spectrum = np.zeros(self._profile.size // 2 + 1, np.complex128)
+        self._turns = turns_for(self._profile.size)
 
     def find(self, luma: NDArray[np.uint8], threshold: int) -> CodingGrid:
         steps = self.steps
         steps.measure(luma, threshold)
-        _centre(steps.counts, steps.watched, self._profile)
-        np.fft.rfft(self._profile, out=self._spectrum)
-        return CodingGrid(*_fit(steps.counts, steps.watched, self._profile, self._spectrum))
+        return CodingGrid(*_fit(steps.counts, steps.watched, self._profile, self._turns))
 
 
 class BlockCount(NamedTuple):
@@ -110,19 +109,12 @@ def _thirds(seen: NDArray[np.float64], places: NDArray[np.float64], names: tuple
 
 
 @kernel
-def _centre(
-    counts: NDArray[np.int32], watched: NDArray[np.int32], out: NDArray[np.float64]
-) -> None:
-    chance = counts.sum() / max(1, watched.sum())
-    for n in range(counts.size):
-        out[n] = counts[n] - chance * watched[n]
-
-
-@kernel
 def _strongest_wave(
-    profile: NDArray[np.float64], length: int, spectrum: NDArray[np.complex128]
+    profile: NDArray[np.float64], length: int, turns: Complex
 ) -> tuple[float, float]:
     """Its period, and where its first crest is. It is the grid or a harmonic of the grid."""
+    spectrum = np.empty(profile.size // 2 + 1, np.complex128)
+    real_spectrum(profile, turns, spectrum)
     best, most = 0, 0.0
     for n in range(int(profile.size / MAX_PERIOD) + 1, int(profile.size / MIN_PERIOD)):
         power = spectrum[n].real ** 2 + spectrum[n].imag ** 2
@@ -146,10 +138,13 @@ def _fit(
     counts: NDArray[np.int32],
     watched: NDArray[np.int32],
     profile: NDArray[np.float64],
-    spectrum: NDArray[np.complex128],
+    turns: Complex,
 ) -> tuple[float, float, float]:
     """Of the grids that take every mth crest of the strongest wave, the plainest."""
-    wave, crest = _strongest_wave(profile, counts.size, spectrum)
+    chance = counts.sum() / max(1, watched.sum())
+    for n in range(counts.size):
+        profile[n] = counts[n] - chance * watched[n]
+    wave, crest = _strongest_wave(profile, counts.size, turns)
     if wave == 0:
         return 0.0, 0.0, 0.0
     crests = max(0, int((counts.size - 2 - crest) / wave) + 1)
@@ -161,7 +156,6 @@ def _fit(
         if abs(place - nearest) > 0.25:  # a rescaled edge falls on either pixel
             excess[n] += profile[nearest + 1 if place > nearest else nearest - 1]
     best, grid = 0.0, (0.0, 0.0, 0.0)
-    chance = counts.sum() / max(1, watched.sum())
     for every in range(1, min(int(MAX_PERIOD / wave), crests // MIN_LINES) + 1):
         for first in range(every):
             total = squares = size = 0.0

@@ -3,10 +3,12 @@
 Sums over 8x8 cells are all that most detectors need. Sums over each field give the motion features.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.kernels.compile import any_layout, kernel, no_plane
 from vidwatch.kernels.vectors import (
     CACHE_LINE,
     LANES,
@@ -26,6 +28,17 @@ Luma = NDArray[np.uint8]
 
 CELL = 8
 CELL_PIXELS = CELL * CELL
+
+
+class CellTask(NamedTuple):
+    source: Luma
+    step: int  # between its samples; 0 if it is `luma` itself
+    luma: Luma
+    previous: Luma
+    fifth: Luma
+    ends: tuple[int, ...]  # of the motion features' rows, and of their columns
+    cells: NDArray[np.int32]
+    fields: NDArray[np.int64]
 
 
 class Cells:
@@ -49,32 +62,30 @@ class Cells:
         self.change: NDArray[np.int32] = self._all[2]  # squared difference from the frame before
         self.fields = np.zeros((2, 3), np.int64)
 
-    def measure(self, source: Luma, luma: Luma, previous: Luma, fifth: Luma) -> None:
-        """Fill `luma` from `source`, which is itself, another plane, or every other byte of one."""
-        for plane in (luma, previous, fifth):
-            if plane.shape != self._shape or plane.strides[1] != 1:
-                raise ValueError(f"need a plane of {self._shape}, not {plane.shape}")
-        step = 0 if source is luma else source.strides[1]
-        if source.shape != self._shape or source.strides[1] not in (1, 2):
-            raise ValueError(f"need every byte, or every other, of {self._shape}: {source.shape}")
-        _sweep(any_layout(source), step, luma, previous, fifth, self._ends, self._all, self.fields)
+    def task(self, source: Luma, luma: Luma, previous: Luma, fifth: Luma) -> CellTask:
+        """To fill `luma` from `source`: itself, another plane, or every other byte of one."""
+        shape = self._shape
+        if not source.shape == luma.shape == previous.shape == fifth.shape == shape:
+            raise ValueError(f"need planes of {shape}: {source.shape}, {luma.shape}")
+        step = source.strides[1]
+        if not luma.strides[1] == previous.strides[1] == fifth.strides[1] == 1 <= step <= 2:
+            raise ValueError(f"need every byte, or every other: {source.strides}, {luma.strides}")
+        planes = any_layout(source), 0 if source is luma else step, luma, previous, fifth
+        return CellTask(*planes, self._ends, self._all, self.fields)
+
+
+NO_CELLS = Cells(CELL, CELL).task(*[np.zeros((CELL, CELL), np.uint8)] * 4)._replace(luma=no_plane())
 
 
 @kernel
-def _sweep(
-    source: Luma,
-    step: int,
-    luma: Luma,
-    previous: Luma,
-    fifth: Luma,
-    ends: tuple[int, ...],
-    cells: NDArray[np.int32],
-    fields: NDArray[np.int64],
-) -> None:
-    (height, width), (top, stop, left, end) = luma.shape, ends
+def sum_cells(task: CellTask, first_row: int, stop_row: int) -> None:
+    """The rows must be taken in order, from 0."""
+    source, step, luma, previous, fifth, (top, stop, left, end), cells, fields = task
+    height, width = luma.shape
     in_vectors = (width - 1) // LANES * LANES  # a vector would read beyond the last sample
-    fields[:] = 0
-    for y in range(height):
+    if first_row == 0:
+        fields[:] = 0
+    for y in range(first_row, min(stop_row, height)):
         if step:
             for x in range(0, in_vectors, LANES):
                 prefetch(source, (y + 2, x))

@@ -37,12 +37,11 @@ class ChromaLattice:
             sides = zip(self._places, cb.shape, (format.height, format.width), strict=True)
             rows, columns = (np.clip(at * held // side, 0, held - 1) for at, held, side in sides)
             self._shape, self._at = cb.shape, (rows, columns)
-        if cr.shape != cb.shape or any(
-            a.size % n for a, n in zip(self._at, out.shape[1:], strict=True)
-        ):
+        rows, columns = self._at
+        if cr.shape != cb.shape or rows.size % out.shape[1] or columns.size % out.shape[2]:
             raise ValueError(f"cannot sample {cb.shape} and {cr.shape} into {out.shape}")
         levels = 2.0 ** (8 - format.depth), self.where.gain
-        _block_means(any_layout(cb), any_layout(cr), *self._at, *levels, out)
+        _block_means(any_layout(cb), any_layout(cr), rows, columns, *levels, out)
 
 
 class ColourMeter:

@@ -33,6 +33,7 @@ class NoReferenceDetector:
         self._colour = RunTracker(origin, EventType.COLOUR, round(COLOUR_S * format.fps))
         self._trackers = self._loss, self._freeze, self._blocky, self._corruption, self._colour
         self.absent: tuple[EventType, ...] = ()  # the faults that the last frame rules out
+        self.is_quiet = True  # no run is being followed
         self.errored_frames = 0  # in a fault, less the programme's own short holds
         self._fps, self._watched, self._gauged, self._counted = format.fps, 0, 0, -1
         self._fade_frames = round(settings.picture_loss.fade_s * format.fps)
@@ -44,6 +45,8 @@ class NoReferenceDetector:
 
     @property
     def open(self) -> list[Event]:
+        if self.is_quiet:
+            return []
         return [event for tracker in self._trackers if tracker.run and (event := tracker.event)]
 
     @property
@@ -52,6 +55,10 @@ class NoReferenceDetector:
 
     def update(self, number: int, symptoms: Symptoms) -> list[Event]:
         """Take the next frame's symptoms; return the events that have just ended."""
+        if self.is_quiet and not symptoms.shows_a_fault:
+            self._pulsing, self._clear_for = 0, self._clear_for + 1
+            self._rule_out(symptoms)
+            return []
         self._follow_loss(number, symptoms)
         self._follow_freeze(number, symptoms)
         self._follow_damage(number, symptoms)
@@ -62,6 +69,7 @@ class NoReferenceDetector:
             self._colour.close_after(self._gap, number)
         self._rule_out(symptoms)
         self._count()
+        self.is_quiet = not any(tracker.run for tracker in self._trackers)
         return self._take_ended()
 
     def finish(self) -> list[Event]:

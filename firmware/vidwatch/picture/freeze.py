@@ -8,7 +8,6 @@ that came before.
 """
 
 import math
-import statistics
 from collections import deque
 from typing import NamedTuple
 
@@ -223,6 +222,10 @@ class StillnessTracker:
         held = strict.length if strict.length > self._doubt else self._repeats
         return Stillness(seen, held, lenient.length > 0, drifted)
 
+    @property
+    def _usual_motion(self) -> float:
+        return sorted(self._motions)[(len(self._motions) - 1) // 2]
+
     def _motion(self, shift: Shift, change: Change) -> tuple[float, float, float]:
         """Motion by the areas' means and by fine detail, and how far noise may move a mean."""
         noisy = max(change.share, PULSE_SHARE)  # bars and clipped black carry no noise
@@ -241,13 +244,13 @@ class StillnessTracker:
             self._motions.extend((motion, motion))
         elif shift.inner_peak < LEAVING * shift.peak:
             motion = min(motion, shift.inner_peak)
-            if motion < LEAVING * statistics.median_low(self._motions):
+            if motion < LEAVING * self._usual_motion:
                 # Something is leaving the picture, so its motion will stop dead without a fault.
                 self._motions.extend((0.0, 0.0))
         self._motions.append(motion)
 
     def _limit(self, threshold: float) -> float:
-        usual = statistics.median_low(self._motions)
+        usual = self._usual_motion
         share = math.sqrt(usual / BRISK) * (2 if self._strict.length >= SETTLED else 1)
         limit = min(share * threshold, MOTION_SHARE * usual, threshold)
         return max(limit, LEAST_SHARE * self._threshold)

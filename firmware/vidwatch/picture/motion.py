@@ -2,12 +2,13 @@
 
 import math
 import operator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import Scan
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, no_plane
 from vidwatch.kernels.vectors import LANES, load, pair_sums, prefetch, squared_gaps, total, zeros
 from vidwatch.picture.unpack import TI10_LAG, Picture
 from vidwatch.region import Region
@@ -37,27 +38,33 @@ def motion_features(picture: Picture) -> NDArray[np.float64]:
     return np.array(features)
 
 
-def mean_square_change(
-    luma: NDArray[np.uint8], earlier: NDArray[np.uint8], region: Region
-) -> float:
-    """Between two planes of one unpacker."""
-    (height, width), stop, end = luma.shape, region.bottom + 1, region.right + 1
-    if not (0 <= region.top < stop <= height and 0 <= region.left < end <= width):
-        raise ValueError(f"{region} is not inside a plane of {width}x{height}")
-    if (earlier.shape, earlier.strides) != (luma.shape, luma.strides) or luma.strides[1] != 1:
-        raise ValueError(f"need two planes of one size: {luma.shape}, {earlier.shape}")
-    return _sum_change(luma, earlier, region.top, stop, region.left, end) / region.area
+class ChangeTask(NamedTuple):
+    luma: NDArray[np.uint8]
+    earlier: NDArray[np.uint8]
+    ends: tuple[int, ...]  # of the rows, and of the columns
+
+    @classmethod
+    def of(cls, luma: NDArray[np.uint8], earlier: NDArray[np.uint8], part: Region) -> "ChangeTask":
+        """Between two planes of one unpacker."""
+        (height, width), stop, end = luma.shape, part.bottom + 1, part.right + 1
+        if not (0 <= part.top < stop <= height and 0 <= part.left < end <= width):
+            raise ValueError(f"{part} is not inside a plane of {width}x{height}")
+        if (earlier.shape, earlier.strides) != (luma.shape, luma.strides) or luma.strides[1] != 1:
+            raise ValueError(f"need two planes of one size: {luma.shape}, {earlier.shape}")
+        return cls(luma, earlier, (part.top, stop, part.left, end))
+
+
+NO_CHANGE = ChangeTask(no_plane(), no_plane(), (0, 0, 0, 0))
 
 
 @kernel
-def _sum_change(
-    luma: NDArray[np.uint8], earlier: NDArray[np.uint8], top: int, stop: int, left: int, end: int
-) -> int:
+def sum_change(task: ChangeTask, first_row: int, stop_row: int) -> int:
+    """The squared differences in these rows."""
+    luma, earlier, (top, stop, left, end) = task
     squares, rest = 0, end - (end - left) % LANES
-    for y in range(top, stop):
+    for y in range(max(top, first_row), min(stop, stop_row)):
         in_row = pair_sums(zeros(np.int32))
         for x in range(left, rest, LANES):
-            prefetch(luma, (y + 2, x))
             prefetch(earlier, (y + 2, x))
             in_row += squared_gaps(load(luma, (y, x)), load(earlier, (y, x)))
         squares += total(in_row)

@@ -59,15 +59,35 @@ class Steps:
         """Fill `marks`, `counts`, `found` and `busy`."""
         if luma.shape != self._shape:
             raise ValueError(f"need a plane of {self._shape}, not {luma.shape}")
-        if self._down:
-            _gather_strips(luma, self._starts, self._pitch, self._pixels)
-        else:
-            np.take(luma, self._starts, axis=0, out=self._pixels, mode="clip")
-        stride = self.places.size if self._down else 1
-        pixels, valid, marks = self._pixels.ravel(), self._valid.ravel(), self._marks.ravel()
-        _mark_steps(pixels, valid, marks, stride, threshold)
-        self.busy = _busy_share(pixels, valid, stride, threshold)
-        self.found = _count(self._marks, self._down, self.counts)
+        lines = self._starts, self._pitch, self._down
+        self.busy, self.found = _measure(
+            luma, *lines, threshold, self._pixels, self._valid, self._marks, self.counts
+        )
+
+
+@kernel
+def _measure(
+    luma: NDArray[np.uint8],
+    starts: NDArray[np.intp],
+    pitch: int,
+    down: bool,
+    threshold: int,
+    pixels: NDArray[np.uint8],
+    valid: NDArray[np.uint8],
+    marks: NDArray[np.uint8],
+    counts: NDArray[np.int32],
+) -> tuple[float, int]:
+    if down:
+        _gather_strips(luma, starts, pitch, pixels)
+    else:
+        for line in range(starts.size):
+            source, target = luma[starts[line]], pixels[line]
+            for x in range(target.size):
+                target[x] = source[x]
+    stride = pixels.shape[1] if down else 1
+    _mark_steps(pixels.ravel(), valid.ravel(), marks.ravel(), stride, threshold)
+    busy = _busy_share(pixels.ravel(), valid.ravel(), stride, threshold)
+    return busy, _count(marks, down, counts)
 
 
 @kernel

@@ -1,7 +1,9 @@
 """Frames of any layout, unpacked once into planes that the extractors can read quickly."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, kernel
 from vidwatch.kernels.vectors import LANES, load_every_other, store
-from vidwatch.picture.cells import Cells, Luma
+from vidwatch.picture.cells import Cells, CellTask, Luma, sum_cells
 from vidwatch.region import Region
 
 TI10_LAG = 5  # ATIS-0100017 5.2.2
@@ -46,6 +48,21 @@ class Picture:
         return self.past[lag - 1] if 1 <= lag <= len(self.past) else None
 
 
+@dataclass(slots=True)
+class CorrectedPicture(Picture):
+    """`cb` and `cr` are still the received picture's, and `chroma` says how to read them."""
+
+    chroma: ChromaMap
+
+
+# Does the task, which fills the picture's luma and cells. It may take sums of its own meanwhile.
+Sweep = Callable[[Picture, CellTask], None]
+
+
+def sweep_alone(picture: Picture, task: CellTask) -> None:
+    sum_cells(task, 0, picture.format.height)
+
+
 class Unpacker:
     """Keeps as many frames as TI10 and the VQM's motion feature look back."""
 
@@ -61,40 +78,46 @@ class Unpacker:
         self._known = 0
         self._next_number: int | None = None
 
-    def unpack(self, frame: Frame) -> Picture:
+    def unpack(self, frame: Frame, sweep: Sweep = sweep_alone) -> Picture:
         luma, fine = self.claim()
         if frame.luma.shape != fine.shape or frame.luma.dtype != fine.dtype:
             raise ValueError(f"luma of {frame.luma.shape} {frame.luma.dtype} is not {self.format}")
         step = frame.luma.strides[1] / fine.itemsize  # 2 in UYVY
         if fine is luma and step in (1, 2):
-            return self._measure(frame.luma.view(np.uint8), frame.number, frame.cb, frame.cr)
+            return self._measure(cast(Luma, frame.luma), frame, None, sweep)
         if step == 2:
             _copy_every_other(any_layout(frame.luma), fine)
         else:
             np.copyto(fine, frame.luma)
         if fine is not luma:
             _narrow(fine.reshape(-1), self.format.depth - 8, luma.reshape(-1))
-        return self.finish(frame.number, frame.cb, frame.cr)
+        return self._measure(luma, frame, None, sweep)
 
     def claim(self) -> tuple[NDArray[np.uint8], Plane]:
         """The next picture's `luma` and `fine`, for a caller that fills them and calls `finish`."""
         luma = self._ring[-1]
         return luma, luma if self._deep is None else self._deep
 
-    def finish(self, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
-        return self._measure(self._ring[-1], number, cb, cr)
+    def finish(self, received: Picture, chroma: ChromaMap, sweep: Sweep) -> Picture:
+        """The claimed planes now hold this picture, corrected."""
+        return self._measure(self._ring[-1], received, chroma, sweep)
 
-    def _measure(self, source: Luma, number: int, cb: Plane | None, cr: Plane | None) -> Picture:
+    def _measure(
+        self, source: Luma, of: Frame | Picture, chroma: ChromaMap | None, sweep: Sweep
+    ) -> Picture:
         """The claimed plane becomes the newest. It stands in for any that a gap has taken."""
+        number = of.number
         known = min(self._known + 1, self._reach) if number == self._next_number else 0
         self._known, self._next_number = known, number + 1
         ring = self._ring
         ring.insert(0, luma := ring.pop())
         previous, fifth = ring[1 if known else 0], ring[TI10_LAG if known >= TI10_LAG else 0]
-        self._cells.measure(source, luma, previous, fifth)
         fine = luma if self._deep is None else self._deep
+        parts = self.format, number, luma, fine, of.cb, of.cr, self._cells
         past = tuple(ring[1 : known + 1])
-        return Picture(self.format, number, luma, fine, cb, cr, self._cells, past)
+        picture = CorrectedPicture(*parts, past, chroma) if chroma else Picture(*parts, past)
+        sweep(picture, self._cells.task(source, luma, previous, fifth))
+        return picture
 
 
 @kernel
@@ -114,10 +137,3 @@ def _narrow(fine: Plane, extra_bits: int, luma: NDArray[np.uint8]) -> None:
     half = np.uint32(1 << shift >> 1)
     for n in range(luma.size):
         luma[n] = min(np.uint16(np.uint32(fine[n] + half) >> shift), np.uint16(255))
-
-
-@dataclass(slots=True)
-class CorrectedPicture(Picture):
-    """`cb` and `cr` are still the received picture's, and `chroma` says how to read them."""
-
-    chroma: ChromaMap

@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.vqm import PlainEnd
 from vidwatch.frame import Frame, VideoFormat
+from vidwatch.link.one_pass import Showing, take_sums
 from vidwatch.link.vqm.extractor import BUFFERS, VqmExtractor
 from vidwatch.link.vqm.grid import Grid, vqm_grid
 from vidwatch.picture.unpack import Unpacker
@@ -44,7 +45,7 @@ def feed(extractor, format, numbers, layouts=("420",), twin=None):
     unpacker, random, results = Unpacker(format), np.random.default_rng(1), []
     for n in numbers:
         frame = Frame(format, *planes(layouts[n % len(layouts)], format, random), n, 0.0)
-        results.append(extractor.add(unpacker.unpack(frame), n - 1, n, n + 1))
+        results.append(take_sums(unpacker.unpack(frame), Showing.in_step(n), vqm=extractor)[1:])
         if twin:
             twin.add(frame)
     return results

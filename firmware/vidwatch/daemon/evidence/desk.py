@@ -23,6 +23,7 @@ from vidwatch.status import SubjectKind
 
 MOST_JOBS = 2000  # over three minutes of a disk that does not answer
 KEEP_UP_EVERY_S = 0.25
+MOST_WAITING_SECONDS = 30
 SENT_QUALITY = 60  # 5 to 12 kB, which takes a few seconds to send
 
 
@@ -33,10 +34,17 @@ class EvidenceDesk:
         self._answers: deque[tuple[str, int, SentStill]] = deque(maxlen=MOST_JOBS)  # by input
         self._now_s, self._had_faults = 0.0, True
         self._pause, self._heard_s = pause, 0.0
+        self._waiting_seconds = 0
 
     @property
     def problems(self) -> tuple[str, ...]:
         return self._keeper.problems
+
+    @property
+    def has_work(self) -> bool:
+        """Measurements alone may wait a while."""
+        jobs = len(self._jobs)
+        return self._keeper.has_incidents or jobs > min(self._waiting_seconds, MOST_WAITING_SECONDS)
 
     def turn(
         self,
@@ -66,6 +74,7 @@ class EvidenceDesk:
     def measure(self, seconds: list[Second]) -> None:
         """For any thread."""
         self._jobs.append(partial(self._keeper.measure, seconds))
+        self._waiting_seconds += 1
 
     def work(self, *, is_last: bool = False) -> None:
         self._keeper.work(self._do_jobs(), is_last=is_last, meanwhile=self._while_coding)
@@ -78,7 +87,7 @@ class EvidenceDesk:
 
     def _do_jobs(self) -> float:
         """The time up to which the keeper has then heard everything."""
-        self._heard_s = self._now_s
+        self._heard_s, self._waiting_seconds = self._now_s, 0
         while self._jobs:
             self._jobs.popleft()()
         return self._heard_s

@@ -43,6 +43,10 @@ class EvidenceKeeper:
         self._seconds: deque[Second] = deque(maxlen=MEASUREMENTS_KEPT)
         self._max_bytes, self._retry_s = 0, -math.inf
 
+    @property
+    def has_incidents(self) -> bool:
+        return bool(self._incidents)
+
     def see(self, seen: Sighting) -> None:
         self._max_bytes = int(seen.settings.history.evidence_mb * MEGABYTE)
         if not self._max_bytes:

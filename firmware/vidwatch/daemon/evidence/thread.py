@@ -16,7 +16,7 @@ CLOSE_WAIT_S = 3.0
 class EvidenceThread:
     def __init__(self, state_dir: Path) -> None:
         self.desk = EvidenceDesk(state_dir, Breather())
-        self._closing = threading.Event()
+        self._closing, self._wake = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="evidence", daemon=True)
         self._thread.start()
 
@@ -26,15 +26,24 @@ class EvidenceThread:
             return self.desk.problems
         return ("the work on evidence has failed; the log says how",)
 
+    def rouse(self) -> None:
+        """After each turn of the desk."""
+        if self.desk.has_work:
+            self._wake.set()
+
     def close(self) -> None:
         self._closing.set()
+        self._wake.set()
         self._thread.join(CLOSE_WAIT_S)
 
     def _run(self) -> None:
         give_way()
         try:
-            while not self._closing.wait(TICK_S):
+            while self._wake.wait() and not self._closing.wait(TICK_S):
+                self._wake.clear()
                 self.desk.work()
+                if self._closing.is_set():
+                    break
             self.desk.work(is_last=True)
         except Exception:
             log.exception("the work on evidence has failed")

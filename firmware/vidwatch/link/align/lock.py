@@ -1,6 +1,5 @@
 """Owns a link's delay, and pairs each received frame with its source frame."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -180,7 +179,10 @@ class DelayLock:
         ):
             near = range(due - NEAR, due + NEAR + 1)
             errors = self._probes.fit(received.probes, near, visible.probes)
-            if errors[NEAR - 1 : NEAR + 2].min() <= CLOSE_FIT and not self._probes.has_rival:
+            if (
+                min(errors[NEAR - 1 : NEAR + 2].tolist()) <= CLOSE_FIT
+                and not self._probes.has_rival
+            ):
                 return near, errors
         return whole, self._probes.fit(received.probes, whole, visible.probes)
 
@@ -207,7 +209,7 @@ class DelayLock:
         visible: Visible,
     ) -> FrameMatch:
         scan, fit = self._scan, best_fit(source.number, candidates, fits)
-        if scan.rate.denominator > 1 and abs(fit.shown - source.number) <= 1 and self.time_map:
+        if scan.ratio[1] > 1 and abs(fit.shown - source.number) <= 1 and self.time_map:
             # A converter shows the nearer of two frames, or its neighbour: either is due.
             source, fit = self._source.get(fit.shown) or source, replace(fit, due_error=fit.error)
             if fit.error <= GOOD_FIT and not received.symptoms.still:
@@ -229,11 +231,11 @@ class DelayLock:
         if self._blank > UNLOCK_AFTER_S * self._fps:
             self.excuse()
         self._sound = 0 if is_faulty else self._sound + 1
-        motion, ring, rate = received.motion, self._received, self._scan.rate
+        motion, ring, (sent, per) = received.motion, self._received, self._scan.ratio
         if self._sound <= TI10_LAG:
             motion = np.full_like(motion, np.nan)
-        slot = math.floor(received.number * rate)
-        if rate != 1:
+        slot = received.number * sent // per
+        if sent != per:
             # In the source's time: frames that fall together add up, and one may fill several.
             motion = motion.copy()
             motion[:, TI10] = np.nan
@@ -242,7 +244,7 @@ class DelayLock:
                     motion[:, TI2], ring.motion(range(slot, slot + 1))[0, 0, TI2]
                 )
         tiles = visible.telling(received.tiles) if visible.is_partial else received.tiles
-        for each in range(min(slot, math.floor((received.number - 1) * rate) + 1), slot + 1):
+        for each in range(min(slot, (received.number - 1) * sent // per + 1), slot + 1):
             ring.put(each, tiles, motion)
 
     def _search(self, number: int, simultaneous: int) -> None:

@@ -25,10 +25,7 @@ class Visible(NamedTuple):
     probes: NDArray[np.uint8]  # 255 or 0
     tile_slack: NDArray[np.float64]  # levels by which the rest may move each tile's mean
     bars: float = 0.0  # the share of the received picture that the source does not fill
-
-    @property
-    def is_partial(self) -> bool:
-        return bool(self.tile_slack.any())
+    is_partial: bool = False  # some tile has slack
 
     def telling(self, tiles: NDArray[np.float64]) -> NDArray[np.float64]:
         hidden = self.tile_slack > max(HIDDEN_TILE, np.partition(self.tile_slack, 2)[2])

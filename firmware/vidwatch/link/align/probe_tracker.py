@@ -48,6 +48,7 @@ class ProbeTracker:
     def __init__(self, source: FeatureRing, rate: Fraction) -> None:
         self.has_rival = False  # some other delay has evidence for it
         self._source, self._rate = source, rate
+        self._slack = int(rate.denominator > 1)  # across such a change, a guess may be half out
         self._standing = 0  # received frames in a row that were still
         self._evidence = np.zeros(source.capacity)
         self._since = np.zeros(source.capacity, np.int64)  # the frame at which it began to grow
@@ -87,23 +88,19 @@ class ProbeTracker:
         self._standing = self._standing + 1 if seen.still else 0
         if is_locked and self._standing > NEAR:
             return None  # a freeze fits ever longer delays, if the source stood still before it
-        if seen.lost or seen.blank > BLANK or (least := errors.min()) > GOOD_FIT:
+        if seen.lost or seen.blank > BLANK or (least := _least(errors, 0, errors.size)) > GOOD_FIT:
             return None
-        due = time_map.due(number) - candidates.start if time_map else -1
-        # Across a change of rate, a guess may be half a frame out.
-        slack = int(self._rate.denominator > 1)
-        is_near = (
-            0 <= due < errors.size
-            and errors[max(0, due - slack) : due + slack + 1].min() <= GOOD_FIT
-        )
-        if not is_locked and not is_near:
+        due, slack = time_map.due(number) - candidates.start if time_map else -1, self._slack
+        if not is_locked and not (
+            0 <= due < errors.size and _least(errors, due - slack, due + slack + 1) <= GOOD_FIT
+        ):
             first_offset = float(number * self._rate) - candidates.start
             fitting = first_offset - np.flatnonzero(errors <= least * (1 + CLEARLY))
             guess = min(
                 fitting.tolist(), key=lambda offset: remoteness(offset + slack, simultaneous)
             )
             return BetterDelay(TimeMap.of_frames(guess, self._rate), number)
-        if time_map is None or not 0 <= due < errors.size or np.isinf(errors[due]):
+        if time_map is None or not 0 <= due < errors.size or errors[due] == np.inf:
             return None
         repeats, tallies = (seen.still, self._source.still), (self._evidence, self._since)
         rival, most = _weigh(errors, due, number, candidates.start, *repeats, *tallies)
@@ -124,14 +121,24 @@ class ProbeTracker:
 
 def best_fit(due_frame: int, candidates: range, errors: NDArray[np.float64]) -> ProbeFit:
     """Which source frame is shown: the due one, unless another fits clearly better."""
-    due = shown = due_frame - candidates.start
-    first = max(0, due - NEAR)
+    shown, error, due_error = _best(errors, due_frame - candidates.start)
+    return ProbeFit(candidates.start + shown, error, due_error)
+
+
+@kernel
+def _best(errors: NDArray[np.float64], due: int) -> tuple[int, float, float]:
+    shown, first = due, max(0, due - NEAR)
     for rival in (first + int(errors[first : due + NEAR + 1].argmin()), int(errors.argmin())):
         margin = CLEARLY if abs(rival - due) <= NEAR else 4 * CLEARLY
         is_plausible = abs(rival - due) <= NEAR or errors[rival] <= GOOD_FIT
         if is_plausible and _advantage(errors[shown], errors[rival]) > margin:
             shown = rival
-    return ProbeFit(candidates.start + shown, float(errors[shown]), float(errors[due]))
+    return shown, errors[shown], errors[due]
+
+
+@kernel
+def _least(errors: NDArray[np.float64], first: int, stop: int) -> float:
+    return float(errors[max(0, first) : stop].min())
 
 
 @kernel
@@ -206,4 +213,7 @@ def _weigh(
 
 def warm_up() -> None:
     evidence, flags = np.zeros(1), np.zeros(1, np.bool_)
+    _best(evidence, 0)
+    _least(evidence, 0, 1)
+    _advantage(0.0, 0.0)
     _weigh(evidence, 0, 0, 0, False, flags, evidence, np.zeros(1, np.int64))

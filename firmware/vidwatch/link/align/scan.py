@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 from vidwatch.frame import VideoFormat
 
@@ -9,7 +10,7 @@ RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
 MOST_RATIO = 6  # of two frame rates; no converter goes further
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class ScanConversion:
     sent: VideoFormat
     received: VideoFormat
@@ -24,32 +25,37 @@ class ScanConversion:
         whole = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
         return cls(sent, received, whole if abs(rate / whole - 1) <= RATE_TOLERANCE else rate)
 
-    @property
+    @cached_property
+    def ratio(self) -> tuple[int, int]:
+        """`rate` as two whole numbers, which are many times quicker."""
+        return self.rate.as_integer_ratio()
+
+    @cached_property
     def frame_for_frame(self) -> bool:
         return self.rate == 1
 
-    @property
+    @cached_property
     def is_even(self) -> bool:
         """Whether every received frame falls on a source picture, so that none is blended."""
         pictures = self.rate * (1 + self.sent.interlaced)
         return pictures.denominator == 1 or (self.rate.numerator == 1 and not self.sent.interlaced)
 
-    @property
+    @cached_property
     def by_first_field(self) -> bool:
         """Whether a received frame's two fields come from different source frames."""
         return self.received.interlaced and not self.frame_for_frame
 
-    @property
+    @cached_property
     def shows_fields(self) -> bool:
         """Whether a received picture may show one field of a source frame."""
         return self.sent.interlaced and not (self.received.interlaced and self.frame_for_frame)
 
-    @property
+    @cached_property
     def has_psnr(self) -> bool:
         """Whether the two ends can have the same pixels at the same moments."""
         return self.frame_for_frame or not (self.sent.interlaced or self.received.interlaced)
 
-    @property
+    @cached_property
     def words(self) -> str:
         sent, received = self.sent, self.received
         is_same = (sent.width, sent.height) == (received.width, received.height)

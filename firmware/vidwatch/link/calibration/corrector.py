@@ -25,7 +25,7 @@ from vidwatch.link.calibration.resampling import (
     resample,
 )
 from vidwatch.picture.borders import default_region
-from vidwatch.picture.unpack import ChromaMap, CorrectedPicture, Picture, Unpacker
+from vidwatch.picture.unpack import ChromaMap, Picture, Sweep, Unpacker, sweep_alone
 from vidwatch.region import Region
 
 _FULL_CHROMA_GAIN = 255 / 224
@@ -74,7 +74,8 @@ class Corrector:
             else Unpacker(replace(self.format, rate=received.rate), default_region(source))
         )
 
-    def correct(self, picture: Picture) -> Picture:
+    def correct(self, picture: Picture, sweep: Sweep = sweep_alone) -> Picture:
+        """`sweep` is used only if it makes a new picture."""
         if picture.luma.shape != self._shape:
             raise ValueError(f"need a picture of {self._shape}: {picture.luma.shape}")
         if self._unpacker is None:
@@ -94,10 +95,7 @@ class Corrector:
             move_and_level(even, odd, self._rows, self._first_column, self._levels, fine, luma)
         else:
             resample(even, odd, self._down, self._along, self._levels, fine, luma)
-        new = self._unpacker.finish(picture.number, picture.cb, picture.cr)
-        return CorrectedPicture(
-            new.format, new.number, luma, fine, new.cb, new.cr, new.cells, new.past, self.chroma
-        )
+        return self._unpacker.finish(picture, self.chroma, sweep)
 
 
 def _rounded(places: Positions) -> NDArray[np.int64]:

@@ -4,10 +4,12 @@ A frame's probes plus those of this difference are its first field's, as a deint
 it, and less them its second field's. So a link that keeps only one field can still be compared.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, no_plane
 from vidwatch.kernels.vectors import LANES, cast, load, pair_sums, store, zeros
 from vidwatch.picture.cells import CELL, Luma
 
@@ -16,17 +18,29 @@ from vidwatch.picture.cells import CELL, Luma
 WEIGHTS = -1, 3, -4, 4, -4, 4, -4, 4, -3, 1
 
 
-def field_differences(luma: Luma, first_parity: int, cells: NDArray[np.int32]) -> None:
-    """Fill `cells`. The first field in time has the rows of `first_parity`."""
-    if cells.shape != (luma.shape[0] // CELL, luma.shape[1] // CELL) or luma.strides[1] != 1:
-        raise ValueError(f"a plane of {luma.shape} does not have {cells.shape} cells")
-    _weigh_rows(luma, 1 - 2 * first_parity, cells)
+class FieldTask(NamedTuple):
+    luma: Luma
+    sign: int
+    cells: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, luma: Luma, first_parity: int, cells: NDArray[np.int32]) -> "FieldTask":
+        """To fill `cells`. The first field in time has the rows of `first_parity`."""
+        if cells.shape != (luma.shape[0] // CELL, luma.shape[1] // CELL) or luma.strides[1] != 1:
+            raise ValueError(f"a plane of {luma.shape} does not have {cells.shape} cells")
+        return cls(luma, 1 - 2 * first_parity, cells)
+
+
+NO_FIELDS = FieldTask(no_plane(), 1, no_plane(np.int32))
 
 
 @kernel
-def _weigh_rows(luma: Luma, sign: int, cells: NDArray[np.int32]) -> None:
+def weigh_fields(task: FieldTask, first_row: int, stop_row: int) -> None:
+    """The cells that these rows complete. A cell needs the row below it too."""
+    luma, sign, cells = task
     in_vectors, last = cells.shape[1] * CELL // LANES * LANES, luma.shape[0] - 1
-    for band in range(cells.shape[0]):
+    stop = cells.shape[0] if stop_row > last else (stop_row - 1) // CELL
+    for band in range(max(0, (first_row - 1) // CELL), stop):
         top = band * CELL
         above, below = abs(top - 1), top + CELL if top + CELL <= last else last - 1
         for x in range(0, in_vectors, LANES):

@@ -83,7 +83,8 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
     end = HEADER_BYTES + bits.packed_size(_frame_widths(plan), count)
     table = bits.unpack(data[HEADER_BYTES:end], _frame_widths(plan), count)
     blocks = plan.blocks.count if plan.blocks else 0
-    measured = int(table[:, 0].sum())
+    scalars = table[:, : len(SCALAR_BITS)].tolist()
+    measured = sum(row[0] for row in scalars)
     if measured and not blocks:
         raise WireError("a batch has coefficients that its plan lacks")
     indices = bits.unpack(data[end:], _coefficient_width(plan), measured * blocks)
@@ -112,9 +113,7 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
             ),
             ati=ati_value(ati) if has_ati else None,
         )
-        for n, (has_coefficients, has_ati, ati, *seen) in enumerate(
-            table[:, : len(SCALAR_BITS)].tolist()
-        )
+        for n, (has_coefficients, has_ati, ati, *seen) in enumerate(scalars)
     ]
 
 

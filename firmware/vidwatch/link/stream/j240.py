@@ -8,15 +8,15 @@ is the picture's mean squared error, on the 8-bit scale (I-9).
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, Plane
 from vidwatch.kernels import pseudo_noise
-from vidwatch.kernels.compile import kernel
-from vidwatch.kernels.vectors import CACHE_LINE, LANES, cast, load, prefetch, store, zeros
+from vidwatch.kernels.compile import kernel, no_plane
+from vidwatch.kernels.vectors import LANES, cast, load, store, zeros
 from vidwatch.link.masks import disjoint
 from vidwatch.region import Region
 
@@ -67,6 +67,22 @@ def make_extractor(blocks: BlockLayout) -> Extractor:
     return ScatteredExtractor(blocks) if blocks.scattered else RectangleExtractor(blocks)
 
 
+class ScatterTask(NamedTuple):
+    luma: Plane
+    ends: tuple[int, ...]  # of the rows, and of the columns
+    grey: int
+    blocks: int
+    chips: NDArray[np.int16]
+    draws: NDArray[np.uint32]
+    columns: NDArray[np.int32]
+
+
+NO_SCATTER = {  # by the size of a sample
+    size: ScatterTask(no_plane(f"u{size}"), (0, 0, 0, 0), 0, 1, CHIPS, DRAWS, np.zeros(0, np.int32))
+    for size in (1, 2)
+}
+
+
 class ScatteredExtractor:
     """Equation 2 with k0 = 0, on blocks that are drawn from all over the picture.
 
@@ -77,21 +93,30 @@ class ScatteredExtractor:
 
     def __init__(self, blocks: BlockLayout) -> None:
         self.blocks = blocks
-        self._columns = np.zeros(blocks.region.width + blocks.scattered, np.int32)
+        region = blocks.region
+        self._columns = np.zeros(region.width + blocks.scattered, np.int32)
+        self._ends = region.top, region.bottom + 1, region.left, region.right + 1
+        self._root_area = math.sqrt(region.area / blocks.scattered)
+        self._masked = [
+            (part.top - region.top, part.left - region.left, part.height, part.width)
+            for part in disjoint(blocks.masks, region)
+        ]
 
     def coefficients(self, luma: Plane, depth: int, sequence: int) -> NDArray[np.float64]:
-        region, count = self.blocks.region, self.blocks.scattered
-        _check(luma, region)
-        draws = DRAWS[sequence * SEQUENCE_STRIDE % SEQUENCES :]
-        rows = luma[region.top : region.bottom + 1]
-        scale = 1 / (math.sqrt(region.area / count) * 2 ** (depth - 8))
-        grey = 1 << (depth - 1)
-        sums = np.zeros(count)
-        for part in disjoint(self.blocks.masks, region):
-            edges = part.top - region.top, part.left - region.left, part.height, part.width
-            _take_out(rows, region.left, edges, grey, CHIPS, draws, count, self._columns)
-        _scatter(rows, region.left, region.width, grey, CHIPS, draws, self._columns, sums)
-        sums *= scale
+        scatter(task := self.task(luma, depth, sequence), 0, len(luma))
+        return self.result(task)
+
+    def task(self, luma: Plane, depth: int, sequence: int) -> ScatterTask:
+        _check(luma, self.blocks.region)
+        draws, grey = DRAWS[sequence * SEQUENCE_STRIDE % SEQUENCES :], 1 << (depth - 1)
+        count = self.blocks.scattered
+        return ScatterTask(luma, self._ends, grey, count, CHIPS, draws, self._columns)
+
+    def result(self, done: ScatterTask) -> NDArray[np.float64]:
+        for edges in self._masked:
+            _take_out(done, edges)
+        sums = np.zeros(done.blocks)
+        _deal(self._columns, 1 / (self._root_area * (done.grey >> 7)), sums)
         return sums
 
 
@@ -141,57 +166,49 @@ def _walsh_hadamard(values: NDArray[np.int16], size: int) -> NDArray[np.int16]:
 
 
 @kernel
-def _scatter(
-    rows: Plane,
-    left: int,
-    width: int,
-    grey: int,
-    chips: NDArray[np.int16],
-    draws: NDArray[np.uint32],
-    columns: NDArray[np.int32],
-    sums: NDArray[np.float64],
-) -> None:
-    """Each band is added to `columns` at a place of its own, and they are dealt out to `sums`."""
-    for top in range(0, rows.shape[0], BAND):
-        place, stop = (draws[top] >> 16) % sums.size, min(top + BAND, rows.shape[0])
+def scatter(task: ScatterTask, first_row: int, stop_row: int) -> None:
+    """Each band that these rows complete is added to `columns`, at a place of its own."""
+    luma, (origin, end_row, left, end), grey, blocks, chips, draws, columns = task
+    height, width = end_row - origin, end - left
+    for top in range(max(0, first_row - origin) // BAND * BAND, height, BAND):
+        place, stop = (draws[top] >> 16) % blocks, min(top + BAND, height)
+        if not first_row < origin + stop <= stop_row:
+            return
         in_vectors = width - width % LANES if stop == top + BAND else 0
         for x in range(0, in_vectors, LANES):
-            for ahead in range(BAND * x, BAND * (x + LANES), CACHE_LINE // rows.itemsize):
-                prefetch(rows, (stop, ahead))  # the next band, in the order that it lies
             total = zeros(np.int16)  # eight samples of 12 bits fit
             for line in range(BAND):
-                samples = cast(load(rows, (top + line, left + x)), np.int16) - grey
+                samples = cast(load(luma, (origin + top + line, left + x)), np.int16) - grey
                 total += samples * load(chips, (draws[np.uint64(top + line)] & PHASES - 1) + x)
             store(columns, place + x, load(columns, place + x) + cast(total, np.int32))
         for y in range(top, stop):
             phase = draws[y] & PHASES - 1
             for x in range(in_vectors, width):
-                columns[place + x] += (rows[y, left + x] - grey) * chips[phase + x]
+                columns[place + x] += (luma[origin + y, left + x] - grey) * chips[phase + x]
+
+
+@kernel
+def _deal(columns: NDArray[np.int32], scale: float, sums: NDArray[np.float64]) -> None:
+    """The columns go to the blocks in turn, and are left empty."""
     for first in range(0, columns.size, sums.size):
         for block in range(min(sums.size, columns.size - first)):
             sums[block] += columns[first + block]
             columns[first + block] = 0
+    for block in range(sums.size):
+        sums[block] *= scale
 
 
 @kernel
-def _take_out(
-    rows: Plane,
-    left: int,
-    edges: tuple[int, ...],
-    grey: int,
-    chips: NDArray[np.int16],
-    draws: NDArray[np.uint32],
-    count: int,
-    columns: NDArray[np.int32],
-) -> None:
-    """Subtract what `_scatter` will add for a rectangle."""
+def _take_out(task: ScatterTask, edges: tuple[int, ...]) -> None:
+    """Subtract what `scatter` has added for a rectangle."""
+    luma, (origin, _, left, _), grey, count, chips, draws, columns = task
     top, first, height, width = edges
     for y in range(top, top + height):
         place, phase = (draws[y - y % BAND] >> 16) % count, draws[y] & PHASES - 1
         sums, signs, line = (
             columns[place + first :],
             chips[phase + first :],
-            rows[y, left + first :],
+            luma[origin + y, left + first :],
         )
         for x in range(width):
             sums[x] -= np.int32((np.int16(line[x]) - np.int16(grey)) * signs[x])

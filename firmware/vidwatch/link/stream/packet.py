@@ -2,9 +2,9 @@
 
 import enum
 import struct
-from dataclasses import dataclass
 
 from vidwatch.errors import WireError
+from vidwatch.value import value
 
 VERSION = 1
 HEADER = struct.Struct(">BBI6s")
@@ -22,7 +22,7 @@ class PacketKind(enum.IntEnum):
     SOUND = 8
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Packet:
     kind: int  # a PacketKind; one from a later release is passed over
     stream: int  # new whenever frame numbers start again or the format changes

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from vidwatch.kernels import pseudo_noise
 from vidwatch.kernels.compile import kernel
 from vidwatch.picture.cells import CELL, CELL_PIXELS, Cells
-from vidwatch.picture.colour import TILE_COLUMNS, TILE_ROWS
+from vidwatch.picture.colour import TILE_COLUMNS, TILE_ROWS, TILES
 from vidwatch.region import Region
 
 SEED = 5
@@ -45,8 +45,18 @@ class Signer:
         self._probe_scale = 1 / (CELL_PIXELS * PROBE_UNIT * np.sqrt(_areas(*self._patches)))
         self._tile_scale = 1 / (CELL_PIXELS * np.maximum(_areas(*self._tiles), 1))
 
+    def sign(self, sums: NDArray[np.int32]) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
+        """The tiles and the probes."""
+        if sums.shape != self._shape:
+            raise ValueError(f"need {self._shape} cells, not {sums.shape}")
+        tiles, probes = np.empty(TILES), np.empty(self._probe_scale.size, np.uint8)
+        of_tiles = self._ones, *self._tiles, self._tile_scale, tiles
+        of_probes = self._signs, *self._patches, self._probe_scale, probes
+        _sign(sums, self._line, *of_tiles, *of_probes)
+        return tiles, probes
+
     def probes(self, sums: NDArray[np.int32]) -> NDArray[np.uint8]:
-        return _wrapped(self._add(sums, self._signs, self._patches), self._probe_scale)
+        return self.sign(sums)[1]
 
     def levels(self, sums: NDArray[np.int32]) -> NDArray[np.float64]:
         """The probes in luma levels, with no wrapping round."""
@@ -57,12 +67,12 @@ class Signer:
         """Each patch's mean variance within a cell, and its mean square change of pixels."""
         if cells.sums.shape != self._shape:
             raise ValueError(f"need {self._shape} cells, not {cells.sums.shape}")
-        texture = np.zeros((2, self._probe_scale.size))
+        texture = np.empty((2, self._probe_scale.size))
         _texture(cells.sums, cells.squares, cells.change, *self._patches, texture)
         return texture
 
     def tile_shares(self, cells: NDArray[np.bool_]) -> NDArray[np.float64]:
-        return self.tiles(CELL_PIXELS * cells.astype(np.int32))
+        return self.sign(CELL_PIXELS * cells.astype(np.int32))[0]
 
     def patches(self, top: int, left: int, bottom: int, right: int) -> Region:
         """The pixels of these rows and columns of patches, both ends included."""
@@ -73,9 +83,6 @@ class Signer:
             int(rows[bottom + 1]) - 1,
             int(columns[right + 1]) - 1,
         )
-
-    def tiles(self, sums: NDArray[np.int32]) -> NDArray[np.float64]:
-        return np.asarray(self._add(sums, self._ones, self._tiles) * self._tile_scale)
 
     def wholly_within(self, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which patches hold only cells that are true."""
@@ -110,11 +117,27 @@ def _areas(rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[np.in
 
 
 @kernel
-def _wrapped(totals: NDArray[np.int64], scales: NDArray[np.float64]) -> NDArray[np.uint8]:
-    probes = np.empty(totals.size, np.uint8)
-    for n in range(totals.size):
-        probes[n] = int(np.rint(totals[n] * scales[n])) & 0xFF
-    return probes
+def _sign(
+    sums: NDArray[np.int32],
+    line: NDArray[np.int32],
+    ones: NDArray[np.int8],
+    tile_rows: NDArray[np.int64],
+    tile_columns: NDArray[np.int64],
+    tile_scale: NDArray[np.float64],
+    tiles: NDArray[np.float64],
+    signs: NDArray[np.int8],
+    rows: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    scale: NDArray[np.float64],
+    probes: NDArray[np.uint8],
+) -> None:
+    totals = np.empty(max(tiles.size, probes.size), np.int64)
+    _add_patches(sums, ones, tile_rows, tile_columns, line, totals)
+    for n in range(tiles.size):
+        tiles[n] = totals[n] * tile_scale[n]
+    _add_patches(sums, signs, rows, columns, line, totals)
+    for n in range(probes.size):
+        probes[n] = int(np.rint(totals[n] * scale[n])) & 0xFF
 
 
 @kernel
@@ -126,13 +149,17 @@ def _texture(
     columns: NDArray[np.int64],
     texture: NDArray[np.float64],
 ) -> None:
+    powers, changes = np.empty(sums.shape[1], np.int64), np.empty(sums.shape[1], np.int64)
     for row in range(rows.size - 1):
+        powers[:] = changes[:] = 0
+        for y in range(rows[row], rows[row + 1]):
+            for x in range(powers.size):
+                powers[x] += np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x])
+                changes[x] += change[y, x]
         for column in range(columns.size - 1):
             power = moved = 0
-            for y in range(rows[row], rows[row + 1]):
-                for x in range(np.uint64(columns[column]), np.uint64(columns[column + 1])):
-                    power += int(np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x]))
-                    moved += int(change[y, x])
+            for x in range(np.uint64(columns[column]), np.uint64(columns[column + 1])):
+                power, moved = power + powers[x], moved + changes[x]
             pixels = (
                 CELL_PIXELS * (rows[row + 1] - rows[row]) * (columns[column + 1] - columns[column])
             )

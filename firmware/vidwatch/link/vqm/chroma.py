@@ -4,16 +4,39 @@ Chroma is read where the capture device left it. It is never unpacked, enlarged 
 map says which sample lies under each luma pixel.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import Plane
-from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.kernels.compile import any_layout, kernel, no_plane
 from vidwatch.kernels.vectors import LANES, cast, load, load_every_other, prefetch, store, zeros
 from vidwatch.link.vqm.grid import BLOCK, Grid, block_means, strip_starts
 from vidwatch.picture.unpack import ChromaMap
 
 _NARROW_LINES = 16  # of 12-bit samples, in a 16-bit sum
+
+
+class ChromaTask(NamedTuple):
+    one: Plane
+    other: Plane
+    alternates: bool  # their samples lie by turns, and are summed so
+    top: int  # the luma row at which the first strip begins
+    rows: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    left: int
+    narrow: NDArray[np.uint16]
+    sums: NDArray[np.uint32]
+
+
+def _no_chroma(size: int) -> ChromaTask:
+    plane, lines = any_layout(np.zeros((2, 4), f"u{size}")), np.zeros(0, np.int64)
+    sums = np.zeros(0, np.uint16), no_plane(np.uint32)
+    return ChromaTask(plane, plane, False, 0, lines, lines, 0, *sums)
+
+
+NO_CHROMA = {size: _no_chroma(size) for size in (1, 2)}  # by the size of a sample
 
 
 class ChromaSums:
@@ -38,19 +61,16 @@ class ChromaSums:
         self._sums.fill(0)
         self._empty = True
 
-    def add(self, cb: Plane, cr: Plane) -> None:
+    def task(self, cb: Plane, cr: Plane) -> ChromaTask:
+        """To add one picture's."""
         if not cb.shape == cr.shape == self.shape:
             raise ValueError(f"need chroma of {self.shape}: {cb.shape}, {cr.shape}")
         if self._empty:
             self._alternating, self._empty = _alternation(cb, cr), False
-        cb, cr = any_layout(cb), any_layout(cr)
-        where, width = (self._rows, self._starts, self._first), self._width
-        if self._alternating:
-            one, other = (cb, cr)[:: self._alternating]
-            _sum_strips(one, other, 2, *where, self._narrow, self._sums, 0)
-        else:
-            _sum_strips(cb, cb, 1, *where, self._narrow[:width], self._sums, 0)
-            _sum_strips(cr, cr, 1, *where, self._narrow[:width], self._sums, width)
+        one, other = (cr, cb) if self._alternating < 0 else (cb, cr)
+        planes = any_layout(one), any_layout(other), self._alternating != 0
+        rest = self._grid.top - 1, self._rows, self._starts, self._first, self._narrow, self._sums
+        return ChromaTask._make(planes + rest)
 
     def means(self, frames: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Cb and Cr by (shift, row, column), on the 8-bit scale and about 0."""
@@ -77,6 +97,20 @@ def _alternation(cb: Plane, cr: Plane) -> int:
     step = cb.strides[1]
     apart = 2 * (cr.ctypes.data - cb.ctypes.data)
     return (apart == step) - (apart == -step)
+
+
+@kernel
+def sum_chroma(task: ChromaTask, first_row: int, stop_row: int) -> None:
+    """The strips that these rows of the luma complete."""
+    one, other, alternates, top, rows, starts, left, narrow, sums = task
+    first = np.searchsorted(starts[1:], first_row - top, "right")
+    stop = np.searchsorted(starts[1:], stop_row - top, "right")
+    planes = 2 if alternates else 1
+    width = narrow.size // 2 * planes
+    for at in range(0, narrow.size if stop > first else 0, max(1, width)):
+        pair = other if at else one, other if at or alternates else one
+        strips = starts[first : stop + 1]
+        _sum_strips(*pair, planes, rows, strips, left, narrow[:width], sums[first:stop], at)
 
 
 @kernel

@@ -7,20 +7,20 @@ handed over whole, to be filtered on another thread.
 import math
 import weakref
 from dataclasses import dataclass
-from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.frame import Frame, VideoFormat
-from vidwatch.kernels.compile import kernel
+from vidwatch.frame import VideoFormat
+from vidwatch.kernels.compile import kernel, no_plane
 from vidwatch.kernels.vectors import LANES, cast, load, prefetch, store
 from vidwatch.link.masks import disjoint
-from vidwatch.link.vqm.chroma import ChromaSums
+from vidwatch.link.vqm.chroma import ChromaSums, ChromaTask
 from vidwatch.link.vqm.edges import edge_features
 from vidwatch.link.vqm.grid import UNSHIFTED, Grid, motion_lag, second_frames
-from vidwatch.picture.motion import mean_square_change
-from vidwatch.picture.unpack import ChromaMap, CorrectedPicture, Picture, Unpacker
+from vidwatch.picture.motion import NO_CHANGE, ChangeTask, sum_change
+from vidwatch.picture.unpack import ChromaMap, CorrectedPicture, Picture
 from vidwatch.region import Region
 
 BUFFERS = 3  # one being filled, and two seconds' grace for the thread that filters
@@ -38,6 +38,25 @@ class BlockFeatures:
     y: NDArray[np.float64]
     cb: NDArray[np.float64]
     cr: NDArray[np.float64]
+
+
+class LumaTask(NamedTuple):
+    lumas: tuple[NDArray[np.uint8], ...]  # GROUP of them, of which the first `taken` are added
+    taken: int
+    top: int
+    left: int
+    is_first: bool
+    total: NDArray[np.uint16]
+
+
+NO_LUMAS = LumaTask((no_plane(),) * GROUP, 0, 0, 0, False, no_plane(np.uint16))
+
+
+class VqmTasks(NamedTuple):
+    lumas: LumaTask = NO_LUMAS
+    change: ChangeTask = NO_CHANGE
+    chroma: ChromaTask | None = None
+    ends_second: bool = False
 
 
 class _Sums:
@@ -89,19 +108,17 @@ class VqmExtractor:
         self._slack = int(abs((received_fps or format.fps) / format.fps - 1) > 0.01)  # a cadence
         self._plain_chroma = ChromaMap.plain(format)
         self._region, self._masked = grid.region, disjoint(masks, grid.region)
+        self._pixels = grid.region.area
         self._area = grid.region.inset(-grid.reach - 1, -grid.reach - 1)
         self._buffers = [_Sums((self._area.height, self._area.width)) for _ in range(BUFFERS)]
         self._filling: _Sums | None = None
         self._count = 0  # of the pictures in it
         self._last = (-1, -1)  # picture, and the source frame that it showed
 
-    def add(
-        self, picture: Picture, before: int, shown: int, after: int
-    ) -> tuple[float | None, PendingSecond | None]:
-        """Take a picture that shows a source frame; return its ati, and the second that it ends.
+    def tasks(self, picture: Picture, before: int, shown: int, after: int) -> VqmTasks:
+        """For a picture that shows a source frame. Its luma need not have been filled yet.
 
-        `before` and `after` are the source frames that its neighbours show. There is no ati until
-        0.2 s after a gap, and no second unless every picture of it came.
+        `before` and `after` are the source frames that its neighbours show.
         """
         if picture.luma.shape != self._shape:
             raise ValueError(f"need a picture of {self._shape}: {picture.luma.shape}")
@@ -119,33 +136,47 @@ class VqmExtractor:
             self._filling = None
         self._last, self._count = (picture.number, shown), self._count + 1
 
-        if self._filling and not self._add_chroma(self._filling, picture, first=is_first):
+        chroma, lumas, is_last = None, NO_LUMAS, after // self._frames != second
+        if self._filling and not self._suits_chroma(self._filling, picture, first=is_first):
             self._filling = None
-        sums, is_last = self._filling, after // self._frames != second
+        if (sums := self._filling) and sums.chroma:
+            assert picture.cb is not None and picture.cr is not None
+            chroma = sums.chroma.task(picture.cb, picture.cr)
         if sums and (is_last or self._count % GROUP == 0):
-            self._add_group(sums, picture, self._count - 1)
-        if sums is None or self._filling is None or not is_last:
-            return self._ati(picture), None
-        self._filling = None
-        return self._ati(picture), PendingSecond(self.grid, self._count, self._received, sums)
+            lumas = self._group(sums, picture, self._count - 1)
+        earlier = picture.earlier(self._lag)
+        change = (
+            NO_CHANGE if earlier is None else ChangeTask.of(picture.luma, earlier, self._region)
+        )
+        return VqmTasks(lumas, change, chroma, is_last)
 
-    def _ati(self, picture: Picture) -> float | None:
-        if (earlier := picture.earlier(self._lag)) is None:
-            return None
-        power = mean_square_change(picture.luma, earlier, self._region)
-        for part in self._masked:
-            power -= mean_square_change(picture.luma, earlier, part) * part.area / self._region.area
-        return math.sqrt(max(0.0, power))
+    def result(self, done: VqmTasks, change: int) -> tuple[float | None, PendingSecond | None]:
+        """The picture's ati, and the second that it ends. `change` is what its task added up to.
 
-    def _add_group(self, sums: _Sums, picture: Picture, position: int) -> None:
+        There is no ati until 0.2 s after a gap, and no second unless every picture of it came.
+        """
+        ati = second = None
+        if done.change is not NO_CHANGE:
+            luma, earlier, _ = done.change
+            for part in self._masked:
+                change -= sum_change(ChangeTask.of(luma, earlier, part), 0, len(luma))
+            ati = math.sqrt(change / self._pixels)
+        if done.ends_second and (sums := self._filling):
+            self._filling, second = (
+                None,
+                PendingSecond(self.grid, self._count, self._received, sums),
+            )
+        return ati, second
+
+    def _group(self, sums: _Sums, picture: Picture, position: int) -> LumaTask:
         count = position % GROUP + 1
         if len(picture.past) < count - 1:
             self._filling = None  # the link's correction has changed
-            return
+            return NO_LUMAS
         lumas = (picture.luma, *picture.past, *[picture.luma] * GROUP)[:GROUP]
-        _add_lumas(lumas, count, self._area.top, self._area.left, position < GROUP, sums.luma)
+        return LumaTask(lumas, count, self._area.top, self._area.left, position < GROUP, sums.luma)
 
-    def _add_chroma(self, sums: _Sums, picture: Picture, *, first: bool) -> bool:
+    def _suits_chroma(self, sums: _Sums, picture: Picture, *, first: bool) -> bool:
         """False if the chroma is not laid out as it was when the second began."""
         if picture.cb is None or picture.cr is None:
             if first:
@@ -158,26 +189,19 @@ class VqmExtractor:
         if chroma is None or chroma.where is not where or chroma.shape != picture.cb.shape:
             if not first:
                 return False
-            chroma = sums.chroma = ChromaSums(self.grid, where, picture.cb.shape)
+            sums.chroma = ChromaSums(self.grid, where, picture.cb.shape)
         elif first:
             chroma.clear()
-        chroma.add(picture.cb, picture.cr)
         return True
 
 
 @kernel
-def _add_lumas(
-    lumas: tuple[NDArray[np.uint8], ...],
-    count: int,
-    top: int,
-    left: int,
-    is_first: bool,
-    total: NDArray[np.uint16],
-) -> None:
+def add_lumas(task: LumaTask, first_row: int, stop_row: int) -> None:
+    lumas, count, top, left, is_first, total = task
     height, width = total.shape
     in_vectors = width - width % LANES
     keep = 0 if is_first else 0xFFFF
-    for y in range(height):
+    for y in range(max(0, first_row - top), min(height, stop_row - top)):
         for x in range(0, in_vectors, LANES):
             sums = load(total, (y, x)) & keep
             for n in range(GROUP):  # a constant, so that the loop is unrolled
@@ -191,17 +215,3 @@ def _add_lumas(
             luma = lumas[n]
             for x in range(in_vectors, width):
                 total[y, x] += luma[top + y, left + x]
-
-
-def warm_up() -> None:
-    """Compile every kernel of the VQM."""
-    for depth, kind in ((8, np.uint8), (10, np.uint16)):
-        format = VideoFormat(96, 96, Fraction(1), depth)
-        plane = np.zeros((96, 96), kind)
-        unpacker = Unpacker(format)
-        extractor = VqmExtractor(format, Grid(3, 3, 3, 3, 2), format.fps)
-        for number in range(2):
-            picture = unpacker.unpack(Frame(format, plane, plane, plane, number, 0.0))
-            _, second = extractor.add(picture, number - 1, number, number + 1)
-        assert second is not None
-        second.features()

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
+from vidwatch.kernels.compile import kernel
 from vidwatch.link.vqm.blocks import (
     BlockErrors,
     Layer,
@@ -187,8 +189,8 @@ def running_motion(
     halves_left = np.clip(points - 2 - np.arange(points), 0, 2 * (length - 1) // frames)
     counts = np.ceil(length - halves_left * frames / 2).astype(int)
     return {
-        "noise": np.array([_least_band(noise[:, :count], 0.25, 0.5) for count in counts]),
-        "error": np.array([_least_band(error[:, :count], 0.9, 1) for count in counts]),
+        "noise": _least_bands(noise, counts, 0.25, 0.5),
+        "error": _least_bands(error, counts, 0.9, 1),
     }
 
 
@@ -206,8 +208,25 @@ def _widened(series: Values) -> Values:
     return wide
 
 
-def _least_band(by_lag: Values, low: float, high: float) -> float:
-    """The mean of the values between two ranks, at the lag where it is least."""
-    count = by_lag.shape[1]
-    band = np.sort(by_lag, axis=1)[:, rank(count, low) : rank(count, high) + 1]
-    return float(band.mean(axis=1).min())
+def _least_bands(by_lag: Values, counts: NDArray[np.int64], low: float, high: float) -> Values:
+    """For each count of values, the mean of those between two ranks, at the best lag."""
+    bands = np.array([(n, rank(n, low), rank(n, high)) for n in counts.tolist()], np.int64)
+    least = np.full(len(bands), np.inf)
+    _add_bands(np.ascontiguousarray(by_lag), np.argsort(by_lag, axis=1), bands, least)
+    return least
+
+
+@kernel
+def _add_bands(
+    by_lag: Values, order: NDArray[np.int64], bands: NDArray[np.int64], least: Values
+) -> None:
+    for lag in range(by_lag.shape[0]):
+        for band in range(bands.shape[0]):
+            count, first, last = bands[band]
+            total, place = 0.0, count
+            for n in order[lag, ::-1]:  # from the greatest down
+                place -= n < count
+                if place < first or by_lag[lag, n] == 0:
+                    break
+                total += by_lag[lag, n] * ((n < count) & (place <= last))
+            least[band] = min(least[band], total / (last - first + 1))
