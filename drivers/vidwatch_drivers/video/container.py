@@ -13,12 +13,13 @@ from av.container import InputContainer
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame, Scan
 from vidwatch_drivers.sound.tap import SoundTap
-from vidwatch_drivers.video.decoder import Coded, Decoded, PictureDecoder
+from vidwatch_drivers.video.decoder import Coded, PictureDecoder
 from vidwatch_drivers.video.findings import Findings
 from vidwatch_drivers.video.presenter import Presenter, Shown
 from vidwatch_drivers.video.rates import tidy_rate
 from vidwatch_drivers.video.recording import note_decoding, numbered
 from vidwatch_drivers.video.stream import ByteStream
+from vidwatch_drivers.video.uncoded import PacketLayout
 
 # Left out: playlists, which open other files and URLs; stills; and text drawn as video.
 CONTAINERS = (
@@ -56,6 +57,7 @@ class ContainerReader:
             sound.tracks = len(sounds)
             self._tracks += sounds[sound.track : sound.track + 1]
         self._decoder = PictureDecoder(self._video.codec_context)
+        self._is_uncoded = self._video.codec_context.name == "rawvideo"
         # Any excerpt of these is valid, and their timestamps may start afresh.
         self._is_broadcast = self._container.format.name in ("mpegts", "mpeg")
         self._rate = _rate(self._video)
@@ -74,24 +76,31 @@ class ContainerReader:
     def _shown(self) -> Iterator[Shown]:
         scan = FIELD_ORDERS.get(self._video.codec_context.field_order, Scan.PROGRESSIVE)
         presenter = Presenter(self._rate, scan)
-        for pictures in self._pictures():
-            yield from presenter.add(pictures)
-            if presenter.refused:
-                break
+        yield from self._decoded(presenter)
         yield from presenter.finish()
         if presenter.refused:
             raise InputError(presenter.refusal)
         note_decoding(self._findings, self._decoder.refused, is_unturned=presenter.is_unturned)
 
-    def _pictures(self) -> Iterator[list[Decoded]]:
+    def _decoded(self, presenter: Presenter) -> Iterator[Shown]:
         count, last_failed = 0, False
+        layout: PacketLayout | None = None
         try:
             for packet, is_last in self._packets():
+                if layout and (as_it_lies := layout.show(packet)):
+                    count, last_failed = count + 1, False
+                    yield as_it_lies
+                    continue
                 coded = Coded(damaged=packet.is_corrupt and not is_last, is_last=is_last)
                 pictures = self._decoder.decode(packet, coded)
                 last_failed = packet.is_corrupt or self._decoder.last_was_refused
                 count += len(pictures)
-                yield pictures
+                shown = presenter.add(pictures)
+                if self._is_uncoded and len(shown) == 1:
+                    layout = PacketLayout.of(packet, shown[0])
+                yield from shown
+                if presenter.refused:
+                    return
         except av.FFmpegError as error:
             if not count and self._size is None and "mp4" in self._container.format.name:
                 raise InputError("is an MP4 or MOV that cannot be read from a pipe") from None
@@ -99,17 +108,17 @@ class ContainerReader:
         pictures = self._decoder.drain()
         if last_failed and not self._is_broadcast:
             raise InputError(f"is cut off or damaged at frame {count + len(pictures)}")
-        yield pictures
+        yield from presenter.add(pictures)
 
     def _packets(self) -> "Iterator[tuple[av.Packet[Any], bool]]":
-        """Each with whether it is a file's last. A pipe is not read ahead to tell."""
+        """Each with whether it is a file's last. A pipe, or uncoded video, is not read ahead."""
         held = None
         # PyAV flushes streams that appeared in mid-file too, and trips; ours came first.
         with contextlib.suppress(IndexError):
             for packet in self._container.demux(*self._tracks):
                 if self._sound and packet.stream.index != self._video.index:
                     self._sound.add_packet(packet)
-                elif packet.size and self._size is None:
+                elif packet.size and (self._size is None or self._is_uncoded):
                     yield packet, False
                 elif packet.size:
                     if held is not None:

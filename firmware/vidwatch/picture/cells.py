@@ -82,16 +82,17 @@ def sum_cells(task: CellTask, first_row: int, stop_row: int) -> None:
     """The rows must be taken in order, from 0."""
     source, step, luma, previous, fifth, (top, stop, left, end), cells, fields = task
     height, width = luma.shape
-    in_vectors = (width - 1) // LANES * LANES  # a vector would read beyond the last sample
+    in_vectors = width > LANES  # a vector would read beyond the last sample
     if first_row == 0:
         fields[:] = 0
     for y in range(first_row, min(stop_row, height)):
         if step:
-            for x in range(0, in_vectors, LANES):
+            for start in range(0, width if in_vectors else 0, LANES):
+                x = min(start, width - 1 - LANES)  # the last vector overlaps the one before
                 prefetch(source, (y + 2, x))
                 samples = load(source, (y, x)) if step == 1 else load_every_other(source, (y, x))
                 store(luma, (y, x), samples)
-            for x in range(in_vectors, width):
+            for x in range(width - 1 if in_vectors else 0, width):
                 luma[y, x] = source[y, x]
         if top <= y < stop:
             _sum_row(luma, previous, fifth, y, left, end, fields)

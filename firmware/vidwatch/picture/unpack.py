@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.buffers import PLANES
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, kernel
 from vidwatch.kernels.vectors import LANES, load_every_other, store
@@ -69,11 +70,9 @@ class Unpacker:
     def __init__(self, format: VideoFormat, motion_in: Region | None = None, past: int = 0) -> None:
         """Only with `motion_in` do its pictures have motion features. `past` keeps more."""
         self.format = format
-        shape = (format.height, format.width)
         self._reach = max(TI10_LAG, math.ceil(format.rate / 5), past)
-        # Filled now, so that the frame path takes no page faults. One block can have huge pages.
-        self._ring = list(np.full((self._reach + 1, *shape), 0, np.uint8))
-        self._deep = np.full(shape, 0, np.uint16) if format.depth > 8 else None
+        self._ring: list[Luma] = []  # taken at the first frame, when its forerunner has gone
+        self._deep: Plane | None = None
         self._cells = Cells(format.width, format.height, motion_in)
         self._known = 0
         self._next_number: int | None = None
@@ -95,6 +94,10 @@ class Unpacker:
 
     def claim(self) -> tuple[NDArray[np.uint8], Plane]:
         """The next picture's `luma` and `fine`, for a caller that fills them and calls `finish`."""
+        if not self._ring:
+            shape = self.format.height, self.format.width
+            self._ring = list(PLANES.take((self._reach + 1, *shape)))  # one block has huge pages
+            self._deep = PLANES.take(shape, np.uint16) if self.format.depth > 8 else None
         luma = self._ring[-1]
         return luma, luma if self._deep is None else self._deep
 

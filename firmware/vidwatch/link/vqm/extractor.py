@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.buffers import PLANES
 from vidwatch.frame import VideoFormat
 from vidwatch.kernels.compile import kernel, no_plane
 from vidwatch.kernels.vectors import LANES, cast, load, prefetch, store
@@ -61,7 +62,7 @@ class VqmTasks(NamedTuple):
 
 class _Sums:
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.luma = np.full(shape, 0, np.uint16)  # touched before it is used
+        self.luma = PLANES.take(shape, np.uint16)
         self.chroma: ChromaSums | None = None
         self.borrower: weakref.ref[PendingSecond] | None = None
 
@@ -110,7 +111,7 @@ class VqmExtractor:
         self._region, self._masked = grid.region, disjoint(masks, grid.region)
         self._pixels = grid.region.area
         self._area = grid.region.inset(-grid.reach - 1, -grid.reach - 1)
-        self._buffers = [_Sums((self._area.height, self._area.width)) for _ in range(BUFFERS)]
+        self._buffers: list[_Sums] = []
         self._filling: _Sums | None = None
         self._count = 0  # of the pictures in it
         self._last = (-1, -1)  # picture, and the source frame that it showed
@@ -124,10 +125,7 @@ class VqmExtractor:
             raise ValueError(f"need a picture of {self._shape}: {picture.luma.shape}")
         second = shown // self._frames
         if is_first := before // self._frames != second:
-            self._filling, self._count = (
-                next((sums for sums in self._buffers if sums.free), None),
-                0,
-            )
+            self._filling, self._count = self._free_sums(), 0
         elif (
             picture.number != self._last[0] + 1
             or abs(before - self._last[1]) > self._slack
@@ -167,6 +165,12 @@ class VqmExtractor:
                 PendingSecond(self.grid, self._count, self._received, sums),
             )
         return ati, second
+
+    def _free_sums(self) -> _Sums | None:
+        sums = next((each for each in self._buffers if each.free), None)
+        if sums is None and len(self._buffers) < BUFFERS:
+            self._buffers.append(sums := _Sums((self._area.height, self._area.width)))
+        return sums
 
     def _group(self, sums: _Sums, picture: Picture, position: int) -> LumaTask:
         count = position % GROUP + 1
