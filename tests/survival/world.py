@@ -21,6 +21,7 @@ from vidwatch.daemon.channel.sockets import QUEUED_MESSAGES
 from vidwatch.daemon.evidence.desk import EvidenceDesk
 from vidwatch.daemon.pair.runner import STRAIN_S
 from vidwatch.daemon.pair.tables import load_table
+from vidwatch.pair.legs import LegLook
 from vidwatch.pair.live import LivePair
 from vidwatch.pair.store import FrameStore
 from vidwatch.report.archive import Archive
@@ -175,7 +176,8 @@ class SimulatedBox:
             for key, settings in self.settings.pairs.items():
                 leg = (settings.a, settings.b).index(name)
                 pair, stores = self._pairs[key]
-                pair.push(leg, stores[leg].keep(frame), now_s < self._strained_s)
+                look = LegLook.of(at.latest)
+                pair.push(leg, stores[leg].keep(frame), now_s < self._strained_s, look)
         self.core.observe(name, at.report(now_s))
         for packet in packets:
             self.core.publish(name, packet, now_s)

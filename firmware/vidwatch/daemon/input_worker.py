@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from vidwatch.box.input import InputMonitor
     from vidwatch.daemon.sound_sources import SoundCapture
     from vidwatch.frame import Frame
+    from vidwatch.picture.analyser import AnalysedFrame
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,8 @@ class InputWorker(threading.Thread):
         self.report: InputReport | None = None
         self.packets: deque[bytes] = deque(maxlen=MAX_WAITING_PACKETS)
         self._reels = reels
-        self.pair_taps: Sequence[Callable[[Frame], None]] = ()  # the pairs that it is a leg of
+        # The pairs that it is a leg of.
+        self.pair_taps: Sequence[Callable[[Frame, AnalysedFrame | None], None]] = ()
         audio = box.inputs[name].audio
         self.sound = SoundWorker(name, audio, shared.wake, reels) if audio else None
         self._input = name
@@ -206,7 +208,7 @@ class InputWorker(threading.Thread):
             self._shared.wake()
         if frame is not None:
             for offer in self.pair_taps:
-                offer(frame)
+                offer(frame, monitor.latest)
             while self._still_requests:
                 from vidwatch.picture.photos import full_photo
 

@@ -79,8 +79,8 @@ class Daemon:
 
         self._sound_s = now_s = time.monotonic()
         self.core = BoxCore(settings, now_s, secrets.randbits(16), saved)
-        self._identity = _identity(settings)
-        self._status = replace(self.core.status(now_s), **self._identity)
+        self._identity, (pairs, _) = _identity(settings), self.workers.pairs(now_s)
+        self._status = replace(self.core.status(now_s, pairs=pairs), **self._identity)
         self._services = Services(self)
         self._services.configure(*services_in(settings))
         others.callback(self._services.close)

@@ -127,7 +127,8 @@ class Workers:
         self, settings: BoxSettings, reels: dict[tuple[SubjectKind, str], Reels]
     ) -> None:
         wanted = {
-            name: (pair, settings.inputs[pair.a].detect) for name, pair in settings.pairs.items()
+            name: (pair, settings.inputs[pair.a].detect, settings.inputs[pair.b].detect)
+            for name, pair in settings.pairs.items()
         }
         if not wanted and not self._pairs:
             return
@@ -144,7 +145,8 @@ class Workers:
                 self._closing[-1].start()
         wait_for_turn = partial(_join, tuple(self._closing))
         for name in wanted.keys() - self._pairs.keys():
-            runner = PairRunner(name, *wanted[name], wait_for_turn, reels["pair", name])
+            pair, detect, detect_b = wanted[name]
+            runner = PairRunner(name, pair, detect, wait_for_turn, reels["pair", name], detect_b)
             self._pairs[name] = wanted[name], runner
         self._paces = {runner: _Pace() for _, runner in self._pairs.values()}
 

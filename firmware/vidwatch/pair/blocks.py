@@ -7,6 +7,16 @@ from numpy.typing import NDArray
 
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.vectors import (
+    LANES,
+    cast,
+    load,
+    pair_sums,
+    prefetch,
+    squared_gaps,
+    store,
+    zeros,
+)
 from vidwatch.picture.cells import CELL
 
 BLOCK = 16
@@ -50,17 +60,13 @@ def compare_blocks(a: Frame, b: Frame, luma_a: Luma, luma_b: Luma) -> BlockSums:
     if not luma_a.shape == luma_b.shape == (format.height, format.width):
         raise ValueError(f"need two planes of {format}: {luma_a.shape}, {luma_b.shape}")
     shape = block_shape(format)
-    sums = np.empty((5, *shape), np.int32)
-    _sum_luma(luma_a, luma_b, sums)
-    means = sums.astype(np.float32) / BLOCK**2
-    features = np.full((2, 4, *shape), 128, np.float32)
-    features[:, MEAN] = means[:2]
-    features[:, DEVIATION] = np.sqrt(np.maximum(means[2:4] - means[:2] ** 2, 0))
+    features, error = np.full((2, 4, *shape), 128, np.float32), np.empty(shape, np.float32)
+    _measure_luma(luma_a, luma_b, features, error)
     for leg, frame in enumerate((a, b)):
         for feature, plane in ((CB, frame.cb), (CR, frame.cr)):
             if plane is not None:
                 _mean_chroma(plane, format, features[leg, feature])
-    return BlockSums(features, means[4])
+    return BlockSums(features, error)
 
 
 def boundary_steps(features: Floats, corrupted: NDArray[np.bool_]) -> Floats:
@@ -77,65 +83,83 @@ def boundary_steps(features: Floats, corrupted: NDArray[np.bool_]) -> Floats:
 
 
 def _mean_chroma(plane: Plane, format: VideoFormat, out: Floats) -> None:
+    if plane.strides[1] != plane.itemsize:
+        raise ValueError(f"need a contiguous plane, not strides of {plane.strides}")
     fields = out.shape[0]
     rows = min(round(BLOCK * plane.shape[0] / format.height), plane.shape[0] // fields)
     columns = min(round(BLOCK * plane.shape[1] / format.width), plane.shape[1])
-    _sum_chroma(plane, rows, columns, out)
-    out /= rows * columns << (format.depth - 8)
+    _block_means(plane, rows, columns, rows * columns << (format.depth - 8), out)
 
 
 @kernel
-def _sum_luma(a: Luma, b: Luma, sums: NDArray[np.int32]) -> None:
-    _, fields, rows, columns = sums.shape
-    height, width = a.shape[0] // fields, a.shape[1]
-    # Down the columns first, which vectorises.
-    lines = np.empty((5, width), np.int32)
-    sum_a, sum_b, square_a, square_b, error = lines[0], lines[1], lines[2], lines[3], lines[4]
-    for field in range(fields):
-        for row in range(rows):
-            lines[:] = 0
-            top = min(row * BLOCK, height - BLOCK)
-            for y in range(top, top + BLOCK, 4):
-                one, two = a[y * fields + field :], b[y * fields + field :]
-                for x in range(width):
-                    s = t = ss = tt = dd = np.int32(0)
-                    for line in range(4):
-                        p = np.int32(one[np.uint64(line * fields), x])
-                        q = np.int32(two[np.uint64(line * fields), x])
-                        d = np.int32(p - q)
-                        s, t = np.int32(s + p), np.int32(t + q)
-                        ss, tt = np.int32(ss + p * p), np.int32(tt + q * q)
-                        dd = np.int32(dd + d * d)
-                    sum_a[x] += s
-                    sum_b[x] += t
-                    square_a[x] += ss
-                    square_b[x] += tt
-                    error[x] += dd
-            for kind in range(5):
-                for column in range(columns):
-                    part = lines[kind, min(column * BLOCK, width - BLOCK) :]
-                    total = np.int32(0)
-                    for x in range(BLOCK):
-                        total = np.int32(total + part[x])
-                    sums[kind, field, row, column] = total
+def _measure_luma(a: Luma, b: Luma, features: Floats, error: Floats) -> None:
+    fields, rows, columns = error.shape
+    height = a.shape[0] // fields
+    sums, area = np.empty((5, columns), np.int32), np.float32(BLOCK**2)
+    for row in range(rows):
+        for field in range(fields):
+            _sum_luma(a, b, min(row * BLOCK, height - BLOCK) * fields + field, fields, sums)
+            for leg in range(2):
+                means = features[leg, MEAN, field, row]
+                deviations = features[leg, DEVIATION, field, row]
+                for n in range(columns):
+                    means[n] = mean = np.float32(sums[leg, n]) / area
+                    variance = np.float32(sums[2 + leg, n]) / area - mean * mean
+                    deviations[n] = np.sqrt(max(variance, np.float32(0)))
+            for n in range(columns):
+                error[field, row, n] = np.float32(sums[4, n]) / area
 
 
 @kernel
-def _sum_chroma(plane: Plane, block_rows: int, block_columns: int, out: Floats) -> None:
+def _sum_luma(a: Luma, b: Luma, top: int, step: int, sums: NDArray[np.int32]) -> None:
+    """For one row of blocks: each leg's sum, each one's squares, and the squared differences."""
+    width = a.shape[1]
+    in_vectors = width - width % LANES
+    for x in range(0, in_vectors, LANES):
+        one = two = zeros(np.int16)
+        squares_one = squares_two = apart = pair_sums(zeros(np.int32))
+        for y in range(top, top + BLOCK * step, step):
+            prefetch(a, (y + BLOCK * step, x))
+            prefetch(b, (y + BLOCK * step, x))
+            p, q = load(a, (y, x)), load(b, (y, x))
+            one, two = one + cast(p, np.int16), two + cast(q, np.int16)
+            squares_one += squared_gaps(p, zeros(np.uint8))
+            squares_two += squared_gaps(q, zeros(np.uint8))
+            apart += squared_gaps(p, q)
+        wide = cast(pair_sums(one), np.int32), cast(pair_sums(two), np.int32)
+        for kind, pairs in enumerate((*wide, squares_one, squares_two, apart)):
+            store(sums, (kind, x // BLOCK), pair_sums(pair_sums(pair_sums(pairs))))
+    for column in range(in_vectors // BLOCK, sums.shape[1]):
+        left = min(column * BLOCK, width - BLOCK)
+        s = t = ss = tt = dd = 0
+        for y in range(top, top + BLOCK * step, step):
+            for x in range(left, left + BLOCK):
+                u, v = int(np.int64(a[y, np.uint64(x)])), int(np.int64(b[y, np.uint64(x)]))
+                s, t, ss, tt, dd = s + u, t + v, ss + u * u, tt + v * v, dd + (u - v) * (u - v)
+        for kind, total in enumerate((s, t, ss, tt, dd)):
+            sums[kind, column] = total
+
+
+@kernel
+def _block_means(plane: Plane, block_rows: int, block_columns: int, unit: int, out: Floats) -> None:
     fields, rows, columns = out.shape
     height, width = plane.shape[0] // fields, plane.shape[1]
-    sums = np.empty(width, np.int32)
-    for field in range(fields):
-        for row in range(rows):
-            sums[:] = 0
-            top = min(row * block_rows, height - block_rows)
-            for y in range(top, top + block_rows):
-                line = plane[y * fields + field]
-                for x in range(width):
-                    sums[x] += np.int32(line[x])
+    in_vectors = width - width % LANES
+    sums = np.empty(width, np.uint16)  # sixteen samples of 12 bits fit
+    for row in range(rows):
+        for field in range(fields):
+            top = min(row * block_rows, height - block_rows) * fields + field
+            for x in range(0, in_vectors, LANES):
+                down = zeros(np.uint16)
+                for y in range(top, top + block_rows * fields, fields):
+                    prefetch(plane, (y + block_rows * fields, x))
+                    down += cast(load(plane, (y, x)), np.uint16)
+                store(sums, x, down)
+            for x in range(in_vectors, width):
+                sums[x] = plane[top : top + block_rows * fields : fields, x].sum()
             for column in range(columns):
                 left = min(column * block_columns, width - block_columns)
-                total = 0
-                for x in range(left, left + block_columns):
-                    total += sums[np.uint64(x)]
-                out[field, row, column] = total
+                total = np.uint32(0)
+                for x in range(block_columns):
+                    total = np.uint32(total + sums[np.uint64(left + x)])
+                out[field, row, column] = np.float32(total) / np.float32(unit)

@@ -21,7 +21,7 @@ from vidwatch.pair.difference import Difference, DifferenceFinder
 from vidwatch.pair.evidence import BRIEF_FRAMES, DAMAGED, EvidenceFinder, LegEvidence
 from vidwatch.pair.failures import Failure, FailureLog, Heard
 from vidwatch.pair.judge import Failed, LegVerdict, PairJudge
-from vidwatch.pair.legs import Leg, LegMatch, Shot, matches
+from vidwatch.pair.legs import Leg, LegLook, LegMatch, Shot, matches
 from vidwatch.pair.parting import PartingFollower
 from vidwatch.pair.pixels import conformed, frame_like, layout_of
 from vidwatch.pair.quality import PairReading, reading_of
@@ -99,17 +99,25 @@ class Pair:
     def aligned(self) -> bool:
         return self._route is not None or self.tracker.locked
 
-    def push(self, index: int, frame: Frame, strained: bool = False) -> None:
-        """Takes over a frame from this leg's store. `strained`: the box is running late."""
+    def push(
+        self, index: int, frame: Frame, strained: bool = False, look: LegLook | None = None
+    ) -> None:
+        """Takes over a frame from this leg's store. `strained`: the box is running late.
+
+        `look` is from an input that has analysed these very pixels, with the pair's settings.
+        """
         if layout_of(frame) != self.layout:
-            stored, frame = frame, conformed(frame, self._like)
+            stored, frame, look = frame, conformed(frame, self._like), None
             self._stores[index].release(stored)
-        frame, self._now_s = replace(frame, format=self.format), frame.time_s
+        frame, self._now_s = frame.relabelled(self.format, frame.number, frame.time_s), frame.time_s
         slot = self.legs[index].place(frame, self.legs[1 - index], strained)
-        analysed = self._analysers[index].analyse(frame, Shed.BLOCKINESS)
-        luma = frame.luma.view(np.uint8) if self.format.depth == 8 else analysed.picture.luma.copy()
-        self.legs[index].add(Shot(slot, frame, luma, analysed.symptoms))
-        self.tracker.add(index, slot, self._thumbs.of(analysed), frame.timecode)
+        luma = frame.luma.view(np.uint8)
+        if look is None or self.format.depth > 8:
+            analysed = self._analysers[index].analyse(frame, Shed.BLOCKINESS)
+            look = LegLook.of(analysed)
+            luma = luma if self.format.depth == 8 else analysed.picture.luma.copy()
+        self.legs[index].add(Shot(slot, frame, luma, look.symptoms))
+        self.tracker.add(index, slot, self._thumbs.of(look), frame.timecode)
         self._advance(min(leg.newest for leg in self.legs if not leg.silent))
 
     def finish(self) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
-from vidwatch.picture.analyser import AnalysedFrame
+from vidwatch.pair.legs import LegLook
 from vidwatch.picture.cells import CELL_PIXELS
 
 MOST_VALUES = 3600
@@ -47,20 +47,33 @@ class ThumbMaker:
         self._side = side = max(2, math.ceil(math.sqrt(watched.size / MOST_VALUES)))
         self._side = side = min(side, *watched.shape)
         self._shape = watched.shape[0] // side, watched.shape[1] // side
-        self._watched = watched
+        self._watched = watched.astype(np.uint8)
         self.size = math.prod(self._shape)
 
-    def of(self, frame: AnalysedFrame) -> Thumb | None:
+    def of(self, look: LegLook) -> Thumb | None:
         """None for a picture that marks no moment."""
-        is_useless = frame.symptoms.empty or frame.symptoms.still_for > HELD_FRAMES
-        return None if is_useless else self.thumb(frame.picture.cells.sums)
+        is_useless = look.symptoms.empty or look.symptoms.still_for > HELD_FRAMES
+        return None if is_useless else self.thumb(look.cell_sums)
 
     def thumb(self, cell_sums: NDArray[np.int32]) -> Thumb:
-        side, (rows, columns) = self._side, self._shape
-        cells = (cell_sums * self._watched)[: rows * side, : columns * side]
-        bands = cells.reshape(rows, side, -1).sum(1, dtype=np.int32)
-        sums = sum(bands[:, offset::side] for offset in range(side))
-        return np.ravel(sums * STEPS // (CELL_PIXELS * side**2)).astype(np.int16)
+        if cell_sums.shape != self._watched.shape:
+            raise ValueError(f"need cells of {self._watched.shape}, not {cell_sums.shape}")
+        thumb = np.empty(self._shape, np.int16)
+        _shrink(cell_sums, self._watched, self._side, thumb)
+        return thumb.ravel()
+
+
+@kernel
+def _shrink(cells: NDArray[np.int32], watched: NDArray[np.uint8], side: int, out: Thumb) -> None:
+    band = np.empty(cells.shape[1], np.int32)
+    for row in range(out.shape[0]):
+        band[:] = 0
+        for y in range(row * side, (row + 1) * side):
+            for x in range(band.size):
+                band[x] += cells[y, x] * watched[y, x]
+        for column in range(out.shape[1]):
+            total = band[column * side : (column + 1) * side].sum()
+            out[row, column] = total * STEPS // (CELL_PIXELS * side * side)
 
 
 def distances(thumb: Thumb, others: Thumb, rows: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -8,6 +8,7 @@ from itertools import zip_longest
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import Frame
 from vidwatch.pair.delay import DelayTracker, Stretch, ThumbMaker
+from vidwatch.pair.legs import LegLook
 from vidwatch.pair.pixels import conformed
 from vidwatch.pair.store import FrameStore
 from vidwatch.picture.analyser import Analyser
@@ -53,9 +54,8 @@ def find_route(
             like.format.full_range,
         ):
             frame = conformed(frame, like)
-        tracker.add(
-            leg, slot, thumbs.of(analysers[leg].analyse(frame, Shed.BLOCKINESS)), frame.timecode
-        )
+        look = LegLook.of(analysers[leg].analyse(frame, Shed.BLOCKINESS))
+        tracker.add(leg, slot, thumbs.of(look), frame.timecode)
     if tracker is None:
         return None
     tracker.advance(slot)

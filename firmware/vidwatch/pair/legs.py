@@ -3,15 +3,30 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.blocks import Luma
 from vidwatch.pair.store import PAST_FRAMES, STRAINED_WAITS, Timing
-from vidwatch.picture.analyser import Symptoms
+from vidwatch.picture.analyser import AnalysedFrame, Symptoms
 
 DRIFT_S = 4.0
 CATCH_UP_S = 0.4  # a pipe that was only late has delivered what it owes by then
 CLOCK_SLACK = 2.5  # slots by which a leg's count may stray from its capture times
+
+
+class LegLook(NamedTuple):
+    """What a pair needs of a frame's analysis. Unlike that, it outlasts the next frame."""
+
+    symptoms: Symptoms
+    cell_sums: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, frame: AnalysedFrame) -> "LegLook":
+        return cls(frame.symptoms, frame.picture.cells.sums.copy())
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from vidwatch.events import Event, Fault
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.comparator import Onlooker, Pair
 from vidwatch.pair.failures import LEG_NAMES, Failure
-from vidwatch.pair.legs import same_raster
+from vidwatch.pair.legs import LegLook, same_raster
 from vidwatch.pair.pixels import layout_of
 from vidwatch.pair.quality import PairReading, QualityMeter
 from vidwatch.pair.store import FrameStore, Timing
@@ -43,7 +43,9 @@ class LivePair:
         self._now_s = self._read_s = 0.0
         self._frames = self._errored_frames = 0  # before the last change of format
 
-    def push(self, leg: int, frame: Frame, strained: bool = False) -> None:
+    def push(
+        self, leg: int, frame: Frame, strained: bool = False, look: LegLook | None = None
+    ) -> None:
         """Takes over a frame from this leg's store."""
         first_of_a = leg == 0 and self._last[0] is None
         self._now_s, self._last[leg] = frame.time_s, (frame.format, frame.time_s)
@@ -55,7 +57,7 @@ class LivePair:
             pair = None
         if pair is None or (first_of_a and not pair.frames and layout_of(frame) != pair.layout):
             pair = self._restart(frame)
-        pair.push(leg, frame, strained)
+        pair.push(leg, frame, strained, look)
         for log in self._logs.values():
             log.mark(*pair.passed, pair.format.fps)
         self._end(pair.ended)

@@ -66,9 +66,10 @@ def shift_into(frame: Frame, shift: tuple[int, int], out: Frame) -> None:
         x = int(shift[0] / round(width / columns)) % columns
         y = int(shift[1] / round(height / rows)) % rows
         _copy(plane[: rows - y, : columns - x], target, y, x)
-        target[y:, :x] = plane[: rows - y, columns - x :]
-        target[:y, x:] = plane[rows - y :, : columns - x]
-        target[:y, :x] = plane[rows - y :, columns - x :]
+        if x or y:
+            target[y:, :x] = plane[: rows - y, columns - x :]
+            target[:y, x:] = plane[rows - y :, : columns - x]
+            target[:y, :x] = plane[rows - y :, columns - x :]
 
 
 def average_into(a: Frame, b: Frame, weight_a: float, out: Frame) -> None:

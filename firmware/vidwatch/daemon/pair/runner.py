@@ -20,8 +20,10 @@ from vidwatch.errors import VidwatchError
 from vidwatch.events import EventType, Fault, Origin
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.failures import LEG_NAMES
+from vidwatch.pair.legs import LegLook
 from vidwatch.pair.live import LivePair
 from vidwatch.pair.store import SPARE_BUFFERS, FrameStore, Timing
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.status import PairStatus
 
 INBOX_S = 0.5
@@ -30,6 +32,8 @@ BOTH_SILENT_S = 1.5
 OVERLOAD_S = 10.0  # the warning lasts so long after frames were dropped
 LONGEST_TICK_S = 0.2  # a longer one was the box's own stall
 EXAMPLE_FORMAT = VideoFormat(1920, 1080, Fraction(50))
+
+_Offer = tuple[int, Frame, bool, LegLook | None]
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +62,10 @@ class PairRunner:
         detect: DetectorSettings,
         wait_for_turn: Callable[[], None] = lambda: None,
         reels: Reels | None = None,
+        detect_b: DetectorSettings | None = None,
     ) -> None:
+        """`detect` is that of leg a's input, and holds for both legs."""
+        self._reuses = True, detect_b == detect and not any(settings.shift_b)
         self._name = name
         table = load_table(settings)
         self._stores = FrameStore(), FrameStore(settings.shift_b)
@@ -68,7 +75,7 @@ class PairRunner:
         emit = self._output.send if self._output else None
         witness = PairWitness(reels) if reels else None
         self._pair = LivePair(name, settings, detect, table, self._stores, emit, witness)
-        self._inbox: queue.SimpleQueue[tuple[int, Frame, bool] | None] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[_Offer | None] = queue.SimpleQueue()
         self._latest = self._pair.report()
         self._crash: Exception | None = None
         self.ready = False
@@ -84,8 +91,8 @@ class PairRunner:
     def problems(self) -> tuple[str, ...]:
         return (self._output.problem,) if self._output and self._output.problem else ()
 
-    def offer(self, leg: str, frame: Frame) -> None:
-        """Copies the frame, and never waits."""
+    def offer(self, leg: str, frame: Frame, analysed: AnalysedFrame | None = None) -> None:
+        """Copies the frame, and never waits. Its input's analysis is used where that is sound."""
         if not self.ready:
             return
         self.offered += 1
@@ -95,7 +102,11 @@ class PairRunner:
         now_s = time.monotonic()
         if now_s - frame.time_s > LATE_S + 2 / frame.format.fps:
             self._strained_until_s = now_s + STRAIN_S
-        self._inbox.put((index, self._stores[index].keep(frame), now_s < self._strained_until_s))
+        look = LegLook.of(analysed) if analysed and self._reuses[index] else None
+        if analysed:  # its luma is unpacked already
+            frame = replace(frame, luma=analysed.picture.fine)
+        kept = self._stores[index].keep(frame)
+        self._inbox.put((index, kept, now_s < self._strained_until_s, look))
 
     def report(self, now_s: float) -> tuple[PairStatus, tuple[Fault, ...]]:
         if self._crash:
