@@ -14,6 +14,7 @@ from tests.support.calibration import Link
 from tests.support.faults import Freeze, Injection, Loss, Mosaic, Wrong
 from tests.support.links import SMALL, LiveLink, clip, monitor
 from tests.support.pictures import at_depth
+from vidwatch.box.exchange import Assignment, Framing
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.daemon.kernels import _kernels
 from vidwatch.frame import Scan, VideoFormat
@@ -107,11 +108,29 @@ def test_no_frame_allocates_as_much_as_half_a_picture(monkeypatch):
     assert 0 < peaks.most < format.whole.area / 2
 
 
-if __name__ == "__main__":
+def test_a_new_crop_or_stream_takes_the_memory_that_the_last_one_left():
     warm_up()
-    ready = compiled()
-    run_links()
-    print(*sorted(compiled() - ready), sep="\n", end="")
+    format = VideoFormat(1280, 720, Fraction(10))
+    sender, frames = monitor("tx"), as_uyvy(programme(format))
+    cropped = Framing(frozenset([format.whole.inset(20, 20)]))
+    for assignment in (Assignment(subscribed=True), Assignment(), Assignment({}, cropped, True)):
+        sender.obey(assignment, 0)
+        largest = 0
+        for frame in itertools.islice(frames, 11):
+            tracemalloc.start()
+            sender.process(frame, frame.time_s)
+            largest = max([largest, *(each.size for each in tracemalloc.take_snapshot().traces)])
+            tracemalloc.stop()
+    assert 0 < largest < format.whole.area / 2
+
+
+def test_an_input_is_quiet_until_the_first_frame_of_a_fault():
+    at, quiet = monitor("program"), []
+    for frame in Injection(clip(30), [Loss(20, 24)]):
+        at.process(frame, frame.time_s)
+        quiet.append(at.is_quiet)
+    assert quiet.index(False) == 20
+    assert quiet[-1]
 
 
 def test_an_inputs_counts_never_fall_when_its_signal_is_lost_or_changes():
@@ -128,3 +147,10 @@ def test_an_inputs_counts_never_fall_when_its_signal_is_lost_or_changes():
             at.process(replace(frame, number=number, time_s=now_s), now_s)
         counts.append(at.report(now_s).input.brief_faults)
     assert (counts == sorted(counts), counts[-1]) == (True, 3)
+
+
+if __name__ == "__main__":
+    warm_up()
+    ready = compiled()
+    run_links()
+    print(*sorted(compiled() - ready), sep="\n", end="")

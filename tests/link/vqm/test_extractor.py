@@ -86,9 +86,8 @@ def test_the_brightest_deepest_fastest_video_overflows_nothing():
     white = np.full((98, 98), 4095, np.uint16)
     unpacker, extractor = Unpacker(format), VqmExtractor(format, vqm_grid(format))
     for n in range(120):
-        _, pending = extractor.add(
-            unpacker.unpack(Frame(format, white, white, white, n, 0.0)), n - 1, n, n + 1
-        )
+        picture = unpacker.unpack(Frame(format, white, white, white, n, 0.0))
+        pending = take_sums(picture, Showing.in_step(n), vqm=extractor).second
     assert pending.features().y == pytest.approx(255)
     assert pending.features().cb == pytest.approx(4095 / 16 - 128)
 
