@@ -13,7 +13,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg
 
 
 def made(path, *options):
-    source = "-f", "lavfi", "-i", "testsrc2=66x50:25:0.4"
+    source = "-f", "lavfi", "-i", "testsrc2=66x50:25:0.4,noise=alls=20:allf=t"
     subprocess.run(["ffmpeg", "-v", "error", *source, *options, path], check=True)
     return path
 
