@@ -103,11 +103,12 @@ class Frame:
     damaged: bool = False
     missing_s: float = 0.0  # in a recording, the length of a gap in the timestamps just before it
     timed_on_arrival: bool = False  # as from a pipe, so a gap in `time_s` may be only jitter
+    late_s: float = 0.0  # by how much after `time_s` a pipe brought it, if that is a steady clock's
     decode_s: float = 0.0  # what a live stream's decoding took, which counts in the frame budget
     held: int = 0  # where a recording's rate varies, how often a player repeats the frame before
 
     def relabelled(self, format: VideoFormat, number: int, time_s: float) -> "Frame":
         """The same pixels. It is several times quicker than `dataclasses.replace`."""
         marks = self.timecode, self.pts_s, self.discontinuity, self.damaged, self.missing_s
-        more = self.timed_on_arrival, self.decode_s, self.held
+        more = self.timed_on_arrival, self.late_s, self.decode_s, self.held
         return Frame(format, self.luma, self.cb, self.cr, number, time_s, *(marks + more))

@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
+from tests.support.links import clip, monitor
 from vidwatch.box.signal import SignalWatch
 
 FPS = 25
@@ -101,3 +104,17 @@ def test_frames_that_the_box_dropped_are_no_gap():
     capture = Capture()
     capture.now_s, capture.number = capture.now_s + 3 / FPS, capture.number + 3
     assert capture.frames(1).watch.missing_frames == 0
+
+
+def test_flicker_counts_on_a_pipe_whose_frames_are_timed_by_a_steady_clock():
+    """Its reader looks ahead at each gap, so the frames after one are brought late."""
+    at, frames = monitor("program"), iter(clip(100))
+    for tick in range(200):
+        now_s, place = tick / 25, tick % 45
+        if not 8 <= place < 15:
+            at.miss("", now_s)
+            continue
+        for behind in range(8 * (place == 8), -1, -1):
+            late = {"time_s": now_s - behind / 25, "late_s": behind / 25, "timed_on_arrival": True}
+            at.process(replace(next(frames), **late), now_s)
+    assert at.report(now_s).signal.unsteady

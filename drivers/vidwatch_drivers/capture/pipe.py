@@ -55,11 +55,12 @@ class PipeFeed:
             with VideoFile(self._path, stop=self._stop, sound=self._sound) as video:
                 clock = SteadyClock()
                 for frame in video:
-                    time_s = time.monotonic()
+                    time_s = arrived_s = time.monotonic()
                     if self._sound and frame.pts_s is not None:
                         time_s = clock.time_of(frame.pts_s, time_s)
                         self._sound.show(frame, time_s)
-                    self._put(replace(frame, time_s=time_s, timed_on_arrival=True))
+                    late_s = arrived_s - time_s
+                    self._put(replace(frame, time_s=time_s, timed_on_arrival=True, late_s=late_s))
             reason = f"the writer has closed {video.name}"
         except Exception as error:  # whatever it is, the reader must hear of it
             reason = str(error)

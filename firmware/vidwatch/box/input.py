@@ -114,7 +114,7 @@ class InputMonitor:
             # A pipe cannot number the frames that were lost meanwhile, so the links must find
             # their delay again, rather than measure wrong pairs.
             packets = self._idle(now_s)
-        self._signal.see(frame.number, frame.time_s, frame.format.fps, now_s)
+        self._signal.see(frame.number, frame.time_s + frame.late_s, frame.format.fps, now_s)
         self._number, self._frame_at_s = frame.number, now_s
         self._frames += 1
         return packets + self._watch(frame, now_s)

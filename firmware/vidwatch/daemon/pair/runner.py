@@ -100,7 +100,7 @@ class PairRunner:
             self._drop_backlog(frame.time_s)
         index = LEG_NAMES.index(leg)
         now_s = time.monotonic()
-        if now_s - frame.time_s > LATE_S + 2 / frame.format.fps:
+        if now_s - frame.time_s - frame.late_s > LATE_S + 2 / frame.format.fps:
             self._strained_until_s = now_s + STRAIN_S
         look = LegLook.of(analysed) if analysed and self._reuses[index] else None
         if analysed:  # its luma is unpacked already
