@@ -1,6 +1,6 @@
 # A box with no inputs that watches a chain of three taps, and blames the first link that fails.
 # Each tap is set up like sender.yaml, with this box as its peer; taps need not reach each other.
-# docs/side-channel.md explains chains.
+# docs/reference/side-channel.md explains chains.
 
 name: noc
 state_dir: /var/lib/vidwatch

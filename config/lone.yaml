@@ -1,5 +1,5 @@
 # A box with no peer. It has no reference, so a fault becomes an alarm after a hold-off of 10 s.
-# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/configuration.md has every key.
+# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/reference/configuration.md has every key.
 
 name: off-air
 state_dir: /var/lib/vidwatch

@@ -1,5 +1,5 @@
 # The box at the receiving end of a link. It compares what arrives with what was sent.
-# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/configuration.md has every key.
+# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/reference/configuration.md has every key.
 
 name: rx
 state_dir: /var/lib/vidwatch        # keys, history and the control socket

@@ -1,5 +1,5 @@
 # The box at the sending end of a link. It sends features to the receiver, which judges the link.
-# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/configuration.md has every key.
+# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/reference/configuration.md has every key.
 
 name: tx
 share_pictures: true    # the receiver may ask for stills of what was sent

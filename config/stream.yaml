@@ -1,4 +1,4 @@
-# A box that watches a transport stream, with no capture device. docs/streams.md has every key.
+# A box that watches a transport stream, with no capture device. docs/reference/streams.md has every key.
 # `vidwatch devices URL` lists a stream's services, and prints the line for each.
 
 name: transmitter

@@ -21,7 +21,7 @@ def test_no_two_classes_share_a_name():
 
 
 def test_the_architecture_page_names_only_classes_and_files_that_exist():
-    page = (REPOSITORY / "docs/architecture.md").read_text()
+    page = (REPOSITORY / "docs/developers/architecture.md").read_text()
     classes = set(re.findall(r"`([A-Z][a-z0-9]+[A-Za-z0-9]*)[`.]", page))
     files = set(re.findall(r"`([\w/]+\.py)`", page))
     assert len(classes) > 15 and len(files) > 5

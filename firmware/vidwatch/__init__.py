@@ -1,1 +1,1 @@
-"""A broadcast link monitor. docs/architecture.md is the map of the code."""
+"""A broadcast link monitor. docs/developers/architecture.md is the map of the code."""

@@ -10,7 +10,7 @@ BOARD_OPTIONS=('--setup-hook=mkdir -p "$1/boot/firmware"')
 # Raspberry Pi's archive and its key are taken from the machine that builds.
 PI_SOURCES=${PI_SOURCES:-/etc/apt/sources.list.d/raspi.sources}
 grep -qs "^Suites:.*$SUITE" "$PI_SOURCES" || fail "$PI_SOURCES does not list Raspberry Pi's" \
-    "archive for $SUITE. Build on 64-bit Raspberry Pi OS, or set PI_SOURCES (docs/image.md)."
+    "archive for $SUITE. Build on 64-bit Raspberry Pi OS, or set PI_SOURCES (docs/developers/building.md)."
 BOARD_OPTIONS+=("--setup-hook=upload $PI_SOURCES /etc/apt/sources.list.d/raspi.sources")
 
 # prepare_board ROOT

@@ -11,7 +11,7 @@ from vidwatch.events import EventType
 from vidwatch.report.records import EVENT_FIELDS
 
 DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = (DOCS / "operations.md").read_text()
+MANUAL = (DOCS / "reference/history.md").read_text()
 
 
 def test_the_examples_are_valid():
@@ -22,7 +22,7 @@ def test_the_examples_are_valid():
 
 
 def test_every_type_of_fault_has_a_rule_and_a_row_in_the_list_of_alarms():
-    rows = re.findall(r"^\| `(\w+)` \|", (DOCS / "alarms.md").read_text(), re.MULTILINE)
+    rows = re.findall(r"^\| `(\w+)` \|", (DOCS / "reference/alarms.md").read_text(), re.MULTILINE)
     assert set(EventType) <= set(rows) & AlarmSettings.model_fields.keys()
 
 

@@ -1,4 +1,4 @@
-"""Sound, on the clips' own tracks through real codecs. docs/sound.md gives the method.
+"""Sound on the clips' tracks, through real codecs. docs/developers/validation.md has the method.
 
 The clips are joined into two reels: those that the parameters were fitted on, and the others.
 """

@@ -1,6 +1,6 @@
 """`make bench`: real daemons against FFmpeg and a plain copy, on the same raw files.
 
-docs/performance.md gives the method. Run it on an idle machine with two cores or more.
+docs/developers/validation.md has the method. Run it on an idle machine with two cores or more.
 """
 
 import argparse

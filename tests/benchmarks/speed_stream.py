@@ -1,6 +1,6 @@
 """`make bench-stream`: the checks of a 40 Mb/s multiplex, and a stream input beside FFmpeg.
 
-A real FFmpeg sends it over loopback. docs/streams.md gives the method.
+A real FFmpeg sends it over loopback. docs/developers/validation.md has the method.
 """
 
 import argparse

@@ -66,7 +66,7 @@ def test_a_version_1_file_with_every_key_is_still_read():
 
 
 def test_every_top_level_key_is_documented():
-    page = (ROOT / "docs" / "configuration.md").read_text()
+    page = (ROOT / "docs/reference/configuration.md").read_text()
     assert [key for key in BoxSettings.model_fields if f"| `{key}` |" not in page] == []
 
 

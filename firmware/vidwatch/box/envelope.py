@@ -1,4 +1,4 @@
-"""The few bytes around every side-channel message. docs/side-channel.md has the layout."""
+"""The bytes around every side-channel message. docs/developers/protocol.md lays them out."""
 
 import enum
 import struct

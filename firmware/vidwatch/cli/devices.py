@@ -14,7 +14,7 @@ from vidwatch_drivers.capture.network.survey import services_on
 from vidwatch_drivers.capture.sound.cards import card_of_bridge, card_of_node
 from vidwatch_drivers.capture.v4l2.survey import survey
 
-NONE_FOUND = "No capture device was found; docs/inputs.md says what to check."
+NONE_FOUND = "No capture device was found; docs/reference/inputs.md says what to check."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -21,7 +21,7 @@ EXPECTED_DEVICE = Found(
     {"device": "/dev/video0", "audio": True},
 )
 TEMPLATE = """\
-# Run `vidwatch check` after each change. docs/configuration.md has every key.
+# Run `vidwatch check` after each change. docs/reference/configuration.md has every key.
 
 name: {name}
 state_dir: {state_dir}
@@ -32,7 +32,7 @@ inputs:
 # After an alarm, a peer may ask for a few small stills of what this box saw.
 share_pictures: true
 
-# Nothing is driven until you say what is wired where; docs/outputs.md shows how.
+# Nothing is driven until you say what is wired where; docs/reference/outputs.md shows how.
 # outputs:
 {outputs}
 

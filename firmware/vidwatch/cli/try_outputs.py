@@ -45,7 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     outputs = outputs_of_stopped_box(args.config)
     if not outputs:
-        raise InputError(f"{args.config} lists no outputs; docs/outputs.md shows how")
+        raise InputError(f"{args.config} lists no outputs; docs/reference/outputs.md shows how")
     trials = work_each(outputs, load(args.config).name, args.hold)
     if failed := sum(failure is not None for _, failure in trials):
         raise VidwatchError(f"{failed} of {len(outputs)} outputs failed")

@@ -57,7 +57,7 @@ class ConfigError(InputError):
         lines = [problem.at(file) for problem in self.problems[:MAX_LISTED]]
         if len(self.problems) > MAX_LISTED:
             count = f"The first {MAX_LISTED} of many problems"
-        summary = f"{count} in {file}. Every key is described in docs/configuration.md."
+        summary = f"{count} in {file}. Every key is described in docs/reference/configuration.md."
         super().__init__(summary, *lines)
 
 

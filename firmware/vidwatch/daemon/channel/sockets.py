@@ -1,4 +1,4 @@
-"""The two ends of a side-channel connection. docs/side-channel.md explains who is admitted.
+"""The two ends of a side-channel connection. docs/reference/side-channel.md says who is admitted.
 
 ZMQ_HEARTBEAT_IVL is never set: with a full queue it can abort the whole process.
 """

@@ -1,4 +1,4 @@
-"""What a source sends of its sound, and its bytes. docs/features.md gives the layout.
+"""What a source sends of its sound, and its bytes. docs/developers/protocol.md gives the layout.
 
 For each lane there is a level every 10 ms, which tells the delay, the gain and any hole, and the
 sign of one sample of the band in every millisecond, which tells whether it is the same sound.

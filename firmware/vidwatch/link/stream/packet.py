@@ -1,4 +1,4 @@
-"""The frame round every feature packet. docs/features.md gives the layout."""
+"""The frame round every feature packet. docs/developers/protocol.md gives the layout."""
 
 import enum
 import struct
