@@ -99,7 +99,9 @@ def test_a_stopped_command_leaves_the_file_that_was_there(name, number):
     assert contents() == before
 
 
-def test_a_stop_that_a_library_swallows_still_counts():
+def test_a_stop_that_a_library_swallows_still_counts(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     with pytest.raises(KeyboardInterrupt), output_file("out"), pytest.raises(KeyboardInterrupt):
         signal.raise_signal(signal.SIGINT)
     assert not Path("out").exists()

@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from types import SimpleNamespace
 
 from vidwatch.box.core import BoxCore
 from vidwatch.box.exchange import Framing
@@ -15,7 +14,7 @@ from vidwatch.box.sound.monitor import SoundMonitor
 from vidwatch.config.box import BoxSettings
 from vidwatch.errors import WireError
 from vidwatch.events import EventType, Fault, Health
-from vidwatch.frame import VideoFormat
+from vidwatch.frame import Frame, VideoFormat
 from vidwatch.ports import NoSignal, Withheld
 from vidwatch.sound import Sound
 from vidwatch.status import LinkSight, LinkStatus
@@ -155,7 +154,7 @@ class SimulatedBox:
             if name in self.unplugged:
                 monitor.miss("no cable", now_s)
             else:
-                frame = SimpleNamespace(format=FORMAT, number=monitor.frames, time_s=now_s)
+                frame = Frame(FORMAT, None, None, None, monitor.frames, now_s)
                 core.publish(name, *monitor.process(frame, now_s), now_s)
             self.reports[name] = monitor.report(now_s)
             core.observe(name, self.reports[name])
