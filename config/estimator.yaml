@@ -1,5 +1,5 @@
 # A box with no inputs that watches a chain of three taps, and blames the first link that fails.
-# Each tap is set up like sender.yaml, with this box as its peer; taps need not reach each other.
+# Each tap is set up like studio.yaml, with this box as its peer; taps need not reach each other.
 # docs/reference/side-channel.md explains chains.
 
 name: noc

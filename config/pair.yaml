@@ -1,7 +1,7 @@
 # A site that receives one programme over a main and a reserve path. It needs no sending box.
-# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/pairs.md explains the keys.
+# Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/guides/main-and-reserve.md explains it.
 
-name: rx
+name: mast
 state_dir: /var/lib/vidwatch
 
 inputs:
@@ -22,7 +22,7 @@ outputs:
     changeover: feed                # energised only to put the reserve leg on air
     hold_s: 10                      # the main leg must be good for so long before it returns
     revert: true                    # false stays on the reserve until that fails
-  - {gpio: 27}                      # drops on any alarm
+  - {gpio: 27}                      # de-energised on any alarm
   - {serial: /dev/ttyUSB0, protocol: lines}
 
 http: 127.0.0.1:7241

@@ -1,7 +1,8 @@
-# A box that watches a transport stream, with no capture device. docs/reference/streams.md has every key.
+# A box that watches a transport stream, with no capture device.
+# docs/guides/watch-a-stream.md explains it.
 # `vidwatch devices URL` lists a stream's services, and prints the line for each.
 
-name: transmitter
+name: mast
 state_dir: /var/lib/vidwatch
 http: 127.0.0.1:7241                # the status page and metrics
 

@@ -18,7 +18,7 @@ def cause_after(peer, start_s, troubles):
 @pytest.mark.parametrize(
     ("troubles", "cause"),
     [
-        ([("no answer", 1), ("cannot connect", 27), ("says nothing", 1)], "cannot connect"),
+        ([("no answer", 1), ("cannot connect", 27), ("sends nothing", 1)], "cannot connect"),
         ([("cannot connect", 60), ("wrong key", 12)], "cannot connect; later: wrong key"),
     ],
 )

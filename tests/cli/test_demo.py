@@ -41,8 +41,8 @@ def test_every_fault_is_named_on_the_serial_line(elsewhere, tmp_path, video):
     output = subprocess.check_output([*DEMO, *options], **elsewhere)
     if "on this busy machine" in output:
         pytest.skip("the machine is too busy to play the demo's video in real time")
-    assert re.findall(r"Z rx RAISE (.*)", output) == RAISED, output
-    assert sorted(re.findall(r"Z rx CLEAR (.*)", output)) == sorted(RAISED)
+    assert re.findall(r"Z mast RAISE (.*)", output) == RAISED, output
+    assert sorted(re.findall(r"Z mast CLEAR (.*)", output)) == sorted(RAISED)
     assert "Warning: main freeze source" in output
     assert "picture is deinterlaced" in output and "leaves out a logo" in output
     estimated, true = re.search(r"estimated ([\d.]+) dB, true ([\d.]+) dB", output).groups()

@@ -92,7 +92,7 @@ def test_a_peer_is_known_by_its_key_whatever_it_calls_itself(bench):
     ("name", "hub_key", "told", "logged"),
     [
         ("stranger", "hub", "does not list this box's key", "is not under peers"),
-        ("one", None, "broke off the greeting: it needs keys", "has no key"),
+        ("one", None, "ended the handshake: it needs keys", "has no key"),
         ("one", "other", "the key given for it is not its own", "a wrong one"),
     ],
 )
@@ -166,7 +166,7 @@ def test_the_reason_for_silence_is_not_forgotten_at_each_new_call(bench):
     assert "cannot connect" in dict(one.troubles())["hub"]
 
 
-def test_a_slow_greeting_is_given_time_but_not_for_ever(bench):
+def test_a_slow_handshake_is_given_time_but_not_for_ever(bench):
     with socket.create_server(("127.0.0.1", int(bench.address.rpartition(":")[2]))) as slow:
         bench.caller("one")
         call, _ = slow.accept()

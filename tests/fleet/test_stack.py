@@ -16,7 +16,7 @@ def test_a_freeze_in_the_demo_reaches_the_pager_through_prometheus_and_alertmana
     alerts = []
     freeze = {
         "alertname": "VidwatchAlarm",
-        "box": "rx",
+        "box": "mast",
         "subject": "main",
         "type": "freeze",
         "origin": "link",

@@ -171,7 +171,7 @@ def test_video_that_comes_long_before_its_features_is_calibrated():
 @pytest.mark.parametrize(("end", "words"), [("sender", "the sender"), ("receiver", "this box")])
 def test_the_note_names_the_end_that_has_no_time_to_calibrate(end, words):
     slow = monitor(end, clock=itertools.count().__next__)
-    assert f"{words} is short of time" in live([], **{end: slow}).status.note
+    assert f"{words} is overloaded" in live([], **{end: slow}).status.note
 
 
 def test_late_repeated_and_reordered_packets_change_nothing():

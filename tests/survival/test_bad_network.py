@@ -74,7 +74,7 @@ def test_loss_and_delay_blame_no_link(sites, kbps):
     assert set(sites.line.changes) <= set(PEER_LOST)
 
 
-def test_a_call_gets_through_however_slow_its_greeting(sites):
+def test_a_call_gets_through_however_slow_its_handshake(sites):
     with sites.hosts.delayed(1200, 0):
         with sites.hosts.losing(100):
             sites.line.wait_for(PEER_LOST[0])

@@ -43,16 +43,16 @@ def test_a_file_is_made_playable_and_looped(tmp_path, format, played, loop):
 def test_the_summary_owns_up_to_missed_and_misnamed_faults():
     narrator = Narrator(output := io.StringIO())
     narrator.scene(FAULTS[0], 10)
-    narrator.serial("2027-01-05T12:00:03.120Z rx RAISE main freeze link", 10.3)
+    narrator.serial("2027-01-05T12:00:03.120Z mast RAISE main freeze link", 10.3)
     narrator.scene(CALM, 11)
     narrator.scene(FAULTS[1], 14)
-    narrator.serial("2027-01-05T12:00:07.120Z rx RAISE main mismatch link", 14.3)
+    narrator.serial("2027-01-05T12:00:07.120Z mast RAISE main mismatch link", 14.3)
     narrator.scene(CALM, 15)
     narrator.scene(FAULTS[2], 18)  # cut short by --for
     narrator.sum_up()
     assert "alarm after 0.30 s" in output.getvalue()
     assert "no picture_loss; also main mismatch" in output.getvalue()
-    assert "rx named 1 of 2 faults, and raised 1 other alarm." in output.getvalue()
+    assert "The mast named 1 of 2 faults, and raised 1 other alarm." in output.getvalue()
 
 
 def test_the_player_sends_sound_in_step_with_its_picture(tmp_path):

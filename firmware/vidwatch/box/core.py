@@ -375,7 +375,7 @@ class BoxCore:
         if (pause_s := now_s - since_s) < PAUSE_S:
             return
         if self.started:  # loading the compiler from a slow card is no overload
-            detail = f"this box stood still for {pause_s:.1f} s"
+            detail = f"this box was stalled for {pause_s:.1f} s"
             stood_still = (self._settings.name, EventType.OVERLOAD, Origin.UNKNOWN)
             self._extra.append((Fault(*stood_still, since_s, now_s, detail), now_s + PAUSE_SHOWN_S))
         for at in self._inputs.values():

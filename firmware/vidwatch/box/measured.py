@@ -23,7 +23,7 @@ MOVING_S = 3.0  # a picture that has moved so lately is a moving picture
 DELAY_SLACK_S = 1.0
 SENT_FOR_S = 0.5  # features of so much of an outage show that its pictures were sent
 SAME_OUTAGE_S = 4.0  # an origin that is found so soon holds from the outage's start
-OPTED_OUT = "opted out, so the received picture is watched alone"
+OPTED_OUT = "opted out, so the received picture is checked with no reference"
 
 
 class MeasuredLink:
@@ -173,7 +173,7 @@ class MeasuredLink:
         if (sound := self.at.sound) is None:
             return status
         if self.opted_out:
-            return replace(status, audio=SoundLinkStatus(note="opted out, so it is watched alone"))
+            return replace(status, audio=SoundLinkStatus(note="opted out, so it has no reference"))
         audio = sound.link_status(self.key, self.at.name, self.upstream, self.sent_sound)
         lip_sync_ms = sound.link(self.key).lip_sync_ms if audio.compared else None
         return replace(status, audio=audio, lip_sync_ms=lip_sync_ms)

@@ -1,4 +1,4 @@
-"""The conversation with one peer: greetings, heartbeats, and noticing that it has gone.
+"""The conversation with one peer: hellos, heartbeats, and noticing that it has gone.
 
 A box that hears nothing says HELLO. Any other message shows that the peer hears us too, so only
 those count as a connection. ZeroMQ's own heartbeats can abort the process, hence ours.

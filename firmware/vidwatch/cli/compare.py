@@ -45,9 +45,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="take the limits from a link in this box's file, and the masks from its input",
     )
     parser.add_argument("--link", metavar="NAME", help="that link, if the box has several")
-    parser.add_argument("--no-calibration", action="store_true", help="take the files as aligned")
-    parser.add_argument("--psnr-block", metavar="WxH", help="J.240 as its appendix has it")
-    parser.add_argument("--kbps", type=float, help="the side channel's budget; 16 is the least")
+    parser.add_argument(
+        "--no-calibration", action="store_true", help="assume that the files are aligned"
+    )
+    parser.add_argument(
+        "--psnr-block",
+        metavar="WxH",
+        help="estimate PSNR from fixed blocks, as in J.240's appendix",
+    )
+    parser.add_argument("--kbps", type=float, help="the side channel's rate in kb/s, at least 16")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         dest="for_s",
         type=seconds,
         metavar="S",
-        help="stop after S s of video, repeating the script if need be",
+        help="stop after S seconds of video, repeating the script if need be",
     )
 
 

@@ -28,9 +28,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_config_option(parser)
     add_period_options(parser)
     parser.add_argument("--subject", metavar="NAME", help="one input, link, pair or peer")
-    parser.add_argument("--type", choices=[each.value for each in EventType], metavar="TYPE")
-    parser.add_argument("--origin", choices=[each.value for each in Origin])
-    parser.add_argument("--severity", choices=[each.value for each in Severity])
+    parser.add_argument(
+        "--type", choices=[each.value for each in EventType], metavar="TYPE", help="such as freeze"
+    )
+    parser.add_argument(
+        "--origin", choices=[each.value for each in Origin], help="where the fault began"
+    )
+    parser.add_argument(
+        "--severity", choices=[each.value for each in Severity], help="the worst that it reached"
+    )
     parser.add_argument("--last", type=int, metavar="N", help="only the newest N")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print one JSON list")

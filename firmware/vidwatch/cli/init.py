@@ -40,12 +40,12 @@ share_pictures: true
 # On the box where the video is sent:
 # listen: 0.0.0.0:7240
 # peers:
-#   rx: {{key: "RX'S KEY"}}
+#   mast: {{key: "MAST'S KEY"}}
 # On the box where it arrives:
 # peers:
-#   tx: {{address: "192.0.2.10:7240", key: "TX'S KEY"}}
+#   studio: {{address: "192.0.2.10:7240", key: "STUDIO'S KEY"}}
 # links:
-#   main: {{from: tx/program, to: program}}
+#   main: {{from: studio/program, to: program}}
 
 # A status page, for this box alone to see (reach it with ssh -L):
 # http: 127.0.0.1:7241

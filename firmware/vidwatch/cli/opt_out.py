@@ -1,4 +1,4 @@
-"""`vidwatch opt-out`: say that a link's far end shows a programme of its own for a while."""
+"""`vidwatch opt-out`: start or end a regional opt-out on a link."""
 
 import argparse
 
@@ -17,7 +17,7 @@ def run(args: argparse.Namespace) -> int:
     for_s = length_meant(args)
     answer = ask(find_state_dir(args.config), "opt-out", link=args.link, for_s=for_s)
     if for_s:
-        print(f"{args.link} is opted out. The received picture is watched alone meanwhile.")
+        print(f"{args.link} is opted out. The received picture is checked with no reference.")
     elif answer["opted_out"]:
         print(f"{args.link} is still opted out, by its schedule or its contact input.")
     else:

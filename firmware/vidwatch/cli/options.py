@@ -26,7 +26,7 @@ def add_config_option(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=DEFAULT_FILE,
         metavar="BOX.yaml",
-        help=f"the box's file (default: {DEFAULT_FILE})",
+        help=f"the box's configuration file (default: {DEFAULT_FILE})",
     )
 
 
@@ -43,13 +43,18 @@ def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
         "subject", nargs="?", metavar="SUBJECT", help="an input, link, pair or peer (default: all)"
     )
     parser.add_argument(
-        "--type", choices=[each.value for each in EventType], metavar="TYPE", help="such as freeze"
+        "--type",
+        choices=[each.value for each in EventType],
+        metavar="TYPE",
+        help="only this fault type, such as freeze",
     )
 
 
 def add_note_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--note", default="", metavar="TEXT", help="why; the history keeps it")
-    parser.add_argument("--by", metavar="NAME", help="who (default: the user who is logged in)")
+    parser.add_argument("--note", default="", metavar="TEXT", help="a note to keep in the history")
+    parser.add_argument(
+        "--by", metavar="NAME", help="the operator (default: the user who is logged in)"
+    )
 
 
 def note_meant(args: argparse.Namespace) -> dict[str, str]:

@@ -115,7 +115,7 @@ def _print(outcome: Outcome, quality: Quality | None, fps: float, recordings: Re
     if quality:
         print(f"Quality  PSNR {quality.psnr_db:.1f} dB, SNR {quality.snr_db:.1f} dB (estimated)")
     else:
-        print("Quality  unknown: it takes two sound legs that were coded separately")
+        print("Quality  unknown: it needs two good legs that were coded separately")
     for index, name in enumerate("AB"):
         if stream := recordings.stream(index):
             print(f"Stream {name} {stream_words(stream)}")

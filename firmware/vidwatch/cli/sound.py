@@ -20,12 +20,14 @@ if TYPE_CHECKING:
 
 def add_sound_options(parser: argparse.ArgumentParser, *, has_source: bool = False) -> None:
     parser.add_argument("--track", metavar="N", help="the sound track to read, from 1")
-    parser.add_argument("--channels", metavar="N,N", help="its channels to read, such as 3,4")
+    parser.add_argument("--channels", metavar="N,N", help="the sound channels to read, such as 3,4")
     if has_source:
-        parser.add_argument("--source-track", metavar="N", help="the source's, if it is another")
-        parser.add_argument("--source-channels", metavar="N,N", help="likewise")
+        parser.add_argument("--source-track", metavar="N", help="the source's track, if it differs")
+        parser.add_argument(
+            "--source-channels", metavar="N,N", help="the source's channels, if they differ"
+        )
     parser.add_argument(
-        "--loudness", choices=STANDARD_LIMITS, help="hold the sound to these limits"
+        "--loudness", choices=STANDARD_LIMITS, help="check loudness against this standard"
     )
 
 

@@ -31,13 +31,19 @@ SETTLING_S = 1.0  # a grabber's first frames are often black, and a camera's bad
 def configure(parser: argparse.ArgumentParser) -> None:
     add_config_option(parser)
     which = parser.add_mutually_exclusive_group()
-    which.add_argument("input", nargs="?", metavar="INPUT", help="its name, if there are several")
-    which.add_argument("--device", type=Path, help="a V4L2 device, with no need of a box's file")
+    which.add_argument(
+        "input", nargs="?", metavar="INPUT", help="the input's name, if there are several"
+    )
+    which.add_argument("--device", type=Path, help="a V4L2 device, in place of a box's input")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="a .png or .jpg (default: INPUT.png)"
     )
     parser.add_argument(
-        "--wait", type=seconds, default=10, metavar="S", help="for a signal (default: 10)"
+        "--wait",
+        type=seconds,
+        default=10,
+        metavar="S",
+        help="seconds to wait for a signal (default: 10)",
     )
 
 

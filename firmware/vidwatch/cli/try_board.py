@@ -56,7 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=seconds,
         default=3,
         metavar="S",
-        help="for each step of a contact (default: 3)",
+        help="seconds for each step of a contact (default: 3)",
     )
 
 
@@ -161,7 +161,7 @@ def _ask_what_was_seen() -> tuple[Mark, str]:
         )
         answer = sys.stdin.readline().strip().lower()
     if answer in ("y", "yes"):
-        return Mark.PASS, "it took its commands, and was seen to follow them"
+        return Mark.PASS, "it accepted its commands, and was seen to follow them"
     if answer in ("n", "no"):
-        return Mark.FAIL, "it took its commands, but was not seen to move; check the wiring"
-    return Mark.UNCHECKED, "it took its commands, but nobody confirmed that it moved"
+        return Mark.FAIL, "it accepted its commands, but was not seen to move; check the wiring"
+    return Mark.UNCHECKED, "it accepted its commands, but nobody confirmed that it moved"

@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     trials = work_each(outputs, load(args.config).name, args.hold)
     if failed := sum(failure is not None for _, failure in trials):
         raise VidwatchError(f"{failed} of {len(outputs)} outputs failed")
-    print("Every output took its commands. Contacts are left in alarm.")
+    print("Every output accepted its commands. Contacts are left in alarm.")
     return 0
 
 

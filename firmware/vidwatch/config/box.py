@@ -44,7 +44,7 @@ class InputSettings(SourceSettings):
 
 
 class Link(LinkSettings):
-    upstream: LinkEnd = Field(alias="from", description="where the video is sent: tx/program")
+    upstream: LinkEnd = Field(alias="from", description="the sending input: studio/program")
     downstream: LinkEnd = Field(alias="to", description="the input where it arrives: program")
     opt_out: OptOutSettings = Field(default_factory=OptOutSettings)
     alarms: AlarmSettings = Field(default_factory=AlarmSettings)  # laid over the box's
@@ -56,18 +56,18 @@ class Link(LinkSettings):
 
 class BoxSettings(Section):
     version: Literal[1] = Field(1, description="1; this release reads no other")
-    name: Name = Field(description="this box's name, such as rx")
+    name: Name = Field(description="this box's name, such as mast")
     state_dir: Path = Field(DEFAULT_STATE_DIR, description=f"a folder, such as {DEFAULT_STATE_DIR}")
     listen: ListenAddress | None = Field(None, description="ADDRESS:PORT, such as 0.0.0.0:7240")
     inputs: dict[Name, InputSettings] = Field(
         default_factory=dict, description="inputs by name, such as program: {device: /dev/video0}"
     )
     peers: dict[Name, PeerSettings] = Field(
-        default_factory=dict, description='peers by name, such as rx: {key: "..."}'
+        default_factory=dict, description='peers by name, such as mast: {key: "..."}'
     )
     links: dict[Name, Link] = Field(
         default_factory=dict,
-        description="links by name, such as main: {from: tx/program, to: program}",
+        description="links by name, such as main: {from: studio/program, to: program}",
     )
     pairs: dict[Name, PairSettings] = Field(
         default_factory=dict, description="pairs by name, such as feed: {a: main, b: reserve}"

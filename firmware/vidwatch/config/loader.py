@@ -32,7 +32,7 @@ _LONGEST_QUOTE = 36  # less than a key
 def load(file: Path) -> BoxSettings:
     root, problems = parse(file, read_text(file))
     if not isinstance(root.value, dict):
-        raise ConfigError(file, [Problem(root.line, (), "expected keys and values: name: rx")])
+        raise ConfigError(file, [Problem(root.line, (), "expected keys and values: name: mast")])
     if excess := list(_past_limits(root.value)):
         raise ConfigError(file, excess)
     problems += islice(broken_references(root), 2 * MAX_LISTED)

@@ -26,7 +26,7 @@ class SideChannelSettings(Section):
         None, description="16 to 4000 kb/s; by default 128 up to 576 lines and 256 above"
     )
     psnr_block: str | None = Field(
-        None, description="WxH, for J.240 as its appendix has it; it is sent on top of kbps"
+        None, description="WxH, for the fixed blocks of J.240's appendix; sent on top of kbps"
     )
     psnr_bits: int = Field(10, ge=6, le=15, description="bits a J.240 coefficient, 6 to 15")
     psnr_equation: Literal[2, 4] = Field(4, description="J.240's equation for psnr_block, 2 or 4")

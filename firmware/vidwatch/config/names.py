@@ -26,7 +26,7 @@ def valid_name(text: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class End:
-    """An input on this box (`program`) or on a peer (`tx/program`)."""
+    """An input on this box (`program`) or on a peer (`studio/program`)."""
 
     peer: str | None
     input: str
@@ -42,7 +42,7 @@ def valid_end(value: object) -> End:
             return End(valid_name(peer) if slash else None, valid_name(name))
         except ValueError:
             pass
-    raise ValueError("expected an input of this box, or PEER/INPUT such as tx/program")
+    raise ValueError("expected an input of this box, or PEER/INPUT such as studio/program")
 
 
 def suggestion(wrong: str, choices: Iterable[str]) -> str:

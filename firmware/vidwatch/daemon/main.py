@@ -152,7 +152,7 @@ class Daemon:
             self._sound_s = now_s
             self._notifier.feed_watchdog()
         else:
-            problems += ("a thread of this box has hung, so its contacts fall to alarm",)
+            problems += ("a thread of this box has hung, so its contacts are de-energised",)
         alarms = recorder.shown(core.board.alarms)
         status = core.status(now_s, problems, pairs, alarms)
         handling = core.board.handling

@@ -136,7 +136,7 @@ def _story(recording: FlightRecording, limits: Limits, traces: list[Trace]) -> I
         yield ORIGINS[heading.origin]
     yield _rule(heading, limits)
     if heading.was_held:
-        yield "The box lost sight of the fault, and held the alarm until it could see again."
+        yield "The box could not check the fault for a time, and held the alarm until it could."
     if len(recording.takes) > 1:
         skipped_s = recording.takes[-1][0][0] - recording.takes[0][-1][0]
         yield (

@@ -88,7 +88,7 @@ def _of_link(kind: EventType, limits: Limits) -> Iterator[Gauge]:
         blanker = compared(lambda row: 100 * row.blanker)
         yield Gauge("The area that is blank only here", "%", blanker, 100 * p.MORE_BLANK)
     elif kind is EventType.MISMATCH:
-        yield Gauge("Unlikeness to the source", "", compared(lambda row: row.unlikeness), 1)
+        yield Gauge("The difference from the source", "", compared(lambda row: row.unlikeness), 1)
         yield psnr
     elif kind is EventType.BLOCKY:
         yield from _of_picture(kind, limits)

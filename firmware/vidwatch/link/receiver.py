@@ -252,7 +252,7 @@ class Receiver:
         else:
             self.incomparable = (
                 f"{sent} is sent and {format} arrives; frame rates so far apart "
-                "cannot be compared, so the received picture is watched alone"
+                "cannot be compared, so the received picture is checked with no reference"
             )
         for waiting in self._queue:
             waiting.extracted = None

@@ -70,7 +70,7 @@ def _note(comparator: Comparator, locked: bool) -> str:
         unsampled = source.frames.newest - comparator.calibrator.newest_sample
         if comparator.is_short_of_time or unsampled > 3 * source.plan.sample_every:
             end = "this box" if comparator.is_short_of_time else "the sender"
-            return f"calibration cannot tell yet: {end} is short of time and has shed it"
+            return f"calibration cannot tell yet: {end} is overloaded and has shed it"
         return "calibration cannot tell yet"
     if comparator.restorer.no_psnr:
         return comparator.restorer.no_psnr

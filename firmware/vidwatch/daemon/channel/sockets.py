@@ -134,7 +134,7 @@ class Dialer(_End):
         return outcome if self._connected or outcome is Handover.SENT else Handover.NO_CONNECTION
 
     def _receive(self, parts: list[zmq.Frame]) -> None:
-        self.finding = "it has fallen silent"
+        self.finding = "it has stopped sending"
         self._take(parts[-1].bytes)
 
     def _notice(self, event: int) -> None:
@@ -154,11 +154,11 @@ class Dialer(_End):
             self.finding = "it does not list this box's key, which `vidwatch keygen` prints"
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             unlisted = "" if self._has_key else f"; does it list a peer named {self._name}?"
-            self.finding = f"{self.address} took the connection, but says nothing{unlisted}"
+            self.finding = f"{self.address} accepted the connection, but sends nothing{unlisted}"
             self._progress()
         else:
             doubt = "the key given for it is not its own" if self._has_key else "it needs keys"
-            self.finding = f"{self.address} broke off the greeting: {doubt}, or it is no such box"
+            self.finding = f"{self.address} ended the handshake: {doubt}, or it is not vidwatch"
 
 
 class Listener(_End):
@@ -239,7 +239,7 @@ class Listener(_End):
 
     def _notice(self, event: int) -> None:
         doubt = "has no key, or a wrong one for this box" if self.keys else "uses keys"
-        self._refusals.add(f"a caller that {doubt}, or is no vidwatch box")
+        self._refusals.add(f"a caller that {doubt}, or is not vidwatch")
 
 
 class _RefusalLog:

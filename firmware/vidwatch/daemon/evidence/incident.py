@@ -31,7 +31,7 @@ PACKETS_S, MOST_PACKET_BYTES = 2.0, 8_000_000  # on each side of its start
 FIRST_STATED, LAST_STATED = 200, 50
 FIRST_SECONDS, LAST_SECONDS = 90, 30
 NO_PYAV = "There is no clip, since PyAV is not installed: install vidwatch with its [video] extra."
-NO_MEMORY = "The clip was given up, since too many faults were open at once."
+NO_MEMORY = "The clip was not kept, because too many faults were open at once."
 TOO_LATE = "The box was too busy to save all the pictures while it still had them."
 
 

@@ -94,7 +94,7 @@ class EvidenceKeeper:
                 if incident in self._incidents:
                     self._publish(incident, now_s, is_last)
             except Exception:
-                log.exception("the clip of %s %s is given up", *incident.key[:2])
+                log.exception("the clip of %s %s could not be saved", *incident.key[:2])
 
     def keep_up(self, now_s: float, *, is_last: bool = False) -> None:
         """All but the clips. Evidence is saved as it grows, in case the box dies."""
@@ -105,7 +105,7 @@ class EvidenceKeeper:
                 if is_needed:
                     self._advance(incident, now_s, is_last)
             except Exception:
-                log.exception("the evidence of %s %s is given up", *incident.key[:2])
+                log.exception("the evidence of %s %s could not be saved", *incident.key[:2])
                 is_needed = False
             is_owed = incident.owes_clip or (incident.is_alarm and incident.files)
             if not is_needed or (incident.is_finished and not is_owed):

@@ -31,7 +31,7 @@ export function verdict(box) {
 }
 
 export function staleBanner(box, silentS) {
-  const last = box && `The last word, at ${box.time.slice(11, 19)} UTC, was “${verdict(box).headline}”.`;
+  const last = box && `The last state, at ${box.time.slice(11, 19)} UTC, was “${verdict(box).headline}”.`;
   return banner("unknown", "No data", el("li",
     `Nothing new from the box for ${span(silentS)}. `, last, box && " All below is out of date."));
 }
@@ -77,7 +77,7 @@ export function inputCard(box, name, input) {
       el("span", input.frame_ms == null ? UNKNOWN : `${figure(input.frame_ms, 1)} of ${figure(input.budget_ms, 1, "ms")}`),
       el(`svg.${input.shed.length || used > 0.9 ? "warning" : "ok"}`, { "aria-hidden": true },
         el("rect", { width: `${100 * used}%`, height: "100%" }))),
-    input.shed.length > 0 && el("p.note.warning", `Left out to keep up: ${input.shed.join(", ")}`),
+    input.shed.length > 0 && el("p.note.warning", `Shed because of overload: ${input.shed.join(", ")}`),
     input.note && el("p.note.warning", input.note),
     facts({
       Frames: input.frames.toLocaleString("en"),

@@ -53,7 +53,10 @@ class Narrator:
         self._zero_s = now_s
         self.say()
         self._tell(
-            now_s, "script", "Clean video. rx looks for the delay in the pictures alone.", "bold"
+            now_s,
+            "script",
+            "The video is clean. The mast looks for the delay in the pictures alone.",
+            "bold",
         )
 
     def scene(self, scene: Scene, now_s: float) -> None:
@@ -89,10 +92,10 @@ class Narrator:
         }
         for about in sorted(warnings - self._warnings):
             text = f"Warning: {' '.join(about)}. It sends no line and moves no contact."
-            self._tell(now_s, "rx", text, "warning")
+            self._tell(now_s, "mast", text, "warning")
             self._note(about, now_s, is_alarm=False)
         for problem in sorted(set(box["problems"]) - self._problems):
-            self._tell(now_s, "rx", problem, "warning")
+            self._tell(now_s, "mast", problem, "warning")
         self._warnings, self._problems = warnings, set(box["problems"])
 
         estimated = link["psnr_db"]
@@ -108,7 +111,7 @@ class Narrator:
 
     def tell_psnr(self, now_s: float) -> None:
         if self._psnr:
-            self._tell(now_s, "rx", self._psnr_text())
+            self._tell(now_s, "mast", self._psnr_text())
 
     def sum_up(self) -> None:
         """A scene that `--for` cut short before the box could speak is not held against it."""
@@ -134,12 +137,12 @@ class Narrator:
         others_count = sum(len(each.others) for each in outcomes)
         self.say()
         self.say(
-            f"rx named {found} of {len(outcomes)} faults, and raised {others_count or 'no'} "
+            f"The mast named {found} of {len(outcomes)} faults, and raised {others_count or 'no'} "
             f"other alarm{'s' if others_count > 1 else ''}.",
             "bold",
         )
         if self._kbps:
-            self.say(f"All it had from tx was {self._kbps:.0f} kb/s of features.")
+            self.say(f"All it had from the studio was {self._kbps:.0f} kb/s of features.")
 
     def _psnr_text(self) -> str:
         if self._psnr is None:
@@ -154,20 +157,20 @@ class Narrator:
                 if link["delay_s"] is None
                 else f": {link['delay_s']:.2f} s late (true {true_s:.2f} s)"
             )
-            self._tell(now_s, "rx", f"Link {LINK} is locked{found}.", "ok")
+            self._tell(now_s, "mast", f"Link {LINK} is locked{found}.", "ok")
         learnt = {f"The link's picture is {link['conversion']}."} if link["conversion"] else set()
         learnt |= {"It leaves out a logo that the link adds."} if link["logos"] else set()
         for text in sorted(learnt - self._learnt):
-            self._tell(now_s, "rx", text, "ok")
+            self._tell(now_s, "mast", text, "ok")
         self._learnt = learnt
 
     def _tell_pair(self, pair: Json, has_failed: bool, now_s: float) -> None:
         if self._lock_changed(PAIR, pair, now_s):
-            self._tell(now_s, "rx", f"Pair {PAIR} is locked.", "ok")
+            self._tell(now_s, "mast", f"Pair {PAIR} is locked.", "ok")
         # Brief switches, which raise no alarm, are not worth a line.
         using = pair["using"]
         if using in _USING and using != self._using and (has_failed or using == "both"):
-            self._tell(now_s, "rx", f"The pair's output is now {_USING[using]}.")
+            self._tell(now_s, "mast", f"The pair's output is now {_USING[using]}.")
             self._using = using
 
     def _lock_changed(self, name: str, part: Json, now_s: float) -> bool:
@@ -175,7 +178,7 @@ class Narrator:
         was, self._locked[name] = self._locked[name], part["locked"]
         if was and not part["locked"]:
             why = f": {part['note']}" if part["note"] else ""
-            self._tell(now_s, "rx", f"The lock on {name} is lost{why}.", "warning")
+            self._tell(now_s, "mast", f"The lock on {name} is lost{why}.", "warning")
         return bool(part["locked"] and not was)
 
     def _note(self, about: tuple[str, ...], now_s: float, *, is_alarm: bool) -> None:

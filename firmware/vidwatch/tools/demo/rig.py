@@ -19,31 +19,31 @@ from vidwatch.errors import VidwatchError
 from vidwatch.report.status_json import Json
 from vidwatch.tools.demo.script import LEG_B_SHIFT, LINK, PAIR
 
-USUAL_PAGE_PORTS = {"rx": 7241, "tx": 7242}
+USUAL_PAGE_PORTS = {"mast": 7241, "studio": 7242}
 STOP_WITHIN_S = 4
 _FILES = {
-    "tx": """
-name: tx
-state_dir: tx
+    "studio": """
+name: studio
+state_dir: studio
 share_pictures: true
 listen: {host}:{side_port}
 inputs:
   program: {{file: sent, scan: top_first, audio: true}}
 peers:
-  rx: {{key: "{keys[rx]}"}}
-http: {host}:{page_ports[tx]}
+  mast: {{key: "{keys[mast]}"}}
+http: {host}:{page_ports[studio]}
 """,
-    "rx": """
-name: rx
-state_dir: rx
+    "mast": """
+name: mast
+state_dir: mast
 inputs:
   program: {{file: received, scan: top_first, audio: true}}
   leg-a: {{file: leg-a}}
   leg-b: {{file: leg-b}}
 peers:
-  tx: {{address: "{host}:{side_port}", key: "{keys[tx]}"}}
+  studio: {{address: "{host}:{side_port}", key: "{keys[studio]}"}}
 links:
-  {link}: {{from: tx/program, to: program}}
+  {link}: {{from: studio/program, to: program}}
 pairs:
   {pair}: {{a: leg-a, b: leg-b, codec: mpeg2, shift_b: [{shift}, 0]}}
 outputs:
@@ -52,7 +52,7 @@ alarms:
   flicker_hold_s: 0  # faults this close together would be held as one
   freeze: {{source: {{raise_after_s: 0.8}}}}  # the still is too short for the usual 10 s
 history: {{write_every_s: 2}}
-http: {host}:{page_ports[rx]}
+http: {host}:{page_ports[mast]}
 """,
 }
 
@@ -117,7 +117,7 @@ class Rig:
                 raise VidwatchError(
                     f"box {box} stopped (status {process.returncode}): {last_words}"
                 )
-        client = http.client.HTTPConnection(LOOPBACK, self._page_ports["rx"], timeout=1)
+        client = http.client.HTTPConnection(LOOPBACK, self._page_ports["mast"], timeout=1)
         with (
             contextlib.closing(client),
             contextlib.suppress(OSError, http.client.HTTPException, ValueError),

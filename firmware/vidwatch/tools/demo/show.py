@@ -34,12 +34,12 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
         for name, text in {
             "video": programme.description,
             "sound": "the test pattern's tune, uncoded",
-            "boxes": "tx and rx, two `vidwatch run` processes with a key each",
-            "link": f"tx to rx through H.264, {LINK_DELAY_FRAMES} frames late",
-            "pair": "two more legs to rx through MPEG-2, compared as in ITU-T J.188",
+            "boxes": "studio and mast, two `vidwatch run` processes with a key each",
+            "link": f"studio to mast through H.264, {LINK_DELAY_FRAMES} frames late",
+            "pair": "two more legs to the mast through MPEG-2, compared as in ITU-T J.188",
             "PSNR": "of the link's last 10 s, faults and all; the true one is from every pixel",
-            "serial": f"rx's alarm lines, read from {rig.serial_name}",
-            "pages": f"{rig.page('rx')} (rx) and {rig.page('tx')} (tx)",
+            "serial": f"the mast's alarm lines, read from {rig.serial_name}",
+            "pages": f"{rig.page('mast')} (mast) and {rig.page('studio')} (studio)",
         }.items():
             narrator.say(f"  {name:<7}{text}")
         _wait_for_boxes(rig, player, narrator)
@@ -81,7 +81,7 @@ def _follow(rig: Rig, player: Player, narrator: Narrator, for_s: float | None) -
         if not begun and (_is_locked(box) or now_s - zero_s > LOCK_LIMIT_S):
             if not _is_locked(box):
                 narrator.say(
-                    "Not all is locked, for which the picture must move. Going on.", "warning"
+                    "Not everything has locked, which needs a moving picture. Going on.", "warning"
                 )
             begun = True
             player.begin()

@@ -1,7 +1,7 @@
 # The box at the receiving end of a link. It compares what arrives with what was sent.
 # Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/reference/configuration.md has every key.
 
-name: rx
+name: mast
 state_dir: /var/lib/vidwatch        # keys, history and the control socket
 
 inputs:
@@ -10,13 +10,13 @@ inputs:
     audio: true                     # its sound too; set this at both ends
 
 peers:
-  tx:
-    address: "192.0.2.10:7240"      # `vidwatch try-peer tx` says why, if it cannot be reached
-    key: "S9Sp9*IMYU.Q)YA4FAxg+3W1HY%yw(Osr@-rQ2kT"   # replace with what `vidwatch keygen` prints on tx
+  studio:
+    address: "192.0.2.10:7240"      # `vidwatch try-peer studio` says why, if it cannot be reached
+    key: "S9Sp9*IMYU.Q)YA4FAxg+3W1HY%yw(Osr@-rQ2kT"   # replace with what `vidwatch keygen` prints on studio
 
 links:
   main:
-    from: tx/program                # PEER/INPUT
+    from: studio/program            # PEER/INPUT
     to: program
     max_delay_s: 15                 # the longest that the video may take
     quality: {min_psnr_db: 27, max_vqm: 0.8}

@@ -1,8 +1,8 @@
 # The box at the sending end of a link. It sends features to the receiver, which judges the link.
 # Copy this to /etc/vidwatch/box.yaml and run `vidwatch check`. docs/reference/configuration.md has every key.
 
-name: tx
-share_pictures: true    # the receiver may ask for stills of what was sent
+name: studio
+share_pictures: true                # the receiver may ask for stills of what was sent
 state_dir: /var/lib/vidwatch        # keys, history and the control socket
 
 # Either box may be the one that listens; the other gives its address.
@@ -12,8 +12,8 @@ inputs:
   program: {device: /dev/video0, audio: true}    # `vidwatch devices` lists them; or {file: clip.mp4, loop: true}
 
 peers:
-  rx:
-    key: "UJsvxAXH&BSGY064R<a@JBEliO/QgxXA&bW@0rc6"   # replace with what `vidwatch keygen` prints on rx
+  mast:
+    key: "UJsvxAXH&BSGY064R<a@JBEliO/QgxXA&bW@0rc6"   # replace with what `vidwatch keygen` prints on mast
 
 outputs:
   - {led: ACT}                      # the green LED of a Raspberry Pi
