@@ -59,7 +59,7 @@ def test_stopping_it_leaves_no_box_and_no_file(elsewhere, tmp_path, stop):
     ) as demo:
         try:
             ports = next(filter(None, (re.findall(r":(\d+)/", line) for line in demo.stdout)))
-            next(line for line in demo.stdout if "Clean video" in line)
+            next(line for line in demo.stdout if "The video is clean" in line)
             assert fetch(ports[0], "/")[0] == 200
         finally:
             demo.send_signal(stop)

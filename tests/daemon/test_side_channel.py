@@ -261,7 +261,7 @@ def hang_up(bench, caller):
 
 def connected(bench, name="one"):
     caller = bench.caller(name)
-    bench.until(lambda: "took the connection" in dict(caller.troubles())["hub"])
+    bench.until(lambda: "accepted the connection" in dict(caller.troubles())["hub"])
     return caller
 
 
