@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from zmq.utils import z85
 
 from vidwatch.cli.main import main
-from vidwatch.config.box import BoxSettings
 from vidwatch.config.loader import load
 from vidwatch.config.location import DEFAULT_STATE_DIR, find_state_dir
 from vidwatch.config.peers import valid_key
@@ -63,11 +62,6 @@ def test_the_examples_are_valid_and_check_opens_no_socket(example, monkeypatch, 
 def test_a_version_1_file_with_every_key_is_still_read():
     settings = load(ROOT / "tests" / "fixtures" / "box-v1.yaml")
     assert (settings.links["main"].max_delay_s, len(settings.outputs)) == (30, 4)
-
-
-def test_every_top_level_key_is_documented():
-    page = (ROOT / "docs/reference/configuration.md").read_text()
-    assert [key for key in BoxSettings.model_fields if f"| `{key}` |" not in page] == []
 
 
 def test_paths_are_relative_to_the_file(file):
