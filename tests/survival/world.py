@@ -107,6 +107,10 @@ class SimulatedBox:
         self._archive.write(self.now_s, at_once=True)
         return History(self.folder)
 
+    def note(self, notes):
+        for note in notes:
+            self._archive.note(note)
+
     def restart(self):
         self.stop()
         self._start()
@@ -157,7 +161,7 @@ class SimulatedBox:
             self._read(name)
         self.core.tick(self.now_s)
         if self.raises_alarms:
-            self._judge()
+            self.judge()
         return self.core.take_messages()
 
     def _pass_on(self):
@@ -182,7 +186,7 @@ class SimulatedBox:
         for packet in packets:
             self.core.publish(name, packet, now_s)
 
-    def _judge(self):
+    def judge(self):
         core, now_s, wall = self.core, self.now_s, self.wall
         reports = {name: pair.report() for name, (pair, _) in self._pairs.items()}
         pairs = {name: status for name, (status, _) in reports.items()}
@@ -241,6 +245,7 @@ class SimulatedBox:
             kbps=kbps,
             stream_id=stream_id,
             clock=self._work_clock,
+            detect=self.settings.inputs[name].detect,
             reels=self._reels.get(("input", name)),
         )
         made.obey(Assignment(), self.now_s)
