@@ -1,9 +1,10 @@
 import random
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 
-from vidwatch_drivers.capture.network.playout import Playout
+from vidwatch_drivers.capture.network.playout import Playout, SoundQueue
 
 PERIOD_S = 0.04
 
@@ -58,3 +59,32 @@ def test_lost_frames_leave_a_gap_in_time(lost):
 def test_a_sender_that_pauses_and_stays_late_is_followed():
     _, waits_s, jumps = played(lambda t: t, lambda t: t + 5 * (t >= 4))
     assert len(jumps) == 1 and jumps[0] < 160 and min(waits_s[160:]) > 0.1
+
+
+def test_what_lay_in_the_socket_while_the_box_stood_still_keeps_its_time():
+    playout = Playout()
+    for number in range(50):
+        playout.place(number * PERIOD_S, PERIOD_S, number * PERIOD_S)
+    time_s, has_jumped = playout.place(2.4, PERIOD_S, 7, follows_loss=True)
+    assert not has_jumped and time_s == pytest.approx(2.55)
+
+
+def test_a_backlog_that_a_late_sender_leaves_is_dropped_without_an_outage():
+    playout = Playout()
+    for number in range(250):
+        playout.place(number * PERIOD_S, PERIOD_S, max(4, number * PERIOD_S))
+    assert playout.is_overfull
+    time_s, has_jumped = playout.place(14.2, PERIOD_S, 14.2)
+    assert has_jumped and time_s == pytest.approx(14.3, abs=0.2) and not playout.is_overfull
+
+
+def test_a_sender_of_long_bursts_keeps_its_buffer_and_its_sound():
+    playout, given = Playout(), []
+    sound = SoundQueue(playout)
+    for number in range(500):
+        pts_s, arrived_s = number * PERIOD_S, number // 100 * 4
+        time_s, _ = playout.place(pts_s, PERIOD_S, arrived_s)
+        sound.add(SimpleNamespace(pts_s=pts_s, arrived_s=arrived_s))
+        given += sound.take(time_s + PERIOD_S)
+        assert not playout.is_overfull
+    assert [each.is_fresh for each in given] == [True] + [False] * 499

@@ -15,7 +15,7 @@ from vidwatch.frame import Frame, VideoFormat
 from vidwatch.ports import NoSignal, OnPackets, Withheld
 from vidwatch.status import StreamStatus
 from vidwatch.stream_url import StreamUrl
-from vidwatch_drivers.capture.network.playout import Playout, SoundQueue
+from vidwatch_drivers.capture.network.playout import EARLY_S, Playout, SoundQueue
 from vidwatch_drivers.capture.network.reception import QUIET_S, Reception
 from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.transport.datagrams import Break
@@ -113,7 +113,8 @@ class StreamSource:
     def _is_behind(self, pes: Pes) -> bool:
         now_s = time.monotonic()
         is_late = now_s - self._time_s > BACKLOG_S
-        return now_s - pes.arrived_s > (BACKLOG_S if is_late else LONGEST_WAIT_S)
+        most_s = BACKLOG_S if is_late else LONGEST_WAIT_S
+        return now_s - pes.arrived_s > (EARLY_S if self._playout.is_overfull else most_s)
 
     def _start_afresh(self, cause: Break) -> None:
         """Nothing is shown until a key frame, so what this box lost never looks like damage."""
@@ -164,7 +165,9 @@ class StreamSource:
 
     def _queue(self, shown: Shown, arrived_s: float) -> None:
         format = self._correct(shown.format)
-        time_s, jumps = self._playout.place(shown.pts_s, 1 / format.fps, arrived_s)
+        time_s, jumps = self._playout.place(
+            shown.pts_s, 1 / format.fps, arrived_s, follows_loss=self._has_lost
+        )
         step, is_first = 1, self._number < 0
         if self._has_lost and not is_first:
             step = max(2, round((time_s - self._time_s) * format.fps))
