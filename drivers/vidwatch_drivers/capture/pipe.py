@@ -10,6 +10,7 @@ from pathlib import Path
 from vidwatch.errors import VidwatchError
 from vidwatch.frame import Frame
 from vidwatch.ports import NoSignal
+from vidwatch_drivers.capture.paced import BACKLOG_S
 from vidwatch_drivers.capture.reopening import Ended
 from vidwatch_drivers.sound.steady import SteadyClock
 from vidwatch_drivers.sound.tap import SoundTap
@@ -27,6 +28,7 @@ class PipeFeed:
         self._inode = self._present_inode()
         self._stop = threading.Event()
         self._queue: queue.Queue[Frame | VidwatchError] = queue.Queue(QUEUED_FRAMES)
+        self._behind_s, self._arrived_s = 0.0, time.monotonic()
         self._thread = threading.Thread(target=self._pump, name="pipe", daemon=True)
         self._thread.start()
 
@@ -59,6 +61,8 @@ class PipeFeed:
                     if self._sound and frame.pts_s is not None:
                         time_s = clock.time_of(frame.pts_s, time_s)
                         self._sound.show(frame, time_s)
+                    if self._must_drop(arrived_s, 1 / frame.format.fps):
+                        continue
                     late_s = arrived_s - time_s
                     self._put(replace(frame, time_s=time_s, timed_on_arrival=True, late_s=late_s))
             reason = f"the writer has closed {video.name}"
@@ -67,6 +71,12 @@ class PipeFeed:
         if self._sound:
             self._sound.finish()
         self._put(Ended(reason) if str(self._path) == STANDARD_INPUT else NoSignal(reason))
+
+    def _must_drop(self, arrived_s: float, period_s: float) -> bool:
+        """A live writer keeps what a slow box leaves, and that would pass for a link's delay."""
+        lost_s, self._arrived_s = arrived_s - self._arrived_s - period_s, arrived_s
+        self._behind_s = 0.0 if self._queue.empty() else max(0.0, self._behind_s + lost_s)
+        return self._behind_s > BACKLOG_S and self._queue.full()
 
     def _put(self, item: Frame | VidwatchError) -> None:
         while not self._stop.is_set():
