@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import statistics
 from collections.abc import Generator, Iterator
 from fractions import Fraction
@@ -66,6 +67,7 @@ class ContainerReader:
             seconds = self._video.duration * Fraction(self._video.time_base)
         self.frame_count = round(seconds * self._rate) or self._video.frames or None
         self._size = stream.size
+        self._last_pts = -math.inf
 
     def frames(self) -> Generator[Frame, None, None]:
         with contextlib.closing(self._container):
@@ -87,6 +89,7 @@ class ContainerReader:
         layout: PacketLayout | None = None
         try:
             for packet, is_last in self._packets():
+                self._last_pts = max(self._last_pts, packet.pts or 0)
                 if layout and (as_it_lies := layout.show(packet)):
                     count, last_failed = count + 1, False
                     yield as_it_lies
@@ -106,7 +109,7 @@ class ContainerReader:
                 raise InputError("is an MP4 or MOV that cannot be read from a pipe") from None
             raise InputError(f"is cut off or damaged at frame {count}: {error.strerror}") from None
         pictures = self._decoder.drain()
-        if last_failed and not self._is_broadcast:
+        if (last_failed and not self._is_broadcast) or self._has_ended_early():
             raise InputError(f"is cut off or damaged at frame {count + len(pictures)}")
         yield from presenter.add(pictures)
 
@@ -132,6 +135,13 @@ class ContainerReader:
             last = entries[len(entries) - 1]
             if last.pos + last.size > self._size:
                 raise InputError("is cut off: its index lists frames past its end")
+
+    def _has_ended_early(self) -> bool:
+        """FFmpeg takes a NUT file to have ended if nothing can be read after some damage."""
+        if self._size is None or self._container.format.name != "nut":
+            return False
+        entries = self._video.index_entries
+        return bool(len(entries)) and entries[len(entries) - 1].timestamp > self._last_pts
 
     def _timecode(self, first: Shown) -> str | None:
         tracks = (track.metadata for track in (self._video, *self._container.streams.data))

@@ -195,6 +195,14 @@ def test_a_cut_off_file_is_refused_before_any_frame(tmp_path, name, codec, optio
         VideoFile(path)
 
 
+def test_a_nut_file_that_is_blank_from_half_way_is_an_error(tmp_path):
+    encoded(path := tmp_path / "a.nut", "rawvideo", "rgb48le")
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2 : -1000] = bytes(len(data) - len(data) // 2 - 1000)
+    path.write_bytes(data)
+    assert "cut off or damaged at frame" in refusal(path)
+
+
 def test_a_transport_stream_cut_inside_a_packet_is_read_with_a_warning(tmp_path, caplog):
     written(path := tmp_path / "a.ts")
     os.truncate(path, path.stat().st_size - 1000)
