@@ -38,6 +38,7 @@ RIVAL = 0.9  # derived: a delay that fits so nearly as well as the best cannot b
 RIVAL_WITHIN_S = 1.0  # derived: sound that repeats sooner than this does not tell a delay
 DRIFT = 200e-6  # derived: two clocks, each 100 ppm out
 GAP_SLACK_S = 0.03  # derived: how far timestamps may misplace sound after this box lost some
+RESETTLES_S = 3.0  # derived: after such a loss, to fill a search and repeat it
 LOST_AFTER_STEPS = 3  # fitted: that sound and do not match
 
 # With a reference. A match is 1 for the same sound, and about 0.2 for any other.
@@ -85,6 +86,7 @@ LIP_SYNC_S = 3.0  # derived: longer than either delay takes to be found again
 LIP_SYNC_MEDIAN_S = 6.0  # measured: a move of a de-jitter buffer disturbs up to 2.5 s of readings
 LIP_SYNC_STEP_MS = 15.0  # measured: and by up to 12 ms; a field or a coded frame is more
 PICTURE_DELAY_S = 1.0  # derived: over which the jitter of capture times is averaged
+CLOCK_JUMP_S = 0.05  # derived: in that time; two de-jitter buffers move apart by 0.03 at most
 SUSPECT = 0.2  # fitted: the share of a symptom's evidence at which it explains others
 ORIGIN_LASTS_S = 5.0  # derived: longer than a hiccup of the side channel
 ONE_HOLE_S = 0.05  # derived: the channels' holes end within this of each other

@@ -153,11 +153,35 @@ def test_lip_sync_ignores_a_passing_move_of_a_clock_and_follows_a_slip_at_once()
     assert found[108:115] == pytest.approx([40] * 7, abs=2)
 
 
+@pytest.mark.parametrize(
+    ("moved", "is_known"),
+    [(lambda t: 0.02 * t, True), (lambda t: 0.2 * max(0, int(2 * t) - 9), False)],
+    ids=["a de-jitter buffer grows", "a pipe backs up"],
+)
+def test_a_move_of_the_boxs_own_clock_is_no_error_of_lip_sync(moved, is_known):
+    frames = [(t, t + 0.3 + moved(t)) for t in np.arange(0, 14, 0.04)]
+    steps = steps_of(blocks(received(), start_s=0.3))
+    steps = [replace(step, time_s=step.time_s + moved(step.time_s - 0.3)) for step in steps]
+    run = run_link(sent(), steps, frames)
+    expected = [0 if is_known else np.nan] * 40
+    found = [row.lip_sync_ms for row in run.rows[60:100]]
+    assert found == pytest.approx(expected, abs=2, nan_ok=True) and run.events == []
+
+
 def test_what_either_box_fails_to_capture_is_no_dropout():
     whole = list(blocks(music(12)))
     with_gap = steps_of([*whole[:100], replace(whole[110], discontinuity=True), *whole[111:]])
     for run in (run_link(sent(), with_gap), run_link(with_gap, sent())):
         assert run.events == [] and run.rows[-1].slack_s < 0.005
+
+
+def test_sound_that_is_misplaced_after_each_of_the_boxs_gaps_is_not_other_sound():
+    whole = [
+        replace(sound, time_s=sound.time_s + 0.3 * max(0, n // 25 - 3), discontinuity=n % 25 == 0)
+        for n, sound in enumerate(blocks(music(12)))
+    ]
+    whole[:100] = list(blocks(music(12)))[:100]
+    assert run_link(steps_of(blocks(music(16))), steps_of(whole)).events == []
 
 
 def test_surround_is_compared_by_channel_or_else_as_its_downmix():

@@ -35,6 +35,8 @@ METER_STEPS = 5  # a level is the highest of so many, as the page asks twice a s
 SUMS_EVERY_S = 1.0  # integrated loudness and its range are worked out so often
 MARGIN_S = 0.1  # beyond the usual age of a block, before its time is given up
 MOST_LACK_S = 5.0  # at one turn; more means that this box stood still
+STALL_S = 0.25  # a read times out after 0.1 s, so turns further apart are this box's own stall
+DRAINS_S = 3.0  # for what a pipe held through a stall to be read, and the hole after it to come
 ALONE_TYPES = {EventType.SILENCE, EventType.AUDIO_CHANNELS, EventType.AUDIO_LEVEL}
 
 
@@ -55,6 +57,7 @@ class SoundMonitor:
         self._age_s = 0.0  # of the last block, when it came
         self._is_lacking, self._is_subscribed = False, True
         self._sums, self._summed_s = SoundStatus(), -math.inf
+        self._turn_s, self._stalled_s = math.inf, -math.inf
 
     def obey(self, command: SoundCommand, now_s: float) -> None:
         match command:
@@ -74,9 +77,12 @@ class SoundMonitor:
 
     def process(self, sound: Sound | None, now_s: float) -> list[bytes]:
         """Take the next block, if one has come; return the packets for the links that it feeds."""
+        self._notice_stall(now_s)
         if sound is None:
             self._take([], now_s)
             return []
+        if self._follows_our_loss(sound):
+            sound = replace(sound, discontinuity=True, follows_lack=False)
         self._reels.keep_sound(sound)
         self._gaps += sound.discontinuity and self._signal != "starting" and not self._is_lacking
         self._signal, self._rate, self._age_s = OK, sound.rate, max(0.0, now_s - sound.end_s)
@@ -95,6 +101,7 @@ class SoundMonitor:
 
         The silence is not sent: it may be only this box's own cable that is out.
         """
+        self._notice_stall(now_s)
         self._signal, self._is_lacking = cause, not withheld
         until_s = now_s - self._age_s - MARGIN_S
         self._take(self._analyser.miss(until_s) if withheld else self._lack(until_s), now_s)
@@ -108,6 +115,16 @@ class SoundMonitor:
             Health(dict(self._health), dict(self._health)),
             {key: link.report(now_s) for key, link in self._links.items()},
         )
+
+    def _notice_stall(self, now_s: float) -> None:
+        before_s, self._turn_s = self._turn_s, now_s
+        if now_s - before_s > STALL_S:
+            self._stalled_s = now_s
+
+    def _follows_our_loss(self, sound: Sound) -> bool:
+        """A live writer drops what this box did not read while it stood still."""
+        has_stalled = self._turn_s - self._stalled_s < DRAINS_S
+        return sound.follows_lack and has_stalled and not self._is_lacking
 
     def _lack(self, until_s: float) -> list[SoundStep]:
         end_s = self._analyser.end_s

@@ -22,7 +22,7 @@ class SoundDelay:
         self.is_found = False  # ever, in this stream
         self._matched_s = -math.inf  # when it was last seen to be right
         self.usual_match = 0.0
-        self._gap_s = 0.0
+        self._gap_s, self._interrupted_s = 0.0, -math.inf
         self._unmatched = 0
         self._proposed = math.inf  # by the last search
         self._profile = np.zeros(2 * LAGS + 1)
@@ -63,9 +63,13 @@ class SoundDelay:
         if self._unmatched >= p.LOST_AFTER_STEPS:
             self._matched_s = -math.inf
 
-    def interrupt(self) -> None:
+    def is_unsettled(self, now_s: float) -> bool:
+        """After a gap of a box's own, sound that does not match may only have been misplaced."""
+        return self.is_found and self._gap_s > 0 and now_s - self._interrupted_s < p.RESETTLES_S
+
+    def interrupt(self, now_s: float) -> None:
         """One end has missed some sound, and placed what follows by its timestamps."""
-        self._gap_s = p.GAP_SLACK_S
+        self._gap_s, self._interrupted_s = p.GAP_SLACK_S, now_s
 
 
 class PictureDelay:
@@ -82,12 +86,47 @@ class PictureDelay:
         while received_s - self._frames[0][0] > p.PICTURE_DELAY_S:
             self._frames.popleft()
 
+    @property
+    def times_s(self) -> list[float]:
+        """When the frames that it is taken from were received."""
+        return [received_s for received_s, _ in self._frames]
+
     def beyond(self, delay_s: float, now_s: float) -> float:
         """How much longer it is than this delay; NaN if no frame has been matched of late."""
         if not self._frames or abs(now_s - self._frames[-1][0]) > p.LIP_SYNC_S:
             return math.nan
         errors = (math.remainder(each - delay_s, CLOCK_WRAPS_S) for _, each in self._frames)
         return sum(errors) / len(self._frames)
+
+
+class ClockGap:
+    """The part of the sound's delay that is only the two ends' clocks.
+
+    A de-jitter buffer or a pipe's backlog moves it for picture and sound alike. Their delays are
+    not measured at the same moment, so the move between those would pass for an error of lip sync.
+    """
+
+    def __init__(self) -> None:
+        self._gaps: deque[tuple[float, float]] = deque()
+        self._jumped_s = -math.inf
+
+    def add(self, gap_s: float, now_s: float) -> None:
+        gaps = self._gaps
+        while gaps and not 0 < now_s - gaps[0][0] < p.LIP_SYNC_S + p.PICTURE_DELAY_S:
+            gaps.popleft()
+        while gaps and gaps[-1][0] >= now_s:
+            gaps.pop()
+        recent = (each for at_s, each in gaps if now_s - at_s <= p.PICTURE_DELAY_S)
+        if abs(gap_s - next(recent, gap_s)) > p.CLOCK_JUMP_S:
+            self._jumped_s = now_s
+        gaps.append((now_s, gap_s))
+
+    def moved_since(self, times_s: list[float]) -> float:
+        """On average. NaN if it has jumped, since the picture meets a jump at another moment."""
+        if not times_s or times_s[0] <= self._jumped_s:
+            return math.nan
+        known_s, gaps_s = zip(*self._gaps, strict=True)
+        return float(gaps_s[-1] - np.interp(sum(times_s) / len(times_s), known_s, gaps_s))
 
 
 class LipSync:

@@ -7,7 +7,7 @@ from vidwatch.audio import parameters as p
 from vidwatch.audio.analyser import BLOCK_S, BLOCKS, SoundStep
 from vidwatch.audio.filters import BAND_RATE, STEP_S
 from vidwatch.audio.measure import SoundRow
-from vidwatch.link.sound.delay import LAGS, LipSync, PictureDelay, SoundDelay
+from vidwatch.link.sound.delay import LAGS, ClockGap, LipSync, PictureDelay, SoundDelay
 from vidwatch.link.sound.measure import LinkMeter, LinkRow
 from vidwatch.link.sound.overlap import Tape, last_block, overlap
 from vidwatch.link.sound.search import search
@@ -32,7 +32,7 @@ class SoundReceiver:
         self._wait_s, self._live = NETWORK_S - min(0, min_delay_s), live
         self._range_s = max(0, self._delays_s[1]) + self._wait_s
         self._meter = LinkMeter(silence_dbfs, live)
-        self._lip_sync = LipSync()
+        self._lip_sync, self._clocks = LipSync(), ClockGap()
         self._sent: Tape[SentStep] = Tape(self._range_s + self._wait_s * live + 2 * p.SEARCH_S)
         self._received: Tape[SoundStep] = Tape(self._wait_s * live + 2 * p.SEARCH_S)
         self._waiting: deque[tuple[SoundStep, SoundRow, float]] = deque()
@@ -61,8 +61,10 @@ class SoundReceiver:
         if packet.stream != self._stream:
             self._sent = Tape(self._sent.capacity * STEP_S)
             self.delay = SoundDelay() if newest else self.delay
-            self._stream = packet.stream
+            self._stream, self._clocks = packet.stream, ClockGap()
             self._arrivals.clear()
+        elif newest and steps[0].number > newest.number + 1:
+            self._arrivals.clear()  # the numbers may not have kept pace with time through a gap
         for step in steps:
             self._sent.add(step)
         self._heard_s = now_s
@@ -136,15 +138,18 @@ class SoundReceiver:
         delay = self.delay
         both = overlap(self._sent, self._received, delay.offset, blocks, LAGS)
         if both is None or not step.captured:
-            delay.interrupt()
+            delay.interrupt(own.time_s)
             return LinkRow(own)
         slack_s = delay.slack_s(own.time_s)
         lip_sync_s = self.picture.beyond(both.delay_s, own.time_s)
         most_s = LIP_SYNC_RANGE_S if abs(lip_sync_s) < LIP_SYNC_RANGE_S else self._range_s
+        self._clocks.add(both.delay_s - delay.offset / BAND_RATE, both.start_s)
+        lip_sync_s += self._clocks.moved_since(self.picture.times_s)
         row = self._meter.measure(own, step, both, self._sent, delay, min(slack_s, most_s))
         is_sure = max(slack_s, delay.slack_s(own.time_s)) < BLOCK_S / 2
+        is_searched = (delay.is_found or self._is_covered) and not delay.is_unsettled(own.time_s)
         return row._replace(
-            is_searched=delay.is_found or self._is_covered or not self._live,
+            is_searched=is_searched or not self._live,
             lip_sync_ms=self._lip_sync.steadied(
                 1000 * lip_sync_s if is_sure else math.nan, own.time_s
             ),
