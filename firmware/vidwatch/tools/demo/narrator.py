@@ -121,7 +121,7 @@ class Narrator:
             self.say("The demo ended before its first fault. Without --for it shows them all.")
             return
         width = max(len(scene.story) for scene in FAULTS)
-        self.say(f"{'FAULT':<{width}}  WHAT RX SAID", "dim")
+        self.say(f"{'FAULT':<{width}}  WHAT THE MAST SAID", "dim")
         for outcome in outcomes[-len(FAULTS) :]:
             scene, after_s = outcome.scene, outcome.found_after_s
             kind = "warning" if scene.origin is Origin.SOURCE else "alarm"
