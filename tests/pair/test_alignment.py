@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from tests.support.pairs import black, coded, frozen, play, psnr, sound_legs, source, spoilt
@@ -87,3 +88,17 @@ def test_the_output_has_the_depth_and_chroma_of_leg_a():
     assert played.failures == []
     assert {(f.format.depth, f.cb.shape) for f in played.output} == {(10, (192, 160))}
     assert psnr([at_depth(f, 8) for f in played.output], source(20)) > psnr(a, source(20)) - 0.5
+
+
+def test_damage_in_a_quiet_scene_is_no_change_of_delay():
+    """Every frame from before the damage fits the sound leg better than its partner does."""
+    chance, tracker = np.random.default_rng(0), DelayTracker(30, 1, 400)
+    quiet = chance.integers(200, 800, 400)
+    for slot in range(90):
+        picture = quiet + chance.integers(-3, 4, 400) if slot > 20 else chance.permutation(quiet)
+        damage = 100 * (np.arange(400) < 40) * (60 <= slot < 85)
+        for leg, thumb in enumerate((picture, picture + damage)):
+            tracker.add(leg, slot, thumb.astype(np.int16))
+        tracker.advance(slot)
+    assert tracker.locked
+    assert [each.delay for each in tracker.route] == [0]

@@ -8,6 +8,7 @@ from vidwatch.config.pairs import PairSettings
 from vidwatch.pair.evidence import AGREEMENT, CERTAIN, LegEvidence
 from vidwatch.pair.judge import Failed, LegVerdict, PairJudge
 from vidwatch.pair.legs import Leg, Shot
+from vidwatch.pair.patches import NEXT, NOW, healing
 from vidwatch.pair.store import FrameStore, Timing
 from vidwatch.pair.switch import LegSwitch
 from vidwatch.picture.analyser import Symptoms
@@ -62,3 +63,14 @@ def test_the_output_mixes_the_legs_in_their_shares(average):
 def test_legs_that_are_not_in_step_are_not_mixed():
     a, _, output = aired(LegVerdict(Failed.UNKNOWN, share_a=0.5), aligned=False)
     assert same(output, a)
+
+
+@pytest.mark.parametrize(("leg", "sign"), [(0, 1), (1, -1)])
+def test_the_leg_that_jumps_to_agree_with_the_other_had_the_damage(leg, sign):
+    legs = [[frame.luma for frame in frames[18:22]] for frames in sound_legs()]
+    places = np.array([(0, y, x) for y in (48, 80, 112) for x in range(32, 288, 32)])
+    assert healing(legs, places, 1) == 0
+    legs[leg][NOW] = 255 - legs[leg][NOW]
+    assert sign * healing(legs, places, 1) > 1
+    legs[leg][NEXT] = 255 - legs[leg][NEXT]
+    assert healing(legs, places, 1) == 0

@@ -70,6 +70,15 @@ def test_the_leg_that_conceals_a_lost_cut_is_blamed(leg, rows_received):
     assert_only_it_is_blamed_and_kept_off_the_output(leg, bad, good)
 
 
+def test_a_leg_that_loses_the_colour_of_a_pale_programme_is_blamed():
+    def pale(frame):
+        cb, cr = (128 + (plane.astype(int) - 128) // 5 for plane in (frame.cb, frame.cr))
+        return replace(frame, cb=cb.astype(np.uint8), cr=cr.astype(np.uint8))
+
+    one, good = (list(map(pale, frames[:END])) for frames in sound_legs())
+    assert play(good, spoilt(one, CUT, HEALED - 1, monochrome)).failures == [("b", CUT, HEALED - 1)]
+
+
 def test_a_leg_that_freezes_at_a_cut_is_blamed():
     one, good = legs_with_a_cut()
     bad = spoilt(one, CUT, HEALED - 1, frozen)

@@ -37,6 +37,9 @@ UNRELATED = 14.0
 # Once locked, only a picture nearly as close as usual counts as a match. A damaged leg often looks
 # more like a neighbouring frame than like its own, and that is no change of delay.
 CEILING_TIMES, CEILING_LEAST = 8.0, 0.4
+# Nor does one that fits no better than so many others. In a quiet scene, every frame from before a
+# leg was damaged fits better than the right one. Fitted on the tuning clips.
+CROWD = 3
 UNSEEN_COST = 1e-3  # so that what cannot be checked never gains
 HINT_BONUS = 0.5
 
@@ -191,6 +194,8 @@ class DelayTracker:
     def _extend(self, slot: int, distance: NDArray[np.float64], seen: NDArray[np.bool_]) -> None:
         current = self.route.delay + self._reach
         ceiling = min(CEILING_TIMES * self._usual + CEILING_LEAST, UNRELATED)
+        if np.count_nonzero(seen) > CROWD:
+            ceiling = min(ceiling, float(np.partition(distance[seen], CROWD)[CROWD]))
         costs = np.log(np.minimum(distance, ceiling) + FLOOR)
         if not seen[current]:
             # A frozen leg matches the other's past better and better, and must not win by that.

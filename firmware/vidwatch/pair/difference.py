@@ -20,7 +20,7 @@ from vidwatch.pair.blocks import (
     Luma,
     boundary_steps,
 )
-from vidwatch.pair.patches import NEXT, NOW, OLDER, PREVIOUS, patch_energies
+from vidwatch.pair.patches import NEXT, NOW, OLDER, PREVIOUS, healing, patch_energies
 from vidwatch.picture.cells import runs_in
 from vidwatch.region import Shares
 
@@ -46,6 +46,7 @@ class Difference:
     fresh: NDArray[np.bool_]  # whether that is new, and not carried on from earlier frames
     clues: Floats
     corrupted: NDArray[np.bool_]  # by field, block row and block column
+    healing: float = 0.0  # above 0, leg A jumps to agree with B in the next frame
 
     @property
     def areas(self) -> tuple[Shares, ...]:
@@ -109,7 +110,10 @@ class DifferenceFinder:
         unrelated = float((energy > SURE_ENERGY).mean())
         nearby = np.maximum(before[where], before[_around(places, excess.shape)].max(-1))
         fresh = energy[where] > FRESH_TIMES * nearby
-        return Difference(unrelated, places, energy[where], fresh, np.array(clues), corrupted)
+        heals = healing(legs, places * (1, BLOCK, BLOCK), len(excess))
+        return Difference(
+            unrelated, places, energy[where], fresh, np.array(clues), corrupted, heals
+        )
 
     def _patches(
         self, places: NDArray[np.int64], legs: Sequence[Sequence[Luma]], fields: int

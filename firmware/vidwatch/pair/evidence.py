@@ -28,6 +28,10 @@ SUDDEN_BLOCKS, PLAIN_BLOCKS = 1.7, 1.3
 UNREST_FADING = 0.97
 UNRELATED_SHARE = 0.6
 STRAY_LEAN, SUSPECT_LEAN = 2.5, 1.0
+# Fitted on the tuning clips. Healing named the right leg at the end of 98 % of 346 spells.
+HEALING_WEIGHT, CHANCE_HEALING = 5.0, 0.4
+# A lean of the blocks that overrules the legs' looks, and one that decides on a brief hold.
+OVERRULES_STRAY, HOLD_LEAN = 3.0, 1.0
 DAMAGED, CHANGED = "damaged blocks", "changed picture"
 
 
@@ -94,6 +98,12 @@ def stray_evidence(stray: Stray, new: bool, blocks: LegEvidence) -> LegEvidence:
     return LegEvidence(CERTAIN, side, 0.0, side, True, CHANGED, new or blocks.fresh)
 
 
+def with_healing(evidence: LegEvidence, difference: Difference) -> LegEvidence:
+    beyond = max(0.0, abs(difference.healing) - CHANCE_HEALING)
+    lean = math.copysign(min(HEALING_WEIGHT * beyond, CERTAIN), difference.healing)
+    return replace(evidence, side=evidence.side + lean)
+
+
 def with_stream_errors(pixels: LegEvidence, legs: tuple[Symptoms, Symptoms]) -> LegEvidence:
     """A leg that has lost packets is known to be bad, however little the pixels show of it."""
     a, b = (leg.damaged for leg in legs)
@@ -119,6 +129,7 @@ class EvidenceFinder:
         self._stray: Stray | None = None
         self._strayed_for = self._in_step_for = 0
         self._excused: int | None = None
+        self._lean_at_parting = 0.0
 
     def of_one(
         self, leg: int, symptoms: Symptoms, other_is_silent: bool, aligned: bool
@@ -153,7 +164,7 @@ class EvidenceFinder:
         self._age = 0 if evidence.fresh or evidence.damage < 0 else self._age + 1
         self._energy = energy
         self._follow_motion(legs, apart=evidence.damage > SLIGHT)
-        stray, new_stray = self._follow_stray(stray)
+        stray, new_stray = self._follow_stray(stray, lean := evidence.side)
         if difference is None:
             self._unrelated = False
             return with_stream_errors(evidence, legs)
@@ -170,10 +181,12 @@ class EvidenceFinder:
                 self._missed[1 - stray.leg], self._stopped_dead[1 - stray.leg] = 0, False
             if still_for < max(STEADY_MOTION, self._strayed_for - 1):
                 evidence = stray_evidence(stray, new_stray, evidence)
-        return self._with_symptoms(with_stream_errors(evidence, legs), legs)
+        if aligned:
+            evidence = with_healing(evidence, difference)
+        return self._with_symptoms(with_stream_errors(evidence, legs), legs, lean)
 
-    def _follow_stray(self, stray: Stray | None) -> tuple[Stray | None, bool]:
-        """The stray to go by, and whether it is new."""
+    def _follow_stray(self, stray: Stray | None, lean: float) -> tuple[Stray | None, bool]:
+        """The stray to go by, and whether it is new. `lean` is the blocks' own `side`."""
         new, self._stray = stray != self._stray, stray
         self._strayed_for = self._strayed_for + 1 if stray else 0
         self._in_step_for = 0 if any(self._stopped_dead) else self._in_step_for + 1
@@ -181,6 +194,13 @@ class EvidenceFinder:
             # After lost frames it is most likely a cut, and the legs may be out of step to show it.
             lost_frames = self._in_step_for <= STEADY_MOTION
             self._excused = stray.leg if lost_frames and not stray.sure else None
+            self._lean_at_parting = lean
+        if (
+            stray
+            and stray.is_related
+            and against(stray.leg, self._lean_at_parting) < -OVERRULES_STRAY
+        ):
+            return None, new  # the programme changed, and it is the other leg that missed it
         return None if stray and stray.leg == self._excused else stray, new
 
     def _follow_motion(self, legs: tuple[Symptoms, Symptoms], apart: bool) -> None:
@@ -193,8 +213,10 @@ class EvidenceFinder:
             self._stopped_dead[leg] = stands and (stops or self._stopped_dead[leg])
         self._moving_for = 0 if legs[0].still or legs[1].still else self._moving_for + 1
 
-    def _with_symptoms(self, evidence: LegEvidence, legs: tuple[Symptoms, Symptoms]) -> LegEvidence:
-        frozen = [self._is_frozen(leg, legs[leg]) for leg in (0, 1)]
+    def _with_symptoms(
+        self, evidence: LegEvidence, legs: tuple[Symptoms, Symptoms], lean: float
+    ) -> LegEvidence:
+        frozen = [self._is_frozen(leg, legs[leg], lean) for leg in (0, 1)]
         blank = [
             (own.empty or own.lost) and own.blank > other.blank + 0.05 and evidence.damage > 0
             for own, other in (legs, legs[::-1])
@@ -211,10 +233,13 @@ class EvidenceFinder:
             return replace(evidence, firm=False, cause="frozen")
         return evidence
 
-    def _is_frozen(self, leg: int, own: Symptoms) -> bool:
+    def _is_frozen(self, leg: int, own: Symptoms, lean: float) -> bool:
         """Damage to a still programme also leaves one leg still, while the other jumps."""
         missed = self._missed[leg]
         if self._stopped_dead[leg] and own.still_for <= self._parted_for:
-            return True
+            # The programme may repeat a picture just as the other leg's damage moves.
+            # A decoder's own repeat is exact, and so needs less from the blocks.
+            needed = -HOLD_LEAN if own.motion == 0 else HOLD_LEAN
+            return own.still_for > 2 or against(leg, lean) > needed
         stopped_as_they_parted = 3 < own.still_for <= self._parted_for + 2
         return (missed >= 2 and stopped_as_they_parted) or missed >= max(8, self._parted_for / 4)

@@ -25,6 +25,7 @@ AGREEING, DIFFERING = 60, 150  # squared levels
 FEW, SOME, MOST = 0.02, 0.1, 0.6  # shares of the blocks
 LAGGING = 0.6  # of the other leg's change
 SAME_SHAPES = 0.85  # the correlation of the block means
+LEAST_COLOUR, LOST_COLOUR = 1.5, 0.15  # levels of chroma, and the share of them; coders keep both
 KIN = 4.0  # standard deviations
 TRIAL_FRAMES = 6
 TRIAL_ROWS = 180
@@ -34,6 +35,7 @@ TRIAL_ROWS = 180
 class Stray:
     leg: int
     sure: bool = True
+    is_related: bool = True  # both legs show one programme, so either may be concealing a loss
 
 
 class PartingFollower:
@@ -60,7 +62,7 @@ class PartingFollower:
             self._trial[:] = 0
         if self._stray and not self._stray.sure:
             self._stray = self._try(self._stray.leg, now, pictures)
-        return self._stray
+        return _without_colour(now) or self._stray
 
     def _of_watched(self, values: Floats) -> Floats:
         """With the blocks of both fields along one axis."""
@@ -72,7 +74,7 @@ class PartingFollower:
         self._trial += (1, *_kinship(pictures))
         frames, net, votes = self._trial
         if net <= KIN * math.sqrt(votes):
-            return Stray(jumper, sure=bool(frames >= TRIAL_FRAMES))
+            return Stray(jumper, sure=bool(frames >= TRIAL_FRAMES), is_related=False)
         # So does one that has lost its picture, to a smear or to grey.
         detail = now[:, DEVIATION].mean(-1)
         return Stray(1 - jumper) if CLEARLY * detail[jumper] > detail[1 - jumper] else None
@@ -94,12 +96,24 @@ def _jumped(before: Floats, now: Floats, error: Floats) -> Stray | None:
     leg = int(jumps.argmax())
     if jumps[leg] < CLEARLY * jumps[1 - leg]:
         return None
-    a, b = now[:, MEAN] - now[:, MEAN].mean(-1, keepdims=True)
-    if a @ b > SAME_SHAPES * math.sqrt(float(a @ a) * float(b @ b)):
+    if _are_same_shapes(now):
         # Damage to a part has a boundary, and may be to something that only that part showed.
         partial = (error > DIFFERING).mean() > FEW and _agreeing(now, error).mean() > MOST
         return None if partial or jumps[leg] < ALTERED else Stray(leg)
-    return Stray(leg, sure=False) if _agreeing(now, error).mean() < SOME else None
+    return Stray(leg, sure=False, is_related=False) if _agreeing(now, error).mean() < SOME else None
+
+
+def _without_colour(now: Floats) -> Stray | None:
+    """However pale the programme is, no decoder conceals a loss by taking all of its colour."""
+    colour = np.abs(now[:, CB:] - 128).mean((1, 2))
+    leg = int(colour.argmin())
+    is_lost = colour[1 - leg] > LEAST_COLOUR and colour[leg] < LOST_COLOUR * colour[1 - leg]
+    return Stray(leg, is_related=False) if is_lost and _are_same_shapes(now) else None
+
+
+def _are_same_shapes(now: Floats) -> bool:
+    a, b = now[:, MEAN] - now[:, MEAN].mean(-1, keepdims=True)
+    return bool(a @ b > SAME_SHAPES * math.sqrt(float(a @ a) * float(b @ b)))
 
 
 def _agreeing(features: Floats, error: Floats) -> NDArray[np.bool_]:

@@ -16,6 +16,8 @@ from vidwatch.pair.blocks import BLOCK, Floats, Luma
 MARGIN = 3  # pixels round a block that are cut out with it
 SIDE = BLOCK + 2 * MARGIN
 REACH = 12  # of the motion search
+LEAST_HEALED, HEALED_TIMES = 25, 3  # a block's mean squared difference, and its fall
+MOSTLY_HEALED = 0.7  # fitted; damage that only moves leaves some blocks, and those mislead
 # The times of a leg's pictures; then PREVIOUS moved by the leg's own motion, and by the other's.
 OLDER, PREVIOUS, NOW, NEXT, OWN_MOTION, OTHER_MOTION = range(6)
 CHANGES = np.array(
@@ -56,6 +58,36 @@ def patch_energies(legs: Sequence[Sequence[Luma]], places: Places, fields: int) 
     np.subtract(patches[0], patches[1], out=patches[2])
     speed = (motion**2).sum(-1, keepdims=True)
     return np.concatenate([_spatial(patches), _temporal(patches), speed], -1, dtype=np.float32)
+
+
+def healing(legs: Sequence[Sequence[Luma]], places: Places, fields: int) -> float:
+    """Above 0 if leg A is about to heal, and below if B is. About 2 when that is plain.
+
+    Where the legs differ now and agree in the next picture, that picture is the true one. It
+    follows from the sound leg's by motion alone, while the damaged leg has to jump to it.
+    """
+
+    def blocks(plane: Luma, at: Places) -> Floats:
+        patches = np.empty((len(at), SIDE, SIDE), np.int16)
+        _cut(plane, at, fields, patches)
+        return patches[:, MARGIN:-MARGIN, MARGIN:-MARGIN].astype(np.float32)
+
+    def power(errors: Floats) -> Floats:
+        return np.asarray((errors * errors).mean((1, 2)))
+
+    now, then = (
+        power(blocks(legs[0][t], places) - blocks(legs[1][t], places)) for t in (NOW, NEXT)
+    )
+    weights = np.maximum(1 - HEALED_TIMES * then / (now + 1e-3), 0) * (now > LEAST_HEALED)
+    if weights.mean() <= MOSTLY_HEALED:
+        return 0.0
+    jumps, motion = [], np.zeros_like(places)
+    for planes in legs:
+        _find_motion(planes[NOW], planes[NEXT], places, fields, motion)
+        jumps.append(power(blocks(planes[NOW], places) - blocks(planes[NEXT], places + motion)))
+    # At a cut both legs jump, and their difference says little.
+    leans = np.clip((jumps[0] - jumps[1]) / (now + np.minimum(*jumps) / 2 + 1), -1, 1)
+    return float(weights @ leans / np.sqrt(1 + weights.sum()))
 
 
 def _spatial(patches: Patches) -> Floats:
