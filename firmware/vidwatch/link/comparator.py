@@ -13,10 +13,12 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.link.align.lock import DelayLock
 from vidwatch.link.align.match import FrameMatch, Visible
+from vidwatch.link.align.probe_tracker import GOOD_FIT
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.calibrator import Calibrator
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.conversion.aspect import AspectTrial
+from vidwatch.link.conversion.matrix import Matrix, MatrixHint
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.logos import Patches
 from vidwatch.link.judge.measure import RowMaker
@@ -40,14 +42,14 @@ DOUBT_S = 3.0, 15.0  # of lasting damage, between which the correction is checke
 NEAR_GAP_S = 1.0  # within which a slip is put down to frames that a capture has missed
 TRIAL_EVERY_S = 0.5  # of the aspects, while the picture fits badly
 POOR_FIT, POORER = 1.8, 2.0  # RMS probe error, and times the usual
-ASPECT_FIT, ASPECT_LEAD = 4.5, 0.6  # another aspect must fit so well, and that share of the error
+ASPECT_LEAD = 0.6  # of the error, which another aspect must have
 
 
 class Extracted(NamedTuple):
     features: FrameFeatures
     visible: Visible
     texture: NDArray[np.float64]
-    matrix_hint: NDArray[np.float64] | None
+    matrix_hint: MatrixHint | None
 
 
 class Comparator:
@@ -80,7 +82,7 @@ class Comparator:
         self._time_s, self._gap_until = math.inf, -1
         self.match: FrameMatch | None = None  # the latest
         self._was_locked = False
-        self._usual_error = POOR_FIT / POORER
+        self._usual_error, self._tried_error = POOR_FIT / POORER, math.inf
         self._trial_due = self._unfit = self._impaired = 0
 
     @property
@@ -165,7 +167,7 @@ class Comparator:
                 else 0
             )
         if match and hint is not None and is_current and self.finds_conversions:
-            match.weigh(restorer.explain(match.errors, hint, number), visible.probes)
+            self._explain(match, hint, visible, number)
         if self._has_new_aspect(features, match):
             return Comparison(
                 number, features.symptoms, locked=lock.is_locked, excused=True, retracts=True
@@ -259,6 +261,13 @@ class Comparator:
         sent = self.source.frames.get(shown.now)
         return sent.plan if sent else self.source.plan, shown
 
+    def _explain(self, match: FrameMatch, hint: MatrixHint, visible: Visible, number: int) -> None:
+        """Take a matrix's share from both errors, as a gap between them is the sign of a freeze."""
+        unexplained = match.due_error**2 - match.error**2
+        match.weigh(self.restorer.explain(match.errors, hint, number), visible.probes)
+        match.due_error = math.sqrt(max(0.0, unexplained + match.error**2))
+        match.slack = None if self.restorer.matrix is Matrix.SAME else hint.slack
+
     def _was_not_seen_sent(self, received: FrameFeatures, match: FrameMatch) -> bool:
         """The sender's own capture missed the picture, or had lost packets of it."""
         seen = received.symptoms
@@ -272,6 +281,10 @@ class Comparator:
         Where the probes fit as they are, they have the last word on the picture's place.
         """
         fields, present = self.restorer.fields, self.restorer.correction or self.restorer.nominal
+        paired = replace(found, early_field=present.early_field, delay_step=present.delay_step)
+        is_well = self.match and self.match.core < POOR_FIT and not self._impaired
+        if is_well and self.lock.is_clean and paired.close_to(present):
+            found = paired  # in a quiet scene, either pairing of the fields fits
         is_converted = not self.scan.frame_for_frame or fields.is_deinterlaced or fields.was_swapped
         if not (is_converted and self.lock.is_clean and self._usual_error < POOR_FIT):
             return found
@@ -293,13 +306,12 @@ class Comparator:
             self._usual_error += (match.core - self._usual_error) / self._fps
             self._trial_due = min(self._trial_due, features.number + 3)
             return False
-        if (
-            latest is None
-            or seen.empty
-            or features.number < self._trial_due
-            or not self.finds_conversions
-        ):
+        # A trial that was spent on a poorly coded frame must not hide a change just after it.
+        error = match.core if match else GOOD_FIT
+        is_due = features.number >= self._trial_due or error > POORER * self._tried_error
+        if latest is None or seen.empty or not (is_due and self.finds_conversions):
             return False
+        self._tried_error = error
         self._trial_due = features.number + round(TRIAL_EVERY_S * self._fps)
         # The frame's own picture may be gone by now, and then the oldest that is left stands in.
         luma = latest.earlier(min(latest.number - features.number, len(latest.past)))
@@ -307,9 +319,7 @@ class Comparator:
         errors = {aspect: self.lock.least_error(*each) for aspect, each in trials.items()}
         best = min(errors, key=errors.__getitem__)
         lead = ASPECT_LEAD / 2 if seen.blank > DARK else ASPECT_LEAD
-        if best is restorer.aspect or errors[best] > min(
-            ASPECT_FIT, lead * errors[restorer.aspect]
-        ):
+        if best is restorer.aspect or errors[best] > min(GOOD_FIT, lead * errors[restorer.aspect]):
             return False
         restorer.reshape(best, latest.number, is_sure=self.is_registered and self.lock.is_locked)
         self._rows, self._logos = RowMaker(self.scan, self.source.plan.probe_grid), ()

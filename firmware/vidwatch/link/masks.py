@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from vidwatch.region import Region
 
 MASK_UNIT = 16  # pixels; so that an edge is one byte
-MAX_MASKS = 12
+MAX_SENT_MASKS = 12
 
 
 def coarse(mask: Region, whole: Region) -> Region:

@@ -15,7 +15,7 @@ from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.comparator import Comparator, Extracted
 from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.judge.row import Row
-from vidwatch.link.masks import MAX_MASKS
+from vidwatch.link.masks import MAX_SENT_MASKS
 from vidwatch.link.side_channel import BitRateMeter, Lateness
 from vidwatch.link.source import SourceStream
 from vidwatch.link.stream.features import Plan
@@ -110,7 +110,7 @@ class Receiver:
     @property
     def masks(self) -> tuple[Region, ...]:
         """And to leave out."""
-        return self.comparator.restorer.masks[: MAX_MASKS + 1] if self.comparator else ()
+        return self.comparator.restorer.masks[: MAX_SENT_MASKS + 1] if self.comparator else ()
 
     @property
     def has_faults(self) -> bool:

@@ -14,9 +14,9 @@ from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.calibration.corrector import Corrector
 from vidwatch.link.conversion.aspect import FULL, Aspect
 from vidwatch.link.conversion.fields import FieldWatch
-from vidwatch.link.conversion.matrix import Matrix, MatrixFinder, Rematrixer
+from vidwatch.link.conversion.matrix import Matrix, MatrixFinder, MatrixHint, Rematrixer
 from vidwatch.link.extraction import FeatureExtractor, Order
-from vidwatch.link.masks import MAX_MASKS, are_left_out, clear_of, coarse
+from vidwatch.link.masks import MAX_SENT_MASKS, are_left_out, clear_of, coarse
 from vidwatch.link.one_pass import Showing
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.vqm.extractor import PendingSecond
@@ -103,7 +103,7 @@ class Restorer:
             region = self.nominal_region
         if region and self.aspect is not FULL:
             region &= self.corrector.intact  # the lines beside a bar are mixed with it
-        if self.masks and (plan.masks is None or len(self.masks) > MAX_MASKS):
+        if self.masks and (plan.masks is None or len(self.masks) > MAX_SENT_MASKS):
             clear = clear_of(self.masks, region or self._scan.sent.whole)
             return clear if min(clear.width, clear.height) >= MIN_SIDE else region
         return region
@@ -167,7 +167,7 @@ class Restorer:
         FrameFeatures,
         PendingSecond | None,
         NDArray[np.float64],
-        NDArray[np.float64] | None,
+        MatrixHint | None,
     ]:
         """The received picture in the source's matrix, its features and texture, and a hint."""
         scan, received, self._latest = self._scan, frame.picture, frame.picture.number
@@ -181,13 +181,13 @@ class Restorer:
             features.probes = features.probes + features.fields
         if self._rematrixer and features.colour is not None:
             features.colour = self.matrix.chroma @ features.colour
-        hint = self._matrices.hint(picture, self.corrector.chroma) if self._matrices.open else None
+        hint = self._matrices.hint(picture, self.corrector.chroma)
         return received, features, second, self.signer.texture(picture.cells), hint
 
     def explain(
-        self, errors: NDArray[np.float64], hint: NDArray[np.float64], number: int
+        self, errors: NDArray[np.float64], hint: MatrixHint, number: int
     ) -> NDArray[np.float64]:
-        """A frame's errors, less what a matrix that has not been settled yet would explain."""
+        """A frame's errors, less what a change of matrix would explain."""
         was_undone = self.matrix if number > self._rematrixed_at else self._undone_before
         errors = self._matrices.explain(errors, hint, was_undone)
         if self._matrices.matrix is not self.matrix:

@@ -9,7 +9,7 @@ from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.frame import Scan, VideoFormat
 from vidwatch.link.calibration.wire import CalibrationSampler
 from vidwatch.link.extraction import FeatureExtractor, Order
-from vidwatch.link.masks import MAX_MASKS, coarse
+from vidwatch.link.masks import MAX_SENT_MASKS, coarse
 from vidwatch.link.one_pass import Showing
 from vidwatch.link.planning import batch_frames, make_plan
 from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan, is_sampled
@@ -54,7 +54,7 @@ class Sender:
         whole, taken = self._format.whole, None
         if masks is not None:
             inside = {coarse(mask & whole, whole) for mask in masks if (mask & whole).area}
-            taken = tuple(sorted(inside, key=astuple)) if len(inside) <= MAX_MASKS else None
+            taken = tuple(sorted(inside, key=astuple)) if len(inside) <= MAX_SENT_MASKS else None
         crop = crop if crop and is_sound_crop(crop, self._format) else None
         if (plan := make_plan(self._format, self._settings, crop, taken)) != self._extraction.plan:
             self.flush()

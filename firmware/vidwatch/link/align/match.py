@@ -44,6 +44,7 @@ class FrameMatch:
     core: float = 0.0  # the same without the worst few
     peak: float = 0.0  # and the largest of the rest
     unlikeness: float = 0.0  # by the tiles, to the likest frame near the due one; above 1, another
+    slack: NDArray[np.float64] | None = None  # of each probe, where colours may have been clipped
 
     @property
     def alike(self) -> bool:

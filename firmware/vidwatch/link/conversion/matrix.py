@@ -5,25 +5,37 @@ share, which the receiver can work out from its own picture.
 """
 
 import enum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, kernel
-from vidwatch.link.stream.signature import Signer
+from vidwatch.link.stream.signature import WRAP, Signer
 from vidwatch.picture.borders import default_region
 from vidwatch.picture.cells import CELL, CELL_PIXELS
 from vidwatch.picture.colour import ChromaLattice
 from vidwatch.picture.unpack import ChromaMap, Picture, Unpacker
 
+Levels = NDArray[np.float64]  # of each probe
+
 SAMPLES = 2  # each way in a cell
 DECIDING_FRAMES = 5
+OVERRULING_FRAMES = 50  # fitted: a coder's errors can follow the colours for a group of pictures
 MOST_DOUBT = 0.15  # the standard error of one frame's slope
 NO_SLOPE, NEAR_SLOPE = 0.15, 0.45  # a converter that clips colours has less than the full slope
 CLIPPED = 0.5  # of the slope
 MOST_ERROR = 6.0  # levels; a probe that is further out is damaged, or under a logo
-GOOD_FIT = 2.5
+MOST_NOISE = 2.5  # RMS probe error, of a frame that votes
+# A converter that goes through RGB clips strong colours, which changes the luma for good. Fitted
+# to FFmpeg's scaler: the chroma beyond which it does so, and a probe's error for each level more.
+SAFE_CHROMA, CLIPPING = 20.0, 0.2
+
+
+class MatrixHint(NamedTuple):
+    errors: Levels  # that a change to BT.601 would have made
+    slack: Levels  # for colours that may have been clipped
 
 
 class Matrix(enum.Enum):
@@ -51,43 +63,63 @@ class MatrixFinder:
     def __init__(self, sent: VideoFormat, signer: Signer) -> None:
         self.matrix = Matrix.SAME
         self.open = True
+        self._known: set[Matrix] = set()  # that the link has been found to have
         self._signer, self._votes = signer, list[Matrix]()
         self._means = np.zeros((2, sent.height // CELL, sent.width // CELL))
         self._lattice: ChromaLattice | None = None
+        self._flat = signer.levels(np.full(self._means.shape[1:], CELL_PIXELS, np.int32))
 
-    def hint(self, picture: Picture, where: ChromaMap) -> NDArray[np.float64]:
-        """The error of each probe that a change to BT.601 would have made."""
+    def hint(self, picture: Picture, where: ChromaMap) -> MatrixHint | None:
+        """None once the link is known to leave the matrix alone."""
+        if self.matrix is Matrix.SAME and not self.open:
+            return None
         if self._lattice is None or self._lattice.where is not where:
             step = CELL // SAMPLES
             rows, columns = (np.arange(step // 2, CELL * n, step) for n in self._means.shape[1:])
             self._lattice = ChromaLattice(where, rows, columns)
         self._lattice.means(picture.cb, picture.cr, self._means)
         shares = np.tensordot(Matrix.TO_601.luma, self._means, 1)
-        return self._signer.levels((-CELL_PIXELS * shares).astype(np.int32))
+        beyond = np.maximum(np.sqrt((self._means**2).sum(0)) - SAFE_CHROMA, 0)
+        return MatrixHint(
+            self._signer.levels((-CELL_PIXELS * shares).astype(np.int32)),
+            CLIPPING * np.sqrt(self._signer.means((beyond * beyond).astype(np.int32))),
+        )
 
-    def explain(
-        self, errors: NDArray[np.float64], hint: NDArray[np.float64], undone: Matrix
-    ) -> NDArray[np.float64]:
+    def explain(self, errors: Levels, hints: MatrixHint, undone: Matrix) -> Levels:
         """The errors under the matrix that fits this frame best. Those not in use must be 0."""
+        hint = hints.errors
         left = {m: errors - (m.slope - undone.slope) * hint * (errors != 0) for m in Matrix}
+        left = {m: (each + WRAP / 2) % WRAP - WRAP / 2 for m, each in left.items()}
         best = min(left, key=lambda m: float(np.minimum(left[m] ** 2, MOST_ERROR**2).sum()))
         sound = (np.abs(left[best]) < MOST_ERROR) & (errors != 0)
+        self.open |= best is not self.matrix  # or a wrong one would be explained away for ever
         if self.open and 4 * np.count_nonzero(sound) > 3 * np.count_nonzero(errors):
-            self._vote(best, left[best][sound], hint[sound])
+            self._vote(best, left[best][sound], hint[sound], self._flat[sound])
         # A converter that clips colours to its gamut changes the luma by less than in full.
         used = hint * (errors != 0)
         slope = np.clip(left[best] @ used / (used @ used + errors.size), -CLIPPED, CLIPPED)
-        explained: NDArray[np.float64] = left[best] - slope * used
-        return explained
+        explained: Levels = left[best] - slope * used
+        # A quarter of another picture's probes fit by chance, and bars must not be excused.
+        is_another = 2 * np.count_nonzero(sound) < np.count_nonzero(errors)
+        if is_another or (best is Matrix.SAME and self.matrix is Matrix.SAME):
+            return explained
+        # So much is kept that the noise model still has coding's own errors to learn from.
+        sizes = np.abs(explained)
+        return np.copysign(np.maximum(sizes - hints.slack, np.minimum(sizes, 1)), explained)
 
-    def _vote(self, best: Matrix, left: NDArray[np.float64], hint: NDArray[np.float64]) -> None:
+    def _vote(self, best: Matrix, left: Levels, hint: Levels, flat: Levels) -> None:
+        """`flat` has the errors of an offset, from which a scene of one colour cannot tell it."""
+        is_new = bool(self._known) and best not in self._known
+        if self._known and best is not self.matrix:
+            left, hint = (each - flat * (each @ flat) / (flat @ flat + 1) for each in (left, hint))
         noise, power = float(np.sqrt(np.mean(left**2))), float(hint @ hint)
-        if noise > GOOD_FIT or noise**2 > MOST_DOUBT**2 * power:
+        if noise > MOST_NOISE or noise**2 > MOST_DOUBT**2 * power:
             return
         is_near = abs(left @ hint) < (NO_SLOPE if best is Matrix.SAME else NEAR_SLOPE) * power
         self._votes = [*self._votes, best] if is_near and self._votes[:1] in ([], [best]) else []
-        if len(self._votes) >= DECIDING_FRAMES:
+        if len(self._votes) >= (OVERRULING_FRAMES if is_new else DECIDING_FRAMES):
             self.matrix, self.open, self._votes = best, False, []
+            self._known.add(best)
 
 
 class Rematrixer:

@@ -20,6 +20,7 @@ from vidwatch.region import Region
 SEED = 5
 
 PROBE_UNIT = 1.5 / 8  # luma levels; a probe is one byte of these, and wraps round
+WRAP = 256 * PROBE_UNIT
 
 
 def probe_grid(width: int, height: int, most: int) -> tuple[int, int]:
@@ -42,7 +43,8 @@ class Signer:
         self._ones = np.ones_like(self._signs)
         self._patches = _edges(cell_rows, grid[0]), _edges(cell_columns, grid[1])
         self._tiles = _edges(cell_rows, TILE_ROWS), _edges(cell_columns, TILE_COLUMNS)
-        self._probe_scale = 1 / (CELL_PIXELS * PROBE_UNIT * np.sqrt(_areas(*self._patches)))
+        self._patch_cells = _areas(*self._patches)
+        self._probe_scale = 1 / (CELL_PIXELS * PROBE_UNIT * np.sqrt(self._patch_cells))
         self._tile_scale = 1 / (CELL_PIXELS * np.maximum(_areas(*self._tiles), 1))
 
     def sign(self, sums: NDArray[np.int32]) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
@@ -62,6 +64,10 @@ class Signer:
         """The probes in luma levels, with no wrapping round."""
         totals = self._add(sums, self._signs, self._patches)
         return np.asarray(totals * self._probe_scale * PROBE_UNIT)
+
+    def means(self, values: NDArray[np.int32]) -> NDArray[np.float64]:
+        """Of each patch's cells."""
+        return np.asarray(self._add(values, self._ones, self._patches) / self._patch_cells)
 
     def texture(self, cells: Cells) -> NDArray[np.float64]:
         """Each patch's mean variance within a cell, and its mean square change of pixels."""

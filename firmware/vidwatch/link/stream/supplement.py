@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from vidwatch.errors import WireError
 from vidwatch.kernels import bits
-from vidwatch.link.masks import MASK_UNIT, MAX_MASKS
+from vidwatch.link.masks import MASK_UNIT, MAX_SENT_MASKS
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.stream.frames import PROBE_BITS, PROBE_SHIFT
 from vidwatch.picture.colour import TILES, is_discoloured
@@ -73,7 +73,7 @@ def _supplemented(plan: Plan, edges: bytes | None) -> Plan:
             MASK_UNIT * np.frombuffer(edges, np.uint8).astype(int).reshape(-1, 4)
         ).tolist()
     )
-    if len(masks) > MAX_MASKS or not all(mask.area for mask in masks):
+    if len(masks) > MAX_SENT_MASKS or not all(mask.area for mask in masks):
         raise WireError(f"the sender's masks cannot be used with its {plan.format} picture")
     return replace(plan, supplemented=True).masked(masks)
 
