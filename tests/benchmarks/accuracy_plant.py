@@ -20,7 +20,7 @@ def tally(kind, trial, events, frames, fps):
         e
         for e in blamed
         if trial.faulty.isdisjoint(range(e.first_frame - near, e.last_frame + near))
-        and not (kind == "poor" and e.type in POOR)
+        and not (kind in ("poor", "hard") and e.type in POOR)
     ]
     truth = {n: type for n, type in trial.truth.items() if n < frames - near}
     wrong = {n: (type, said.get(n)) for n, type in truth.items() if said.get(n) != type}

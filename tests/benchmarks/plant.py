@@ -15,7 +15,8 @@ from tests.support.shared import REPOSITORY
 from vidwatch_drivers.video.reader import VideoFile
 
 CACHE = Path(os.environ.get("VIDWATCH_CACHE", REPOSITORY / "build/plant"))
-FRAMES, HD_FRAMES = 1500, 600  # of a programme
+FRAMES, HD_FRAMES, LONG_FRAMES = 1500, 600, 4800  # of a programme
+SMALL_SHARE = 0.35  # of the bit rate, for a quarter of the pixels: their ratio to the power 0.75
 PARTS = 2  # of each clip, which make programmes of their own
 NOT_PICTURES = {"speech", "bunny-surround", "lake-50p"}  # a flat field, and two scenes twice over
 NTSC = Fraction(1000, 1001)
@@ -91,7 +92,8 @@ class Programme:
         return ffmpeg([("-i", clip) for clip in self.clips], options, "y4m")
 
     def source(self, chain):
-        master = self.master(*(("1920:1080", HD_FRAMES) if chain.hd else ("720:576", FRAMES)))
+        sd = ("360:288", LONG_FRAMES) if chain.is_long else ("720:576", FRAMES)
+        master = self.master(*(("1920:1080", HD_FRAMES) if chain.hd else sd))
         if chain.sent.interlaced:
             master = ffmpeg([("-i", master)], ["-vf", INTERLACE], "y4m")
         return Source(master, chain.sent.frame_rate)
@@ -137,17 +139,17 @@ def hevc(kbps):
     return f"{X265} -b:v {kbps}k -x265-params {limits}:{X265_QUIET}"
 
 
-def _shares(seed):
+def _shares(seed, frames):
     """A multiplex that deals out its bits afresh every 48 frames."""
     chance = random.Random(seed)
-    return [(first, first + 47, chance.uniform(0.55, 1.5)) for first in range(0, FRAMES, 48)]
+    return [(first, first + 47, chance.uniform(0.55, 1.5)) for first in range(0, frames, 48)]
 
 
-def multiplexed(codec, kbps):
+def multiplexed(codec, kbps, frames=FRAMES):
     if codec == "mpeg2":
-        zones = "/".join(f"{a},{b},{-round(100 * share)}" for a, b, share in _shares(1))
+        zones = "/".join(f"{a},{b},{-round(100 * share)}" for a, b, share in _shares(1, frames))
         return f"-c:v mpeg2video -b:v {kbps}k -g 15 -bf 2 -rc_override {zones}"
-    zones = "/".join(f"{a},{b},b={share:.2f}" for a, b, share in _shares(2))
+    zones = "/".join(f"{a},{b},b={share:.2f}" for a, b, share in _shares(2, frames))
     limits = f"-b:v {kbps}k -maxrate {2 * kbps}k -bufsize {kbps}k"
     if codec == "hevc":
         return f"{X265} {limits} -x265-params zones={zones}:keyint=50:{X265_QUIET}"
@@ -157,12 +159,13 @@ def multiplexed(codec, kbps):
 @dataclass(frozen=True)
 class Chain:
     name: str
-    codec: str
+    codec: str  # FFmpeg's options
     filters: str = "null"
     sent: Scan = P25
     received: Scan | None = None  # if it is another
     hd: bool = False
     is_plain: bool = False  # the same picture at both ends, but for coding
+    is_long: bool = False  # a longer programme in smaller pictures, so that hours can be run
 
     @property
     def arrives(self):
@@ -190,58 +193,75 @@ def _logo(colour, when="1"):
     return box + f",drawbox=x=iw*0.83:y=ih*0.09:w=iw*0.05:h=ih*0.07:t=4:c=red@0.7:enable='{when}'"
 
 
-LETTERBOX, PILLARBOX = "scale=720:432,pad=720:576:0:72", "scale=540:576,pad=720:576:90:0"
-CENTRE_CUT = "crop=540:576,scale=720:576"
+LETTERBOX = "scale=iw:ih*3/4,pad=iw:ih*4/3:0:ih/6"
+PILLARBOX = "scale=iw*3/4:ih,pad=iw*4/3:ih:iw/6:0"
+CENTRE_CUT, ZOOM = "crop=iw*3/4:ih,scale=iw*4/3:ih", "crop=iw:ih*3/4,scale=iw:ih*4/3"
 SWITCHING = (
     f"split=3[a][b][c];[b]{LETTERBOX}[l];[c]{CENTRE_CUT}[z];"
     "[a][l]overlay=enable='between(mod(t,27),9,18)'[m];[m][z]overlay=enable='gt(mod(t,27),18)'"
 )
 plain = functools.partial(Chain, is_plain=True)
-CHAINS = (
-    plain("MPEG-2 4M", mpeg2(4000)),
-    plain("MPEG-2 544", mpeg2(3500), "scale=544:576"),
-    plain("MPEG-2 statmux", multiplexed("mpeg2", 3500)),
-    plain("H.264 2M", h264(2000)),
-    plain("H.264 1.2M slices", h264(1200, ":slices=4")),
-    plain("H.264 statmux", multiplexed("h264", 1500)),
-    plain("HEVC 1M", hevc(1000)),
-    plain("HEVC statmux", multiplexed("hevc", 1000)),
-    plain("noise reducer", h264(1500), "hqdn3d"),
-    plain("sharpener", mpeg2(5000), "unsharp=5:5:0.5"),
-    plain("576i MPEG-2", mpeg2(5000), sent=I50),
-    plain("576i H.264", h264(2500), sent=I50),
-    plain("576p50", h264(3000), sent=P50),
-    plain("1080p25", h264(7000), hd=True),
-    Chain("709 to 601", h264(2000), "colormatrix=bt709:bt601"),
-    Chain("601 to 709", mpeg2(4000), "scale=in_color_matrix=bt601:out_color_matrix=bt709"),
-    Chain("letterbox", mpeg2(4000), LETTERBOX),
-    Chain("pillarbox", h264(1500), PILLARBOX),
-    Chain("centre cut", h264(2000), CENTRE_CUT),
-    Chain("zoom", h264(2000), "crop=720:432,scale=720:576"),
-    Chain("aspect switching", h264(2000), SWITCHING),
-    Chain("logo", mpeg2(4000), _logo("white")),
-    Chain("faint logo, breaks", h264(2000), _logo("white@0.4", "gt(mod(t,30),10)")),
-    Chain("25 to 29.97", h264(2000), "fps=30000/1001", received=P30),
-    Chain("25 to 29.97 blended", h264(2000), "framerate=30000/1001", received=P30),
-    Chain("3:2 pulldown", mpeg2(5000), "telecine,setfield=tff", P24, I60),
-    Chain("50p to 25p", h264(2000), "fps=25", P50, P25),
-    Chain("50p to 50i", mpeg2(5000), INTERLACE, P50, I50),
-    Chain("59.94p to 59.94i", h264(3000), INTERLACE, P60, I60),
-    Chain("59.94p to 29.97p", hevc(1200), "fps=30000/1001", P60, P30),
-    Chain("50i to 25p", h264(2000), "yadif", I50, P25),
-    Chain("50i to 25p blended", h264(2000), "pp=lb,setfield=prog", I50, P25),
-    Chain("50i to 50p", h264(3000), "bwdif", I50, P50),
-    Chain("59.94i to 59.94p", hevc(2000), "yadif=1", I60, P60),
-    Chain("1080i50 to 720p50", h264(6000), "yadif=1,scale=1280:720", I50, P50, hd=True),
-    Chain("1080i50 to 1080p50", h264(10000), "bwdif", I50, P50, hd=True),
-    Chain("1080i50 to 1080p25", h264(7000), "yadif", I50, P25, hd=True),
-    Chain(
-        "1080i50 to 576i50, 601",
-        mpeg2(5000),
-        f"yadif=1,scale=720:576,colormatrix=bt709:bt601,{INTERLACE}",
-        I50,
-        hd=True,
-    ),
+
+
+def _chains(share, frames):
+    def rate(kbps):
+        return round(share * kbps)
+
+    return (
+        plain("MPEG-2 4M", mpeg2(rate(4000))),
+        plain("MPEG-2 544", mpeg2(rate(3500)), "scale=iw*34/45:ih"),
+        plain("MPEG-2 statmux", multiplexed("mpeg2", rate(3500), frames)),
+        plain("H.264 2M", h264(rate(2000))),
+        plain("H.264 1.2M slices", h264(rate(1200), ":slices=4")),
+        plain("H.264 statmux", multiplexed("h264", rate(1500), frames)),
+        plain("HEVC 1M", hevc(rate(1000))),
+        plain("HEVC statmux", multiplexed("hevc", rate(1000), frames)),
+        plain("noise reducer", h264(rate(1500)), "hqdn3d"),
+        plain("sharpener", mpeg2(rate(5000)), "unsharp=5:5:0.5"),
+        plain("576i MPEG-2", mpeg2(rate(5000)), sent=I50),
+        plain("576i H.264", h264(rate(2500)), sent=I50),
+        plain("576p50", h264(rate(3000)), sent=P50),
+        plain("1080p25", h264(rate(7000)), hd=True),
+        Chain("709 to 601", h264(rate(2000)), "colormatrix=bt709:bt601"),
+        Chain(
+            "601 to 709", mpeg2(rate(4000)), "scale=in_color_matrix=bt601:out_color_matrix=bt709"
+        ),
+        Chain("letterbox", mpeg2(rate(4000)), LETTERBOX),
+        Chain("pillarbox", h264(rate(1500)), PILLARBOX),
+        Chain("centre cut", h264(rate(2000)), CENTRE_CUT),
+        Chain("zoom", h264(rate(2000)), ZOOM),
+        Chain("aspect switching", h264(rate(2000)), SWITCHING),
+        Chain("logo", mpeg2(rate(4000)), _logo("white")),
+        Chain("faint logo, breaks", h264(rate(2000)), _logo("white@0.4", "gt(mod(t,30),10)")),
+        Chain("25 to 29.97", h264(rate(2000)), "fps=30000/1001", received=P30),
+        Chain("25 to 29.97 blended", h264(rate(2000)), "framerate=30000/1001", received=P30),
+        Chain("3:2 pulldown", mpeg2(rate(5000)), "telecine,setfield=tff", P24, I60),
+        Chain("50p to 25p", h264(rate(2000)), "fps=25", P50, P25),
+        Chain("50p to 50i", mpeg2(rate(5000)), INTERLACE, P50, I50),
+        Chain("59.94p to 59.94i", h264(rate(3000)), INTERLACE, P60, I60),
+        Chain("59.94p to 29.97p", hevc(rate(1200)), "fps=30000/1001", P60, P30),
+        Chain("50i to 25p", h264(rate(2000)), "yadif", I50, P25),
+        Chain("50i to 25p blended", h264(rate(2000)), "pp=lb,setfield=prog", I50, P25),
+        Chain("50i to 50p", h264(rate(3000)), "bwdif", I50, P50),
+        Chain("59.94i to 59.94p", hevc(rate(2000)), "yadif=1", I60, P60),
+        Chain("1080i50 to 720p50", h264(rate(6000)), "yadif=1,scale=1280:720", I50, P50, hd=True),
+        Chain("1080i50 to 1080p50", h264(rate(10000)), "bwdif", I50, P50, hd=True),
+        Chain("1080i50 to 1080p25", h264(rate(7000)), "yadif", I50, P25, hd=True),
+        Chain(
+            "1080i50 to 576i50, 601",
+            mpeg2(rate(5000)),
+            f"yadif=1,scale=720:576,colormatrix=bt709:bt601,{INTERLACE}",
+            I50,
+            hd=True,
+        ),
+    )
+
+
+CHAINS = _chains(1, FRAMES)
+LONG_CHAINS = tuple(
+    replace(chain, is_long=True, codec=chain.codec.replace("veryfast", "superfast"))
+    for chain in _chains(SMALL_SHARE, LONG_FRAMES)
+    if not chain.hd and chain.arrives.frame_rate <= 30
 )
 
 

@@ -1,14 +1,14 @@
 """Faults and lost packets on the chains of `plant`, with the truth about each frame."""
 
-import json
+import pickle
 import random
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from tests.benchmarks import plant
-from tests.support.faults import VISIBLE_BLOCKS, damaged_blocks
+from tests.support.faults import VISIBLE_BLOCKS, VISIBLE_RMS, block_errors
 from vidwatch_drivers.video.reader import VideoFile
 
 FIRST_S, SLOT_S = 4, 3.5
@@ -34,6 +34,7 @@ class Trial:
     truth: dict  # the type of each frame that is visibly faulty
     faulty: set  # all frames that a fault has touched
     spans: list  # type, first and last frame
+    damage: dict = field(default_factory=dict)  # from lost packets: by frame, each block's RMS
 
 
 def with_faults(chain, programme, other, after_decoder):
@@ -79,15 +80,17 @@ def with_lost_packets(chain, programme, burst, every_s=2.5):
         received.write_bytes(
             _lose(clean.read_bytes(), burst, round(every_s * chain.arrives.frame_rate))
         )
-    damage = dict(_cached(received, lambda: _damage(clean, received)))
-    truth = {n: "corruption" for n, blocks in damage.items() if blocks >= VISIBLE_BLOCKS}
+    damage = _cached(received, lambda: _damage(clean, received))
+    truth = {
+        n: "corruption" for n, rms in damage.items() if (rms > VISIBLE_RMS).sum() >= VISIBLE_BLOCKS
+    }
     spans = []
     for n in sorted(damage):
         if spans and n - spans[-1][2] <= 4:
             spans[-1][2] = n
         else:
             spans.append(["corruption", n, n])
-    return Trial(programme.source(chain), received, truth, set(damage), spans)
+    return Trial(programme.source(chain), received, truth, set(damage), spans, damage)
 
 
 def _lose(stream, burst, every):
@@ -107,10 +110,10 @@ def _lose(stream, burst, every):
 
 
 def _cached(received, make):
-    path = received.with_suffix(received.suffix + ".json")
+    path = received.with_suffix(received.suffix + ".truth")
     if not path.exists():
-        path.write_text(json.dumps(make()))
-    return json.loads(path.read_text())
+        path.write_bytes(pickle.dumps(make()))
+    return pickle.loads(path.read_bytes())
 
 
 def _visible(clean, received, faulty):
@@ -133,15 +136,15 @@ def _visible(clean, received, faulty):
 
 
 def _damage(clean, received):
-    """For each received frame that differs at all from the clean one, its damaged blocks."""
-    damage = []
+    """For each received frame that differs at all from the clean one, its blocks' RMS errors."""
+    damage = {}
     with VideoFile(clean) as whole, VideoFile(received) as lossy:
         sound = next(whole)
         for frame in lossy:
             while sound.pts_s < (frame.pts_s or 0) - 0.001:
                 sound = next(whole)
             if not np.array_equal(sound.luma, frame.luma):
-                damage.append((frame.number, damaged_blocks(frame.luma, sound.luma)))
+                damage[frame.number] = np.sqrt(block_errors(frame.luma, sound.luma), dtype="f4")
     return damage
 
 
@@ -167,7 +170,7 @@ def trials(programme, other):
 
     for chain in plant.CHAINS + plant.POOR_CHAINS:
         kind = "poor" if chain in plant.POOR_CHAINS else "healthy"
-        yield kind, chain.name, chain, partial(_as_coded, chain, part(chain))
+        yield kind, chain.name, chain, partial(as_coded, chain, part(chain))
     for n, chain in enumerate(map(plant.named, FAULTY_CHAINS)):
         after = bool((n + len(programme.name)) % 2)
         yield "faults", chain.name, chain, partial(with_faults, chain, part(chain), other, after)
@@ -175,7 +178,10 @@ def trials(programme, other):
         chain = plant.named(name)
         make = partial(with_lost_packets, chain, part(chain), burst)
         yield "packets", f"{name}, {burst}", chain, make
+    for n, chain in enumerate(plant.LONG_CHAINS):
+        if programme.is_held_out or (n + len(programme.name)) % 2:
+            yield "long", chain.name, chain, partial(as_coded, chain, programme)
 
 
-def _as_coded(chain, programme):
+def as_coded(chain, programme):
     return Trial(programme.source(chain), chain.coded(programme), {}, set(), [])

@@ -3,15 +3,20 @@
 The receiver has only the pixels, as behind a decoder: what a stream says of its errors is dropped.
 """
 
+import pickle
 from dataclasses import dataclass, replace
+from functools import partial
+from unittest import mock
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings, SideChannelSettings
+from vidwatch.link.judge.damage import DamageMeter
+from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.receiver import Receiver
 from vidwatch.link.sender import Sender
 from vidwatch.link.status import link_status
 from vidwatch.picture.analyser import Analyser
-from vidwatch.work import InlineExecutor
+from vidwatch.work import InlineExecutor, Shed
 from vidwatch_drivers.video.reader import VideoFile
 
 DELAY_S = 0.6
@@ -37,7 +42,8 @@ def watch(source, received):
             now_s = frame.number / seen.format.fps + DELAY_S
             while sent_s <= now_s and (picture := next(sent, None)):
                 sender.crop_to(link.crop, link.masks)
-                sender.add(studio.analyse(picture.relabelled(format, picture.number, sent_s)))
+                picture = picture.relabelled(format, picture.number, sent_s)
+                sender.add(studio.analyse(picture, sweep=partial(sender.sweep, Shed.NOTHING)))
                 for packet in sender.take_packets():
                     link.receive(packet, sent_s)
                 sent_s = (picture.number + 1) / format.fps
@@ -48,3 +54,42 @@ def watch(source, received):
             )
         status = link_status(link, now_s)
         return Outcome(events + link.stop(now_s), frame.number, seen.format.fps, status)
+
+
+@dataclass
+class Recording:
+    """What a link's damage meter and its judge were given, so that others can be tried on it."""
+
+    outcome: Outcome
+    format: object  # received
+    steps: list  # for each frame: its row; and its reading, and the scan if the meter is new
+
+
+def recording(trial, afresh=False):
+    path = trial.received.with_suffix(".recording")
+    if afresh or not path.exists():
+        path.write_bytes(pickle.dumps(_record(trial)))
+    return pickle.loads(path.read_bytes())
+
+
+def _record(trial):
+    steps, meters, read, formats = [], [], [], set()
+    measure, update = DamageMeter.measure, LinkJudge.update
+
+    def measuring(meter, reading):
+        kept = reading._replace(usable=reading.usable.copy())  # a logo's mask changes it in place
+        read.extend((kept, None if meter in meters else meter.scan))
+        meters[:] = [meter]
+        return measure(meter, reading)
+
+    def updating(judge, row):
+        steps.append((row, *(read or (None, None))))
+        read.clear()
+        formats.add(judge.format)
+        return update(judge, row)
+
+    with (
+        mock.patch.object(DamageMeter, "measure", measuring),
+        mock.patch.object(LinkJudge, "update", updating),
+    ):
+        return Recording(watch(trial.source, trial.received), formats.pop(), steps)

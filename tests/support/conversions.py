@@ -16,6 +16,16 @@ def retimed(frames, rate):
     return [frames[round(n * step)].relabelled(format, n, float(n / rate)) for n in range(count)]
 
 
+def blended(frames, rate):
+    """At another frame rate, by mixing the two frames round each moment."""
+    step, mixed = frames[0].format.rate / rate, []
+    for frame in retimed(frames, rate):
+        first, share = divmod(frame.number * step, 1)
+        one, two = (each.luma.astype(float) for each in frames[first : first + 2])
+        mixed.append(replace(frame, luma=(one + float(share) * (two - one)).round().astype("u1")))
+    return mixed
+
+
 def field(frame, parity):
     """One field as a whole picture, with the lines between interpolated."""
     luma, rows = frame.luma.astype(np.uint16), np.arange(1 - parity, frame.format.height, 2)

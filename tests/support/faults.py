@@ -274,11 +274,15 @@ class Codec(_Step):
         return packets[:first] + packets[first + self.burst :]
 
 
-def damaged_blocks(luma, whole):
+def block_errors(luma, whole):
     rows, columns = (side // DAMAGE_BLOCK for side in luma.shape)
     error = (luma.astype(np.int32) - whole)[: rows * DAMAGE_BLOCK, : columns * DAMAGE_BLOCK]
-    power = (error**2).reshape(rows, DAMAGE_BLOCK, columns, DAMAGE_BLOCK).mean(axis=(1, 3))
-    return int((power > VISIBLE_RMS**2).sum())
+    lines = (error * error).reshape(rows, DAMAGE_BLOCK, -1).sum(axis=1, dtype=np.int32)
+    return lines.reshape(rows, columns, DAMAGE_BLOCK).mean(axis=2)
+
+
+def damaged_blocks(luma, whole):
+    return int((block_errors(luma, whole) > VISIBLE_RMS**2).sum())
 
 
 def _numbered(frames):

@@ -19,6 +19,9 @@ def block_size(text: str) -> tuple[int, int]:
     return int(width), int(height)
 
 
+MIN_PSNR_DB = 27.0
+
+
 class SideChannelSettings(Section):
     """What this box sends for each input. A receiver follows whatever its sender chose."""
 
@@ -47,7 +50,9 @@ class BudgetSettings(Section):
 
 
 class QualitySettings(Section):
-    min_psnr_db: float | None = Field(27.0, ge=0, le=100, description="dB, or null for no limit")
+    min_psnr_db: float | None = Field(
+        MIN_PSNR_DB, ge=0, le=100, description="dB, or null for no limit"
+    )
     max_vqm: float | None = Field(0.8, gt=0, le=1.5, description="0 to 1.5, or null for no limit")
 
 

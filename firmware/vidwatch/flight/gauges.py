@@ -94,7 +94,7 @@ def _of_link(kind: EventType, limits: Limits) -> Iterator[Gauge]:
         yield from _of_picture(kind, limits)
         yield Gauge("Blockiness at the source", "%", sent("blockiness"))
     elif kind is EventType.CORRUPTION:
-        yield Gauge("The sign of damage", "", lambda row: row.damage, p.DAMAGE_BIAS)
+        yield Gauge("The sign of damage", "", lambda row: row.damage, p.DOUBTFUL_ODDS)
         yield psnr
     elif kind is EventType.COLOUR:
         yield Gauge("The error in colour", "levels", lambda row: row.colour_error)

@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.kernels.compile import kernel
+
 Floats = NDArray[np.float32]
 VERSION = 1
 
@@ -36,3 +38,41 @@ class Network:
         weights, bias = self.layers[-1]
         outputs: Floats = (inputs @ weights + bias)[..., 0]
         return outputs
+
+
+class NetworkRunner:
+    """The same results for a few rows at a time, in one call and with no new arrays."""
+
+    def __init__(self, network: Network, most_rows: int) -> None:
+        layers = network.layers
+        self._widths = np.array([len(layers[0][0]), *(len(bias) for _, bias in layers)])
+        self._values = np.concatenate([each.ravel() for layer in layers for each in layer])
+        self._spare = np.zeros((2, self._widths.max()), np.float32)
+        self._outputs = np.zeros(most_rows, np.float32)
+
+    def __call__(self, inputs: Floats) -> Floats:
+        """One number for each row, valid until the next call."""
+        if len(inputs) > len(self._outputs) or inputs.shape[1] != self._widths[0]:
+            raise ValueError(f"need rows of {self._widths[0]} inputs, not {inputs.shape}")
+        _run(inputs, self._values, self._widths, self._spare, self._outputs)
+        return self._outputs[: len(inputs)]
+
+
+@kernel
+def _run(
+    inputs: Floats, values: Floats, widths: NDArray[np.int64], spare: Floats, outputs: Floats
+) -> None:
+    for row in range(inputs.shape[0]):
+        before, at = inputs[row], 0
+        for layer in range(1, widths.size):
+            after, width = spare[layer % 2], widths[layer]
+            bias = values[at + widths[layer - 1] * width :]
+            for n in range(width):
+                after[n] = bias[n]
+            for source in range(widths[layer - 1]):
+                value, weights = before[source], values[at + source * width :]
+                if layer == 1 or value > 0:  # the rectifier
+                    for n in range(width):
+                        after[n] += value * weights[n]
+            before, at = after, at + (widths[layer - 1] + 1) * width
+        outputs[row] = before[0]

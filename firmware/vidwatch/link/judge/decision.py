@@ -4,8 +4,6 @@ A row is scored for each fault, one Viterbi decides among them, and the origin i
 nowhere else. The judge has no other input, so a recording of rows gives the same events again.
 """
 
-import itertools
-import math
 from dataclasses import replace
 
 from vidwatch.config.detectors import DetectorSettings
@@ -14,6 +12,7 @@ from vidwatch.events import Event, EventType, Origin
 from vidwatch.frame import VideoFormat
 from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.alone import Alone
+from vidwatch.link.judge.costs import Claim, cost_s, unbroken
 from vidwatch.link.judge.judder import JudderTracker
 from vidwatch.link.judge.quality import QualityLimits
 from vidwatch.link.judge.reasons import reasons
@@ -22,8 +21,6 @@ from vidwatch.link.judge.score import STATES, UNMATCHED, has_moved, is_repeat, s
 from vidwatch.link.judge.viterbi import SOUND, Scored, Takeover, Viterbi
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.tracking import RunTracker
-
-DOUBTFUL = {p.MISMATCH, p.COLOUR, p.JUDDER, p.BLOCKY, p.CORRUPTION}  # to which sensitivity applies
 
 
 class LinkJudge:
@@ -186,7 +183,7 @@ class LinkJudge:
             shown or change.steps, key=lambda step: (step.scores[change.state], step.row.error)
         ).row
         if type is p.FREEZE:
-            first = _unbroken(change.steps, change.state, 0)[-1].row.number
+            first = unbroken(change.steps, change.state, 0)[-1].row.number
             first = max(self._counted + 1, min(first, self._frozen_since(change.steps[-1].row)))
         run = self._fault.extend((shown or change.steps)[-1].row.number, first)
         run.type, run.detail = type, reasons(type, plainest)
@@ -196,41 +193,9 @@ class LinkJudge:
         return row.number + 1 - max(self._exact, self._standing)
 
     def _cost_s(self, state: int, rival: int, steps: list[Scored]) -> float:
-        if rival == SOUND:
-            return p.LEAVE_S[STATES[state]]
-        type, row = STATES[rival], steps[-1].row
-        cost_s = p.ENTER_S[type] * (self._caution if type in DOUBTFUL else 1)
-        if type is p.FREEZE:
-            held = _unbroken(steps, rival, 0)
-            length = max(len(held), row.number + 1 - self._frozen_since(row))
-            has_moved_on = sum(step.scores[rival] for step in held) >= p.MOVED_FRAMES
-            if length <= self._detect.freeze.max_repeats or not has_moved_on:
-                return math.inf
-        elif type is p.LOSS and (
-            not row.registered or (row.is_rough and row.error < p.INTACT_PROBE)
-        ):
-            # The delay may be a frame out at a cut to black, or only one field may be black.
-            if len(_unbroken(steps, rival, 1)) < p.MOVED_FRAMES:
-                return math.inf
-        elif type is p.CORRUPTION and not row.seen.damaged:
-            is_wide = min(step.row.damaged_share for step in steps[:3]) > p.WIDE_SHARE
-            if is_wide and len(steps) < p.WIDE_S * self._fps and steps[-1].scores[rival] > 0:
-                cost_s = p.WIDE_S * 2
-            elif not row.is_even:
-                cost_s = p.BLENDED_S * self._caution
-            elif max(step.row.damage or 0 for step in steps) > p.SURE_ODDS * self._caution:
-                cost_s = 0
-        elif type is p.CORRUPTION:
-            cost_s = 0
-        if (
-            type is p.CORRUPTION
-            and state != SOUND
-            and STATES[state] is p.LOSS
-            and steps[-1].scores[state] > -1
-        ):
-            return p.HIDDEN_LOSS_S
-        is_abrupt = state == SOUND or steps[-1].scores[state] < 0
-        return cost_s if is_abrupt else max(cost_s, p.SWITCH_S)
+        row = steps[-1].row
+        frozen_for, most = row.number + 1 - self._frozen_since(row), self._detect.freeze.max_repeats
+        return cost_s(Claim(state, rival, steps, frozen_for, most, self._fps, self._caution))
 
     def _rule_out(self, row: Row, sent: Symptoms) -> None:
         path, seen = self._path, row.seen
@@ -283,11 +248,6 @@ class LinkJudge:
 
 
 _STATE_OF = [STATES.index(type) if type in STATES else None for type in p.SURE_AFTER_S]
-
-
-def _unbroken(steps: list[Scored], state: int, least: float) -> list[Scored]:
-    """The latest frames, newest first, for as long as each scores so much for the state."""
-    return list(itertools.takewhile(lambda step: step.scores[state] >= least, reversed(steps)))
 
 
 def _is_explained(row: Row, sent: Symptoms) -> bool:

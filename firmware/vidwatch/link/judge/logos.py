@@ -6,16 +6,14 @@ at once, so nothing need be learnt first. Only one that has lasted is masked.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
-from vidwatch.link.stream.signature import PROBE_UNIT
+from vidwatch.link.judge.reading import Grid
+from vidwatch.link.stream.signature import WRAP
 
-Grid = NDArray[np.float64]
 Patches = tuple[int, int, int, int]  # top, left, bottom and right
 
 WRONG = 9.0  # a squared error over its noise
-WRAP = 256 * PROBE_UNIT  # levels
 PLAIN = 9.0  # levels of error in a probe, with which a logo comes; less is judged as damage
 FAINT = 6.0  # and with which it stays
 MOST_HEIGHT, MOST_WIDTH, MOST_AREA = 0.36, 0.34, 0.09  # of the picture: 3 %, in whole patches
@@ -29,6 +27,7 @@ class LogoWatch:
     def __init__(self, grid: tuple[int, int], fps: float) -> None:
         self.found: tuple[Patches, ...] = ()
         self.is_damaged = False  # elsewhere, so what looks like a logo may be more of that
+        self.is_withholding = False
         self._fps = fps
         self._heat = np.zeros(grid)  # how often each probe has lately been wrong
         self._suspect: Patches | None = None
@@ -49,6 +48,7 @@ class LogoWatch:
         `before` has the last frame's errors, `changes` the source's probes' changes, and `motion`
         those of the received pixels. `is_flagged`: the stream itself says that it has errors.
         """
+        self.is_withholding = False
         if not _warm(ratios, min(0.5, 1 / (HEAT_S * self._fps)), self._heat) and not self._suspect:
             return False
         found = _suspect(ratios, self._heat)
@@ -70,6 +70,7 @@ class LogoWatch:
             self._lasted = 0
             return False
         ratios[max(0, top - 1) : bottom + 2, max(0, left - 1) : right + 2] = 0
+        self.is_withholding = True
         if self.is_damaged:
             self._lasted = 0
         if self._lasted >= LEARNT_S * self._fps:

@@ -11,14 +11,13 @@ from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.damage import DamageMeter
+from vidwatch.link.judge.reading import read_probes, without_blends
 from vidwatch.link.judge.row import Row
 from vidwatch.link.judge.score import is_another
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import PROBE_UNIT
 from vidwatch.picture.colour import Colour
 from vidwatch.picture.motion import TI2
-
-HIDDEN_TILE = 10.0  # levels of slack, beyond which a tile's colour is not compared
 
 
 class RowMaker:
@@ -28,6 +27,7 @@ class RowMaker:
         self._unlike = 0  # frames in a row
         self._after_cut = self._was_cut = False
         self._usual_mse, self._place = 0.0, -1
+        self._blends_until = -math.inf
         self._is_rough = scan.sent.interlaced or scan.received.interlaced or not scan.is_even
 
     def row(self, frame: Comparison) -> Row:
@@ -92,8 +92,15 @@ class RowMaker:
             change >= p.CUT and received.plan.format.interlaced and row.error > p.INTACT_PROBE
         )
         if frame.registered and frame.texture is not None:
-            found = self.damage.measure(match, visible.probes, frame.texture, frame.mse, received)
+            reading = read_probes(
+                self._scan, match, received, visible.probes, frame.texture, frame.mse
+            )
+            if match.blend and not self._scan.is_even:
+                self._blends_until = frame.number + p.BLENDING_S * self._fps
+            is_blending = frame.number < self._blends_until
+            found = self.damage.measure(without_blends(reading) if is_blending else reading)
             more |= {"damage": found.odds, "damaged_share": found.share, "where": found.where}
+            more["detail"] = found.detail
             more |= {"has_logo": True, "mse": None} if found.has_logo else {}
             if (
                 frame.mse
@@ -150,7 +157,7 @@ def _tile_figures(
             max(from_shown, error),
         )
         total += error
-    telling = max(3, int(np.count_nonzero(slack < HIDDEN_TILE)))
+    telling = max(3, int(np.count_nonzero(slack < p.COMPARED_SLACK)))
     return from_due, from_shown, total / telling, due.max() - due.min()
 
 
@@ -159,7 +166,7 @@ def _colour_figures(
     seen: Colour, sent: Colour, slack: NDArray[np.float64]
 ) -> tuple[float, float, float, float]:
     """The worst two tiles are left out of the error, as a logo may lie across them."""
-    limit = max(HIDDEN_TILE, np.sort(slack)[3])
+    limit = max(p.COMPARED_SLACK, np.sort(slack)[3])
     error = swapped = ours = theirs = worst = next_worst = 0.0
     count = 0
     for n in range(slack.size):

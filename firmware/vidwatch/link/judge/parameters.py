@@ -70,7 +70,6 @@ DARK = 0.9  # fitted: two pictures that are so blank cannot be told apart
 
 # The wrong programme.
 SCRAMBLED = 9.0  # derived: unrelated pictures give an RMS probe error of about 12
-GOOD_FIT = 6.0  # derived: half of that
 OTHER_TILES = 4.0  # derived: a tile's quantiser step
 MOSTLY_WRONG = 0.45  # derived: a quarter of unrelated probes agree by chance
 SOME_INTACT = 0.3  # derived: more than that quarter
@@ -83,13 +82,17 @@ SUDDEN = 3.0  # fitted: times the usual MSE
 PLAIN_BLOCKS, POOR_BLOCKS = 2.0, 0.7  # fitted: times the limit on BLK
 
 # Corruption.
-DAMAGE_BIAS = 0.5  # fitted: the log odds that score 0
 BLENDED_S = 0.25  # fitted: the least damage between 25 and 29.97, where a blend can look like it
-SURE_ODDS = 5.0  # fitted: one such frame is an event
+BLENDING_S = 10.0  # derived: a converter that has blended so lately still does; a still hides it
+WRAPPING_MOTION = 20.0  # fitted: the power of change from which a blended probe may have wrapped
+# Fitted, with each programme left out in turn: log odds beyond the first must add up to the second.
+DOUBTFUL_ODDS, TELLING_ODDS = 3.5, 1.0
+FAINT_S = 2.0  # derived: or else last longer than a coder's group of pictures
 MOSAIC = 3.0  # fitted: times the limit on BLK, which lost packets do not reach
-DAMAGE_SCALE = 3.0  # fitted: and those more that score 1
+DAMAGE_SCALE = 3.0  # fitted: the log odds that score 1
 
 # Colour.
+COMPARED_SLACK = 10.0  # derived: a tile of which more than 5 % is hidden is left out
 SATURATED = 3.0  # derived: a tile's chroma is sent in steps of 2
 LOST_SHARE = 0.35  # derived: of the saturation; no coder or range conversion takes half
 CAST, CAST_SHARE = 8.0, 0.25  # fitted: levels, and more by that share of the saturation
@@ -107,6 +110,9 @@ AFTER_FAULT_S = 1.0  # derived: a delay that changes so soon after a fault is pa
 
 # Quality.
 PSNR_HYSTERESIS_DB, VQM_HYSTERESIS = 1.0, 0.9  # derived: more than each measure's scatter
+BUSY_DETAIL = 300.0  # fitted: the variance within 8x8 pixels that a quarter of the footage exceeds
+MOST_HIDDEN_DB = 5.0  # derived: at 22 dB any picture is poor
+CODING_SHARE = 0.024  # derived: of the MSE, in the probes; noise has 1/64, and coding twice that
 POOR_S, GOOD_S = 1.5, 1.0  # derived: longer than a coder takes to recover from a cut
 STALE_S = 5.0  # derived: with no measurement; the longest pause while work is shed
 

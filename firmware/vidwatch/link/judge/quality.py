@@ -1,6 +1,8 @@
 """Limits on PSNR and VQM, with hysteresis."""
 
-from vidwatch.config.monitoring import QualitySettings
+import math
+
+from vidwatch.config.monitoring import MIN_PSNR_DB, QualitySettings
 from vidwatch.events import EventType
 from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.row import Row
@@ -32,11 +34,13 @@ class QualityLimits(RunTracker):
             return
         frames, self._measured = min(number - self._measured, 4), number
         measured_db = psnr_db(row.mse)
+        if limit == MIN_PSNR_DB:  # any other limit is the user's own, and is kept to the letter
+            limit -= _hidden_db(row, row.mse)
         if measured_db < limit + (p.PSNR_HYSTERESIS_DB if self.event else 0):
             self.extend(number)
             self._balance = min(self._balance + frames / self._fps, p.POOR_S)
             if self._balance >= p.POOR_S:
-                self._raise(number, f"PSNR {measured_db:.1f} dB, under {limit:g}")
+                self._raise(number, f"PSNR {measured_db:.1f} dB, under {round(limit, 1):g}")
         elif self._vqm_detail:
             self._raise(number, self._vqm_detail)
         else:
@@ -65,3 +69,10 @@ class QualityLimits(RunTracker):
     def _raise(self, number: int, detail: str) -> None:
         run = self.extend(number)
         run.type, run.detail = EventType.QUALITY, run.detail or detail
+
+
+def _hidden_db(row: Row, mse: float) -> float:
+    """At a constant rate a coder's error grows with the picture's detail, which also hides it."""
+    if row.detail <= p.BUSY_DETAIL or row.error**2 < p.CODING_SHARE * mse:
+        return 0.0
+    return min(10 * math.log10(row.detail / p.BUSY_DETAIL), p.MOST_HIDDEN_DB)

@@ -59,3 +59,4 @@ class Row(NamedTuple):
     swapped_error: float = 0.0  # with Cb and Cr exchanged
     sent_saturation: float = 0.0
     seen_saturation: float = 0.0
+    detail: float = 0.0  # the received picture's mean variance within 8x8 pixels

@@ -3,6 +3,7 @@
 No function here has any state. Where two faults would both fit, the more specific scores higher.
 """
 
+from vidwatch.link.align.probe_tracker import GOOD_FIT
 from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.row import Row
 from vidwatch.link.stream.psnr import psnr_db
@@ -101,8 +102,8 @@ def _loss(row: Row, sent: Symptoms) -> float:
 def is_another(row: Row) -> bool:
     """Whether the picture is not the one that was sent, nor any other in the delay range."""
     if not row.registered:
-        return row.unlikeness > 1 or (row.no_match and row.error > p.GOOD_FIT)
-    if row.error <= p.GOOD_FIT:
+        return row.unlikeness > 1 or (row.no_match and row.error > GOOD_FIT)
+    if row.error <= GOOD_FIT:
         return row.unlikeness > 1 and row.mean_tile > 2 * p.OTHER_TILES
     if row.intact > p.MOSTLY_WRONG:
         return row.unlikeness > 1 and row.mean_tile > 4 * p.OTHER_TILES and row.seen.blank > 0.3
@@ -114,15 +115,15 @@ def _mismatch(row: Row) -> float:
         return 1.0
     if row.seen.blank > p.DARK:
         return -0.1
-    return 0.0 if row.registered and row.error > p.GOOD_FIT else -1.0
+    return 0.0 if row.registered and row.error > GOOD_FIT else -1.0
 
 
 def _corruption(row: Row) -> float:
     if row.damage is None:
         return 1.0 if row.seen.damaged else -0.1
-    odds = row.damage - p.DAMAGE_BIAS * (not row.seen.damaged)
     # A stream's own word on its errors needs only a little support from the picture.
-    return max(-1.0, min(1.0, odds / p.DAMAGE_SCALE + row.seen.damaged))
+    # A sound frame scores a little over -1, so that one wrecked frame before it is still heard.
+    return max(-ALMOST, min(1.0, row.damage / p.DAMAGE_SCALE + row.seen.damaged))
 
 
 def _colour(row: Row, sent: Symptoms) -> float:

@@ -1,0 +1,96 @@
+"""What a healthy plant does that once passed for a fault."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from tests.support import conversions
+from tests.support.links import SMALL, LiveLink, clip, compared
+from vidwatch.config.monitoring import QualitySettings
+from vidwatch.frame import Scan
+from vidwatch.kernels.network import NetworkRunner
+from vidwatch.link.conversion.matrix import OVERRULING_FRAMES, Matrix, MatrixFinder, MatrixHint
+from vidwatch.link.judge.damage import shipped_network
+from vidwatch.link.judge.quality import QualityLimits
+from vidwatch.link.judge.row import Row
+from vidwatch.link.stream.signature import WRAP, Signer
+from vidwatch.picture.analyser import Symptoms
+from vidwatch.picture.cells import CELL, CELL_PIXELS
+
+
+@pytest.mark.parametrize("name", ["probe", "frame"])
+def test_the_networks_kernel_equals_the_plain_formula(name):
+    network = shipped_network(name)
+    inputs = np.random.default_rng(0).normal(0, 2, (5, len(network.layers[0][0]))).astype("f4")
+    assert NetworkRunner(network, 8)(inputs) == pytest.approx(network(inputs), abs=1e-3)
+    with pytest.raises(ValueError, match="need rows"):
+        NetworkRunner(network, 4)(inputs)
+
+
+def test_a_converter_that_blends_fast_motion_raises_nothing():
+    def with_a_bar(frame):
+        luma, left = frame.luma.copy(), 14 * frame.number % 280
+        luma[60:130, left : left + 40] = 235
+        return replace(frame, luma=luma)
+
+    source = list(map(with_a_bar, clip(200)))
+    assert compared(source, conversions.blended(source, Fraction(30000, 1001))).events == []
+
+
+class Colours:
+    """Scenes for a matrix finder, which has settled on an unchanged matrix."""
+
+    def __init__(self):
+        self.signer, self.chance = Signer(320, 192, (12, 20)), np.random.default_rng(0)
+        self.finder = MatrixFinder(SMALL, self.signer)
+        self.plain = self.signer.levels(np.full((192 // CELL, 320 // CELL), 3 * CELL_PIXELS, "i4"))
+        self.varied = self.chance.normal(0, 3, self.plain.size)
+        self.show(self.varied, 0, 10)
+
+    def show(self, hint, slope, frames):
+        for _ in range(frames):
+            errors = slope * hint + self.chance.normal(0, 0.5, hint.size)
+            errors = (errors + WRAP / 2) % WRAP - WRAP / 2
+            self.finder.open = True
+            left = self.finder.explain(errors, MatrixHint(hint, 0 * hint), Matrix.SAME)
+        return left
+
+
+def test_an_offset_in_a_scene_of_one_colour_is_no_new_matrix():
+    link = Colours()
+    link.show(link.plain, 1, 2 * OVERRULING_FRAMES)
+    assert link.finder.matrix is Matrix.SAME
+
+
+def test_a_new_matrix_must_outlast_a_group_of_pictures_and_the_old_one_need_not():
+    link, found = Colours(), []
+    for slope, frames in ((1, 25), (1, OVERRULING_FRAMES), (0, 10)):
+        link.show(link.varied, slope, frames)
+        found.append(link.finder.matrix)
+    assert found == [Matrix.SAME, Matrix.TO_601, Matrix.SAME]
+
+
+def test_a_matrix_explains_errors_that_have_wrapped_round():
+    link = Colours()
+    assert np.abs(link.show(4 * link.varied, 1, 1)).max() < 3
+
+
+def test_fields_are_not_paired_anew_while_the_probes_fit():
+    frames = clip(120, replace(SMALL, scan=Scan.TOP_FIRST))
+    comparator = LiveLink().run(frames, frames).receiver.receivers["main"].comparator
+    found = replace(comparator.restorer.nominal, early_field=1, delay_step=1)
+    assert comparator._believed(found).early_field is None
+
+
+@pytest.mark.parametrize(
+    ("limit", "detail", "error", "is_poor"),
+    [(27, 100, 3, True), (27, 900, 3, False), (27, 900, 1.7, True), (26.5, 900, 3, True)],
+    ids=["plain picture", "busy picture", "noise", "the user's limit"],
+)
+def test_only_the_default_limit_on_psnr_allows_for_detail(limit, detail, error, is_poor):
+    limits = QualityLimits(QualitySettings(min_psnr_db=limit), 25)
+    for number in range(1, 60):
+        limits.update(Row(number, Symptoms(), mse=200, error=error, detail=detail), -1)
+    assert (limits.event is not None) == is_poor
