@@ -203,7 +203,8 @@ class Comparator:
                 and self.source.missed(match.source.number, round(NEAR_GAP_S * self.scan.sent.fps))
             ),
             dead_air=self.source.origin_of_dead_air(
-                features.symptoms.lost or features.symptoms.empty
+                features.symptoms.lost or features.symptoms.empty,
+                lock.time_map.due(number) if lock.is_locked and lock.time_map else None,
             ),
             field_order=restorer.fields.order(features, match, self.source.frames)
             if match

@@ -68,10 +68,12 @@ class SourceStream:
         """Whether the source's capture missed the picture that would be due with this frame."""
         return any(gap.start - within <= number < gap.stop + within for gap in self._gaps)
 
-    def origin_of_dead_air(self, is_blank: bool) -> Origin:
-        """Whose a still or a blank picture is, when it cannot be told which frame is due."""
+    def origin_of_dead_air(self, is_blank: bool, due: int | None) -> Origin:
+        """Whose a still or a blank picture is, when there is no source frame to compare."""
         if self._dead_for > self._brief:
             return Origin.SOURCE if is_blank == self._is_blank else Origin.UNKNOWN
+        if due is not None and due > self.frames.newest:  # it may have lost its signal since
+            return Origin.UNKNOWN
         return Origin.LINK if self._lively_for > self.reach else Origin.UNKNOWN
 
     def _note(self, frames: list[FrameFeatures]) -> None:

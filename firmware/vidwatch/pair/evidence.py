@@ -27,6 +27,8 @@ LIKELY, SURE, PLAIN = 0.6, 0.85, 0.95  # chances that a block is damaged
 SUDDEN_BLOCKS, PLAIN_BLOCKS = 1.7, 1.3
 UNREST_FADING = 0.97
 UNRELATED_SHARE = 0.6
+# Of the blocks, which is more than a logo covers, and for more frames than a coder takes to recover.
+GROSS_SHARE, GROSS_FRAMES = 0.04, 8
 STRAY_LEAN, SUSPECT_LEAN = 2.5, 1.0
 # Fitted on the tuning clips. Healing named the right leg at the end of 98 % of 346 spells.
 HEALING_WEIGHT, CHANCE_HEALING = 5.0, 0.4
@@ -124,7 +126,7 @@ class EvidenceFinder:
         self._stopped_dead = [False, False]  # in a programme that does not repeat its pictures
         self._missed = [0, 0]  # moves of the other leg, while this one has stood still
         self._age, self._energy, self._unrest = 0, 0.0, 0.0
-        self._absent_for = 0
+        self._absent_for = self._gross_for = 0
         self._unrelated = False
         self._stray: Stray | None = None
         self._strayed_for = self._in_step_for = 0
@@ -157,6 +159,10 @@ class EvidenceFinder:
         evidence = LegEvidence(AGREEMENT)
         if difference is not None:
             evidence = block_evidence(difference, self._age, self._unrest)
+        is_gross = difference and difference.unrelated > GROSS_SHARE and evidence.damage > 0
+        self._gross_for = self._gross_for + 1 if is_gross else 0
+        if self._gross_for >= GROSS_FRAMES:  # damage that was there from the start is never sudden
+            evidence = replace(evidence, firm=True)
         self._unrest = max(UNREST_FADING * self._unrest, min(evidence.damage / 4, 1))
         energy = float(difference.energy.sum()) if difference else 0.0
         if energy < self._energy / 4:  # a leg has healed, and what is left may be the other's
