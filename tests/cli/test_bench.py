@@ -5,6 +5,7 @@ import pytest
 from vidwatch.cli import bench
 from vidwatch.cli.main import main
 from vidwatch.config.sources import video_mode
+from vidwatch.errors import VidwatchError
 from vidwatch.tools.bench import CaptureCost, Costs
 
 
@@ -70,6 +71,21 @@ def test_an_input_with_no_signal_says_why_it_was_not_timed(tmp_path, monkeypatch
     monkeypatch.setattr("vidwatch.tools.trial.run.FIRST_FRAME_S", 0.1)
     assert main(box_with(tmp_path, "{device: absent}")) == 1
     assert "input main was not timed: no device" in capsys.readouterr().err
+
+
+def test_the_other_inputs_are_still_given_when_one_fails(tmp_path, monkeypatch, capsys):
+    def measure_input(name, _):
+        if name == "dead":
+            raise VidwatchError("input dead was not timed")
+        return Costs(video_mode("1280x720p50"), {"all": 2}, 1, 1, 1, CaptureCost(1, 0, None))
+
+    monkeypatch.setattr("vidwatch.tools.bench.measure_input", measure_input)
+    (file := tmp_path / "box.yaml").write_text(
+        "name: mast\ninputs: {dead: {hdmi: 0}, b: {hdmi: 1}}"
+    )
+    assert main(["bench", "--capture", "-c", str(file), "--json"]) == 1
+    printed = capsys.readouterr()
+    assert list(json.loads(printed.out)["inputs"]) == ["b"] and "dead was not" in printed.err
 
 
 def test_no_mode_has_fewer_pixels_a_second_than_the_one_before():

@@ -48,6 +48,9 @@ MENDED = {
     "judder is not good time while the delay is found again": [1127],
     "a starved box's short stalls are not the link's gaps": [292],
     "a short outage at the source is in its diary": [527],
+    "damage that a pair starts in is not learnt as usual": range(1440, 1442),
+    "black from a sender that has just lost its signal is not the link's": range(1105, 1108),
+    "dead air of unknown origin outlasts a restart, though the link is sound": range(730, 733),
     "a verdict that was held up keeps its time": pytest.param(
         range(580, 585), marks=pytest.mark.slow
     ),

@@ -143,7 +143,7 @@ class AlarmBoard:
         self.unsettled = {
             key
             for key in self.unsettled
-            if self._evidence_s(Fault(*key, 0), health, wall) == -math.inf
+            if any(self._evidence_s(each, health, wall) == -math.inf for each in _might_be(key))
             and not any(is_same_trouble(key, each) for each in lasting)
         }
         changes = [
@@ -287,3 +287,10 @@ class AlarmBoard:
                 any(span.shown for span in spans) or now_s - self._started_s > RESUME_S
             ):
                 del self._acknowledged_before[key]
+
+
+def _might_be(key: Key) -> list[Fault]:
+    """Dead air of unknown origin may be the source's, so a sound link does not rule it out."""
+    subject, type, origin = key
+    is_open = type.is_dead_air and origin is Origin.UNKNOWN
+    return [Fault(subject, type, each, 0) for each in (origin, Origin.SOURCE)[: 1 + is_open]]

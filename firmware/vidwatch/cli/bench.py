@@ -9,7 +9,7 @@ from vidwatch.cli.service_user import become_service_user
 from vidwatch.config.loader import load
 from vidwatch.config.sources import video_mode
 from vidwatch.daemon.kernels import compile_kernels
-from vidwatch.errors import InputError
+from vidwatch.errors import InputError, VidwatchError
 
 if TYPE_CHECKING:
     from vidwatch.tools.bench import Costs
@@ -39,18 +39,25 @@ def run(args: argparse.Namespace) -> int:
     from vidwatch.tools.bench import Sustains, measure, measure_input
 
     timed: dict[str, Costs] = {}
+    failure: VidwatchError | None = None
     for name in inputs or MODES:  # each mode has more pixels a second than the one before
         print(f"timing {name}", file=sys.stderr)
-        costs = measure_input(name, inputs[name]) if inputs else measure(video_mode(name))
+        try:
+            costs = measure_input(name, inputs[name]) if inputs else measure(video_mode(name))
+        except VidwatchError as error:  # the others are still worth having
+            failure = failure or error
+            continue
         timed[name] = costs
         if not inputs and costs.verdict(costs.sending_ms) is Sustains.NO:
             break
-    if args.json:
+    if timed and args.json:
         print_json({"inputs" if inputs else "formats": {k: _json(v) for k, v in timed.items()}})
-        return 0
-    _print_table(list(timed.values()), list(inputs))
-    if not inputs and (skipped := MODES[len(timed) :]):
-        print(f"Not timed, as they need still more: {', '.join(skipped)}.")
+    elif timed:
+        _print_table(list(timed.values()), list(timed) if inputs else [])
+        if not inputs and (skipped := MODES[len(timed) :]):
+            print(f"Not timed, as they need still more: {', '.join(skipped)}.")
+    if failure:
+        raise failure
     return 0
 
 

@@ -27,7 +27,7 @@ LIKELY, SURE, PLAIN = 0.6, 0.85, 0.95  # chances that a block is damaged
 SUDDEN_BLOCKS, PLAIN_BLOCKS = 1.7, 1.3
 UNREST_FADING = 0.97
 UNRELATED_SHARE = 0.6
-# Of the blocks, which is more than a logo covers, and for more frames than a coder takes to recover.
+# Derived: more of the blocks than a logo covers, for more frames than a coder takes to recover.
 GROSS_SHARE, GROSS_FRAMES = 0.04, 8
 STRAY_LEAN, SUSPECT_LEAN = 2.5, 1.0
 # Fitted on the tuning clips. Healing named the right leg at the end of 98 % of 346 spells.

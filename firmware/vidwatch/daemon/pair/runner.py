@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import queue
 import threading
 import time
@@ -82,7 +83,7 @@ class PairRunner:
         self.offered = self.taken = self._seen = 0
         self._reported_s: float | None = None
         self._quiet_s = self._strained_until_s = 0.0
-        self._quiet_since_s = 0.0
+        self._quiet_since_s, self._offered_s = 0.0, math.inf
         self._overload: tuple[float, float] | None = None  # when it began, and the latest drop
         self._thread = threading.Thread(target=self._run, name=f"pair {name}", daemon=True)
         self._thread.start()
@@ -100,7 +101,9 @@ class PairRunner:
             self._drop_backlog(frame.time_s)
         index = LEG_NAMES.index(leg)
         now_s = time.monotonic()
-        if now_s - frame.time_s - frame.late_s > LATE_S + 2 / frame.format.fps:
+        # A pipe's frames are timed as they come, so a stall shows only as a pause in both legs.
+        before_s, self._offered_s = self._offered_s, now_s
+        if now_s - min(before_s, frame.time_s + frame.late_s) > LATE_S + 2 / frame.format.fps:
             self._strained_until_s = now_s + STRAIN_S
         look = LegLook.of(analysed) if analysed and self._reuses[index] else None
         if analysed:  # its luma is unpacked already
