@@ -111,6 +111,9 @@ class Pair:
             self._stores[index].release(stored)
         frame, self._now_s = frame.relabelled(self.format, frame.number, frame.time_s), frame.time_s
         slot = self.legs[index].place(frame, self.legs[1 - index], strained)
+        if self.legs[index].has_break_between((slot, slot)):
+            # The writer of a pipe may have dropped frames behind those that had queued.
+            self._unsure_for = self._timing.patience
         luma = frame.luma.view(np.uint8)
         if look is None or self.format.depth > 8:
             analysed = self._analysers[index].analyse(frame, Shed.BLOCKINESS)

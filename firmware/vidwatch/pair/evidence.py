@@ -34,7 +34,7 @@ STRAY_LEAN, SUSPECT_LEAN = 2.5, 1.0
 HEALING_WEIGHT, CHANCE_HEALING = 5.0, 0.4
 # A lean of the blocks that overrules the legs' looks, and one that decides on a brief hold.
 OVERRULES_STRAY, HOLD_LEAN = 3.0, 1.0
-DAMAGED, CHANGED = "damaged blocks", "changed picture"
+DAMAGED, CHANGED, DIFFERENT = "damaged blocks", "changed picture", "the legs differ"
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +52,7 @@ class LegEvidence:
     @property
     def needs_alignment(self) -> bool:
         """Whether two sound legs that were out of step could give it."""
-        return self.cause in (DAMAGED, CHANGED)
+        return self.cause in (DAMAGED, CHANGED, DIFFERENT)
 
 
 def against(leg: int, score: float) -> float:
@@ -179,7 +179,7 @@ class EvidenceFinder:
         if self._unrelated:
             evidence = replace(evidence, damage=CERTAIN, firm=True, both=0.0)
         if not aligned or (was_unrelated and self._unrelated):
-            evidence = replace(evidence, side=0.0, both=0.0, harm=0.0, cause="the legs differ")
+            evidence = replace(evidence, side=0.0, both=0.0, harm=0.0, cause=DIFFERENT)
         if stray:
             still_for = legs[1 - stray.leg].still_for
             if still_for < self._strayed_for - 1 and self._unrelated:
