@@ -8,11 +8,13 @@ import pytest
 
 from tests.support import conversions
 from tests.support.links import SMALL, LiveLink, clip, compared
-from vidwatch.config.monitoring import QualitySettings
+from vidwatch.config.detectors import DetectorSettings
+from vidwatch.config.monitoring import LinkSettings, QualitySettings
 from vidwatch.frame import Scan
 from vidwatch.kernels.network import NetworkRunner
 from vidwatch.link.conversion.matrix import OVERRULING_FRAMES, Matrix, MatrixFinder, MatrixHint
 from vidwatch.link.judge.damage import shipped_network
+from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.judge.quality import QualityLimits
 from vidwatch.link.judge.row import Row
 from vidwatch.link.stream.signature import WRAP, Signer
@@ -27,6 +29,20 @@ def test_the_networks_kernel_equals_the_plain_formula(name):
     assert NetworkRunner(network, 8)(inputs) == pytest.approx(network(inputs), abs=1e-3)
     with pytest.raises(ValueError, match="need rows"):
         NetworkRunner(network, 4)(inputs)
+
+
+@pytest.mark.parametrize(
+    ("bursts", "found"),
+    [({50: 3}, []), ({50: 9, 150: 3}, [50, 150]), ({50: 9, 150: 3, 350: 3}, [50, 150])],
+    ids=["alone", "after plain damage", "not for ever"],
+)
+def test_middling_odds_are_damage_only_on_a_link_that_has_just_had_some(bursts, found):
+    judge, events = LinkJudge(SMALL, DetectorSettings(), LinkSettings()), []
+    moving = Symptoms(motion=20)
+    for number in range(400):
+        odds = bursts.get(number - number % 5, -8)
+        events += judge.update(Row(number, moving, moving, True, True, damage=odds))
+    assert [event.first_frame for event in events + judge.finish()] == found
 
 
 def test_a_converter_that_blends_fast_motion_raises_nothing():

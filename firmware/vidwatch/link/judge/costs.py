@@ -24,6 +24,7 @@ class Claim(NamedTuple):
     max_repeats: int
     fps: float
     caution: float
+    is_lossy: bool  # the link has lately had plain damage
 
     @property
     def row(self) -> Row:
@@ -68,19 +69,19 @@ def _may_be_a_slip(claim: Claim) -> bool:
     return is_wide and len(claim.steps) < p.WIDE_S * claim.fps and claim.scores[claim.rival] > 0
 
 
-def _are_telling(rows: Iterable[Row], caution: float) -> bool:
+def _are_telling(rows: Iterable[Row], claim: Claim) -> bool:
     """A coder's errors give middling odds for many frames, and lost packets high ones at once."""
-    doubtful = p.DOUBTFUL_ODDS * caution
+    doubtful = (p.LOSSY_ODDS if claim.is_lossy else p.DOUBTFUL_ODDS) * claim.caution
     return sum(max(0.0, (row.damage or 0) - doubtful) for row in rows) > p.TELLING_ODDS
 
 
 def _is_faint(claim: Claim) -> bool:
     is_wreck = claim.scores[STATES.index(p.MISMATCH)] > 0
-    return not (is_wreck or _are_telling((step.row for step in claim.steps), claim.caution))
+    return not (is_wreck or _are_telling((step.row for step in claim.steps), claim))
 
 
 def _is_sure(claim: Claim) -> bool:
-    return _are_telling((step.row for step in claim.steps if not step.row.near_gap), claim.caution)
+    return _are_telling((step.row for step in claim.steps if not step.row.near_gap), claim)
 
 
 # The first that applies holds.

@@ -48,6 +48,7 @@ class LinkJudge:
         self._unregistered = 0
         self._scores: tuple[float, ...] = (0.0,)
         self._replayed_until = -1  # the frame by which a jump back would have come again
+        self._lossy_until = -1
         self._looked_for = dict.fromkeys(p.SURE_AFTER_S, 0)
 
     @property
@@ -170,6 +171,9 @@ class LinkJudge:
             is_held = STATES[state] is p.FREEZE and step.scores[state] == 0 and is_repeat(step.row)
             if step.scores[state] > 0 or is_held:
                 self._fault.extend(step.row.number)
+            # Faint damage does not count, or one false event could lead to the next for ever.
+            if STATES[state] is p.CORRUPTION and (step.row.damage or 0) > p.DOUBTFUL_ODDS:
+                self._lossy_until = step.row.number + round(p.LOSSY_S * self._fps)
 
     def _change(self, change: Takeover) -> None:
         first, run = change.steps[0].row.number, self._fault.run
@@ -195,7 +199,9 @@ class LinkJudge:
     def _cost_s(self, state: int, rival: int, steps: list[Scored]) -> float:
         row = steps[-1].row
         frozen_for, most = row.number + 1 - self._frozen_since(row), self._detect.freeze.max_repeats
-        return cost_s(Claim(state, rival, steps, frozen_for, most, self._fps, self._caution))
+        is_lossy = row.number < self._lossy_until
+        claim = Claim(state, rival, steps, frozen_for, most, self._fps, self._caution, is_lossy)
+        return cost_s(claim)
 
     def _rule_out(self, row: Row, sent: Symptoms) -> None:
         path, seen = self._path, row.seen

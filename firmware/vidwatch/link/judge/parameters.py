@@ -87,6 +87,8 @@ BLENDING_S = 10.0  # derived: a converter that has blended so lately still does;
 WRAPPING_MOTION = 20.0  # fitted: the power of change from which a blended probe may have wrapped
 # Fitted, with each programme left out in turn: log odds beyond the first must add up to the second.
 DOUBTFUL_ODDS, TELLING_ODDS = 3.5, 1.0
+# Fitted likewise: the first, for so long after plain damage, as a lossy link goes on losing.
+LOSSY_ODDS, LOSSY_S = 1.0, 10.0
 FAINT_S = 2.0  # derived: or else last longer than a coder's group of pictures
 MOSAIC = 3.0  # fitted: times the limit on BLK, which lost packets do not reach
 DAMAGE_SCALE = 3.0  # fitted: the log odds that score 1
