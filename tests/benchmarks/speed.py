@@ -25,8 +25,9 @@ from vidwatch.link.warm_up import warm_up
 from vidwatch_drivers.capture.pattern import programme
 from vidwatch_drivers.video.writer import VideoWriter
 
-MODES = ("720x576i50", "1280x720p50", "1920x1080p50", "3840x2160p25")
+MODES = ("720x576p25", "720x576i50", "1280x720p50", "1920x1080p50", "3840x2160p25")
 MAIN_MODE = "1920x1080p50"
+WITHOUT_EVIDENCE = "720x576p25", MAIN_MODE
 CLIP_S = 4
 FFMPEG = ("ffmpeg", "-v", "error", "-nostdin", "-y")
 CHAIN = "[0]freezedetect,blackdetect,blockdetect[watched];[watched][1]psnr"
@@ -156,10 +157,16 @@ class Watch:
         )
 
 
-def watch(box, seconds):
-    pid = box.process.pid
-    first, first_s, first_mb = box.status(), process_cpu_s(pid), private_mb(pid)
+def watch(seconds, *boxes):
+    firsts = [
+        (box.status(), process_cpu_s(box.process.pid), private_mb(box.process.pid)) for box in boxes
+    ]
     time.sleep(seconds)
+    return [since(box, *first) for box, first in zip(boxes, firsts, strict=True)]
+
+
+def since(box, first, first_s, first_mb):
+    pid = box.process.pid
     last, last_s = box.status(), process_cpu_s(pid)
     inputs = last["inputs"].values()
     name = next(iter(last["inputs"]))
@@ -187,11 +194,11 @@ def scratch_rig():
         yield rig
 
 
-def time_link(clips, received, seconds):
-    """The receiver's figures, then its seconds to the first frame and for `status`."""
+def time_link(clips, received, seconds, **settings):
+    """Each end's figures, then the receiver's seconds to the first frame and for `status`."""
     with scratch_rig() as rig:
         tx = rig.box("tx", inputs={"program": clips.input(clips.sent)})
-        rx = rig.box("rx", inputs={"program": clips.input(received)})
+        rx = rig.box("rx", inputs={"program": clips.input(received)}, **settings)
         rx.settings["links"] = {"main": {"from": "tx/program", "to": "program"}}
         rx.calls(tx)
         warm_up()  # fills the kernels' cache
@@ -203,11 +210,11 @@ def time_link(clips, received, seconds):
         first_frame_s = time.monotonic() - started_s
         rx.wait_until(is_measuring)
         time.sleep(2 * CLIP_S)  # for the first full calibration, and the crop that follows it
-        seen = watch(rx, seconds)
+        seen, sent = watch(seconds, rx, tx)
         assert is_measuring(seen.status), seen.status
         started_s = time.monotonic()
         rx.command("status")
-        return seen, first_frame_s, time.monotonic() - started_s
+        return seen, sent, first_frame_s, time.monotonic() - started_s
 
 
 def time_pair(clips, seconds):
@@ -217,13 +224,13 @@ def time_pair(clips, seconds):
         rig.start()
         box.wait_until(lambda status: status["pairs"]["feed"]["psnr_db"], within_s=300)
         time.sleep(CLIP_S)
-        return watch(box, seconds)
+        return watch(seconds, box)[0]
 
 
 def report(clips, seconds):
     format = clips.format
     theirs_ms, plain_ms = ffmpeg_ms(clips), copy_ms(format)
-    ours, first_frame_s, status_s = time_link(clips, clips.received, seconds)
+    ours, sender, first_frame_s, status_s = time_link(clips, clips.received, seconds)
     print(f"\n{format}: FFmpeg {theirs_ms:.2f} ms, a copy {plain_ms:.2f} ms")
     print(
         f"  receiver {ours.cpu_ms:.2f} ms: 1/{theirs_ms / ours.cpu_ms:.1f} of FFmpeg, "
@@ -232,9 +239,13 @@ def report(clips, seconds):
     )
     stages = ours.status["inputs"]["program"]["stage_ms"]
     print("    " + ", ".join(f"{stage} {ms:.2f}" for stage, ms in stages.items()))
+    print(f"  sender {sender.cpu_ms:.2f} ms: 1/{theirs_ms / sender.cpu_ms:.1f}\n    {sender}")
+    if str(format) in WITHOUT_EVIDENCE:
+        bare, *_ = time_link(clips, clips.received, seconds, history={"evidence_mb": 0})
+        print(f"  receiver with no evidence {bare.cpu_ms:.2f} ms\n    {bare}")
     if str(format) != MAIN_MODE:
         return
-    corrected, _, _ = time_link(clips, clips.distorted, seconds)
+    corrected, *_ = time_link(clips, clips.distorted, seconds)
     found = corrected.status["links"]["main"]["calibration"]
     print(
         f"  correcting {corrected.cpu_ms:.2f} ms: {corrected.cpu_ms / ours.cpu_ms:.2f} times that"
@@ -243,7 +254,10 @@ def report(clips, seconds):
     )
     pair = time_pair(clips, seconds)
     alarms = [alarm["type"] for alarm in pair.status["alarms"]]
-    print(f"  pair {pair.cpu_ms:.2f} ms for both legs, alarms: {alarms or 'none'}\n    {pair}")
+    print(
+        f"  pair {pair.cpu_ms:.2f} ms for both legs: {pair.cpu_ms / ours.cpu_ms:.2f} times a link, "
+        f"alarms: {alarms or 'none'}\n    {pair}"
+    )
 
 
 def main():
