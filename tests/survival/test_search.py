@@ -51,6 +51,9 @@ MENDED = {
     "damage that a pair starts in is not learnt as usual": range(1440, 1442),
     "black from a sender that has just lost its signal is not the link's": range(1105, 1108),
     "dead air of unknown origin outlasts a restart, though the link is sound": range(730, 733),
+    "features that have queued do not show that a signal was sent": range(1875, 1877),
+    "nor that the source was not black": pytest.param(range(1625, 1630), marks=pytest.mark.slow),
+    "a search that fails just after the sender's gap proves nothing": range(2100, 2103),
     "a verdict that was held up keeps its time": pytest.param(
         range(580, 585), marks=pytest.mark.slow
     ),

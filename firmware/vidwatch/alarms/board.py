@@ -136,14 +136,16 @@ class AlarmBoard:
 
         lasting = [key for key, its_ends in ends.items() if None in its_ends]
         for key, standing in self._standing.items():
-            evidence_s = self._evidence_s(standing.fault, health, wall)
+            evidence_s = min(self._evidence_s(f, health, wall) for f in _might_be(standing.fault))
             if any(each != key and is_same_trouble(key, each) for each in lasting):
                 evidence_s = math.inf  # it goes on under another name
             standing.hold(ends.setdefault(key, []), evidence_s, now_s)
         self.unsettled = {
             key
             for key in self.unsettled
-            if any(self._evidence_s(each, health, wall) == -math.inf for each in _might_be(key))
+            if any(
+                self._evidence_s(f, health, wall) == -math.inf for f in _might_be(Fault(*key, 0))
+            )
             and not any(is_same_trouble(key, each) for each in lasting)
         }
         changes = [
@@ -289,8 +291,7 @@ class AlarmBoard:
                 del self._acknowledged_before[key]
 
 
-def _might_be(key: Key) -> list[Fault]:
+def _might_be(fault: Fault) -> list[Fault]:
     """Dead air of unknown origin may be the source's, so a sound link does not rule it out."""
-    subject, type, origin = key
-    is_open = type.is_dead_air and origin is Origin.UNKNOWN
-    return [Fault(subject, type, each, 0) for each in (origin, Origin.SOURCE)[: 1 + is_open]]
+    is_open = fault.type.is_dead_air and fault.origin is Origin.UNKNOWN
+    return [fault, replace(fault, origin=Origin.SOURCE)] if is_open else [fault]

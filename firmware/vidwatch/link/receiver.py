@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
-from vidwatch.events import Event, EventType, Fault, Health
+from vidwatch.events import Event, EventType, Fault, Health, Origin
 from vidwatch.frame import VideoFormat
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.comparator import Comparator, Extracted
@@ -29,6 +29,7 @@ from vidwatch.tracking import FaultLog, RunTracker
 
 NETWORK_S = 0.5  # allowed for features to arrive
 BATCH_S = 0.1  # each frame's pixels flush the judge's code from the cache, so it takes several
+AFTER_GAP_S = 3.0  # in the sender's features, before which too few have come for a search to fail
 PAIRINGS = 32  # more than are judged between two ticks of the core
 CATCH_UP_FRAMES = 3  # judged beyond a batch, so that a queue never makes a new frame late
 
@@ -212,10 +213,15 @@ class Receiver:
         return self._log.faults([*lasting, warning] if warning else lasting, now_s)
 
     def sight(self) -> LinkSight:
-        times_s = self._judged_s, self._moving_s, self._heard_s, self._gap_s
+        times_s = self._judged_s, self._moving_s, self._told_until_s, self._gap_s
         shown_s = tuple((each.sent_s, each.received_s - each.early_s) for each in self.pairings)
         clocks = self._offset_s or self._heard_offset_s, self.lateness.is_late
         return LinkSight(self._health | Health(), *times_s, self._delay_s, shown_s, *clocks)
+
+    @property
+    def _told_until_s(self) -> float:
+        """Of the source. A packet that has queued says nothing of the time since it was made."""
+        return self._heard_s - self.lateness.late_s if self._live else math.inf
 
     def _receive_frames(self, packet: Packet, now_s: float) -> None:
         frames = decode_frames(packet.body, packet.number)
@@ -270,10 +276,12 @@ class Receiver:
         assert judge is not None
         row, errors = Row(number, waiting.symptoms), ""
         if comparator and waiting.extracted:
-            if self._live and self.lateness.is_queued(now_s):
+            if self._live and (self.lateness.is_queued(now_s) or now_s - self._gap_s < AFTER_GAP_S):
                 comparator.lock.excuse()
             if self.is_hearing(now_s):
                 row = comparator.measure(waiting.extracted)
+            if row.dead_air is Origin.LINK and self._told_until_s + NETWORK_S < waiting.since_s:
+                row = row._replace(dead_air=Origin.UNKNOWN)
             comparator.advance(number, now_s)
             comparator.suspect(self._live and judge.is_impaired)
             errors = comparator.miscalibration

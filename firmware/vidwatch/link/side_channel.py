@@ -18,27 +18,27 @@ class Lateness:
     def __init__(self, allowed_s: float) -> None:
         self._allowed_s = allowed_s
         self._latest: tuple[float, float] | None = None  # made, and arrived
-        self._late_s = self._gained_s = 0.0
+        self.late_s = self._gained_s = 0.0
         self._queued_until_s = -math.inf
 
     def add(self, made_s: float, now_s: float) -> None:
         """Take the capture time of the newest frame, on its sender's clock."""
         if self._latest:
             elapsed_s = now_s - self._latest[1]
-            self._late_s += elapsed_s - math.remainder(made_s - self._latest[0], CLOCK_WRAPS_S)
+            self.late_s += elapsed_s - math.remainder(made_s - self._latest[0], CLOCK_WRAPS_S)
             # The allowance for drift is won back little by little, which is no queue.
             self._gained_s = max(0.0, self._gained_s - 2 * CLOCK_DRIFT * elapsed_s)
-            if self._late_s < 0:
-                self._gained_s, self._late_s = self._gained_s - self._late_s, 0.0
-            elif self._late_s <= self._allowed_s:
-                self._late_s = max(0.0, self._late_s - CLOCK_DRIFT * elapsed_s)
+            if self.late_s < 0:
+                self._gained_s, self.late_s = self._gained_s - self.late_s, 0.0
+            elif self.late_s <= self._allowed_s:
+                self.late_s = max(0.0, self.late_s - CLOCK_DRIFT * elapsed_s)
             if self._gained_s > GAIN_S:
                 self._gained_s, self._queued_until_s = 0.0, now_s + GAIN_WITHIN_S
         self._latest = made_s, now_s
 
     @property
     def is_late(self) -> bool:
-        return self._late_s > self._allowed_s
+        return self.late_s > self._allowed_s
 
     def is_queued(self, now_s: float) -> bool:
         return self.is_late or now_s < self._queued_until_s
