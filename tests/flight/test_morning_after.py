@@ -300,7 +300,7 @@ def test_the_page_lists_filters_and_opens_an_incident(night, browser, serve, wid
     browser.find_element("css selector", "[name=type] [value=corruption]").click()
     wait_for(lambda: shown(browser, ".events li strong") == ["Corrupted picture"])
     browser.find_element("link text", "Corrupted picture").click()
-    wait_for(lambda: "sign of damage was over" in " ".join(shown(browser, ".words li")))
+    wait_for(lambda: "damage score was over" in " ".join(shown(browser, ".words li")))
     assert shown(browser, ".chart .limit")
     wait_for(lambda: run("return [...document.images].filter((i) => i.naturalWidth).length") == 8)
     run("const v = document.querySelector('video'); v.muted = true; v.currentTime = 6; v.play()")

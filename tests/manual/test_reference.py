@@ -164,7 +164,7 @@ def test_every_link_leads_somewhere_and_the_index_has_every_page():
                 broken.append(f"{path.name}: {link}")
             if path == REPOSITORY / "docs/README.md":
                 indexed.add(target)
-    assert [each for each in broken if not each.startswith(("judge.", "plants.", "pairs."))] == []
+    assert broken == []
     assert {path.name for path in set(PAGES) - indexed} == {"README.md"}
 
 

@@ -45,7 +45,7 @@ def gauges_for(heading: Heading, limits: Limits) -> list[Gauge]:
             return list(_of_sound(kind, limits, lambda row: row))
         case "pair":
             return [
-                Gauge("The sign of damage", "", lambda heard: heard.evidence.damage, 0),
+                Gauge("The damage score", "", lambda heard: heard.evidence.damage, 0),
                 Gauge("The blame (a above 0, b below)", "", lambda heard: heard.evidence.side),
             ]
     return []
@@ -94,7 +94,7 @@ def _of_link(kind: EventType, limits: Limits) -> Iterator[Gauge]:
         yield from _of_picture(kind, limits)
         yield Gauge("Blockiness at the source", "%", sent("blockiness"))
     elif kind is EventType.CORRUPTION:
-        yield Gauge("The sign of damage", "", lambda row: row.damage, p.DOUBTFUL_ODDS)
+        yield Gauge("The damage score", "", lambda row: row.damage, p.DOUBTFUL_ODDS)
         yield psnr
     elif kind is EventType.COLOUR:
         yield Gauge("The error in colour", "levels", lambda row: row.colour_error)
