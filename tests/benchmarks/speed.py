@@ -20,6 +20,7 @@ import numpy as np
 
 from tests.benchmarks import speed_sound
 from tests.support.boxes import Rig
+from vidwatch.box.reels import ROWS_S
 from vidwatch.config.sources import video_mode
 from vidwatch.link.warm_up import warm_up
 from vidwatch_drivers.capture.pattern import programme
@@ -194,11 +195,11 @@ def scratch_rig():
         yield rig
 
 
-def time_link(clips, received, seconds, **settings):
+def time_link(clips, received, seconds):
     """Each end's figures, then the receiver's seconds to the first frame and for `status`."""
     with scratch_rig() as rig:
         tx = rig.box("tx", inputs={"program": clips.input(clips.sent)})
-        rx = rig.box("rx", inputs={"program": clips.input(received)}, **settings)
+        rx = rig.box("rx", inputs={"program": clips.input(received)})
         rx.settings["links"] = {"main": {"from": "tx/program", "to": "program"}}
         rx.calls(tx)
         warm_up()  # fills the kernels' cache
@@ -215,6 +216,22 @@ def time_link(clips, received, seconds, **settings):
         started_s = time.monotonic()
         rx.command("status")
         return seen, sent, first_frame_s, time.monotonic() - started_s
+
+
+def time_evidence(clips, seconds):
+    """Two receivers at once, so that both meet the same host, and with their reels full."""
+    with scratch_rig() as rig:
+        tx, receivers = rig.box("tx", inputs={"program": clips.input(clips.sent)}), []
+        for name, settings in (("kept", {}), ("bare", {"history": {"evidence_mb": 0}})):
+            rx = rig.box(name, inputs={"program": clips.input(clips.received)}, **settings)
+            rx.settings["links"] = {"main": {"from": "tx/program", "to": "program"}}
+            rx.calls(tx)
+            receivers.append(rx)
+        rig.start()
+        for rx in receivers:
+            rx.wait_until(is_measuring)
+        time.sleep(ROWS_S)
+        return watch(seconds, *receivers)
 
 
 def time_pair(clips, seconds):
@@ -241,8 +258,8 @@ def report(clips, seconds):
     print("    " + ", ".join(f"{stage} {ms:.2f}" for stage, ms in stages.items()))
     print(f"  sender {sender.cpu_ms:.2f} ms: 1/{theirs_ms / sender.cpu_ms:.1f}\n    {sender}")
     if str(format) in WITHOUT_EVIDENCE:
-        bare, *_ = time_link(clips, clips.received, seconds, history={"evidence_mb": 0})
-        print(f"  receiver with no evidence {bare.cpu_ms:.2f} ms\n    {bare}")
+        kept, bare = time_evidence(clips, seconds)
+        print(f"  evidence: {kept.cpu_ms:.2f} ms with it and {bare.cpu_ms:.2f} without\n    {kept}")
     if str(format) != MAIN_MODE:
         return
     corrected, *_ = time_link(clips, clips.distorted, seconds)
