@@ -74,6 +74,11 @@ def test_a_logo_that_leaves_for_a_break_raises_nothing_and_is_named(opacity):
     assert link.status.psnr_db > 50
 
 
+def test_a_logo_is_no_loss_though_a_mask_makes_the_ends_differ_on_what_is_blank():
+    link = LiveLink(receiver=monitor("rx", detect=DetectorSettings(masks=(Area(top=0.88),))))
+    assert link.run(clip(130), [branded(frame, 1) for frame in clip(130)]).raised() == {}
+
+
 def test_damage_that_lasts_is_never_learnt_as_normal():
     def spoilt(frame):
         luma = frame.luma.copy()

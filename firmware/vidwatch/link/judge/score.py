@@ -96,6 +96,8 @@ def _loss(row: Row, sent: Symptoms) -> float:
     else:
         # A slate is mostly flat too, but none of it is the source's picture.
         is_lost = row.shown_tile > 2 * p.TILE_DIFFERENCE and row.intact > p.INTACT_SHARE
+        # The ends can differ on what is flat, so the probes must bear out that so much has gone.
+        is_lost = is_lost and 1 - row.intact > row.blanker / 2
     return 1.0 if is_lost else -p.HIDDEN if differs else hidden
 
 
