@@ -175,7 +175,7 @@ def test_faults_of_sound_and_of_a_pair_replay_too(tmp_path):
     paired(tmp_path, "noise")
     for ending, words in (
         ("audio_level-link", "Gain was under"),
-        ("leg_failure-link", "damage was over"),
+        ("leg_failure-link", "damage score was over"),
     ):
         found = explain(read_recording(folder_named(tmp_path, ending) / FILE_NAME))
         assert found.is_same and words in " ".join(found.words)

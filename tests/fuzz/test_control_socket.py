@@ -48,6 +48,7 @@ def test_any_request_is_obeyed_or_refused(lines):
         judge=lambda _: site.step(),
         loop=SimpleNamespace(call=at_once),
         workers=SimpleNamespace(inputs={}),
+        note=list,
     )
     for line in lines:
         network.run(0.1)
