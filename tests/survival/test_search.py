@@ -104,7 +104,9 @@ def test_a_source_that_was_dark_unheard_is_not_the_links_fault(seed):
 
 @pytest.mark.parametrize("seeds", MENDED.values(), ids=MENDED)
 def test_an_episode_that_the_search_found(seeds):
-    assert [str(each) for each in search(seeds) if each.findings] == []
+    """It is the last. Those before it only bring the plant to where it was."""
+    *_, episode = search(seeds)
+    assert episode.findings == []
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
