@@ -52,7 +52,6 @@ MENDED = {
     "black from a sender that has just lost its signal is not the link's": range(1105, 1108),
     "dead air of unknown origin outlasts a restart, though the link is sound": range(730, 733),
     "features that have queued do not show that a signal was sent": range(1875, 1877),
-    "nor that the source was not black": pytest.param(range(1625, 1630), marks=pytest.mark.slow),
     "a search that fails just after the sender's gap proves nothing": range(2100, 2103),
     "a verdict that was held up keeps its time": pytest.param(
         range(580, 585), marks=pytest.mark.slow
@@ -104,8 +103,12 @@ def test_a_source_that_was_dark_unheard_is_not_the_links_fault(seed):
 
 @pytest.mark.parametrize("seeds", MENDED.values(), ids=MENDED)
 def test_an_episode_that_the_search_found(seeds):
-    """It is the last. Those before it only bring the plant to where it was."""
-    *_, episode = search(seeds)
+    assert [str(each) for each in search(seeds) if each.findings] == []
+
+
+@pytest.mark.slow
+def test_features_that_have_queued_do_not_show_that_the_source_was_not_black():
+    *_, episode = search(range(1625, 1630))
     assert episode.findings == []
 
 
