@@ -97,8 +97,8 @@ def test_a_heap_that_was_asked_for_is_not_silently_done_without(heaps, why):
     assert not kernel.descriptors
 
 
-def test_a_view_that_outlives_its_mapping_reads_zeros_and_pins_nothing():
-    descriptor = os.memfd_create("a-capture-buffer")
+def test_a_view_that_outlives_its_mapping_reads_zeros_and_pins_nothing(tmp_path):
+    descriptor = os.open(tmp_path / "a-capture-buffer", os.O_RDWR | os.O_CREAT)
     os.write(descriptor, b"\7" * 5000)
     mapping = Mapping(descriptor, 0, 5000)
     os.close(descriptor)
