@@ -90,6 +90,7 @@ ENTERING = (
     Cost(p.LOSS, _may_be_a_cut_to_black, math.inf),
     Cost(p.CORRUPTION, _may_be_a_hidden_loss, p.HIDDEN_LOSS_S),
     Cost(p.CORRUPTION, lambda claim: claim.row.seen.damaged, 0.0),
+    Cost(p.CORRUPTION, lambda claim: claim.row.may_be_logo, math.inf),
     Cost(p.CORRUPTION, _is_faint, p.FAINT_S, is_doubtful=True),
     Cost(p.CORRUPTION, _may_be_a_slip, 2 * p.WIDE_S),
     Cost(p.CORRUPTION, lambda claim: not claim.row.is_even, p.BLENDED_S, is_doubtful=True),

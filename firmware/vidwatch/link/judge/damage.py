@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from vidwatch.kernels.network import Network, NetworkRunner
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge.figures import Beliefs, FrameFigures
-from vidwatch.link.judge.logos import LogoWatch, Patches
+from vidwatch.link.judge.logos import LogoWatch, Patches, Trial
 from vidwatch.link.judge.noise import OUTLIER, SUSPECTS, ProbeNoise
 from vidwatch.link.judge.reading import ProbeReading
 from vidwatch.picture.cells import runs_in
@@ -28,6 +28,7 @@ class Damage(NamedTuple):
     where: str
     has_logo: bool
     detail: float  # the picture's mean variance within a cell
+    trial: Trial  # of what may be a logo
 
 
 class Examined(NamedTuple):
@@ -56,6 +57,8 @@ class DamageMeter:
 
     def measure(self, now: ProbeReading) -> Damage:
         noise, found = self.noise, self.examine(now)
+        if self.logos.trial is Trial.ACQUITTED:
+            self._beliefs.forget()
         of_probes = self._of_probes(found.clues)
         believed = self._beliefs.figures(
             found.places, of_probes, now.errors, noise.last_errors, noise.ratios
@@ -65,14 +68,15 @@ class DamageMeter:
         noise.learn(now)
         self.logos.is_damaged = odds > 0
         where = self._where() if odds > 0 else ""
-        return Damage(odds, self._figures.outlying, where, found.has_logo, self._figures.detail)
+        figures = self._figures
+        return Damage(
+            odds, figures.outlying, where, found.has_logo, figures.detail, self.logos.trial
+        )
 
     def examine(self, now: ProbeReading) -> Examined:
         noise = self.noise
         noise.weigh(now)
-        has_logo = self.logos.withhold(
-            noise.ratios, now.errors, noise.last_errors, noise.changes, now.motion, now.seen.damaged
-        )
+        has_logo = self.logos.withhold(now, noise)
         if self.logos.is_withholding:
             now = now._replace(mse=None)
         figures = self._figures.of(now, noise)

@@ -96,6 +96,9 @@ class Beliefs:
         self._traces = np.zeros(len(TRACES_S) + 2)
         self._best = np.zeros(RANKS)
 
+    def forget(self) -> None:
+        self._beliefs[:] = self._traces[:] = 0
+
     def figures(
         self,
         places: NDArray[np.int64],

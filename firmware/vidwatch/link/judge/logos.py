@@ -1,14 +1,21 @@
 """Tells a logo that the link adds from damage.
 
 A logo is small, lies near a corner or at the top or bottom, and keeps its place and its look.
-Damage is elsewhere, or wider, or flickers. Errors that may be a logo are withheld from the judge
-at once, so nothing need be learnt first. Only one that has lasted is masked.
+Damage is elsewhere, or wider, or flickers, or soon heals. Errors that may be a logo are withheld
+from the judge at once, so nothing need be learnt first. Only one that has lasted is masked.
+
+Lost packets can leave just such errors. So those that come from nowhere, in the middle of a scene,
+are first put on trial: the judge sees them, but waits to hear whether they heal.
 """
+
+import enum
+from collections import deque
 
 import numpy as np
 
 from vidwatch.kernels.compile import kernel
-from vidwatch.link.judge.reading import Grid
+from vidwatch.link.judge.noise import ProbeNoise
+from vidwatch.link.judge.reading import Grid, ProbeReading
 from vidwatch.link.stream.signature import WRAP
 
 Patches = tuple[int, int, int, int]  # top, left, bottom and right
@@ -21,6 +28,15 @@ CORNER, EDGE = 0.3, 0.2  # within which of the sides a logo's middle lies
 HEAT_S, STEADY_S, LEARNT_S = 1.0, 0.3, 3.0
 FLICKERING = 0.6  # of the recent frames
 MOST_LOGOS, MOST_MASKED = 3, 0.15
+TRIAL_S = 2.1  # damage heals at the next I-frame, which is seldom more than 2 s away
+CUT = 25.0  # the RMS change of the source's pixels, from which it may be another scene
+ABSENT = 0.3  # of their largest, under which errors have not come yet, or have healed
+
+
+class Trial(enum.Enum):
+    NONE = enum.auto()
+    OPEN = enum.auto()
+    ACQUITTED = enum.auto()  # in this frame: what was on trial is taken for a logo
 
 
 class LogoWatch:
@@ -28,54 +44,70 @@ class LogoWatch:
         self.found: tuple[Patches, ...] = ()
         self.is_damaged = False  # elsewhere, so what looks like a logo may be more of that
         self.is_withholding = False
+        self.trial = Trial.NONE
         self._fps = fps
         self._heat = np.zeros(grid)  # how often each probe has lately been wrong
         self._suspect: Patches | None = None
-        self._lasted = self._quiet = 0
-        self._flicker = 0.0
+        self._excused: deque[Patches] = deque(maxlen=MOST_LOGOS)  # the latest to have lasted
+        self._frames = self._lasted = self._quiet = 0
+        self._flicker = self._peak = 0.0
 
-    def withhold(
-        self,
-        ratios: Grid,
-        errors: Grid,
-        before: Grid,
-        changes: Grid,
-        motion: Grid,
-        is_flagged: bool,
-    ) -> bool:
-        """Zero the ratios of what may be a logo. True if it has lasted, and so probably is one.
-
-        `before` has the last frame's errors, `changes` the source's probes' changes, and `motion`
-        those of the received pixels. `is_flagged`: the stream itself says that it has errors.
-        """
-        self.is_withholding = False
+    def withhold(self, now: ProbeReading, noise: ProbeNoise) -> bool:
+        """Zero the ratios of what may be a logo. True if it has lasted, and so probably is one."""
+        ratios, self.is_withholding, self._frames = noise.ratios, False, self._frames + 1
+        self.trial = Trial.OPEN if self.trial is Trial.OPEN else Trial.NONE
         if not _warm(ratios, min(0.5, 1 / (HEAT_S * self._fps)), self._heat) and not self._suspect:
             return False
-        found = _suspect(ratios, self._heat)
-        old = self._suspect
-        is_same = old is not None and _touch(old, found)
-        if found[0] >= 0 and _largest(errors, found) >= (FAINT if is_same else PLAIN):
-            self._suspect, self._quiet = self._joined(found, [old] if old and is_same else []), 0
-            self._lasted, self._flicker = (self._lasted + 1, self._flicker) if is_same else (1, 0.0)
-        elif self._suspect:
-            self._quiet += 1
-            if self._quiet > HEAT_S * self._fps:
-                self._suspect = None
-        if self._suspect is None:
+        if self.trial is not Trial.OPEN:
+            self._follow(_suspect(ratios, self._heat), now, noise.last_errors)
+        if (suspect := self._suspect) is None:
             return False
-        top, left, bottom, right = suspect = self._suspect
-        flickers = _flickers(suspect, errors, before, changes, motion)
+        flickers = _flickers(suspect, now.errors, noise.last_errors, noise.changes, now.motion)
         self._flicker += (flickers - self._flicker) * min(0.5, 1 / (STEADY_S * self._fps))
-        if self._flicker > FLICKERING or (is_flagged and self._lasted < HEAT_S * self._fps):
-            self._lasted = 0
+        is_flagged = now.seen.damaged and self._lasted < HEAT_S * self._fps
+        if self._flicker > FLICKERING or is_flagged:
+            self._lasted, self.trial = 0, Trial.NONE
             return False
+        if self.trial is Trial.OPEN:
+            self._try(suspect, now)
+            if self.trial is not Trial.ACQUITTED:
+                return self._lasted > 2
+        top, left, bottom, right = suspect
         ratios[max(0, top - 1) : bottom + 2, max(0, left - 1) : right + 2] = 0
         self.is_withholding = True
-        if self.is_damaged:
+        if self.is_damaged and self.trial is Trial.NONE:
             self._lasted = 0
         if self._lasted >= LEARNT_S * self._fps:
             self._learn(suspect)
         return self._lasted > 2
+
+    def _follow(self, found: Patches, now: ProbeReading, before: Grid) -> None:
+        old = self._suspect
+        is_same = old is not None and _touch(old, found)
+        size = _largest(now.errors, found) if found[0] >= 0 else 0.0
+        if size < (FAINT if is_same else PLAIN):
+            self._quiet += 1
+            self._suspect = None if self._quiet > HEAT_S * self._fps else old
+            return
+        self._suspect, self._quiet = self._joined(found, [old] if old and is_same else []), 0
+        self._lasted, self._flicker = (self._lasted + 1, self._flicker) if is_same else (1, 0.0)
+        is_known = any(_touch(each, found) for each in (*self.found, *self._excused))
+        is_sudden = self._frames > HEAT_S * self._fps and _largest(before, found) < ABSENT * size
+        if is_sudden and not (is_same or is_known or _is_cut(now)):
+            self.trial, self._lasted, self._peak = Trial.OPEN, 0, size
+        elif self._lasted == round(HEAT_S * self._fps):
+            self._excused.append(found)
+
+    def _try(self, suspect: Patches, now: ProbeReading) -> None:
+        """Another scene may hide a logo that the last one showed."""
+        size = _largest(now.errors, suspect)
+        self._peak, self._lasted = max(self._peak, size), self._lasted + 1
+        is_gone = size < ABSENT * self._peak
+        if is_gone and not _is_cut(now):
+            self.trial, self._suspect, self._lasted = Trial.NONE, None, 0
+        elif is_gone or self._lasted > TRIAL_S * self._fps:
+            self.trial = Trial.ACQUITTED
+            self._excused.append(suspect)
 
     def _joined(self, logo: Patches, others: list[Patches]) -> Patches:
         """What covers them all, unless that is too large for a logo."""
@@ -92,6 +124,10 @@ class LogoWatch:
             del found[0]
         self.found, self._suspect = tuple(found), None
         self._heat[logo[0] : logo[2] + 1, logo[1] : logo[3] + 1] = 0
+
+
+def _is_cut(now: ProbeReading) -> bool:
+    return not now.shown_change < CUT
 
 
 def _largest(errors: Grid, at: Patches) -> float:

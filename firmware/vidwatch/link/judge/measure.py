@@ -11,6 +11,7 @@ from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.damage import DamageMeter
+from vidwatch.link.judge.logos import Trial
 from vidwatch.link.judge.reading import read_probes, without_blends
 from vidwatch.link.judge.row import Row
 from vidwatch.link.judge.score import is_another
@@ -100,7 +101,8 @@ class RowMaker:
             is_blending = frame.number < self._blends_until
             found = self.damage.measure(without_blends(reading) if is_blending else reading)
             more |= {"damage": found.odds, "damaged_share": found.share, "where": found.where}
-            more["detail"] = found.detail
+            more |= {"detail": found.detail, "may_be_logo": found.trial is Trial.OPEN}
+            more["retracts"] = frame.retracts or found.trial is Trial.ACQUITTED
             more |= {"has_logo": True, "mse": None} if found.has_logo else {}
             if (
                 frame.mse

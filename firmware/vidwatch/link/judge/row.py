@@ -60,3 +60,4 @@ class Row(NamedTuple):
     sent_saturation: float = 0.0
     seen_saturation: float = 0.0
     detail: float = 0.0  # the received picture's mean variance within 8x8 pixels
+    may_be_logo: bool = False  # its damage may be a logo that has just come
