@@ -20,6 +20,7 @@ from tests.benchmarks.plant_run import recording
 from tests.support.shared import REPOSITORY
 from vidwatch.link.judge.damage import DamageMeter, shipped_network
 from vidwatch.link.judge.figures import Beliefs
+from vidwatch.link.judge.logos import Trial
 
 DATA = REPOSITORY / "firmware/vidwatch/link/judge/data"
 HARMED_RMS, UNHARMED_RMS = 7.0, 2.5  # of a patch's worst block; between them it has no true answer
@@ -146,12 +147,18 @@ def _by_probe(blocks, grid):
 
 def _examined(scan, weight, readings, truth, harm):
     meter, frames, truth = DamageMeter(readings[0].errors.shape, scan), [], np.array(truth)
+    tried = 0
     for n, reading in enumerate(readings):
         found = meter.examine(reading)
         rms = np.zeros(len(found.places)) if harm[n] is None else harm[n].flat[found.places]
         harmed = np.where(rms > HARMED_RMS, DAMAGED, EITHER * (rms > UNHARMED_RMS))
         if truth[n] == DAMAGED and meter.logos.is_withholding and DAMAGED not in harmed:
             truth[n] = EITHER  # the networks were not shown it
+        tried = tried + 1 if meter.logos.trial is not Trial.NONE else 0
+        if meter.logos.trial is Trial.ACQUITTED:  # the judge takes back what it has heard
+            truth[n - tried + 1 : n + round(scan.received.fps)] = EITHER
+            for earlier in frames[n - tried + 1 :]:
+                earlier[-1][:] = EITHER
         grids = reading.errors, meter.noise.ratios.copy()
         frames.append(
             (found.figures, *grids, found.places.copy(), found.clues.astype("f2"), harmed)

@@ -79,6 +79,34 @@ def test_a_logo_is_no_loss_though_a_mask_makes_the_ends_differ_on_what_is_blank(
     assert link.run(clip(130), [branded(frame, 1) for frame in clip(130)]).raised() == {}
 
 
+@pytest.mark.parametrize("frames", [1, 12, 40])
+def test_damage_where_a_logo_might_be_is_raised_once_it_heals(frames):
+    result = compared(clip(250), during(clip(250), 130, 129 + frames, branded))
+    assert spans(result) == [("corruption", "link", 130, 129 + frames)]
+
+
+def test_a_logo_that_comes_in_the_middle_of_a_scene_raises_nothing():
+    link = LiveLink().run(clip(300), during(clip(300), 130, 299, branded))
+    assert (link.raised(), len(link.status.logos)) == ({}, 1)
+
+
+@pytest.mark.parametrize("offset", [-100, 100], ids=["below black", "above white"])
+def test_a_legaliser_raises_nothing_and_hides_no_fault(offset):
+    def within(least, most, offset=0):
+        return lambda f: replace(
+            f, luma=np.clip(f.luma + np.int16(offset), least, most).astype("u1")
+        )
+
+    source = during(clip(300), 100, 299, within(1, 254, offset))
+    received = Injection(each(within(16, 235))(source), [Freeze(200, 220), Loss(250, 270)])
+    link = LiveLink().run(source, received)
+    assert link.raised() == {
+        ("freeze", "link"): pytest.approx(210, abs=5),
+        ("picture_loss", "link"): pytest.approx(255, abs=5),
+    }
+    assert "legal range" in link.reports[190].links["main"].note
+
+
 def test_damage_that_lasts_is_never_learnt_as_normal():
     def spoilt(frame):
         luma = frame.luma.copy()

@@ -17,7 +17,8 @@ from vidwatch.link.align.probe_tracker import GOOD_FIT
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.calibrator import Calibrator
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.conversion.aspect import AspectTrial
+from vidwatch.link.conversion.aspect import FULL, AspectTrial
+from vidwatch.link.conversion.clipping import Unclipper
 from vidwatch.link.conversion.matrix import Matrix, MatrixHint
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.logos import Patches
@@ -29,6 +30,7 @@ from vidwatch.link.restorer import Restorer
 from vidwatch.link.source import SourceStream
 from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan
 from vidwatch.link.stream.psnr import PsnrMeter, frame_mse
+from vidwatch.link.stream.signature import DETAIL
 from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmSecond
 from vidwatch.link.vqm_meter import VqmMeter
 from vidwatch.picture.analyser import AnalysedFrame
@@ -43,6 +45,8 @@ NEAR_GAP_S = 1.0  # within which a slip is put down to frames that a capture has
 TRIAL_EVERY_S = 0.5  # of the aspects, while the picture fits badly
 POOR_FIT, POORER = 1.8, 2.0  # RMS probe error, and times the usual
 ASPECT_LEAD = 0.6  # of the error, which another aspect must have
+# Fitted: the share of a patch's detail that is error if a converter is one pixel out of place.
+MISPLACED_SHARE = 0.1
 
 
 class Extracted(NamedTuple):
@@ -77,11 +81,13 @@ class Comparator:
         self._limits, self._fps = settings.calibration, scan.received.fps
         self._trial = AspectTrial(scan.sent, scan.received, self.restorer.signer)
         self._rows = RowMaker(scan, source.plan.probe_grid)
+        self.unclipper = Unclipper(source.plan.probe_grid, self._fps)
         self._logos: tuple[Patches, ...] = ()
         self._latest: Picture | None = None
         self._time_s, self._gap_until = math.inf, -1
         self.match: FrameMatch | None = None  # the latest
         self._was_locked = False
+        self._is_aspect_rough = False  # it has changed, and has not been calibrated since
         self._usual_error, self._tried_error = POOR_FIT / POORER, math.inf
         self._trial_due = self._unfit = self._impaired = 0
 
@@ -157,6 +163,8 @@ class Comparator:
         if restorer.was_reshaped_after(number):
             return Comparison(number, features.symptoms, locked=lock.is_locked, excused=True)
         calibrated = is_current and (self.trusted or restorer.correction is not None)
+        due = self.source.frames.get(before.due(number)) if before else None
+        self.unclipper.undo(features, due, texture)
         match = self.match = lock.align(features, visible, self.source.simultaneous, calibrated)
         slip = 0
         if lock.changes != changes:
@@ -173,11 +181,17 @@ class Comparator:
                 number, features.symptoms, locked=lock.is_locked, excused=True, retracts=True
             )
         self._was_locked = lock.is_locked
+        if match and self._is_aspect_rough:
+            match.slack = np.sqrt(MISPLACED_SHARE * texture[DETAIL])
         registered, mse = is_current and self.is_registered, None
         if match:
             restorer.fields.weigh(features, match)
             if registered and restorer.can_measure(match.source.plan) and restorer.has_psnr(match):
-                mse = frame_mse(match.source, features)
+                mse = (
+                    None
+                    if self.unclipper.no_psnr or self._is_aspect_rough
+                    else frame_mse(match.source, features)
+                )
             self._unfit = (
                 self._unfit + 1 if match.fits_well is False and not features.symptoms.lost else 0
             )
@@ -236,6 +250,7 @@ class Comparator:
     def correct(self, correction: Correction) -> None:
         restorer, old = self.restorer, self.restorer.correction
         self.lock.end_doubt()
+        self._is_aspect_rough = False
         if old and old.close_to(correction):
             restorer.correction = replace(old, valid_region=correction.valid_region)
             return
@@ -324,6 +339,7 @@ class Comparator:
             return False
         restorer.reshape(best, latest.number, is_sure=self.is_registered and self.lock.is_locked)
         self._rows, self._logos = RowMaker(self.scan, self.source.plan.probe_grid), ()
+        self._is_aspect_rough = best is not FULL and not self.trusted
         self.lock.excuse()
         self.calibrator.start_again()
         self.calibrator.request()

@@ -11,7 +11,7 @@ from vidwatch.link.align import likeness, motion_search, probe_tracker
 from vidwatch.link.calibration import corrector, solve
 from vidwatch.link.conversion.aspect import AspectTrial
 from vidwatch.link.conversion.matrix import Matrix, Rematrixer
-from vidwatch.link.judge.logos import LogoWatch
+from vidwatch.link.judge import logos
 from vidwatch.link.one_pass import Showing, take_sums
 from vidwatch.link.replay import Ends, compare
 from vidwatch.link.stream.j240 import BlockLayout, ScatteredExtractor
@@ -26,7 +26,7 @@ from vidwatch.region import Region
 
 
 def warm_up() -> None:
-    for module in (analyser, corrector, solve, probe_tracker):
+    for module in (analyser, corrector, solve, probe_tracker, logos):
         module.warm_up()
     motion_search.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
     _warm_conversions()
@@ -71,6 +71,3 @@ def _warm_conversions() -> None:
         picture = Unpacker(format).unpack(frames[0])
         Rematrixer(format, Matrix.TO_601).undo(picture, is_discoloured=False)
     AspectTrial(format, format, Signer(32, 32, (2, 2))).probes(picture.luma, None)
-    ratios = np.zeros((12, 12))
-    ratios[0, 0] = 100
-    LogoWatch((12, 12), 25).withhold(ratios, ratios, ratios, ratios, ratios, is_flagged=False)

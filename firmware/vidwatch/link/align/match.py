@@ -111,7 +111,8 @@ def _best_picture(
     for picture in range(pictures.shape[0]):
         power = 0
         for n in range(probes.size):
-            power += abs(int(np.int8(np.uint8(probes[n] - pictures[picture, n]) & usable[n])))
+            error = np.int8(np.uint8(probes[n] - pictures[picture, n]) & usable[n])
+            power += int(abs(np.int64(error)))
         if power < least:
             best, least = picture, power
     for n in range(probes.size):

@@ -18,8 +18,7 @@ class Comparison:
     received: FrameFeatures | None = None  # None until the source's plan is known
     match: FrameMatch | None = None  # None without a source frame
     visible: Visible | None = None
-    # By (variance within a cell, or change from the frame before; probe), in levels squared.
-    texture: NDArray[np.float64] | None = None
+    texture: NDArray[np.float64] | None = None  # as `Signer.texture` gives it
     locked: bool = False  # else the match is only a guess, as between two stills
     registered: bool = False  # both ends sample the same pixels, so the probes can be believed
     no_match: bool = False  # there is no lock, and no source frame resembles it

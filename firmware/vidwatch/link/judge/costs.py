@@ -53,6 +53,20 @@ def _is_only_a_hold(claim: Claim) -> bool:
     return max(len(held), claim.frozen_for) <= claim.max_repeats or moved < p.MOVED_FRAMES
 
 
+def _may_be_a_level_error(claim: Claim) -> bool:
+    """A picture that is a little too bright fits an earlier frame of a fade that has ended."""
+    rows = [step.row for step in unbroken(claim.steps, claim.rival, 0)]
+    has_moved = any(row.sent and row.sent.motion >= 1 for row in rows)
+    return not has_moved and claim.row.due_error < min(rows[-1].due_error + p.DRIFT, p.INTACT_PROBE)
+
+
+def _may_be_a_blend(claim: Claim) -> bool:
+    """A converter mixes a flash or a cut with the next picture, which can blank a part of it."""
+    row = claim.row
+    is_plain = row.seen.empty and not (row.sent and row.sent.blank > p.DARK)
+    return row.is_rough and not is_plain
+
+
 def _may_be_a_cut_to_black(claim: Claim) -> bool:
     """The delay may be a frame out, or only one field may be black."""
     row = claim.row
@@ -87,7 +101,9 @@ def _is_sure(claim: Claim) -> bool:
 # The first that applies holds.
 ENTERING = (
     Cost(p.FREEZE, _is_only_a_hold, math.inf),
+    Cost(p.FREEZE, _may_be_a_level_error, math.inf),
     Cost(p.LOSS, _may_be_a_cut_to_black, math.inf),
+    Cost(p.LOSS, _may_be_a_blend, p.BLENDED_S),
     Cost(p.CORRUPTION, _may_be_a_hidden_loss, p.HIDDEN_LOSS_S),
     Cost(p.CORRUPTION, lambda claim: claim.row.seen.damaged, 0.0),
     Cost(p.CORRUPTION, lambda claim: claim.row.may_be_logo, math.inf),

@@ -15,6 +15,7 @@ import numpy as np
 
 from vidwatch.kernels.compile import kernel
 from vidwatch.link.judge.noise import ProbeNoise
+from vidwatch.link.judge.parameters import CUT
 from vidwatch.link.judge.reading import Grid, ProbeReading
 from vidwatch.link.stream.signature import WRAP
 
@@ -29,7 +30,6 @@ HEAT_S, STEADY_S, LEARNT_S = 1.0, 0.3, 3.0
 FLICKERING = 0.6  # of the recent frames
 MOST_LOGOS, MOST_MASKED = 3, 0.15
 TRIAL_S = 2.1  # damage heals at the next I-frame, which is seldom more than 2 s away
-CUT = 25.0  # the RMS change of the source's pixels, from which it may be another scene
 ABSENT = 0.3  # of their largest, under which errors have not come yet, or have healed
 
 
@@ -50,11 +50,13 @@ class LogoWatch:
         self._suspect: Patches | None = None
         self._excused: deque[Patches] = deque(maxlen=MOST_LOGOS)  # the latest to have lasted
         self._frames = self._lasted = self._quiet = 0
-        self._flicker = self._peak = 0.0
+        self._flicker = self._peak = self._change = 0.0
+        self._is_cut = False
 
     def withhold(self, now: ProbeReading, noise: ProbeNoise) -> bool:
         """Zero the ratios of what may be a logo. True if it has lasted, and so probably is one."""
         ratios, self.is_withholding, self._frames = noise.ratios, False, self._frames + 1
+        self._is_cut, self._change = not now.shown_change < 2 * self._change + CUT, now.shown_change
         self.trial = Trial.OPEN if self.trial is Trial.OPEN else Trial.NONE
         if not _warm(ratios, min(0.5, 1 / (HEAT_S * self._fps)), self._heat) and not self._suspect:
             return False
@@ -68,10 +70,8 @@ class LogoWatch:
         if self._flicker > FLICKERING or is_flagged:
             self._lasted, self.trial = 0, Trial.NONE
             return False
-        if self.trial is Trial.OPEN:
-            self._try(suspect, now)
-            if self.trial is not Trial.ACQUITTED:
-                return self._lasted > 2
+        if self.trial is Trial.OPEN and not self._is_acquitted(suspect, now):
+            return self._lasted > 2
         top, left, bottom, right = suspect
         ratios[max(0, top - 1) : bottom + 2, max(0, left - 1) : right + 2] = 0
         self.is_withholding = True
@@ -93,21 +93,22 @@ class LogoWatch:
         self._lasted, self._flicker = (self._lasted + 1, self._flicker) if is_same else (1, 0.0)
         is_known = any(_touch(each, found) for each in (*self.found, *self._excused))
         is_sudden = self._frames > HEAT_S * self._fps and _largest(before, found) < ABSENT * size
-        if is_sudden and not (is_same or is_known or _is_cut(now)):
+        if is_sudden and not (is_same or is_known or self._is_cut):
             self.trial, self._lasted, self._peak = Trial.OPEN, 0, size
         elif self._lasted == round(HEAT_S * self._fps):
             self._excused.append(found)
 
-    def _try(self, suspect: Patches, now: ProbeReading) -> None:
+    def _is_acquitted(self, suspect: Patches, now: ProbeReading) -> bool:
         """Another scene may hide a logo that the last one showed."""
         size = _largest(now.errors, suspect)
         self._peak, self._lasted = max(self._peak, size), self._lasted + 1
         is_gone = size < ABSENT * self._peak
-        if is_gone and not _is_cut(now):
+        if is_gone and not self._is_cut:
             self.trial, self._suspect, self._lasted = Trial.NONE, None, 0
         elif is_gone or self._lasted > TRIAL_S * self._fps:
             self.trial = Trial.ACQUITTED
             self._excused.append(suspect)
+        return self.trial is Trial.ACQUITTED
 
     def _joined(self, logo: Patches, others: list[Patches]) -> Patches:
         """What covers them all, unless that is too large for a logo."""
@@ -124,10 +125,6 @@ class LogoWatch:
             del found[0]
         self.found, self._suspect = tuple(found), None
         self._heat[logo[0] : logo[2] + 1, logo[1] : logo[3] + 1] = 0
-
-
-def _is_cut(now: ProbeReading) -> bool:
-    return not now.shown_change < CUT
 
 
 def _largest(errors: Grid, at: Patches) -> float:
@@ -206,3 +203,9 @@ def _flickers(at: Patches, errors: Grid, before: Grid, changes: Grid, motion: Gr
     return bool(
         wander > 2 * changes[rows, columns].mean() + 3 or inside / count > 4 * outside + 800
     )
+
+
+def warm_up() -> None:
+    grid = np.ones((12, 12))
+    _suspect(grid, grid)
+    _flickers((0, 0, 1, 1), grid, grid, grid, grid)

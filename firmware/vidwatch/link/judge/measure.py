@@ -26,7 +26,7 @@ class RowMaker:
         self.damage = DamageMeter(grid, scan)
         self._scan, self._fps = scan, scan.received.fps
         self._unlike = 0  # frames in a row
-        self._after_cut = self._was_cut = False
+        self._after_cut = self._was_cut = self._was_damaged = False
         self._usual_mse, self._place = 0.0, -1
         self._blends_until = -math.inf
         self._is_rough = scan.sent.interlaced or scan.received.interlaced or not scan.is_even
@@ -83,7 +83,8 @@ class RowMaker:
             if not self._unlike:
                 # A cut that was sent explains one here, if some of its picture has arrived.
                 is_sent = due.motion[:, TI2].max() > 2 * p.CUT and intact > p.SOME_INTACT
-                self._after_cut = (not change < p.CUT or self._was_cut) and not is_sent
+                is_cut = not (change < p.CUT or self._was_damaged)
+                self._after_cut = (is_cut or self._was_cut) and not is_sent
             self._unlike += 1
             more |= {"unlike_s": self._unlike / self._fps, "after_cut": self._after_cut}
         else:
@@ -101,6 +102,7 @@ class RowMaker:
             is_blending = frame.number < self._blends_until
             found = self.damage.measure(without_blends(reading) if is_blending else reading)
             more |= {"damage": found.odds, "damaged_share": found.share, "where": found.where}
+            self._was_damaged = found.odds > p.DOUBTFUL_ODDS and intact > p.MOSTLY_WRONG
             more |= {"detail": found.detail, "may_be_logo": found.trial is Trial.OPEN}
             more["retracts"] = frame.retracts or found.trial is Trial.ACQUITTED
             more |= {"has_logo": True, "mse": None} if found.has_logo else {}
@@ -140,7 +142,7 @@ def _probe_figures(
     for n in range(errors.size):
         if usable[n]:
             used, intact = used + 1, intact + int(abs(errors[n]) < p.INTACT_PROBE)
-            ink = max(ink, abs(int(np.int8(seen[n] - due[n]))))
+            ink = max(ink, int(abs(np.int64(np.int8(seen[n] - due[n])))))
     return intact / max(1, used), PROBE_UNIT * ink
 
 

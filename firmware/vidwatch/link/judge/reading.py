@@ -10,6 +10,7 @@ from vidwatch.link.align.ring import WOVEN
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge.parameters import WRAPPING_MOTION
 from vidwatch.link.stream.features import FrameFeatures
+from vidwatch.link.stream.signature import DETAIL, MOTION
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.picture.motion import TI2
 
@@ -59,8 +60,8 @@ def read_probes(
         sent=shown.probes.reshape(grid),
         sent_fields=None if shown.fields is None else shown.fields.reshape(grid),
         lost_fields=None if lost is None else lost.reshape(grid),
-        detail=texture[0].reshape(grid),
-        motion=texture[1].reshape(grid),
+        detail=texture[DETAIL].reshape(grid),
+        motion=texture[MOTION].reshape(grid),
         error=match.error,
         core=match.core,
         due_error=match.due_error,

@@ -22,6 +22,11 @@ SEED = 5
 PROBE_UNIT = 1.5 / 8  # luma levels; a probe is one byte of these, and wraps round
 WRAP = 256 * PROBE_UNIT
 
+# A patch's texture: its mean variance within a cell, the mean square change of its pixels, and the
+# shares of its cells that reach the limits of the legal range.
+DETAIL, MOTION, AT_BLACK, AT_WHITE = range(4)
+BLACKS, WHITES = (14, 20), (231, 238)  # what coding and a corrected offset make of each
+
 
 def probe_grid(width: int, height: int, most: int) -> tuple[int, int]:
     """Rows and columns of at most `most` patches. They are wide, as lost slices are."""
@@ -70,10 +75,10 @@ class Signer:
         return np.asarray(self._add(values, self._ones, self._patches) / self._patch_cells)
 
     def texture(self, cells: Cells) -> NDArray[np.float64]:
-        """Each patch's mean variance within a cell, and its mean square change of pixels."""
+        """By DETAIL, MOTION, AT_BLACK or AT_WHITE, and then by patch."""
         if cells.sums.shape != self._shape:
             raise ValueError(f"need {self._shape} cells, not {cells.sums.shape}")
-        texture = np.empty((2, self._probe_scale.size))
+        texture = np.empty((4, self._probe_scale.size))
         _texture(cells.sums, cells.squares, cells.change, *self._patches, texture)
         return texture
 
@@ -155,22 +160,28 @@ def _texture(
     columns: NDArray[np.int64],
     texture: NDArray[np.float64],
 ) -> None:
-    powers, changes = np.empty(sums.shape[1], np.int64), np.empty(sums.shape[1], np.int64)
+    lines = np.empty((4, sums.shape[1]), np.int64)
+    powers, changes, blacks, whites = lines[DETAIL], lines[MOTION], lines[AT_BLACK], lines[AT_WHITE]
     for row in range(rows.size - 1):
-        powers[:] = changes[:] = 0
+        lines[:] = 0
         for y in range(rows[row], rows[row + 1]):
             for x in range(powers.size):
-                powers[x] += np.int32(CELL_PIXELS * squares[y, x] - sums[y, x] * sums[y, x])
+                level = sums[y, x]
+                power = np.int32(CELL_PIXELS * squares[y, x] - level * level)
+                powers[x] += power
                 changes[x] += change[y, x]
+                # A cell reaches a limit that is within one deviation of its mean.
+                above = np.int32(max(level - CELL_PIXELS * BLACKS[1], 0))
+                below = np.int32(max(CELL_PIXELS * WHITES[0] - level, 0))
+                blacks[x] += (level >= CELL_PIXELS * BLACKS[0]) & (np.int32(above * above) <= power)
+                whites[x] += (level <= CELL_PIXELS * WHITES[1]) & (np.int32(below * below) <= power)
         for column in range(columns.size - 1):
-            power = moved = 0
-            for x in range(np.uint64(columns[column]), np.uint64(columns[column + 1])):
-                power, moved = power + powers[x], moved + changes[x]
-            pixels = (
-                CELL_PIXELS * (rows[row + 1] - rows[row]) * (columns[column + 1] - columns[column])
-            )
-            patch = row * (columns.size - 1) + column
-            texture[0, patch], texture[1, patch] = power / (CELL_PIXELS * pixels), moved / pixels
+            cells = (rows[row + 1] - rows[row]) * (columns[column + 1] - columns[column])
+            for kind, unit in enumerate((CELL_PIXELS**2, CELL_PIXELS, 1, 1)):
+                total = 0
+                for x in range(np.uint64(columns[column]), np.uint64(columns[column + 1])):
+                    total += lines[kind, x]
+                texture[kind, row * (columns.size - 1) + column] = total / (unit * cells)
 
 
 @kernel
