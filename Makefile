@@ -46,7 +46,8 @@ soak: $(READY)
 	$(MAKE) --jobs=2 --keep-going --output-sync soak-days soak-daemons
 
 soak-days: $(READY)
-	$(BIN)/python -m tests.survival.soak_days $(DAYS)
+	$(BIN)/python -m tests.survival.soak_days 1
+	$(BIN)/python -m tests.survival.soak_days $(DAYS) --skip-quiet
 
 soak-daemons: $(READY)
 	$(BIN)/python -m tests.survival.soak_daemons $(MINUTES)

@@ -1,20 +1,22 @@
-"""`make accuracy`: each part prints its figures for the clips in a folder."""
+"""`make accuracy`: each part prints its figures for the clips in a folder.
+
+Where the folder has clips that are held out of the tuning, the figures are for those.
+"""
 
 import argparse
+import contextlib
 import importlib
+import io
+import time
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
+from tests.benchmarks.footage import HELD_OUT
+
+# The longest first, so that the cores finish together.
 PARTS = (
-    "budget",
-    "psnr",
-    "alignment",
-    "detectors",
-    "links",
-    "plant",
-    "calibration",
-    "vqm",
-    "pair",
-    "sound",
+    *("plant", "pair", "sound", "links", "calibration"),
+    *("psnr", "detectors", "vqm", "alignment", "budget"),
 )
 VIDEO_SUFFIXES = {".mkv", ".mov", ".mp4", ".mpg", ".nut", ".ts", ".webm", ".y4m"}
 
@@ -24,9 +26,24 @@ def clips_in(folder):
     return [path for path in paths if path.suffix in VIDEO_SUFFIXES and "damaged" not in path.name]
 
 
+def report(part, clips):
+    """`plant` takes its wrong programmes, and some of its hours, from the other clips."""
+    held_out = [clip for clip in clips if clip.stem in HELD_OUT]
+    module = importlib.import_module(f"tests.benchmarks.accuracy_{part}")
+    module.report(clips if part == "plant" else held_out or clips)
+
+
+def reported(part, clips):
+    started_s = time.monotonic()
+    with contextlib.redirect_stdout(io.StringIO()) as text:
+        report(part, clips)
+    return f"\n# {part}, in {(time.monotonic() - started_s) / 60:.0f} min\n\n{text.getvalue()}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--footage", type=Path, help="a folder of clean clips")
+    parser.add_argument("--jobs", type=int, help="parts at a time (default: one a core)")
     parser.add_argument("parts", nargs="*", help=f"some of: {' '.join(PARTS)}")
     args = parser.parse_args()
     if args.footage is None or not args.footage.is_dir():
@@ -36,9 +53,12 @@ def main():
     clips = clips_in(args.footage)
     if not clips:
         parser.error(f"{args.footage} holds no video")
-    for part in args.parts or PARTS:
-        print(f"\n# {part}\n", flush=True)
-        importlib.import_module(f"tests.benchmarks.accuracy_{part}").report(clips)
+    if len(args.parts) == 1:
+        report(args.parts[0], clips)
+        return
+    with ProcessPoolExecutor(args.jobs, max_tasks_per_child=1) as pool:
+        for job in as_completed([pool.submit(reported, p, clips) for p in args.parts or PARTS]):
+            print(job.result(), flush=True)
 
 
 if __name__ == "__main__":

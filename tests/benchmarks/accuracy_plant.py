@@ -37,7 +37,8 @@ def tally(kind, trial, events, frames, fps):
 
 
 def group(kind, is_plain):
-    return f"{kind}, {'plain' if is_plain else 'converted'}" if kind == "faults" else kind
+    is_split = kind in ("faults", "packets")
+    return f"{kind}, {'plain' if is_plain else 'converted'}" if is_split else kind
 
 
 def summary(counts):
@@ -52,10 +53,14 @@ def report(clips):
     programmes, totals = plant.programmes(clips), defaultdict(Counter)
     for n, programme in enumerate(programmes):
         for kind, name, chain, make in trials(programme, programmes[(n + 1) % 2]):
+            if kind != "long" and programmes[-1].is_held_out and not programme.is_held_out:
+                continue
             trial = make()
             outcome = watch(trial.source, trial.received)
-            counts, _, _ = tally(kind, trial, outcome.events, outcome.frames, outcome.fps)
+            counts, false, _ = tally(kind, trial, outcome.events, outcome.frames, outcome.fps)
             print(f"{programme.name:<9}{kind:<8}{name:<26}{summary(counts)}", flush=True)
+            for event in false:
+                print(f"    {event.type}, {event.first_frame}-{event.last_frame}: {event.detail}")
             totals[group(kind, chain.is_plain), programme.is_held_out].update(counts)
     for (name, is_held_out), counts in sorted(totals.items()):
-        print(f"{name:<18}{'held out' if is_held_out else 'tuning':<9}{summary(counts)}")
+        print(f"{name:<20}{'held out' if is_held_out else 'tuning':<9}{summary(counts)}")

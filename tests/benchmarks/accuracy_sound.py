@@ -39,7 +39,7 @@ CODECS_A_PLANT = {"fitted": 2, "held out": len(CODECS)}
 FAULTS = 500  # or so, on each reel
 SLOT_S, LASTS_S = 12, 6
 # Coded sound is kept here, if it is set.
-CACHE = os.environ.get("VIDWATCH_SOUND_CACHE")
+CACHE = os.environ.get("VIDWATCH_CACHE")
 
 
 def probe(clip, entry):

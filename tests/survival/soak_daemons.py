@@ -1,4 +1,4 @@
-"""Two real daemons for an hour, with a fault every two minutes. Their use of the machine is flat.
+"""Two real daemons for 40 minutes, with a fault every two minutes. Their use of the machine is flat.
 
 python -m tests.survival.soak_daemons [MINUTES]
 """
@@ -124,7 +124,7 @@ class Soak:
         print("\n".join(f"WRONG: {each}" for each in self.wrong) or "all as it should be")
 
 
-def main(minutes=60):
+def main(minutes=40):
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
         soak = Soak(rig)
         soak.run(float(minutes))

@@ -30,7 +30,8 @@ NO_PSNR = "PSNR is not measured while the link clips levels that are outside the
 class Unclipper:
     def __init__(self, grid: tuple[int, int], fps: float) -> None:
         self.no_psnr = ""  # why the latest frame has none
-        self._overlap = np.kron(_overlap(TILE_ROWS, grid[0]), _overlap(TILE_COLUMNS, grid[1]))
+        down, across = _overlap(TILE_ROWS, grid[0]), _overlap(TILE_COLUMNS, grid[1])
+        self._overlap = np.kron(down, across).astype(np.float64)
         self._fps, self._seen_for, self._known_until = fps, 0, -1.0
 
     def undo(self, received: FrameFeatures, due: FrameFeatures | None, texture: Values) -> None:
@@ -78,7 +79,7 @@ def _undo(
             for n in range(probes.size):
                 share += overlap[tile, n] * at_limit[n]
                 is_wrong = abs(PROBE_UNIT * np.int8(probes[n] - due_probes[n])) > TELLING
-                is_seen |= is_wrong and overlap[tile, n] > 0 and at_limit[n] > WHOLLY
+                is_seen |= bool(is_wrong and overlap[tile, n] > 0 and at_limit[n] > WHOLLY)
             restored[tile] -= min(max(gap, -HEADROOM * share), FOOTROOM * share)
         others += abs(restored[tile]) > SAME_TILE
     if others > MOST_OTHERS or not (is_seen or is_known):
