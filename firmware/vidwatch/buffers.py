@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+CACHE_LINE = 64  # bytes; a vector that lies across two is slower to load and store
 ROOMIEST = 1.25  # times the size that is wanted; a crop changes it a little
 
 
@@ -36,7 +37,8 @@ class BufferPool:
                 return memory
             self._spare.appendleft(memory)
         # The kernel supplies its pages as they are first written, so over several frames.
-        return np.empty(size, np.uint8)
+        memory = np.empty(size + CACHE_LINE, np.uint8)
+        return memory[-memory.ctypes.data % CACHE_LINE :][:size]
 
 
 # What a link lets go of at a new stream, crop or correction, it takes again at the next frame.

@@ -164,6 +164,9 @@ class Health:
     def of(self, type: EventType, origin: Origin) -> float:
         return (self.sent if origin is Origin.SOURCE else self.received).get(type, -math.inf)
 
+    def copy(self) -> "Health":
+        return Health(self.received.copy(), self.sent.copy())
+
     def later(self, seconds: float) -> "Health":
         ends = self.received, self.sent
         return Health(*({name: at_s + seconds for name, at_s in end.items()} for end in ends))

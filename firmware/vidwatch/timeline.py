@@ -32,7 +32,11 @@ class TimeMap:
     @property
     def delay(self) -> int:
         """The first received frame that shows source frame 0, or a later one."""
-        return math.ceil((self.offset - 1) / 2 / self.rate)
+        return self.delay_beyond(0)
+
+    def delay_beyond(self, frames: int) -> int:
+        """The `delay` of a map that is earlier by so many source frames."""
+        return math.ceil((self.offset - 2 * frames - 1) / 2 / (self._ratio[0] / self._ratio[1]))
 
     def position(self, received: int) -> float:
         """Where a received frame falls among the source's."""

@@ -1,5 +1,6 @@
 """The kernels under the no-reference detectors, against plain numpy."""
 
+from dataclasses import astuple
 from fractions import Fraction
 
 import numpy as np
@@ -44,18 +45,18 @@ def test_areas(shape, extreme):
     areas, means, sums = Areas(watched), [], []
     for luma in lumas:
         cells = cells_of(luma, lumas[0])
-        sums.append(areas.new_sums())
-        change = areas.measure(cells, sums[-1])
+        pooled, change = areas.measure(cells)
+        sums.append(pooled)
         even = np.pad(cells.sums * watched, [(0, side % 2) for side in watched.shape])
         means.append(even.reshape(len(even) // 2, 2, -1, 2).sum(axis=(1, 3)) / 256)
     power = cells.change[watched] / 64
-    assert change == pytest.approx((power.max(), power.mean(), (power > 0).mean()))
+    assert astuple(change) == pytest.approx((power.max(), power.mean(), (power > 0).mean()))
 
     shift, moved, count = areas.shift(sums[1], sums[0]), means[1] - means[0], watched.sum() / 4
     rows, columns = (round(0.08 * side) for side in moved.shape)
     inner = moved[rows : len(moved) - rows, columns : moved.shape[1] - columns]
     variance = max(0, (moved**2).sum() / count - (moved.sum() / count) ** 2)
-    assert shift == pytest.approx((abs(moved).max(), abs(inner).max(), variance**0.5))
+    assert astuple(shift) == pytest.approx((abs(moved).max(), abs(inner).max(), variance**0.5))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -140,8 +141,8 @@ def test_no_unchecked_size_reaches_a_kernel():
     watched, luma = np.ones((4, 4), bool), np.zeros((16, 16), np.uint8)
     areas, cells = Areas(watched), cells_of(luma, luma)
     for call in (
-        lambda: areas.measure(cells, areas.new_sums()),
-        lambda: areas.shift(areas.new_sums(), cells.sums[:1]),
+        lambda: areas.measure(cells),
+        lambda: areas.shift(cells.sums[0], cells.sums[0]),
         lambda: flatness.Flatness(watched, 8).measure(cells),
         lambda: flatness.Flatness(watched, 8).inked(cells, 16, 12),
         lambda: blockiness.Blockiness(VideoFormat(32, 32, Fraction(25)), watched, 5).measure(luma),

@@ -90,8 +90,10 @@ class ReopeningSource:
             log.info("%s: frames come again", self._label)
             self._logged.clear()
             self._pause_s = FIRST_PAUSE_S
-        if self._formats is None or self._formats[0] != frame.format:
-            self._formats = frame.format, self._correct(frame.format)
+        if self._formats is None or self._formats[0] is not frame.format:
+            # An equal format keeps its object, which is the quickest to compare.
+            corrected, old = self._correct(frame.format), self._formats and self._formats[1]
+            self._formats = frame.format, old if old and old == corrected else corrected
         if self._next_number == self._first_number > 0:
             frame = replace(frame, discontinuity=True)
         self._next_number = self._first_number + frame.number + 1

@@ -59,8 +59,11 @@ class VideoFile:
         if self._first is not None:
             frame, self._first = self._first, None
             return frame
-        with self._naming_the_file():
+        try:
             frame_or_end = next(self._frames, None)
+        except (InputError, OSError):
+            with self._naming_the_file():  # only now, as entering it would slow every frame
+                raise
         if frame_or_end is None:
             self.close()
             raise StopIteration

@@ -14,6 +14,7 @@ class PacketLayout:
 
     def __init__(self, packet: "av.Packet[Any]", shown: Shown) -> None:
         self._size, self._format, self._source = packet.size, shown.format, shown.source
+        self._unit = packet.time_base.as_integer_ratio() if packet.time_base else None
         self._places = [
             (plane.shape, plane.dtype, plane.ctypes.data - packet.buffer_ptr, plane.strides)
             for plane in shown.planes
@@ -31,7 +32,7 @@ class PacketLayout:
 
     def show(self, packet: "av.Packet[Any]") -> Shown | None:
         """None for one that is not like the first."""
-        pts, unit = packet.pts, packet.time_base
+        pts, unit = packet.pts, self._unit
         if packet.size != self._size or packet.is_corrupt or pts is None or unit is None:
             return None
         data = memoryview(packet)
@@ -40,5 +41,5 @@ class PacketLayout:
             for shape, kind, offset, strides in self._places
         ]
         luma, cb, cr = planes if len(planes) > 1 else (planes[0], None, None)
-        pts_s = pts * unit.numerator / unit.denominator
+        pts_s = pts * unit[0] / unit[1]
         return Shown(self._format, (luma, cb, cr), pts_s, False, self._source)

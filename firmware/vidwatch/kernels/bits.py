@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.errors import WireError
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import lean_kernel
 
 
 def packed_size(widths: NDArray[np.uint8], rows: int) -> int:
@@ -35,7 +35,7 @@ def unpack(data: bytes, widths: NDArray[np.uint8], rows: int) -> NDArray[np.int6
     return table
 
 
-@kernel
+@lean_kernel
 def _pack(table: NDArray[np.int64], widths: NDArray[np.uint8], octets: NDArray[np.uint8]) -> None:
     held = bits = at = 0
     for row in range(table.shape[0]):
@@ -51,7 +51,7 @@ def _pack(table: NDArray[np.int64], widths: NDArray[np.uint8], octets: NDArray[n
         octets[at] = held << (8 - bits) & 0xFF
 
 
-@kernel
+@lean_kernel
 def _unpack(octets: NDArray[np.uint8], widths: NDArray[np.uint8], table: NDArray[np.int64]) -> None:
     held = bits = at = 0
     for row in range(table.shape[0]):

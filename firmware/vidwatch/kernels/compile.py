@@ -16,7 +16,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL or any bounds check: the caller checks sizes."""
+    return _compiled(function, makes_arrays=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither makes nor returns an array, and is the quicker to call for it.
+
+    For any other, numba allocates a count of references for each array that it is given.
+    """
+    return _compiled(function, makes_arrays=False)
+
+
+def _compiled(function: Function, *, makes_arrays: bool) -> Function:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options["_nrt"] = makes_arrays
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no writable place for a cache

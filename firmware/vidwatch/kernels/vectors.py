@@ -20,7 +20,6 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 IS_ARM = platform.machine() in ("aarch64", "arm64")
 LANES = 16 if IS_ARM else 32  # one register of bytes; no result depends on it
 SHORT_LANES = 16
-CACHE_LINE = 64  # bytes
 
 Vector = Any  # a value that exists only inside a kernel
 _Lowering = tuple[Any, Callable[..., Any]]  # a signature, and what generates its instructions

@@ -79,11 +79,13 @@ class Comparator:
         self.miscalibration = ""  # what the link does to the picture beyond the limits
         self.is_short_of_time = False  # so that this end takes no pictures for calibration
         self._limits, self._fps = settings.calibration, scan.received.fps
+        self._doubt_frames = [round(seconds * self._fps) for seconds in DOUBT_S]
         self._trial = AspectTrial(scan.sent, scan.received, self.restorer.signer)
         self._rows = RowMaker(scan, source.plan.probe_grid)
         self.unclipper = Unclipper(source.plan.probe_grid, self._fps)
         self._logos: tuple[Patches, ...] = ()
         self._latest: Picture | None = None
+        self._swept: tuple[Plan, Showing | None] | None = None  # what was due then
         self._time_s, self._gap_until = math.inf, -1
         self.match: FrameMatch | None = None  # the latest
         self._was_locked = False
@@ -95,7 +97,7 @@ class Comparator:
     def delay_frames(self) -> int | None:
         """In received frames, how much later the video arrives than its features."""
         time_map = self.lock.time_map
-        return None if time_map is None else time_map.later(-self.source.simultaneous).delay
+        return None if time_map is None else time_map.delay_beyond(self.source.simultaneous)
 
     @property
     def is_registered(self) -> bool:
@@ -104,7 +106,8 @@ class Comparator:
 
     def sweep(self, shed: Shed, picture: Picture, cells: CellTask) -> None:
         """Unpack the frame that `extract` will be given next."""
-        self.restorer.sweep(*self._due(picture.number), shed, picture, cells)
+        self._swept = self._due(picture.number)
+        self.restorer.sweep(*self._swept, shed, picture, cells)
 
     def extract(self, frame: AnalysedFrame, now_s: float) -> Extracted:
         """At capture, so by the delay as it is known then."""
@@ -113,7 +116,7 @@ class Comparator:
         if (frame.time_s - self._time_s) * self._fps > GAP_PERIODS:
             self._gap_until = number + round(NEAR_GAP_S * self._fps)
         self._time_s = frame.time_s
-        plan, shown = self._due(number)
+        (plan, shown), self._swept = self._swept or self._due(number), None
         self._latest, features, second, texture, hint = restorer.extract(frame, plan, shown)
         if shown:
             is_measured = second and self.is_registered and restorer.can_measure(plan)
@@ -234,7 +237,7 @@ class Comparator:
     def suspect(self, is_impaired: bool) -> None:
         """A picture that has been moved a little passes for a damaged one; on a pan, a late one."""
         self._impaired = self._impaired + 1 if is_impaired and self._limits.enabled else 0
-        first, last = (round(seconds * self._fps) for seconds in DOUBT_S)
+        first, last = self._doubt_frames
         if self._impaired == first:
             self.lock.doubt()
             self.calibrator.request()

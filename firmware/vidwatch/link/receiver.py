@@ -80,6 +80,7 @@ class Receiver:
         self.comparator: Comparator | None = None  # once both ends are known and can be compared
         self.incomparable = ""  # why they cannot
         self.is_paired = False  # the latest frame had a source frame
+        self.has_faults = False  # among the frames that have been judged
         self._opted_out = False
         self.pairings: deque[Pairing] = deque(maxlen=PAIRINGS if live else None)
         self.on_row: OnRow | None = None
@@ -112,10 +113,6 @@ class Receiver:
     def masks(self) -> tuple[Region, ...]:
         """And to leave out."""
         return self.comparator.restorer.masks[: MAX_SENT_MASKS + 1] if self.comparator else ()
-
-    @property
-    def has_faults(self) -> bool:
-        return bool(self.judge and self.judge.open)
 
     def is_hearing(self, now_s: float) -> bool:
         return not self._live or now_s - self._heard_s <= self._wait_s
@@ -155,6 +152,7 @@ class Receiver:
             before, self.judge = self.judge, LinkJudge(format, self._detect, self._settings)
             if before:
                 self.judge.count_on_from(before)
+            self.has_faults = False
             self._batch = max(1, int(BATCH_S * format.fps)) if self._live else 1
             self._start_comparing()
         return self.judge
@@ -191,6 +189,7 @@ class Receiver:
                 break
             ended += self._judge(self._queue.popleft(), now_s)
         self._log.end(ended, now_s)
+        self.has_faults = bool(self.judge and self.judge.open)
         return ended
 
     def stop(self, now_s: float) -> list[Event]:
@@ -202,6 +201,7 @@ class Receiver:
         self.is_paired, self._latest = False, None
         ended += (self.judge.finish() if self.judge else []) + self._miscalibration.take_events()
         self._log.end(ended, now_s)
+        self.has_faults = False
         if self.source:
             self.source.forget_arrivals()
         if self.comparator and self._live:
@@ -214,9 +214,9 @@ class Receiver:
 
     def sight(self) -> LinkSight:
         times_s = self._judged_s, self._moving_s, self._told_until_s, self._gap_s
-        shown_s = tuple((each.sent_s, each.received_s - each.early_s) for each in self.pairings)
+        shown_s = tuple([(each.sent_s, each.received_s - each.early_s) for each in self.pairings])
         clocks = self._offset_s or self._heard_offset_s, self.lateness.is_late
-        return LinkSight(self._health | Health(), *times_s, self._delay_s, shown_s, *clocks)
+        return LinkSight(self._health.copy(), *times_s, self._delay_s, shown_s, *clocks)
 
     @property
     def _told_until_s(self) -> float:

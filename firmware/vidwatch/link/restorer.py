@@ -36,6 +36,7 @@ class Restorer:
 
     visible: Visible
     corrector: Corrector
+    nominal: Correction
 
     def __init__(self, plan: Plan, scan: ScanConversion, detect: DetectorSettings) -> None:
         self.aspect = FULL
@@ -52,11 +53,8 @@ class Restorer:
         self._calibrated: dict[Aspect, Correction] = {}
         self._reshaped_at = self._rematrixed_at = -1
         self._latest = -1
+        self._measurable: tuple[Plan, bool] | None = None  # the last answer of `can_measure`
         self.use(FULL, None)
-
-    @property
-    def nominal(self) -> Correction:
-        return self.aspect.correction(self._scan.sent, self._scan.received, None)
 
     @property
     def nominal_region(self) -> Region:
@@ -110,9 +108,11 @@ class Restorer:
 
     def can_measure(self, plan: Plan) -> bool:
         """J.240 5.5: only on pixels that both ends have."""
-        measured = plan.crop or plan.format.whole
-        is_intact = self.corrector.intact.contains(measured)
-        return is_intact and are_left_out(self.masks, plan.masks or (), measured)
+        if self._measurable is None or self._measurable[0] is not plan:
+            measured = plan.crop or plan.format.whole
+            is_clear = are_left_out(self.masks, plan.masks or (), measured)
+            self._measurable = plan, is_clear and self.corrector.intact.contains(measured)
+        return self._measurable[1]
 
     def has_psnr(self, match: FrameMatch) -> bool:
         return self._scan.has_psnr and self.fields.is_whole and not match.blend
@@ -122,6 +122,7 @@ class Restorer:
 
     def use(self, aspect: Aspect, correction: Correction | None) -> None:
         self.aspect, self.correction = aspect, correction
+        self.nominal = aspect.correction(self._scan.sent, self._scan.received, None)
         self.corrector = Corrector(self._scan.sent, self._scan.received, correction or self.nominal)
         self._look(is_new=True)
 
@@ -208,6 +209,7 @@ class Restorer:
         own = (correction.in_source(area, sent, received) for area in self._detect.unwatched)
         hiding = [each for each in (*own, *self.logos) if each.area]
         self.masks = tuple(coarse(each, sent.whole) for each in hiding)
+        self._measurable = None
         cells = self.signer.cells_in(self.corrector.intact)
         for mask in hiding:
             rows = slice(mask.top // CELL, mask.bottom // CELL + 1)

@@ -6,7 +6,6 @@ shifted or rescaled picture needs no setting. Steps that chance would put on the
 
 import cmath
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +15,7 @@ from vidwatch.frame import VideoFormat
 from vidwatch.kernels.compile import kernel
 from vidwatch.kernels.fourier import Complex, real_spectrum, turns_for
 from vidwatch.picture.steps import Steps
+from vidwatch.value import value
 
 MIN_PERIOD = 3.4
 MAX_PERIOD = 66.0
@@ -33,7 +33,8 @@ USUAL_STEPS = 0.25  # of a blocky picture's, where the programme's own have not 
 MOST_USUAL_STEPS = 0.5  # more than this were the beginning of the run
 
 
-class CodingGrid(NamedTuple):
+@value
+class CodingGrid:
     period: float
     first: float
     visible: float  # the share of its edges, beyond chance
@@ -54,7 +55,8 @@ class GridFinder:
         return CodingGrid(*_fit(steps.counts, steps.watched, self._profile, self._turns))
 
 
-class BlockCount(NamedTuple):
+@value
+class BlockCount:
     percent: float  # BLK
     steps: float  # for each pixel, on the grid or off it
 
@@ -188,7 +190,8 @@ def _paired_share(marks: NDArray[np.int8]) -> float:
     return paired / max(1, steps)
 
 
-class Blocking(NamedTuple):
+@value
+class Blocking:
     percent: float
     where: str  # empty unless the picture is blocky
 
@@ -216,7 +219,8 @@ class BlockingTracker:
         self._frames_left -= 1
         if luma is None:
             return Blocking(0.0, "")
-        percent, steps = self._blockiness.measure(luma)
+        count = self._blockiness.measure(luma)
+        percent, steps = count.percent, count.steps
         if percent > self._limit:
             usual = USUAL_STEPS * steps if self._usual_steps is None else self._usual_steps
             usual = min(usual, MOST_USUAL_STEPS * steps)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import any_layout, kernel, no_plane
+from vidwatch.buffers import CACHE_LINE
+from vidwatch.kernels.compile import any_layout, lean_kernel, no_plane
 from vidwatch.kernels.vectors import (
-    CACHE_LINE,
     LANES,
     cast,
     load,
@@ -77,7 +77,7 @@ class Cells:
 NO_CELLS = Cells(CELL, CELL).task(*[np.zeros((CELL, CELL), np.uint8)] * 4)._replace(luma=no_plane())
 
 
-@kernel
+@lean_kernel
 def sum_cells(task: CellTask, first_row: int, stop_row: int) -> None:
     """The rows must be taken in order, from 0."""
     source, step, luma, previous, fifth, (top, stop, left, end), cells, fields = task
@@ -100,7 +100,7 @@ def sum_cells(task: CellTask, first_row: int, stop_row: int) -> None:
             _sum_band(luma, previous, y // CELL, cells)
 
 
-@kernel
+@lean_kernel
 def _sum_row(
     luma: Luma, previous: Luma, fifth: Luma, y: int, left: int, end: int, fields: NDArray[np.int64]
 ) -> None:
@@ -123,7 +123,7 @@ def _sum_row(
     fields[y & 1, 2] += level
 
 
-@kernel
+@lean_kernel
 def _sum_band(luma: Luma, previous: Luma, band: int, cells: NDArray[np.int32]) -> None:
     in_vectors = cells.shape[2] * CELL // LANES * LANES
     top = band * CELL

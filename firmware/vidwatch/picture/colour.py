@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import Plane
-from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.kernels.compile import any_layout, lean_kernel
 from vidwatch.picture.unpack import ChromaMap
 
 TILE_ROWS, TILE_COLUMNS = 3, 4
@@ -60,7 +60,7 @@ class ColourMeter:
         return colour.reshape(2, TILES)
 
 
-@kernel
+@lean_kernel
 def is_discoloured(colour: Colour, full_range: bool) -> bool:
     """Whether most of the picture's chroma has gone to an extreme that no real colour has."""
     extreme = 0
@@ -71,7 +71,7 @@ def is_discoloured(colour: Colour, full_range: bool) -> bool:
     return bool(2 * extreme > colour.shape[1])
 
 
-@kernel
+@lean_kernel
 def _block_means(
     cb: Plane,
     cr: Plane,

@@ -1,20 +1,21 @@
 """Which cells show nothing but one flat level, with or without noise."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import lean_kernel
 from vidwatch.picture.cells import CELL_PIXELS, Cells
+from vidwatch.value import value
 
 SAMPLES = 2000  # cells that vote for the level
 LEVEL_TOLERANCE = 2.5  # what a codec leaves on a flat picture, in levels
 PEAKED = 0.6  # of the cells near a flat level are at it; a sky or a wall shades off
 
 
-class Flat(NamedTuple):
+@value
+class Flat:
     level: float  # the commonest flat level
     sigma: float  # the noise on it
     tolerance: float  # how far a blank cell's mean may be from the level
@@ -43,26 +44,9 @@ class Flatness:
     def measure(self, cells: Cells) -> Flat:
         if cells.sums.shape != self.blank.shape:
             raise ValueError(f"need cells of {self.blank.shape}, not {cells.sums.shape}")
-        sums, squares = cells.sums, cells.squares
-        level, sigma, peaked, mean, variance, span = _vote(
-            sums.reshape(-1), squares.reshape(-1), self._samples, self._max_power, self._votes
-        )
-        if peaked:
-            tolerance, most_sigma = LEVEL_TOLERANCE + sigma / 2, 2 + 2 * sigma
-        else:
-            tolerance = most_sigma = 0.5
-        count = _mark(
-            sums,
-            squares,
-            self._watched,
-            math.ceil((level - tolerance) * CELL_PIXELS),
-            math.floor((level + tolerance) * CELL_PIXELS),
-            round((most_sigma * CELL_PIXELS) ** 2),
-            self.blank,
-            self.rows,
-            self.columns,
-        )
-        return Flat(level, sigma, tolerance, count / self._count, mean, variance, span)
+        voting = self._samples, self._max_power, self._votes
+        marks = self.blank, self.rows, self.columns
+        return Flat(*_measure(cells.sums, cells.squares, self._watched, self._count, voting, marks))
 
     def inked(self, cells: Cells, level: float, rms: float) -> int:
         """How many of the watched cells are further than `rms` from being flat at `level`."""
@@ -73,7 +57,24 @@ class Flatness:
         return _count_inked(sums, squares, self._watched.ravel(), round(level), limit)
 
 
-@kernel
+@lean_kernel
+def _measure(
+    sums: NDArray[np.int32],
+    squares: NDArray[np.int32],
+    watched: NDArray[np.uint8],
+    count: int,
+    voting: tuple[NDArray[np.intp], int, NDArray[np.int64]],
+    marks: tuple[NDArray[np.uint8], NDArray[np.int32], NDArray[np.int32]],
+) -> tuple[float, float, float, float, float, float, float]:
+    level, sigma, peaked, mean, variance, span = _vote(sums, squares, *voting)
+    tolerance, most_sigma = (LEVEL_TOLERANCE + sigma / 2, 2 + 2 * sigma) if peaked else (0.5, 0.5)
+    low = math.ceil((level - tolerance) * CELL_PIXELS)
+    high = math.floor((level + tolerance) * CELL_PIXELS)
+    blank = _mark(sums, squares, watched, low, high, round((most_sigma * CELL_PIXELS) ** 2), *marks)
+    return level, sigma, tolerance, blank / count, mean, variance, span
+
+
+@lean_kernel
 def _count_inked(
     sums: NDArray[np.int32],
     squares: NDArray[np.int32],
@@ -88,7 +89,7 @@ def _count_inked(
     return int(count)
 
 
-@kernel
+@lean_kernel
 def _vote(
     sums: NDArray[np.int32],
     squares: NDArray[np.int32],
@@ -101,11 +102,11 @@ def _vote(
     first = second = brightest = 0
     darkest = 255 * CELL_PIXELS
     for place in samples:
-        total = int(sums[place])
+        total = int(sums.flat[place])
         darkest, brightest = min(darkest, total), max(brightest, total)
         first += total
         second += total * total
-        power = CELL_PIXELS * int(squares[place]) - total * total
+        power = CELL_PIXELS * int(squares.flat[place]) - total * total
         if power <= max_power:
             level = (total + CELL_PIXELS // 2) // CELL_PIXELS
             counts[level] += 1
@@ -126,7 +127,7 @@ def _vote(
     return flat_level, sigma, peaked, first / pixels, variance, (brightest - darkest) / CELL_PIXELS
 
 
-@kernel
+@lean_kernel
 def _mark(
     sums: NDArray[np.int32],
     squares: NDArray[np.int32],

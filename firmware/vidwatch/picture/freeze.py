@@ -9,14 +9,16 @@ that came before.
 
 import math
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import lean_kernel
 from vidwatch.picture.cells import CELL_PIXELS, Cells
+from vidwatch.value import value
+
+Sums = NDArray[np.int32]  # of the areas, row by row
 
 AREA_PIXELS = 4 * CELL_PIXELS
 MARGIN = 0.08  # of each side
@@ -41,7 +43,8 @@ SETTLED = 3  # still frames, after which the limit doubles and an I-frame may pu
 PATIENCE_S = 6.0  # a picture that goes nowhere for so long is still, whatever came before
 
 
-class Shift(NamedTuple):
+@value
+class Shift:
     """The change of the areas' means between two pictures, in levels."""
 
     peak: float
@@ -49,7 +52,8 @@ class Shift(NamedTuple):
     spread: float  # the standard deviation, which a change of brightness alone leaves at 0
 
 
-class Change(NamedTuple):
+@value
+class Change:
     """The change of the cells' pixels since the frame before."""
 
     peak_power: float  # mean squared difference in the most changed cell
@@ -65,26 +69,22 @@ class Areas:
         self._weights = watched.astype(np.uint8)
         self._cell_count = int(watched.sum())
         self._line = np.zeros(columns + columns % 2, np.int32)
-        self._shape = ((rows + 1) // 2, (columns + 1) // 2)
-        down = _inner(np.flatnonzero(watched.any(axis=1)), self._shape[0])
-        across = _inner(np.flatnonzero(watched.any(axis=0)), self._shape[1])
+        down = _inner(np.flatnonzero(watched.any(axis=1)), (rows + 1) // 2)
+        across = _inner(np.flatnonzero(watched.any(axis=0)), (columns + 1) // 2)
         self._inner = np.outer(down, across).astype(np.uint8).ravel()
 
-    def new_sums(self) -> NDArray[np.int32]:
-        return np.full(self._shape, 0, np.int32)
-
-    def measure(self, cells: Cells, sums: NDArray[np.int32]) -> Change:
-        """Fill `sums` from a picture's cells."""
-        if cells.sums.shape != self._weights.shape or sums.shape != self._shape:
+    def measure(self, cells: Cells) -> tuple[Sums, Change]:
+        if cells.sums.shape != self._weights.shape:
             raise ValueError(f"need cells of {self._weights.shape}, not {cells.sums.shape}")
+        sums = np.empty(self._inner.size, np.int32)
         peak, total, changed = _pool(cells.sums, cells.change, self._weights, self._line, sums)
         count = self._cell_count
-        return Change(peak / CELL_PIXELS, total / CELL_PIXELS / count, changed / count)
+        return sums, Change(peak / CELL_PIXELS, total / CELL_PIXELS / count, changed / count)
 
-    def shift(self, sums: NDArray[np.int32], before: NDArray[np.int32]) -> Shift:
-        if not sums.shape == before.shape == self._shape:
-            raise ValueError(f"need sums of {self._shape}: {sums.shape}, {before.shape}")
-        peak, inner, total, squares = _compare(sums.ravel(), before.ravel(), self._inner)
+    def shift(self, sums: Sums, before: Sums) -> Shift:
+        if not sums.shape == before.shape == self._inner.shape:
+            raise ValueError(f"need {self._inner.size} sums: {sums.shape}, {before.shape}")
+        peak, inner, total, squares = _compare(sums, before, self._inner)
         count = self._cell_count / 4
         variance = max(0.0, squares / count - (total / count) ** 2)
         return Shift(peak / AREA_PIXELS, inner / AREA_PIXELS, math.sqrt(variance) / AREA_PIXELS)
@@ -97,13 +97,13 @@ def _inner(lines: NDArray[np.intp], size: int) -> NDArray[np.bool_]:
     return np.asarray((places >= first + margin) & (places < stop - margin))
 
 
-@kernel
+@lean_kernel
 def _pool(
     sums: NDArray[np.int32],
     change: NDArray[np.int32],
     weights: NDArray[np.uint8],
     line: NDArray[np.int32],
-    out: NDArray[np.int32],
+    out: Sums,
 ) -> tuple[int, int, int]:
     peak, total, changed = np.int32(0), 0, 0
     for y in range(sums.shape[0]):
@@ -120,16 +120,14 @@ def _pool(
         total += int(row_total)
         changed += int(row_changed)
         if y % 2 or y == sums.shape[0] - 1:
-            areas = out[y // 2]
-            for x in range(areas.size):
+            areas = out[y // 2 * (line.size // 2) :]
+            for x in range(line.size // 2):
                 areas[x] = line[np.uint64(2 * x)] + line[np.uint64(2 * x + 1)]
     return int(peak), total, changed
 
 
-@kernel
-def _compare(
-    now: NDArray[np.int32], before: NDArray[np.int32], inner: NDArray[np.uint8]
-) -> tuple[int, int, int, int]:
+@lean_kernel
+def _compare(now: Sums, before: Sums, inner: NDArray[np.uint8]) -> tuple[int, int, int, int]:
     peak, inner_peak, total, squares = np.int32(0), np.int32(0), 0, 0
     for n in range(now.size):
         step = np.int32(now[n] - before[n])
@@ -140,7 +138,8 @@ def _compare(
     return int(peak), int(inner_peak), total, squares
 
 
-class Stillness(NamedTuple):
+@value
+class Stillness:
     motion: float
     held: int  # for how many frames the picture has stood, this one included
     calm: bool  # it has not moved by the whole threshold, so this may be a codec's pulse
@@ -152,15 +151,14 @@ class _Run:
 
     def __init__(self, areas: Areas) -> None:
         self._areas = areas
-        self._anchor = areas.new_sums()
+        self._anchor: Sums = np.zeros(0, np.int32)
         self._slack = 0.0
         self.length = 0
 
-    def restart(self, sums: NDArray[np.int32]) -> None:
-        np.copyto(self._anchor, sums)
-        self._slack, self.length = 0.0, 0
+    def restart(self, sums: Sums) -> None:
+        self._anchor, self._slack, self.length = sums, 0.0, 0
 
-    def extend(self, sums: NDArray[np.int32], slack: float) -> bool:
+    def extend(self, sums: Sums, slack: float) -> bool:
         """Take a frame that hardly moved, unless it has strayed from the first."""
         self._slack = max(self._slack, slack)
         if self._areas.shift(sums, self._anchor).peak > self._slack:
@@ -176,24 +174,21 @@ class StillnessTracker:
         self._threshold = settings.freeze.threshold
         self._noise_power = 2 * settings.noise**2  # of the difference between two frames
         self._patience = round(PATIENCE_S * fps)
-        self._sums, self._before = self._areas.new_sums(), self._areas.new_sums()
+        self._sums: Sums | None = None  # of the last frame
         self._strict, self._lenient = _Run(self._areas), _Run(self._areas)
         self._motions = deque([0.0], maxlen=3)  # of the latest frames that moved
         self._spread = 0.0  # of the last of them
         self._doubt = 0  # after a drift, how long the picture must stand to be believed
         self._repeats = 0  # exact ones, in a row
-        self._started = False
 
     def update(self, cells: Cells, contrast: float) -> Stillness:
-        self._sums, self._before = self._before, self._sums
-        sums, strict, lenient = self._sums, self._strict, self._lenient
-        change = self._areas.measure(cells, sums)
-        if not self._started:
-            self._started = True
+        sums, change = self._areas.measure(cells)
+        before, self._sums, strict, lenient = self._sums, sums, self._strict, self._lenient
+        if before is None:
             strict.restart(sums)
             lenient.restart(sums)
             return Stillness(0.0, 0, calm=False, drifted=False)
-        shift = self._areas.shift(sums, self._before)
+        shift = self._areas.shift(sums, before)
         level, detail, allowance = self._motion(shift, change)
         seen = max(level, detail)
         # Coding reworks fine detail but leaves the means, which must bear out a small change.

@@ -7,7 +7,6 @@ their blank parts come in pairs (bars), or have no straight edge (night, titles)
 import math
 from collections import deque
 from itertools import islice, pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +17,7 @@ from vidwatch.picture.bands import Band, BandFinder
 from vidwatch.picture.cells import CELL, CELL_PIXELS
 from vidwatch.picture.flatness import Flat, Flatness
 from vidwatch.picture.unpack import Picture
+from vidwatch.value import value
 
 EMPTY_SPREAD = 1.5  # levels: what a codec's ghost of the last picture may leave
 INK = 12  # levels from blank at which a cell shows something, such as a letter
@@ -30,7 +30,8 @@ ONSET_FRAMES = 4  # to look back, to tell whether a band went at once
 OVERLAID_SHARE = 0.9  # blank but for a logo or a clock
 
 
-class Loss(NamedTuple):
+@value
+class Loss:
     blank: float
     contrast: float  # from the darkest cell to the brightest
     empty: bool  # nothing but blank, lost or not
@@ -83,7 +84,7 @@ class LossTracker:
         self.band, self._overlaid = band, overlaid
         self._lasted = max(self._lasted + 1, self._empty_for) if lost else 0
         self._past_sums.rotate()
-        np.copyto(self._past_sums[0], sums)
+        self._past_sums[0][:] = sums
         blank = 1.0 if empty else flat.share
         faded_in = self._since_empty == FADE_IN_FRAMES and self._is_fading_in()
         where = self._where if lost else ""

@@ -1,14 +1,13 @@
 """TI2, TI10 and Ymean, by which two ends are aligned (ATIS-0100017 5.2)."""
 
 import math
-import operator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import Scan
-from vidwatch.kernels.compile import kernel, no_plane
+from vidwatch.kernels.compile import lean_kernel, no_plane
 from vidwatch.kernels.vectors import LANES, load, pair_sums, prefetch, squared_gaps, total, zeros
 from vidwatch.picture.unpack import TI10_LAG, Picture
 from vidwatch.region import Region
@@ -24,18 +23,31 @@ def motion_features(picture: Picture) -> NDArray[np.float64]:
     region, known, scan = picture.cells.region, len(picture.past), picture.format.scan
     if region is None:
         raise ValueError("the picture was unpacked without its motion features")
-    even, odd = picture.cells.fields.tolist()
-    even_rows = (region.height + 1 - region.top % 2) // 2
-    fields = [(*even, even_rows), (*odd, region.height - even_rows)]
-    if scan is Scan.PROGRESSIVE:
-        fields = [tuple(map(operator.add, *fields))]
-    features = []
-    for near, far, level, rows in fields[:: -1 if scan is Scan.BOTTOM_FIRST else 1]:
-        pixels = rows * region.width
-        ti2 = math.sqrt(near / pixels) if known else math.nan
-        ti10 = math.sqrt(far / pixels) if known >= TI10_LAG else math.nan
-        features.append((ti2, ti10, level / pixels))
-    return np.array(features)
+    features = np.empty((1 if scan is Scan.PROGRESSIVE else 2, 3))
+    rows = region.top, region.bottom + 1
+    _features(picture.cells.fields, *rows, region.width, scan is Scan.BOTTOM_FIRST, known, features)
+    return features
+
+
+@lean_kernel
+def _features(
+    sums: NDArray[np.int64],
+    top: int,
+    stop: int,
+    width: int,
+    odd_first: bool,
+    known: int,
+    features: NDArray[np.float64],
+) -> None:
+    for field in range(len(features)):
+        near = far = level = pixels = 0
+        for parity in range(field ^ odd_first, 2, len(features)):
+            near, far = near + sums[parity, 0], far + sums[parity, 1]
+            level += sums[parity, 2]
+            pixels += width * len(range(top + (top + parity) % 2, stop, 2))
+        features[field, TI2] = math.sqrt(near / pixels) if known else math.nan
+        features[field, TI10] = math.sqrt(far / pixels) if known >= TI10_LAG else math.nan
+        features[field, YMEAN] = level / pixels
 
 
 class ChangeTask(NamedTuple):
@@ -57,7 +69,7 @@ class ChangeTask(NamedTuple):
 NO_CHANGE = ChangeTask(no_plane(), no_plane(), (0, 0, 0, 0))
 
 
-@kernel
+@lean_kernel
 def sum_change(task: ChangeTask, first_row: int, stop_row: int) -> int:
     """The squared differences in these rows."""
     luma, earlier, (top, stop, left, end) = task

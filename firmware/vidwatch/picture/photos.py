@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import Frame, Plane, VideoFormat
-from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.kernels.compile import any_layout, lean_kernel
 from vidwatch.photo import Photo, small_size
 from vidwatch.picture.unpack import Picture
 
@@ -20,22 +20,24 @@ def full_photo(picture: Picture | Frame, time_s: float) -> Photo:
 
 def _photo(picture: Picture | Frame, time_s: float, height: int, width: int) -> Photo:
     luma = np.empty((height, width), np.uint8)
-    chroma = np.full((2, height // 2, width // 2), 128, np.uint8)
-    for plane, out in zip((picture.luma, picture.cb, picture.cr), (luma, *chroma), strict=True):
-        if plane is not None:
-            _fill(out, plane, picture.format)
+    chroma = np.empty((2, height // 2, width // 2), np.uint8)
+    _fill(luma, picture.luma, picture.format)
+    _fill(chroma[0], picture.cb, picture.format)
+    _fill(chroma[1], picture.cr, picture.format)
     return Photo(picture.format, time_s, luma, chroma)
 
 
-def _fill(out: NDArray[np.uint8], plane: Plane, format: VideoFormat) -> None:
-    if plane.shape == out.shape and plane.itemsize == 1:
+def _fill(out: NDArray[np.uint8], plane: Plane | None, format: VideoFormat) -> None:
+    if plane is None:
+        out.fill(128)
+    elif plane.shape == out.shape and plane.itemsize == 1:
         np.copyto(out, plane)
     else:
         rows, columns = plane.shape
         _pick(any_layout(plane), rows, columns, (format.depth - 8) * (plane.itemsize > 1), out)
 
 
-@kernel
+@lean_kernel
 def _pick(plane: Plane, rows: int, columns: int, extra_bits: int, out: NDArray[np.uint8]) -> None:
     """The nearest sample."""
     height, width = out.shape

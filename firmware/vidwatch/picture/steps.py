@@ -6,7 +6,7 @@ Only some rows, and some columns, are read: a coding grid crosses them all.
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, lean_kernel
 from vidwatch.picture.cells import CELL
 
 LINES = 48
@@ -90,7 +90,7 @@ def _measure(
     return busy, _count(marks, down, counts)
 
 
-@kernel
+@lean_kernel
 def _gather_strips(
     luma: NDArray[np.uint8], starts: NDArray[np.intp], pitch: int, out: NDArray[np.uint8]
 ) -> None:
@@ -119,7 +119,7 @@ def _over(value: np.uint8, times: int, other: np.uint8) -> bool:
     return bool(np.uint8(np.uint8(value - 1) // np.uint8(times)) >= other)
 
 
-@kernel
+@lean_kernel
 def _mark_steps(
     pixels: NDArray[np.uint8],
     valid: NDArray[np.uint8],
@@ -143,7 +143,7 @@ def _mark_steps(
         out[n] = np.uint8(np.uint8(f[n] - c[n]) * np.uint8(seen)) & counted[n]
 
 
-@kernel
+@lean_kernel
 def _busy_share(
     pixels: NDArray[np.uint8], valid: NDArray[np.uint8], stride: int, threshold: int
 ) -> float:
@@ -157,7 +157,7 @@ def _busy_share(
     return busy / max(1, counted)
 
 
-@kernel
+@lean_kernel
 def _count(marks: NDArray[np.uint8], down: bool, counts: NDArray[np.int32]) -> int:
     counts[:] = 0
     for y in range(marks.shape[0]):

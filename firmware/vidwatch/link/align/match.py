@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, lean_kernel
 from vidwatch.link.align.likeness import unlikeness
 from vidwatch.link.align.probe_tracker import NEAR, ProbeFit
 from vidwatch.link.align.ring import FIRST_FIELD, SECOND_FIELD, WOVEN, FeatureRing
@@ -99,7 +99,7 @@ def _neighbours(ring: FeatureRing, number: int, picture: int) -> list[NDArray[np
     return [ring.probes[at % ring.capacity, which] for at, which in places if ring.get(at)]
 
 
-@kernel
+@lean_kernel
 def _best_picture(
     probes: NDArray[np.uint8],
     usable: NDArray[np.uint8],
@@ -120,7 +120,7 @@ def _best_picture(
     return best
 
 
-@kernel
+@lean_kernel
 def _take_out_blend(
     errors: NDArray[np.float64], shown: NDArray[np.uint8], neighbour: NDArray[np.uint8]
 ) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, lean_kernel
 from vidwatch.link.align.motion_search import remoteness
 from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.stream.features import FrameFeatures
@@ -125,7 +125,7 @@ def best_fit(due_frame: int, candidates: range, errors: NDArray[np.float64]) -> 
     return ProbeFit(candidates.start + shown, error, due_error)
 
 
-@kernel
+@lean_kernel
 def _best(errors: NDArray[np.float64], due: int) -> tuple[int, float, float]:
     shown, first = due, max(0, due - NEAR)
     for rival in (first + int(errors[first : due + NEAR + 1].argmin()), int(errors.argmin())):
@@ -136,7 +136,7 @@ def _best(errors: NDArray[np.float64], due: int) -> tuple[int, float, float]:
     return shown, errors[shown], errors[due]
 
 
-@kernel
+@lean_kernel
 def _least(errors: NDArray[np.float64], first: int, stop: int) -> float:
     return float(errors[max(0, first) : stop].min())
 
@@ -172,7 +172,7 @@ def _fit(
     return errors
 
 
-@kernel
+@lean_kernel
 def _weigh(
     errors: NDArray[np.float64],
     due: int,

@@ -8,7 +8,8 @@ the probes would take a shifted picture for a late one.
 import enum
 
 
-class LockState(enum.Enum):
+# Both are looked up many times a frame, and the hash of a plain Enum is a call to Python.
+class LockState(enum.IntEnum):
     SEARCHING = enum.auto()  # any delay that is in use is only a guess
     NO_MATCH = enum.auto()  # nothing in the whole delay range resembles what arrives
     BY_MOTION = enum.auto()  # locked, and the probes cannot be believed yet
@@ -18,7 +19,7 @@ class LockState(enum.Enum):
     GIVEN_NO_MATCH = enum.auto()  # likewise, of two files that have nothing in common
 
 
-class Finding(enum.Enum):
+class Finding(enum.IntEnum):
     CONFIRMED = enum.auto()  # the guess is right, by the probes or by the motion features
     OVERRULED = enum.auto()  # the motion features prefer another delay
     REGISTERED = enum.auto()  # both ends sample the same pixels

@@ -89,7 +89,7 @@ class Calibrator:
 
     def advance(self, nominal: Correction, now_s: float) -> Correction | None:
         """The correction to use from now on, if a calibration has just ended."""
-        if self._job is None:
+        if self._job is None and self._kept:
             self._try(nominal)
         if self._job is None or not self._job.done():
             return None

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import lean_kernel
 from vidwatch.link.align.match import FrameMatch
 from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.align.scan import ScanConversion
@@ -74,7 +74,7 @@ class FieldWatch:
         return wrongness
 
 
-@kernel
+@lean_kernel
 def _products(one: NDArray[np.uint8], other: NDArray[np.uint8]) -> tuple[float, float, float]:
     """The means of their product, of the other's square and of the one's."""
     shared = power = own = 0.0

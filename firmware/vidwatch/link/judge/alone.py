@@ -19,7 +19,7 @@ class Alone:
 
     @property
     def open(self) -> list[Event]:
-        return self._believed(self._detector.open)
+        return [] if self._detector.is_quiet else self._believed(self._detector.open)
 
     @property
     def absent(self) -> tuple[EventType, ...]:
@@ -51,7 +51,8 @@ class Alone:
                 min(n, self._shown) for n in (symptoms.still_for, symptoms.lost_for)
             )
             symptoms = replace(symptoms, still_for=still_for, lost_for=lost_for)
-        return self._believed(self._detector.update(number, symptoms))
+        ended = self._detector.update(number, symptoms)
+        return ended and self._believed(ended)
 
     def _believed(self, events: list[Event]) -> list[Event]:
         """A short still that only one end has seen was a quiet moment."""

@@ -35,13 +35,16 @@ class LinkJudge:
         self.absent: tuple[EventType, ...] = ()
         self.absent_at_source: tuple[EventType, ...] = ()
         self._fps, self._detect = format.fps, detect
+        self._has_masks = detect.has_masks
         self._caution = p.SENSITIVITY[settings.sensitivity]
         longest = round(p.LONGEST_DOUBT_S * format.fps)
         self._path = Viterbi(len(STATES), 1 / format.fps, longest, self._cost_s)
         self._fault = RunTracker()
         self._judder = JudderTracker(format.fps)
         self._quality = QualityLimits(settings.quality, format.fps)
+        self._trackers = self._fault, self._judder, self._quality
         self._alone = {origin: Alone(format, detect, origin) for origin in Origin}
+        self._watching: Origin | None = None  # which of them was shown the last frame
         self._last_fault = -(2**62)  # the newest frame that was unseen, or had a fault but quality
         self._counted = -1  # the newest frame that has been counted as errored
         self._blind = self._standing = self._exact = 0  # runs of frames, up to the latest
@@ -62,12 +65,12 @@ class LinkJudge:
         """The fault that the latest frame may show, whether or not that is decided."""
         if (best := max(self._scores)) > 0:
             return STATES[self._scores.index(best)]
-        return next((each.run.type for each in (self._judder, self._quality) if each.run), None)
+        run = self._judder.run or self._quality.run
+        return run.type if run else None
 
     @property
     def open(self) -> list[Event]:
-        trackers = self._fault, self._judder, self._quality
-        own = [event for tracker in trackers if tracker.run and (event := tracker.event)]
+        own = [event for tracker in self._trackers if tracker.run and (event := tracker.event)]
         return own + [event for alone in self._alone.values() for event in alone.open]
 
     def count_on_from(self, before: "LinkJudge") -> None:
@@ -143,13 +146,14 @@ class LinkJudge:
 
     def _watch(self, origin: Origin | None, row: Row | None) -> list[Event]:
         """Have the picture watched alone, with this origin for whatever is found."""
-        ended = [
-            e for each, alone in self._alone.items() if each is not origin for e in alone.dismiss()
-        ]
+        ended = []
+        if self._watching and self._watching is not origin:
+            ended = self._alone[self._watching].dismiss()
+        self._watching = origin
         if origin is None or row is None:
             return ended
         alone = self._alone[origin]
-        if row.sent is None or not self.has_judged or self._detect.has_masks:
+        if row.sent is None or not self.has_judged or self._has_masks:
             seen = (
                 row.seen
                 if origin is Origin.UNKNOWN or self.has_judged
@@ -220,40 +224,43 @@ class LinkJudge:
             p.JUDDER: row.locked and not sent.still and self._judder.run is None,
             EventType.QUALITY: self._quality.is_measured(row) and self._quality.run is None,
         }
-        absent = []
-        for state, (type, sure_s) in zip(_STATE_OF, p.SURE_AFTER_S.items(), strict=True):
-            if path.state != SOUND or (state is not None and path.is_doubting(state)):
-                self._looked_for[type] = self._looked_for[type] * (
-                    path.state != SOUND and path.state != state
-                )
+        absent, looked_for, is_clear = [], self._looked_for, path.is_clear
+        for type, state, sure_s in _RULED_OUT:
+            if path.state != SOUND:
+                looked_for[type] *= path.state != state
+            elif not is_clear and state is not None and path.is_doubting(state):
+                looked_for[type] = 0
             elif can_show[type]:
-                self._looked_for[type] += 1
-                absent += [type] * (self._looked_for[type] > sure_s * self._fps)
+                looked_for[type] += 1
+                if looked_for[type] > sure_s * self._fps:
+                    absent.append(type)
         self.absent = tuple(absent)
 
     def _stand_down(self) -> None:
         self._path.conclude()
         self._judder.interrupt()
-        for tracker in (self._fault, self._judder, self._quality):
+        for tracker in self._trackers:
             tracker.close()
         self._looked_for = dict.fromkeys(self._looked_for, 0)
 
     def _count(self) -> None:
-        trackers = self._fault, self._judder, self._quality
-        events = [tracker.event for tracker in trackers if tracker.run]
-        for event in filter(None, (*events, *self._alone[Origin.LINK].open)):
+        events = self._alone[Origin.LINK].open
+        if self._fault.run or self._judder.run or self._quality.run:
+            events = [event for each in self._trackers if (event := each.event)] + events
+        for event in events:
             self.errored_frames += max(
                 0, event.last_frame - max(self._counted, event.first_frame - 1)
             )
             self._counted = max(self._counted, event.last_frame)
 
     def _take_ended(self) -> list[Event]:
-        return [
-            e for each in (self._fault, self._judder, self._quality) for e in each.take_events()
-        ]
+        return self._fault.take_events() + self._judder.take_events() + self._quality.take_events()
 
 
-_STATE_OF = [STATES.index(type) if type in STATES else None for type in p.SURE_AFTER_S]
+_RULED_OUT = [
+    (type, STATES.index(type) if type in STATES else None, sure_s)
+    for type, sure_s in p.SURE_AFTER_S.items()
+]
 
 
 def _is_explained(row: Row, sent: Symptoms) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, lean_kernel
 from vidwatch.link.align.match import FrameMatch, Visible
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge import parameters as p
@@ -47,7 +47,7 @@ class RowMaker:
         intact, ink = _probe_figures(match.errors, received.probes, due.probes, visible.probes)
         tiles = _tile_figures(received.tiles, due.tiles, match.shown.tiles, visible.tile_slack)
         place = due.number if self._scan.is_even else math.floor(frame.number * self._scan.rate)
-        change = float(received.motion[:, TI2].max())
+        change = float(max(received.motion[0, TI2], received.motion[-1, TI2]))  # of either field
         row = Row(
             frame.number,
             seen,
@@ -131,7 +131,7 @@ class RowMaker:
         )
 
 
-@kernel
+@lean_kernel
 def _probe_figures(
     errors: NDArray[np.float64],
     seen: NDArray[np.uint8],

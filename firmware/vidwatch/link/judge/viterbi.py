@@ -42,6 +42,11 @@ class Viterbi:
         self._ages = [0] * (states + 1)
         self._most_s = 0.0
 
+    @property
+    def is_clear(self) -> bool:
+        """No rival has a lead."""
+        return not self._steps
+
     def is_doubting(self, state: int) -> bool:
         return self._leads_s[state] > 0
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel, no_plane
+from vidwatch.kernels.compile import lean_kernel, no_plane
 from vidwatch.kernels.vectors import LANES, cast, load, pair_sums, store, zeros
 from vidwatch.picture.cells import CELL, Luma
 
@@ -34,7 +34,7 @@ class FieldTask(NamedTuple):
 NO_FIELDS = FieldTask(no_plane(), 1, no_plane(np.int32))
 
 
-@kernel
+@lean_kernel
 def weigh_fields(task: FieldTask, first_row: int, stop_row: int) -> None:
     """The cells that these rows complete. A cell needs the row below it too."""
     luma, sign, cells = task

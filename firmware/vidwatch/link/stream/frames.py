@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 
 from vidwatch.errors import WireError
 from vidwatch.kernels import bits
+from vidwatch.kernels.compile import lean_kernel
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.stream.plan import LAYOUT as PLAN
 from vidwatch.link.stream.plan import decode_plan, encode_plan
 from vidwatch.link.vqm.wire import ati_index, ati_value
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.picture.colour import TILES
+
+Codes = NDArray[np.int64]
 
 TIMING = struct.Struct(">BI4s")  # frames, then the first one's capture time in ms and timecode
 HEADER_BYTES = PLAN.size + TIMING.size
@@ -25,6 +28,7 @@ TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;])(\d\d)")
 
 # Has coefficients, has ati, ati; then the symptoms' seven flags, motion, blank and blockiness.
 SCALAR_BITS = (1, 1, 10, 1, 1, 1, 1, 1, 1, 1, 6, 5, 6)
+SCALARS = len(SCALAR_BITS)
 MOTION_BITS, TILE_BITS, PROBE_BITS = 12, 6, 5
 UNKNOWN_MOTION, UNKNOWN_BLOCKINESS = 2**MOTION_BITS - 1, 63
 MOTION_STEPS = np.array([210, 210, 255]) / (UNKNOWN_MOTION - 1)  # NTIA's ranges
@@ -46,29 +50,25 @@ def frame_bits(fields: int, probes: int) -> int:
 def encode_frames(frames: Sequence[FrameFeatures]) -> bytes:
     """Consecutive frames of one plan."""
     first, plan = frames[0], frames[0].plan
-    motion = np.array([frame.motion / MOTION_STEPS for frame in frames]).reshape(len(frames), -1)
-    table = np.hstack(
-        (
-            [_scalars(frame) for frame in frames],
-            np.where(np.isnan(motion), UNKNOWN_MOTION, np.minimum(motion, UNKNOWN_MOTION - 1)),
-            np.array([frame.tiles for frame in frames]) / TILE_STEP,
-            np.array([frame.probes for frame in frames]) / 2**PROBE_SHIFT,
-        )
-    )
-    step = coefficient_step(plan.coefficient_bits)
-    measured = [
-        frame.coefficients / step + _dither(frame.number, frame.coefficients.size)
-        for frame in frames
-        if frame.coefficients is not None
-    ]
-    coefficients = np.reshape(measured, (-1, 1))
+    widths, step = _frame_widths(plan), coefficient_step(plan.coefficient_bits)
+    table = np.empty((len(frames), widths.size), np.int64)
+    blocks = sum(frame.coefficients.size for frame in frames if frame.coefficients is not None)
+    indices, at = np.empty((blocks, 1), np.int64), 0
+    for n, frame in enumerate(frames):
+        if frame.motion.size + frame.tiles.size + frame.probes.size != widths.size - SCALARS:
+            raise ValueError("a frame's features are not those of its batch's plan")
+        table[n, :SCALARS] = _scalars(frame)
+        _quantise_arrays(frame.motion, frame.tiles, frame.probes, table[n])
+        if frame.coefficients is not None:
+            _quantise_coefficients(frame.coefficients, step, frame.number, indices[at:])
+            at += frame.coefficients.size
     time_ms = round(first.time_s * 1000) % 2**32
     return b"".join(
         (
             encode_plan(plan),
             TIMING.pack(len(frames), time_ms, _encode_timecode(first.timecode)),
-            bits.pack(np.rint(table).astype(np.int64), _frame_widths(plan)),
-            bits.pack(np.rint(coefficients).astype(np.int64), _coefficient_width(plan)),
+            bits.pack(table, widths),
+            bits.pack(indices, _coefficient_width(plan.coefficient_bits)),
         )
     )
 
@@ -83,18 +83,18 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
     end = HEADER_BYTES + bits.packed_size(_frame_widths(plan), count)
     table = bits.unpack(data[HEADER_BYTES:end], _frame_widths(plan), count)
     blocks = plan.blocks.count if plan.blocks else 0
-    scalars = table[:, : len(SCALAR_BITS)].tolist()
+    scalars = table[:, :SCALARS].tolist()
     measured = sum(row[0] for row in scalars)
     if measured and not blocks:
         raise WireError("a batch has coefficients that its plan lacks")
-    indices = bits.unpack(data[end:], _coefficient_width(plan), measured * blocks)
-    rows, step = iter(indices.reshape(measured, blocks)), coefficient_step(plan.coefficient_bits)
+    indices = bits.unpack(data[end:], _coefficient_width(plan.coefficient_bits), measured * blocks)
 
-    probes_at = table.shape[1] - plan.probes
-    codes = table[:, len(SCALAR_BITS) : probes_at - TILES].reshape(count, -1, 3)
-    motion = np.where(codes == UNKNOWN_MOTION, np.nan, codes * MOTION_STEPS)
-    tiles = table[:, probes_at - TILES : probes_at] * TILE_STEP
-    probes = (table[:, probes_at:] << PROBE_SHIFT).astype(np.uint8)
+    motion = np.empty((count, 1 + plan.format.interlaced, 3))
+    tiles, probes = np.empty((count, TILES)), np.empty((count, plan.probes), np.uint8)
+    coefficients = np.empty((count, blocks))
+    _restore_arrays(table, motion, tiles, probes)
+    step = coefficient_step(plan.coefficient_bits)
+    _restore_coefficients(table, indices, step, first_number, coefficients)
     return [
         FrameFeatures(
             plan=plan,
@@ -106,25 +106,70 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
             motion=motion[n],
             tiles=tiles[n],
             probes=probes[n],
-            coefficients=(
-                (next(rows) - _dither(first_number + n, blocks)) * step
-                if has_coefficients
-                else None
-            ),
+            coefficients=coefficients[n] if has_coefficients else None,
             ati=ati_value(ati) if has_ati else None,
         )
         for n, (has_coefficients, has_ati, ati, *seen) in enumerate(scalars)
     ]
 
 
-def _dither(number: int, count: int) -> NDArray[np.float64]:
+@lean_kernel
+def _quantise_arrays(
+    motion: NDArray[np.float64], tiles: NDArray[np.float64], probes: NDArray[np.uint8], row: Codes
+) -> None:
+    at = SCALARS
+    for n in range(motion.size):
+        steps = motion[n // 3, n % 3] / MOTION_STEPS[n % 3]
+        row[at + n] = UNKNOWN_MOTION if np.isnan(steps) else round(min(steps, UNKNOWN_MOTION - 1))
+    at += motion.size
+    for n in range(tiles.size):
+        row[at + n] = round(tiles[n] / TILE_STEP)
+    at += tiles.size
+    for n in range(probes.size):
+        row[at + n] = round(probes[n] / 2**PROBE_SHIFT)
+
+
+@lean_kernel
+def _restore_arrays(
+    table: Codes, motion: NDArray[np.float64], tiles: NDArray[np.float64], probes: NDArray[np.uint8]
+) -> None:
+    tiles_at = SCALARS + 3 * motion.shape[1]
+    for frame in range(len(table)):
+        for n in range(3 * motion.shape[1]):
+            code = table[frame, SCALARS + n]
+            steps = np.nan if code == UNKNOWN_MOTION else code
+            motion[frame, n // 3, n % 3] = steps * MOTION_STEPS[n % 3]
+        for n in range(TILES):
+            tiles[frame, n] = table[frame, tiles_at + n] * TILE_STEP
+        for n in range(probes.shape[1]):
+            probes[frame, n] = table[frame, tiles_at + TILES + n] << PROBE_SHIFT
+
+
+@lean_kernel
+def _quantise_coefficients(
+    coefficients: NDArray[np.float64], step: float, number: int, indices: Codes
+) -> None:
+    for n in range(coefficients.size):
+        indices[n, 0] = round(coefficients[n] / step + _dither(number + n))
+
+
+@lean_kernel
+def _restore_coefficients(
+    table: Codes, indices: Codes, step: float, number: int, coefficients: NDArray[np.float64]
+) -> None:
+    """Of the frames that the table says have any."""
+    at, blocks = 0, coefficients.shape[1]
+    for frame in range(len(table)):
+        if table[frame, 0]:
+            for n in range(blocks):
+                coefficients[frame, n] = (indices[at + n, 0] - _dither(number + frame + n)) * step
+            at += blocks
+
+
+@lean_kernel
+def _dither(place: int) -> float:
     """Added before rounding and taken off after, so that flat pictures get the usual noise."""
-    return _dither_cycles(count)[number % DITHER_PERIOD :][:count]
-
-
-@functools.lru_cache(maxsize=8)
-def _dither_cycles(count: int) -> NDArray[np.float64]:
-    return np.arange(count + DITHER_PERIOD) * DITHER_STRIDE % DITHER_PERIOD / DITHER_PERIOD
+    return place * DITHER_STRIDE % DITHER_PERIOD / DITHER_PERIOD
 
 
 @functools.lru_cache(maxsize=64)
@@ -137,11 +182,12 @@ def _frame_widths(plan: Plan) -> NDArray[np.uint8]:
     return _widths(1 + plan.format.interlaced, plan.probes)
 
 
-def _coefficient_width(plan: Plan) -> NDArray[np.uint8]:
-    return np.array([plan.coefficient_bits], np.uint8)
+@functools.cache
+def _coefficient_width(coefficient_bits: int) -> NDArray[np.uint8]:
+    return np.array([coefficient_bits], np.uint8)
 
 
-def _scalars(frame: FrameFeatures) -> tuple[float, ...]:
+def _scalars(frame: FrameFeatures) -> tuple[int, ...]:
     seen = frame.symptoms
     return (
         frame.coefficients is not None,
@@ -154,9 +200,9 @@ def _scalars(frame: FrameFeatures) -> tuple[float, ...]:
         seen.calm,
         seen.drifted,
         seen.faded_in,
-        min(63, 8 * math.log2(1 + seen.motion)),
-        31 * seen.blank,
-        UNKNOWN_BLOCKINESS if seen.blockiness is None else seen.blockiness / 2,
+        round(min(63, 8 * math.log2(1 + seen.motion))),
+        round(31 * seen.blank),
+        UNKNOWN_BLOCKINESS if seen.blockiness is None else round(seen.blockiness / 2),
     )
 
 

@@ -8,6 +8,7 @@ is the picture's mean squared error, on the 8-bit scale (I-9).
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from vidwatch.frame import MAX_HEIGHT, MAX_WIDTH, Plane
 from vidwatch.kernels import pseudo_noise
-from vidwatch.kernels.compile import kernel, no_plane
+from vidwatch.kernels.compile import kernel, lean_kernel, no_plane
 from vidwatch.kernels.vectors import LANES, cast, load, store, zeros
 from vidwatch.link.masks import disjoint
 from vidwatch.region import Region
@@ -30,7 +31,7 @@ DRAWS = pseudo_noise.words(2, SEQUENCES + MAX_HEIGHT + BAND)
 FIRST_SEED, SECOND_SEED = 3, 4
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class BlockLayout:
     """How a region is cut into blocks. Two ends can be compared only if theirs are equal."""
 
@@ -49,7 +50,7 @@ class BlockLayout:
     def count(self) -> int:
         return self.scattered or math.prod(self.grid)
 
-    @property
+    @cached_property
     def padding_gain(self) -> float:
         """Padding and masks have no error, so they would dilute the mean."""
         summed = self.region.area if self.scattered else self.count * self.width * self.height
@@ -115,7 +116,7 @@ class ScatteredExtractor:
     def result(self, done: ScatterTask) -> NDArray[np.float64]:
         for edges in self._masked:
             _take_out(done, edges)
-        sums = np.zeros(done.blocks)
+        sums = np.empty(done.blocks)
         _deal(self._columns, 1 / (self._root_area * (done.grey >> 7)), sums)
         return sums
 
@@ -165,7 +166,7 @@ def _walsh_hadamard(values: NDArray[np.int16], size: int) -> NDArray[np.int16]:
     return values.reshape(-1)
 
 
-@kernel
+@lean_kernel
 def scatter(task: ScatterTask, first_row: int, stop_row: int) -> None:
     """Each band that these rows complete is added to `columns`, at a place of its own."""
     luma, (origin, end_row, left, end), grey, blocks, chips, draws, columns = task
@@ -187,9 +188,10 @@ def scatter(task: ScatterTask, first_row: int, stop_row: int) -> None:
                 columns[place + x] += (luma[origin + y, left + x] - grey) * chips[phase + x]
 
 
-@kernel
+@lean_kernel
 def _deal(columns: NDArray[np.int32], scale: float, sums: NDArray[np.float64]) -> None:
     """The columns go to the blocks in turn, and are left empty."""
+    sums[:] = 0
     for first in range(0, columns.size, sums.size):
         for block in range(min(sums.size, columns.size - first)):
             sums[block] += columns[first + block]
@@ -198,7 +200,7 @@ def _deal(columns: NDArray[np.int32], scale: float, sums: NDArray[np.float64]) -
         sums[block] *= scale
 
 
-@kernel
+@lean_kernel
 def _take_out(task: ScatterTask, edges: tuple[int, ...]) -> None:
     """Subtract what `scatter` has added for a rectangle."""
     luma, (origin, _, left, _), grey, count, chips, draws, columns = task

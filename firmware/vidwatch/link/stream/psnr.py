@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import lean_kernel
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.frames import coefficient_step
 
@@ -35,7 +35,7 @@ def frame_mse(source: FrameFeatures, received: FrameFeatures) -> float | None:
     return (power - 1 / 12) * step**2 * plan.blocks.padding_gain
 
 
-@kernel
+@lean_kernel
 def _wrapped_errors(
     source: NDArray[np.float64], received: NDArray[np.float64], step: float, levels: int
 ) -> tuple[float, float]:

@@ -14,15 +14,17 @@ from numpy.typing import NDArray
 
 from vidwatch.errors import WireError
 from vidwatch.kernels import bits
+from vidwatch.kernels.compile import lean_kernel
 from vidwatch.link.masks import MASK_UNIT, MAX_SENT_MASKS
 from vidwatch.link.stream.features import FrameFeatures, Plan
-from vidwatch.link.stream.frames import PROBE_BITS, PROBE_SHIFT
-from vidwatch.picture.colour import TILES, is_discoloured
+from vidwatch.link.stream.frames import PROBE_BITS, PROBE_SHIFT, Codes
+from vidwatch.picture.colour import TILES, Colour, is_discoloured
 from vidwatch.region import Region
 
 HEADER = struct.Struct(">BB")  # frames, and masks
 REFUSES_MASKS = 255
 COLOUR_BITS, COLOUR_STEP = 7, 2.0
+DAMAGED = 2 * TILES  # its column, between the colours and the fields
 _HALF = 2 ** (COLOUR_BITS - 1)
 
 
@@ -32,16 +34,19 @@ def frame_bits(interlaced: bool, probes: int) -> int:
 
 def encode_supplement(frames: Sequence[FrameFeatures]) -> bytes:
     plan = frames[0].plan
-    colours = np.array([frame.colour for frame in frames]).reshape(len(frames), -1)
-    table = np.minimum(colours / COLOUR_STEP + _HALF, 2 * _HALF - 1).clip(0)
-    table = np.column_stack((table, [frame.symptoms.damaged for frame in frames]))
+    table = np.empty((len(frames), _plan_widths(plan).size), np.int64)
+    for n, frame in enumerate(frames):
+        if frame.colour is None or frame.colour.shape != (2, TILES):
+            raise ValueError("a supplement needs each frame's colour")
+        _quantise_colour(frame.colour, table[n])
+        table[n, DAMAGED] = frame.symptoms.damaged
     if plan.format.interlaced:
         fields = np.array([frame.fields for frame in frames])
-        table = np.hstack((table, fields / 2**PROBE_SHIFT))
+        table[:, DAMAGED + 1 :] = np.rint(fields / 2**PROBE_SHIFT)
     masks = plan.masks or ()
     edges = (edge // MASK_UNIT for m in masks for edge in (m.top, m.left, m.bottom, m.right))
     header = HEADER.pack(len(frames), REFUSES_MASKS if plan.masks is None else len(masks))
-    return header + bytes(edges) + bits.pack(np.rint(table).astype(np.int64), _plan_widths(plan))
+    return header + bytes(edges) + bits.pack(table, _plan_widths(plan))
 
 
 def add_supplement(frames: Sequence[FrameFeatures], data: bytes) -> None:
@@ -52,15 +57,29 @@ def add_supplement(frames: Sequence[FrameFeatures], data: bytes) -> None:
     end = HEADER.size + (0 if is_refused else 4 * data[1])
     table = bits.unpack(data[end:], _plan_widths(frames[0].plan), len(frames))
     plan = _supplemented(frames[0].plan, None if is_refused else data[HEADER.size : end])
-    colours = ((table[:, : 2 * TILES] - _HALF) * COLOUR_STEP).reshape(-1, 2, TILES)
-    fields = (table[:, 2 * TILES + 1 :] << PROBE_SHIFT).astype(np.uint8)
+    if plan.format.interlaced:
+        fields = (table[:, DAMAGED + 1 :] << PROBE_SHIFT).astype(np.uint8)
+        for frame, probes in zip(frames, fields, strict=True):
+            frame.fields = probes
     for n, frame in enumerate(frames):
-        frame.plan, frame.colour = plan, colours[n]
-        frame.fields = fields[n] if plan.format.interlaced else None
-        if is_discoloured(colours[n], plan.format.full_range):
+        frame.plan, frame.colour = plan, np.empty((2, TILES))
+        _restore_colour(table[n], frame.colour)
+        if is_discoloured(frame.colour, plan.format.full_range):
             frame.symptoms = replace(frame.symptoms, discoloured=True)
-        if table[n, 2 * TILES]:
+        if table[n, DAMAGED]:
             frame.symptoms = replace(frame.symptoms, damaged=True)
+
+
+@lean_kernel
+def _quantise_colour(colour: Colour, row: Codes) -> None:
+    for n in range(colour.size):
+        row[n] = round(max(0, min(colour.flat[n] / COLOUR_STEP + _HALF, 2 * _HALF - 1)))
+
+
+@lean_kernel
+def _restore_colour(row: Codes, colour: Colour) -> None:
+    for n in range(colour.size):
+        colour.flat[n] = (row[n] - _HALF) * COLOUR_STEP
 
 
 @functools.lru_cache(maxsize=64)

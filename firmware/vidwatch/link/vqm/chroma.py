@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.frame import Plane
-from vidwatch.kernels.compile import any_layout, kernel, no_plane
+from vidwatch.kernels.compile import any_layout, lean_kernel, no_plane
 from vidwatch.kernels.vectors import LANES, cast, load, load_every_other, prefetch, store, zeros
 from vidwatch.link.vqm.grid import BLOCK, Grid, block_means, strip_starts
 from vidwatch.picture.unpack import ChromaMap
@@ -99,7 +99,7 @@ def _alternation(cb: Plane, cr: Plane) -> int:
     return (apart == step) - (apart == -step)
 
 
-@kernel
+@lean_kernel
 def sum_chroma(task: ChromaTask, first_row: int, stop_row: int) -> None:
     """The strips that these rows of the luma complete."""
     one, other, alternates, top, rows, starts, left, narrow, sums = task
@@ -113,7 +113,7 @@ def sum_chroma(task: ChromaTask, first_row: int, stop_row: int) -> None:
         _sum_strips(*pair, planes, rows, strips, left, narrow[:width], sums[first:stop], at)
 
 
-@kernel
+@lean_kernel
 def _sum_strips(
     one: Plane,
     other: Plane,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, lean_kernel
 from vidwatch.link.vqm.grid import Grid, block_means, strip_starts
 
 Floats = NDArray[np.float32]
@@ -84,13 +84,13 @@ def _filter(
                 pieces[kind, strip, piece] = value
 
 
-@kernel
+@lean_kernel
 def _add(out: Floats, line: Line, weight: np.float32) -> None:
     for x in range(out.size):
         out[x] += weight * np.float32(line[x])
 
 
-@kernel
+@lean_kernel
 def _add_taps(
     out: Floats, a: Line, b: Line, near: np.float32, c: Line, d: Line, far: np.float32
 ) -> None:
@@ -99,13 +99,13 @@ def _add_taps(
         out[x] += near * inner + far * outer
 
 
-@kernel
+@lean_kernel
 def _add_four(out: Floats, line: Floats) -> None:
     for x in range(out.size):
         out[x] += (line[x] + line[x + 1]) + (line[x + 2] + line[x + 3])
 
 
-@kernel
+@lean_kernel
 def _classify(
     across: Floats, down: Floats, edges: Floats, squares: Floats, upright: Floats, slanted: Floats
 ) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from vidwatch.buffers import PLANES
 from vidwatch.frame import VideoFormat
-from vidwatch.kernels.compile import kernel, no_plane
+from vidwatch.kernels.compile import lean_kernel, no_plane
 from vidwatch.kernels.vectors import LANES, cast, load, prefetch, store
 from vidwatch.link.masks import disjoint
 from vidwatch.link.vqm.chroma import ChromaSums, ChromaTask
@@ -199,7 +199,7 @@ class VqmExtractor:
         return True
 
 
-@kernel
+@lean_kernel
 def add_lumas(task: LumaTask, first_row: int, stop_row: int) -> None:
     lumas, count, top, left, is_first, total = task
     height, width = total.shape

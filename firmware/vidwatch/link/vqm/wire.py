@@ -1,5 +1,6 @@
 """The VQM's non-linear quantisers, and a second of source features in 44 bits a block."""
 
+import math
 import struct
 
 import numpy as np
@@ -53,7 +54,7 @@ _WIDTHS = np.array([quantiser.bits for quantiser in _QUANTISERS], np.uint8)
 
 
 def ati_index(ati: float) -> int:
-    return min(int(np.ceil(ati / ATI_STEP - 0.5)), 2**ATI_BITS - 1)
+    return min(math.ceil(ati / ATI_STEP - 0.5), 2**ATI_BITS - 1)
 
 
 def ati_value(index: int) -> float:
