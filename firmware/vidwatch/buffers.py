@@ -42,4 +42,4 @@ class BufferPool:
 
 
 # What a link lets go of at a new stream, crop or correction, it takes again at the next frame.
-PLANES = BufferPool(spare=4)
+PLANES = BufferPool(spare=6)

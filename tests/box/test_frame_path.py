@@ -124,6 +124,27 @@ def test_a_new_crop_or_stream_takes_the_memory_that_the_last_one_left():
     assert 0 < largest < format.whole.area / 2
 
 
+def test_a_receiver_takes_no_new_picture_memory_for_a_new_stream():
+    warm_up()
+    format = VideoFormat(1280, 720, Fraction(10))
+    sender, receiver = monitor("tx"), monitor("rx", link=LOCKS_AT_ONCE)
+    streams, largest = set(), 0
+    for frame in itertools.islice(as_uyvy(programme(format)), 60):
+        sender.obey(Assignment(subscribed=frame.number != 40), frame.time_s)
+        packets = sender.process(frame, frame.time_s)
+        if frame.number >= 40:
+            tracemalloc.start()
+        for packet in packets:
+            receiver.receivers["main"].receive(packet, frame.time_s)
+        receiver.process(frame, frame.time_s)
+        if tracemalloc.is_tracing():
+            largest = max([largest, *(each.size for each in tracemalloc.take_snapshot().traces)])
+            streams.add(receiver.receivers["main"].source.id)
+        tracemalloc.stop()
+    assert len(streams) == 2
+    assert 0 < largest < format.whole.area
+
+
 def test_an_input_is_quiet_until_the_first_frame_of_a_fault():
     at, quiet = monitor("program"), []
     for frame in Injection(clip(30), [Loss(20, 24)]):

@@ -7,10 +7,18 @@ import numpy as np
 import pytest
 
 from vidwatch.frame import Frame, Scan, VideoFormat
-from vidwatch.pair import patches
-from vidwatch.pair.blocks import block_shape, boundary_steps, compare_blocks
-from vidwatch.pair.delay import MOST, NOISE, STEPS, ThumbMaker, distances
+from vidwatch.pair import difference, patches
+from vidwatch.pair.blocks import (
+    DEVIATION,
+    MEAN,
+    BlockSums,
+    block_shape,
+    boundary_steps,
+    compare_blocks,
+)
+from vidwatch.pair.delay import MOST, NOISE, STEPS, ThumbMaker, thumb_distance
 from vidwatch.pair.pixels import average_into, conformed, frame_like, planes, shift_into
+from vidwatch.pair.quality import DETAILED, reading_of
 from vidwatch.pair.weights import BANDS, noise_energies
 
 RANDOM = np.random.default_rng(0)
@@ -96,10 +104,36 @@ def test_thumbs_and_their_distances_equal_the_plain_formulas():
     thumbs = np.array([maker.thumb(each) for each in sums])
     means = pictures.reshape(3, 3, 16, 4, 16).mean((2, 4)).reshape(3, -1)
     assert np.array_equal(thumbs, np.floor(STEPS * means))
-    plain = (np.clip((thumbs - thumbs[0].astype(int)) ** 2, NOISE, MOST) - NOISE).mean(1) / STEPS**2
-    assert distances(thumbs[0], thumbs, np.array([2, 0, 1])) == pytest.approx(plain[[2, 0, 1]])
-    with pytest.raises(ValueError, match="does not hold"):
-        distances(thumbs[0], thumbs, np.array([3]))
+    squares = np.clip((thumbs - thumbs[0].astype(int)) ** 2, NOISE**2, MOST**2)
+    plain = (squares - NOISE**2).mean(1) / STEPS**2
+    assert [thumb_distance(thumbs[0], each) for each in thumbs] == pytest.approx(plain)
+
+
+def some_blocks():
+    random = np.random.default_rng(0)
+    features = (random.random((2, 4, 2, 5, 7)) * 9).astype(np.float32)
+    error = (40 * random.integers(0, 4, (2, 5, 7))).astype(np.float32)
+    return BlockSums(features, error), random.random((5, 7)) < 0.8
+
+
+def test_the_energy_of_a_difference_equals_the_plain_formula():
+    blocks, watched = some_blocks()
+    energy, excess = np.empty((2, *blocks.error.shape), np.float32)
+    difference._weigh(blocks.features, blocks.error, watched, energy, excess)
+    flat = np.delete((blocks.features[0] - blocks.features[1]) ** 2, DEVIATION, 0).sum(0)
+    assert energy == pytest.approx((blocks.error + difference.FLAT_WEIGHT * flat) * watched, 1e-4)
+    assert excess == pytest.approx(energy / (4 + blocks.features[:, DEVIATION].min(0)))
+
+
+def test_a_reading_of_quality_equals_the_plain_formula():
+    blocks, watched = some_blocks()
+    means, deviations = (blocks.features[:, kind][..., watched] for kind in (MEAN, DEVIATION))
+    error = blocks.error[:, watched]
+    apart = error.mean() - (means[0] - means[1]).mean() ** 2
+    shared = (error[deviations[0] > DETAILED] == 0).mean()
+    reading = reading_of(blocks, watched, 0)
+    assert reading.variance == pytest.approx((deviations**2).mean() + means.var((1, 2)).mean())
+    assert reading.error == pytest.approx(apart / (1 - shared))
 
 
 def test_noise_energies_equal_the_plain_formulas():

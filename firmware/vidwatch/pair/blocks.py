@@ -146,6 +146,8 @@ def _block_means(plane: Plane, block_rows: int, block_columns: int, unit: int, o
     height, width = plane.shape[0] // fields, plane.shape[1]
     in_vectors = width - width % LANES
     sums = np.empty(width, np.uint16)  # sixteen samples of 12 bits fit
+    eights = np.empty(width // 8, np.uint32)  # a block of subsampled chroma is so wide
+    in_eights = min(columns, in_vectors // 8) if block_columns == 8 else 0
     for row in range(rows):
         for field in range(fields):
             top = min(row * block_rows, height - block_rows) * fields + field
@@ -155,9 +157,12 @@ def _block_means(plane: Plane, block_rows: int, block_columns: int, unit: int, o
                     prefetch(plane, (y + block_rows * fields, x))
                     down += cast(load(plane, (y, x)), np.uint16)
                 store(sums, x, down)
+                store(eights, x // 8, pair_sums(pair_sums(pair_sums(cast(down, np.uint32)))))
             for x in range(in_vectors, width):
                 sums[x] = plane[top : top + block_rows * fields : fields, x].sum()
-            for column in range(columns):
+            for column in range(in_eights):
+                out[field, row, column] = np.float32(eights[column]) / np.float32(unit)
+            for column in range(in_eights, columns):
                 left = min(column * block_columns, width - block_columns)
                 total = np.uint32(0)
                 for x in range(block_columns):

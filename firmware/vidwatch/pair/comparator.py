@@ -16,7 +16,7 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.pairs import PairSettings
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.pair.blocks import compare_blocks, watched_blocks
-from vidwatch.pair.delay import DelayTracker, Stretch, ThumbMaker
+from vidwatch.pair.delay import DelayTracker, Stretch, ThumbMaker, thumb_distance
 from vidwatch.pair.difference import Difference, DifferenceFinder
 from vidwatch.pair.evidence import BRIEF_FRAMES, DAMAGED, EvidenceFinder, LegEvidence
 from vidwatch.pair.failures import Failure, FailureLog, Heard
@@ -227,6 +227,7 @@ class Pair:
 def warm_up() -> None:
     """Compile every kernel, on two small legs of which one fails, at both sample sizes."""
     analyser.warm_up()
+    thumb_distance(*np.zeros((2, 1), np.int16))
     settings, noise = PairSettings(a="a", b="b"), np.random.default_rng(0)
     for depth, dtype in ((8, np.uint8), (10, np.uint16)):
         format, stores = VideoFormat(64, 64, Fraction(25), depth), (FrameStore(), FrameStore())

@@ -13,15 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, lean_kernel
 from vidwatch.pair.legs import LegLook
 from vidwatch.picture.cells import CELL_PIXELS
 
 MOST_VALUES = 3600
 STEPS = 4  # to a luma level
-# Squared steps. Coding noise stays under the first; the second keeps local damage from counting
+# Steps. Coding noise stays under the first; the second keeps local damage from counting
 # for more than motion elsewhere.
-NOISE, MOST = 6**2, 20**2
+NOISE, MOST = 6, 20
 
 Thumb = NDArray[np.int16]
 HELD_FRAMES = 2  # a picture may be repeated so often and still mark a moment
@@ -75,28 +75,35 @@ def _shrink(cells: NDArray[np.int32], watched: NDArray[np.uint8], side: int, out
             for x in range(band.size):
                 band[x] += cells[y, x] * watched[y, x]
         for column in range(out.shape[1]):
-            total = band[column * side : (column + 1) * side].sum()
+            total = 0
+            for x in range(np.uint64(column * side), np.uint64((column + 1) * side)):
+                total += band[x]
             out[row, column] = total * STEPS // (CELL_PIXELS * side * side)
 
 
-def distances(thumb: Thumb, others: Thumb, rows: NDArray[np.int64]) -> NDArray[np.float64]:
-    """From a thumb to these rows of `others`, as a mean in squared levels."""
-    if others.shape[1:] != thumb.shape or not ((rows >= 0) & (rows < len(others))).all():
-        raise ValueError(f"{others.shape} does not hold these thumbs of {thumb.shape}")
-    return _distances(thumb, others, rows) / (thumb.size * STEPS**2)
+@lean_kernel
+def thumb_distance(one: Thumb, other: Thumb) -> float:
+    """Between two thumbs of one size, as a mean in squared levels."""
+    total = np.int32(0)
+    for x in range(one.size):
+        step = np.int16(max(one[x], other[x]) - min(one[x], other[x]))
+        step = np.int16(min(max(step, np.int16(NOISE)), np.int16(MOST)))
+        total = np.int32(total + np.int16(step * step))
+    return float((total - NOISE**2 * one.size) / (one.size * STEPS**2))
 
 
-@kernel
-def _distances(thumb: Thumb, others: Thumb, rows: NDArray[np.int64]) -> NDArray[np.int64]:
-    totals = np.empty(rows.size, np.int64)
-    for n in range(rows.size):
-        other, total = others[rows[n]], np.int32(0)
-        for x in range(thumb.size):
-            step = np.int32(np.int32(thumb[x]) - np.int32(other[x]))
-            square = min(max(np.int32(step * step), np.int32(NOISE)), np.int32(MOST))
-            total = np.int32(total + square)
-        totals[n] = total - NOISE * thumb.size
-    return totals
+@lean_kernel
+def _distances(
+    thumbs: Thumb, slots: NDArray[np.int64], slot: int, found: NDArray[np.float64]
+) -> None:
+    """By delay: from the later leg's picture in this slot to the other's; NaN if unknown."""
+    size, reach = slots.shape[1], found.size // 2
+    for delay in range(-reach, reach + 1):
+        a, b = slot - max(delay, 0), slot + min(delay, 0)
+        is_known = slots[0, a % size] == a and slots[1, b % size] == b
+        found[reach + delay] = (
+            thumb_distance(thumbs[0, a % size], thumbs[1, b % size]) if is_known else np.nan
+        )
 
 
 @dataclass(slots=True)
@@ -148,7 +155,7 @@ class DelayTracker:
             self._hint = later_by if leg else -later_by
 
     def advance(self, slot: int) -> None:
-        distance = np.concatenate([self._distances(0, slot)[:0:-1], self._distances(1, slot)])
+        _distances(self._thumbs, self._slots, slot, distance := np.empty(self._delays.size))
         seen = ~np.isnan(distance)
         if seen.any():
             self._extend(slot, distance, seen)
@@ -174,22 +181,11 @@ class DelayTracker:
         a, b = (slot % self._slots.shape[1] for slot in (slot_a, slot_b))
         if (self._slots[0, a], self._slots[1, b]) != (slot_a, slot_b):
             return True
-        distance = distances(self._thumbs[0, a], self._thumbs[1], np.array([b]))[0]
+        distance = thumb_distance(self._thumbs[0, a], self._thumbs[1, b])
         return bool(distance < 3 * self._usual + 10 * FLOOR)
 
     def forget(self, slot: int) -> None:
         self.route.at(slot).before = None
-
-    def _distances(self, leg: int, slot: int) -> NDArray[np.float64]:
-        """From this leg's picture to the other's, 0 to `reach` slots earlier; NaN if unknown."""
-        size = self._slots.shape[1]
-        found = np.full(self._reach + 1, np.nan)
-        if self._slots[leg, slot % size] == slot:
-            earlier = slot - np.arange(self._reach + 1)
-            known = self._slots[1 - leg, earlier % size] == earlier
-            thumb = self._thumbs[leg, slot % size]
-            found[known] = distances(thumb, self._thumbs[1 - leg], earlier[known] % size)
-        return found
 
     def _extend(self, slot: int, distance: NDArray[np.float64], seen: NDArray[np.bool_]) -> None:
         current = self.route.delay + self._reach

@@ -4,13 +4,13 @@ A fixed threshold is either deaf on good links or wrong on poor ones, so the thr
 legs' usual difference and each block's own detail.
 """
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.kernels.compile import lean_kernel
 from vidwatch.pair.blocks import (
     BLOCK,
     DEVIATION,
@@ -62,35 +62,40 @@ class DifferenceFinder:
         self._shift_b = shift_b
         self.watched = watched
         self._recent: Floats = np.zeros(watched.shape, np.float32)
-        self._levels: deque[Floats] = deque(maxlen=round(MEMORY_S * fps))
+        self._levels = np.zeros((round(MEMORY_S * fps), 6), np.float32)  # a ring
+        self._learnt = 0
         self._latest: Floats | None = None
 
     def learn(self) -> None:
         """Take the latest frame's difference for that of two coders."""
         if self._latest is not None:
-            self._levels.append(self._latest)
+            self._levels[self._learnt % len(self._levels)] = self._latest
+            self._learnt += 1
 
     def find(self, blocks: BlockSums, legs: Sequence[Sequence[Luma]]) -> Difference | None:
         """`legs` is as for `patch_energies`. None means that the legs agree everywhere."""
-        gaps = (blocks.features[0] - blocks.features[1]) ** 2
-        energy = (blocks.error + FLAT_WEIGHT * (gaps.sum(0) - gaps[DEVIATION])) * self.watched
-        excess = energy / (4 + blocks.features[:, DEVIATION].min(0))
+        if self.watched.shape != blocks.error.shape[1:]:
+            raise ValueError(f"need {self.watched.shape} blocks, not {blocks.error.shape[1:]}")
+        energy, excess = np.empty((2, *blocks.error.shape), np.float32)
+        _weigh(blocks.features, blocks.error, self.watched, energy, excess)
         level = np.concatenate([_ranked(blocks.error), _ranked(excess)])
         self._latest = level if level[2] > 0 else None  # identical pictures say nothing of coders
-        usual = np.sort(self._levels, 0)[len(self._levels) // 4] if self._levels else level
+        known = self._levels[: self._learnt]
+        usual = np.sort(known, 0)[len(known) // 4] if len(known) else level
         corrupted = (energy > LEAST_ENERGY) & (excess > OVER_USUAL * usual[4])
         corrupted |= energy > max(SURE_ENERGY, 4 * float(blocks.error.min()))
-        before = np.broadcast_to(self._recent, energy.shape)
-        self._recent = np.maximum(energy, FADING * before)
+        before, self._recent = self._recent, np.maximum(energy, FADING * self._recent)
         if not corrupted.any():
             return None
+        before = np.broadcast_to(before, energy.shape)
         places = _choose(np.where(corrupted, excess, 0))
         where = tuple(places.T)
+        gaps = (blocks.features[0][:, *where] - blocks.features[1][:, *where]) ** 2
         share = float(corrupted.mean())
         context = np.array([*level, *usual, 1000 * share, len(excess) - 1], np.float32)
         of_both = [
             np.broadcast_to(context, (len(places), len(context))),
-            np.column_stack([blocks.error[where], excess[where], *gaps[:, *where]]),
+            np.column_stack([blocks.error[where], excess[where], *gaps]),
             np.sort(blocks.error[_around(places, excess.shape)], -1),
         ]
         common = np.log(np.concatenate(of_both, -1) + SMALL)
@@ -126,6 +131,23 @@ class DifferenceFinder:
         if not any(moved):
             return patches, patches
         return patches, patch_energies(legs, on_a + np.array([0, *moved]), fields)
+
+
+@lean_kernel
+def _weigh(
+    features: Floats, error: Floats, watched: NDArray[np.bool_], energy: Floats, excess: Floats
+) -> None:
+    """The energy of each block's difference, and that against the block's own detail."""
+    for field, row in np.ndindex(error.shape[:2]):
+        for n in range(error.shape[2]):
+            a, b = features[0, :, field, row, n], features[1, :, field, row, n]
+            gaps = np.float32(0)
+            for feature in range(4):
+                gaps += (a[feature] - b[feature]) ** 2
+            flat = np.float32(FLAT_WEIGHT) * (gaps - (a[DEVIATION] - b[DEVIATION]) ** 2)
+            energy[field, row, n] = (error[field, row, n] + flat) * watched[row, n]
+            detail = np.float32(4) + min(a[DEVIATION], b[DEVIATION])
+            excess[field, row, n] = energy[field, row, n] / detail
 
 
 def _contrast(own: Floats, other: Floats, scale: Floats | float) -> tuple[Floats, Floats]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.pair.blocks import DEVIATION, MEAN, BlockSums
+from vidwatch.kernels.compile import lean_kernel
+from vidwatch.pair.blocks import DEVIATION, MEAN, BlockSums, Floats
 from vidwatch.pair.table import Table
 
 PEAK = 255
@@ -32,18 +33,36 @@ class Quality:
 
 def reading_of(blocks: BlockSums, watched: NDArray[np.bool_], slot: int) -> PairReading | None:
     """None if the legs are the same, which says nothing of their noise."""
-    features, error = blocks.features[:, : DEVIATION + 1], blocks.error
-    if not watched.all():
-        features, error = features[..., watched], error[:, watched]
-    means, deviations = (features[:, kind].reshape(2, -1) for kind in (MEAN, DEVIATION))
-    apart = float(error.mean() - (means[0] - means[1]).mean() ** 2)
-    # Coders that are given the same block often make the same of it, noise and all.
-    detailed = deviations[0] > DETAILED
-    shared = float((detailed & (error.ravel() == 0)).sum() / max(1, detailed.sum()))
+    if watched.shape != blocks.error.shape[1:]:
+        raise ValueError(f"need {blocks.error.shape[1:]} blocks, not {watched.shape}")
+    variance, apart, shared = _figures(blocks.features, blocks.error, watched)
     if apart <= 1e-4 or shared > MOST_SHARED:
         return None
-    variance = float((deviations**2).mean() + means.var(1).mean())
     return PairReading(slot, variance, apart / (1 - shared))
+
+
+@lean_kernel
+def _figures(
+    features: Floats, error: Floats, watched: NDArray[np.bool_]
+) -> tuple[float, float, float]:
+    """A leg's variance, that of the difference, and the share of detailed blocks that are equal.
+
+    Coders that are given the same block often make the same of it, noise and all.
+    """
+    level_a = level_b = power = errors = 0.0
+    count = detailed = shared = 0
+    for field, row, column in np.ndindex(error.shape):
+        if watched[row, column]:
+            block = features[:, :, field, row, column]
+            a, b = np.float64(block[0, MEAN]), np.float64(block[1, MEAN])
+            level_a, level_b, count = level_a + a, level_b + b, count + 1
+            power += a * a + b * b + float(block[0, DEVIATION] ** 2 + block[1, DEVIATION] ** 2)
+            errors += float(error[field, row, column])
+            detailed += block[0, DEVIATION] > DETAILED
+            shared += block[0, DEVIATION] > DETAILED and error[field, row, column] == 0
+    level_a, level_b = level_a / count, level_b / count
+    variance = (power / count - level_a**2 - level_b**2) / 2
+    return variance, errors / count - (level_a - level_b) ** 2, shared / max(1, detailed)
 
 
 def ratio_db(variance: float, error: float) -> float:

@@ -28,6 +28,7 @@ from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.status import PairStatus
 
 INBOX_S = 0.5
+REPORT_EVERY_S = 0.035  # as for an input
 LATE_S, STRAIN_S = 0.1, 3.0  # after a frame so late, the box counts as strained for so long
 BOTH_SILENT_S = 1.5
 OVERLOAD_S = 10.0  # the warning lasts so long after frames were dropped
@@ -164,10 +165,21 @@ class PairRunner:
         try:
             compile_kernels("vidwatch.pair.comparator")
             self.ready = True
-            while item := self._inbox.get():
-                self._pair.push(*item)
+            while self._turn():
                 self._latest = self._pair.report()
-                self.taken += 1
         except Exception as error:
             log.exception("pair %s", self._name)
             self._crash = error
+
+    def _turn(self) -> bool:
+        """Take frames until a report of them is due. False once it has been closed."""
+        item = self._inbox.get()
+        due_s = time.monotonic() + REPORT_EVERY_S
+        with contextlib.suppress(queue.Empty):
+            while item:
+                self._pair.push(*item)
+                self.taken += 1
+                if time.monotonic() >= due_s:
+                    break
+                item = self._inbox.get(timeout=2 * REPORT_EVERY_S)
+        return item is not None

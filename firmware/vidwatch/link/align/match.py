@@ -1,7 +1,7 @@
 """Which source picture a received one shows, and by how much each probe differs from it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,8 @@ LEAST_BLEND = 0.08  # less is chance
 HIDDEN_TILE = 20.0  # levels of slack, beyond which a tile says nothing of likeness
 
 
-class Visible(NamedTuple):
+@dataclass(frozen=True)
+class Visible:
     """What masks and a cut-off picture leave to be compared. Each correction has its own."""
 
     probes: NDArray[np.uint8]  # 255 or 0
@@ -28,8 +29,13 @@ class Visible(NamedTuple):
     is_partial: bool = False  # some tile has slack
 
     def telling(self, tiles: NDArray[np.float64]) -> NDArray[np.float64]:
+        return tiles * self._seen
+
+    @cached_property
+    def _seen(self) -> NDArray[np.float64]:
+        """1 for each tile, or NaN if it is hidden."""
         hidden = self.tile_slack > max(HIDDEN_TILE, np.partition(self.tile_slack, 2)[2])
-        return np.where(hidden, np.nan, tiles)
+        return np.where(hidden, np.nan, 1.0)
 
 
 @dataclass(slots=True)

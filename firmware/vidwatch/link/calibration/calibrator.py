@@ -6,6 +6,7 @@ from concurrent.futures import Executor, Future
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.buffers import PLANES
 from vidwatch.config.monitoring import CalibrationSettings
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.correction import Correction
@@ -33,7 +34,7 @@ class Calibrator:
         # Reframing is found from the frames either side.
         self._neighbours = int(received.interlaced and abs(source.fps / received.fps - 1) < 0.01)
         shape = (ENOUGH + 1, 1 + 2 * self._neighbours, received.height, received.width)
-        self._free = list(np.empty(shape, np.uint8)) if settings.enabled else []
+        self._free = list(PLANES.take(shape)) if settings.enabled else []
         self._kept: dict[int, NDArray[np.uint8]] = {}  # by source frame
         self._samples = samples  # the source's, as they come
         self._tried = -1  # the newest source frame in the last try

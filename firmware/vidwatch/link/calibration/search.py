@@ -10,7 +10,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from vidwatch.kernels.compile import kernel
 from vidwatch.link.calibration.correction import Axis
 from vidwatch.link.calibration.match import Geometry, Match, Values
 
@@ -83,11 +85,12 @@ def _peaks(matches: Sequence[Match], which: int, nominal: Axis) -> list[Axis]:
     places = (nominal.received_size - 1) / 2 + pitch * np.arange(-reach, reach + 1)
     sent = np.array([flattened(match.steps[which]) for match in matches], np.float32)
     seen = np.array([flattened(m.seen_steps(which, places, band)) for m in matches], np.float32)
-    products = np.einsum("fs,fr->sr", sent, seen) * (np.sqrt(2) / len(matches))
-    lines = np.lib.stride_tricks.sliding_window_view(products, shifts.size, axis=1)
     firsts = np.rint(np.outer(scales, joins - half + 0.5) / pitch).astype(int)
     firsts += reach - shifts.size // 2
-    scores = np.array([lines[np.arange(joins.size), first].sum(axis=0) for first in firsts])
+    if firsts.min() < 0 or firsts.max() + shifts.size > places.size or len(sent.T) != joins.size:
+        raise ValueError("a trial lies outside the received profile")
+    scores = np.zeros((scales.size, shifts.size))
+    _add_products(sent, seen, np.sqrt(2) / len(matches), firsts, scores)
 
     found: list[Axis] = []
     enough = max(MIN_PEAK, RIVAL_PEAK * scores.max())
@@ -96,6 +99,23 @@ def _peaks(matches: Sequence[Match], which: int, nominal: Axis) -> list[Axis]:
         found.append(replace(nominal, scale=float(scales[row]), shift=float(shifts[column])))
         scores[max(row - 5, 0) : row + 6, max(column - 3, 0) : column + 4] = 0
     return found
+
+
+@kernel
+def _add_products(
+    sent: Values, seen: Values, weight: float, firsts: NDArray[np.int64], scores: Values
+) -> None:
+    """One source step at a time, as the table of all the products is larger than a picture."""
+    products = np.empty(seen.shape[1], np.float32)
+    for step in range(sent.shape[1]):
+        products[:] = 0
+        for frame in range(len(sent)):
+            for n in range(products.size):
+                products[n] += sent[frame, step] * seen[frame, n]
+        for scale in range(len(scores)):
+            line = products[firsts[scale, step] :]
+            for shift in range(scores.shape[1]):
+                scores[scale, shift] += line[shift] * weight
 
 
 def _about_zero(reach: float, step: float) -> Values:

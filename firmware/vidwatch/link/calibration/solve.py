@@ -156,4 +156,5 @@ def warm_up() -> None:
     luma = np.zeros((MIN_SIDE, MIN_SIDE), np.uint8)
     sample = take_sample(luma, SampleLayout(MIN_SIDE, MIN_SIDE, 1, 10, 16), 0)
     geometry = Geometry(Correction().rows(format, format), Correction().columns(format, format))
-    losses([Match(sample, luma, geometry)], geometry)
+    losses(matches := [Match(sample, luma, geometry)], geometry)
+    search(matches, geometry)
