@@ -1,6 +1,6 @@
 import numpy as np
 
-from vidwatch.buffers import BufferPool
+from vidwatch.buffers import CACHE_LINE, BufferPool
 
 
 def test_a_buffer_is_used_again_only_when_no_view_of_it_is_left():
@@ -17,3 +17,8 @@ def test_a_much_larger_buffer_is_not_taken_up_by_a_small_need():
     address = pool.take((1000,)).ctypes.data
     small = pool.take((100,))
     assert small.ctypes.data != address == pool.take((1000,)).ctypes.data
+
+
+def test_a_buffer_begins_on_a_cache_line():
+    pool = BufferPool(spare=0)
+    assert not any(pool.take((size,)).ctypes.data % CACHE_LINE for size in (1, 1000, 10**6))

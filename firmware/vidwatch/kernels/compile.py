@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Task = TypeVar("Task", bound=tuple[Any, ...])
 
 
 def kernel(function: Function) -> Function:
@@ -62,6 +63,11 @@ def any_layout(plane: NDArray[Any]) -> NDArray[Any]:
     view = plane[:, :2]
     view.setflags(write=False)
     return view
+
+
+def unnamed(task: Task) -> Task:
+    """For a kernel that unpacks it. numba is slow to recognise a named tuple at each call."""
+    return cast(Task, tuple(task))
 
 
 def no_plane(kind: DTypeLike = np.uint8) -> NDArray[Any]:

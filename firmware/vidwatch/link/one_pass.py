@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import lean_kernel
+from vidwatch.kernels.compile import lean_kernel, unnamed
 from vidwatch.link.stream import j240
 from vidwatch.link.stream.fields import NO_FIELDS, FieldTask, weigh_fields
 from vidwatch.link.stream.j240 import NO_SCATTER, ScatteredExtractor, ScatterTask, scatter
@@ -56,7 +56,15 @@ def take_sums(
     chips = scattered.task(fine, depth, shown.now) if scattered else NO_SCATTER[fine.itemsize]
     tasks = vqm.tasks(picture, *shown) if vqm else _NO_VQM
     chroma = tasks.chroma or NO_CHROMA[fine.itemsize]
-    change = _go_down(len(fine), cells, fields, chips, tasks.lumas, tasks.change, chroma)
+    change = _go_down(
+        len(fine),
+        unnamed(cells),
+        unnamed(fields),
+        unnamed(chips),
+        unnamed(tasks.lumas),
+        unnamed(tasks.change),
+        unnamed(chroma),
+    )
     if scattered:
         coefficients: NDArray[np.float64] | None = scattered.result(chips)
     else:

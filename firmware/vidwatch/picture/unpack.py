@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from vidwatch.buffers import PLANES
 from vidwatch.frame import Frame, Plane, VideoFormat
-from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.kernels.compile import any_layout, kernel, unnamed
 from vidwatch.kernels.vectors import LANES, load_every_other, store
 from vidwatch.picture.cells import Cells, CellTask, Luma, sum_cells
 from vidwatch.region import Region
@@ -61,7 +61,7 @@ Sweep = Callable[[Picture, CellTask], None]
 
 
 def sweep_alone(picture: Picture, task: CellTask) -> None:
-    sum_cells(task, 0, picture.format.height)
+    sum_cells(unnamed(task), 0, picture.format.height)
 
 
 class Unpacker:

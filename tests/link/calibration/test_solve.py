@@ -16,6 +16,7 @@ from tests.support.calibration import (
 from vidwatch.frame import Scan, VideoFormat
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.calibration.levels import fit_line
+from vidwatch.link.calibration.search import _add_products
 from vidwatch.link.calibration.solve import calibrate, combine
 from vidwatch.region import Region
 from vidwatch_drivers.video.codec import through_codec
@@ -230,3 +231,12 @@ def test_scenes_combine_by_the_median_and_keep_all_that_was_valid():
     ]
     assert combine(results) == Correction(3, valid_region=Region(8, 2, 99, 120))
     assert combine(results[:1]) == results[0]
+
+
+def test_the_scores_of_shifts_and_scales_equal_the_plain_sums():
+    random = np.random.default_rng(0)
+    sent, seen = (random.normal(size=(3, size)).astype(np.float32) for size in (20, 50))
+    firsts, scores = random.integers(0, 44, (4, 20)), np.zeros((4, 7))
+    _add_products(sent, seen, 0.5, firsts, scores)
+    places = np.arange(20)[:, None], firsts[..., None] + np.arange(7)
+    assert scores == pytest.approx(0.5 * (sent.T @ seen)[places].sum(axis=1), abs=1e-4)

@@ -159,7 +159,7 @@ class SideChannel:
 
     def _open(self) -> None:
         settings, now_s = self._settings, self._clock()
-        if settings.uses_keys and self._keys is None:
+        if self._keys is None and settings.uses_keys:
             self._keys = own_keys(settings.state_dir)
             log.info("this box's public key is %s", self._keys.public)
         for name, line in self._lines.items():

@@ -26,14 +26,12 @@ class ChromaTask(NamedTuple):
     rows: NDArray[np.int64]
     starts: NDArray[np.int64]
     left: int
-    narrow: NDArray[np.uint16]
     sums: NDArray[np.uint32]
 
 
 def _no_chroma(size: int) -> ChromaTask:
     plane, lines = any_layout(np.zeros((2, 4), f"u{size}")), np.zeros(0, np.int64)
-    sums = np.zeros(0, np.uint16), no_plane(np.uint32)
-    return ChromaTask(plane, plane, False, 0, lines, lines, 0, *sums)
+    return ChromaTask(plane, plane, False, 0, lines, lines, 0, no_plane(np.uint32))
 
 
 NO_CHROMA = {size: _no_chroma(size) for size in (1, 2)}  # by the size of a sample
@@ -53,7 +51,6 @@ class ChromaSums:
         self._width = int(self._columns.max()) + 1 - self._first
         # Cb and Cr side by side, or alternating if that is how they come.
         self._sums = np.zeros((self._starts.size - 1, 2 * self._width), np.uint32)
-        self._narrow = np.zeros(2 * self._width, np.uint16)
         self._alternating = 0  # 1 if Cb comes first, -1 if Cr does
         self._empty = True
 
@@ -69,7 +66,7 @@ class ChromaSums:
             self._alternating, self._empty = _alternation(cb, cr), False
         one, other = (cr, cb) if self._alternating < 0 else (cb, cr)
         planes = any_layout(one), any_layout(other), self._alternating != 0
-        rest = self._grid.top - 1, self._rows, self._starts, self._first, self._narrow, self._sums
+        rest = self._grid.top - 1, self._rows, self._starts, self._first, self._sums
         return ChromaTask._make(planes + rest)
 
     def means(self, frames: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -102,15 +99,15 @@ def _alternation(cb: Plane, cr: Plane) -> int:
 @lean_kernel
 def sum_chroma(task: ChromaTask, first_row: int, stop_row: int) -> None:
     """The strips that these rows of the luma complete."""
-    one, other, alternates, top, rows, starts, left, narrow, sums = task
+    one, other, alternates, top, rows, starts, left, sums = task
     first = np.searchsorted(starts[1:], first_row - top, "right")
     stop = np.searchsorted(starts[1:], stop_row - top, "right")
     planes = 2 if alternates else 1
-    width = narrow.size // 2 * planes
-    for at in range(0, narrow.size if stop > first else 0, max(1, width)):
+    width = sums.shape[1] // 2 * planes
+    for at in range(0, sums.shape[1] if stop > first else 0, max(1, width)):
         pair = other if at else one, other if at or alternates else one
         strips = starts[first : stop + 1]
-        _sum_strips(*pair, planes, rows, strips, left, narrow[:width], sums[first:stop], at)
+        _sum_strips(*pair, planes, rows, strips, left, width, sums[first:stop], at)
 
 
 @lean_kernel
@@ -121,7 +118,7 @@ def _sum_strips(
     rows: NDArray[np.int64],
     starts: NDArray[np.int64],
     left: int,
-    narrow: NDArray[np.uint16],
+    width: int,
     sums: NDArray[np.uint32],
     at: int,
 ) -> None:
@@ -132,24 +129,21 @@ def _sum_strips(
     is_even = one.strides == other.strides and apart == step * (planes - 1)
     is_dense, is_packed = step == one.itemsize, step == 2 * one.itemsize
     # The last sample is left out, as a vector of every other one reads beyond it.
-    in_vectors = (narrow.size - 1) // LANES * LANES if is_even and (is_dense or is_packed) else 0
+    in_vectors = (width - 1) // LANES * LANES if is_even and (is_dense or is_packed) else 0
     most_lines, shift = _NARROW_LINES if one.itemsize > 1 else BLOCK, planes - 1
     for strip in range(starts.size - 1):
         for first in range(starts[strip], starts[strip + 1], most_lines):
-            y, stop = first, min(first + most_lines, starts[strip + 1])
-            while y < stop:
-                row, ahead, column = rows[y], rows[min(y + 2, rows.size - 1)], left
-                times = 2 if y + 1 < stop and rows[y + 1] == row else 1  # as in 4:2:0
-                for x in range(0, in_vectors, LANES):
-                    prefetch(one, (ahead, column))
-                    place, column = (row, column), column + (LANES >> shift)
-                    values = load(one, place) if is_dense else load_every_other(one, place)
-                    store(narrow, x, load(narrow, x) + cast(values, np.uint16) * times)
-                for x in range(in_vectors, narrow.size):
-                    place = row, left + (x >> shift)
-                    sums[strip, at + x] += (other[place] if x & shift else one[place]) * times
-                y += times
+            lines = rows[first : min(first + most_lines, starts[strip + 1])]
             for x in range(0, in_vectors, LANES):
-                wide = load(sums, (strip, at + x)) + cast(load(narrow, x), np.uint32)
-                store(sums, (strip, at + x), wide)
-                store(narrow, x, zeros(np.uint16))
+                column, total = left + (x >> shift), zeros(np.uint16)
+                for row in lines:
+                    prefetch(one, (row, column + 4 * LANES))
+                    place = row, column
+                    values = load(one, place) if is_dense else load_every_other(one, place)
+                    total += cast(values, np.uint16)
+                store(sums, (strip, at + x), load(sums, (strip, at + x)) + cast(total, np.uint32))
+            for x in range(in_vectors, width):
+                plane, column, rest = other if x & shift else one, left + (x >> shift), 0
+                for row in lines:
+                    rest += plane[np.uint64(row), np.uint64(column)]
+                sums[strip, at + x] += rest

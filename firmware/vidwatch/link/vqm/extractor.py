@@ -207,6 +207,7 @@ def add_lumas(task: LumaTask, first_row: int, stop_row: int) -> None:
     keep = 0 if is_first else 0xFFFF
     for y in range(max(0, first_row - top), min(height, stop_row - top)):
         for x in range(0, in_vectors, LANES):
+            prefetch(total, (y + 1, x))
             sums = load(total, (y, x)) & keep
             for n in range(GROUP):  # a constant, so that the loop is unrolled
                 if n < count:
