@@ -34,7 +34,7 @@ NEON = {
     "sum_change": r"uadalp\s.*\.8h",
     "scatter": r"mla\s.*\.8h",
     "add_lumas": r"uaddw2\s.*\.16b",
-    "_sum_strips": r"(mla|umlal2?)\s.*\.8h",
+    "_sum_strips": r"uaddw2\s.*\.16b",
     "_go_down": r"uadalp\s.*\.8h",
     "_filter": r"fsqrt\s.*\.4s",
     "resample": r"smull2\s.*\.8h",
