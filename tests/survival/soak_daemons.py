@@ -1,4 +1,4 @@
-"""Two real daemons for 40 minutes, with a fault every two minutes. Their use of the machine is flat.
+"""Two real daemons, with a fault every two minutes. Their use of the machine stays flat.
 
 python -m tests.survival.soak_daemons [MINUTES]
 """
