@@ -27,12 +27,6 @@ HARMED_RMS, UNHARMED_RMS = 7.0, 2.5  # of a patch's worst block; between them it
 SOUND, DAMAGED, EITHER = 0, 1, -1
 MADE_UP_FRAMES, MADE_UP_WEIGHT = 400, 0.3  # of each trial
 BURST_WEIGHT = 6.0  # frames, shared among those of a burst, so that short ones count
-REFINING = (
-    *(("packets", name) for name in ("MPEG-2 4M, 1", "MPEG-2 statmux, 7", "H.264 2M, 7")),
-    *(("packets", name) for name in ("H.264 1.2M slices, 7", "MPEG-2 544, 3", "576p50, 7")),
-    *(("poor", name) for name in ("H.264 often starved", "MPEG-2 often starved", "blur")),
-    ("poor", "starved H.264"),
-)
 
 
 class Stretch(NamedTuple):
@@ -51,30 +45,14 @@ class Stretch(NamedTuple):
 
 
 def fitting_trials(programmes):
-    """Every single clip; and each SD chain once, the programmes taking turns."""
+    """Hours of healthy chains, for the rare frames that mislead; and every kind of poor one."""
     for turn, programme in enumerate(programmes):
         for n, (kind, _, chain, make) in enumerate(plant_faults.trials(programme, None)):
-            is_dull = kind == "healthy" and chain.is_plain and chain.name != "sharpener"
-            if n % len(programmes) == turn and not (
-                chain.hd or is_dull or kind in ("faults", "long")
-            ):
+            is_dull = chain.hd or kind == "faults" or (kind == "healthy" and chain.is_plain)
+            if kind in ("long", "poor") or (n % len(programmes) == turn and not is_dull):
                 yield programme, make()
         yield from ((programme, make()) for *_, make in plant_clips.trials(programme))
         yield from ((programme, make()) for *_, make in plant_clips.hard_trials(programme))
-
-
-def refining_trials(programmes):
-    """Hours of healthy chains, for the rare frames that mislead; and enough else to forget none."""
-    for turn, programme in enumerate(programmes):
-        trials = list(plant_faults.trials(programme, None))
-        long = [(chain, make) for kind, _, chain, make in trials if kind == "long"]
-        yield from ((programme, make()) for _, make in long)
-        for n, chain in enumerate([chain for chain, _ in long if chain.is_plain][:4]):
-            yield programme, plant_faults.with_lost_packets(chain, programme, 1 + n % 2, 2.0)
-        for kind, name, _, make in trials:
-            if (kind, name) in REFINING[turn :: len(programmes)]:
-                yield programme, make()
-    for turn, programme in enumerate(programmes):
         yield programme, plant_faults.as_coded(_softened(turn), programme)
 
 
@@ -240,8 +218,7 @@ def main():
     parser.add_argument("--refine", action="store_true", help="start from the shipped networks")
     args = parser.parse_args()
     tuning = [each for each in plant.programmes(clips_in(args.footage)) if not each.is_held_out]
-    trials = (refining_trials if args.refine else fitting_trials)(tuning)
-    examples = [(p.name, each) for p, trial in trials for each in stretches(trial)]
+    examples = [(p.name, each) for p, trial in fitting_trials(tuning) for each in stretches(trial)]
     for name in (each.name for each in tuning if args.check):
         probe, frame = fitted([each for of, each in examples if of != name], args.refine)
         left_out = [each for of, each in examples if of == name and each.weight == 1]
