@@ -107,6 +107,19 @@ def test_fields_are_not_paired_anew_while_the_probes_fit():
 )
 def test_only_the_default_limit_on_psnr_allows_for_detail(limit, detail, error, is_poor):
     limits = QualityLimits(QualitySettings(min_psnr_db=limit), 25)
-    for number in range(1, 60):
+    for number in range(1, 75):
         limits.update(Row(number, Symptoms(), mse=200, error=error, detail=detail), -1)
     assert (limits.event is not None) == is_poor
+
+
+@pytest.mark.parametrize(
+    ("limit", "psnr_db", "after_s"), [(27, 22, 1.5), (27, 25.5, 3), (27, 26.9, 6), (28, 27.9, 1.5)]
+)
+def test_the_default_limit_waits_longer_for_a_picture_that_is_only_just_poor(
+    limit, psnr_db, after_s
+):
+    limits, number = QualityLimits(QualitySettings(min_psnr_db=limit), 25), 0
+    while limits.event is None and number < 250:
+        number += 1
+        limits.update(Row(number, Symptoms(), mse=255**2 / 10 ** (psnr_db / 10)), -1)
+    assert number / 25 == pytest.approx(after_s, abs=0.1)

@@ -63,6 +63,17 @@ def test_a_change_of_aspect_on_air_raises_nothing():
     assert (link.status.conversion, link.status.locked, link.raised()) == ("letterbox", True, {})
 
 
+def test_a_change_of_aspect_is_followed_on_a_picture_that_is_mostly_dark():
+    def dark(frame):
+        luma = np.full_like(frame.luma, 24)
+        luma[20:52, 40:88] = frame.luma[20:52, 40:88] // 3 + 24
+        return replace(frame, luma=luma)
+
+    source = during(clip(250), 110, 249, dark)
+    link = LiveLink().run(source, during(source, 160, 249, conversions.letterboxed))
+    assert (link.status.conversion, link.raised()) == ("letterbox", {})
+
+
 @pytest.mark.parametrize("opacity", [1, 0.4])
 def test_a_logo_that_leaves_for_a_break_raises_nothing_and_is_named(opacity):
     received = [branded(frame, opacity) for frame in clip(400)]
@@ -79,7 +90,7 @@ def test_a_logo_is_no_loss_though_a_mask_makes_the_ends_differ_on_what_is_blank(
     assert link.run(clip(130), [branded(frame, 1) for frame in clip(130)]).raised() == {}
 
 
-@pytest.mark.parametrize("frames", [1, 12, 40])
+@pytest.mark.parametrize("frames", [2, 12, 40])
 def test_damage_where_a_logo_might_be_is_raised_once_it_heals(frames):
     result = compared(clip(250), during(clip(250), 130, 129 + frames, branded))
     assert spans(result) == [("corruption", "link", 130, 129 + frames)]
@@ -115,6 +126,16 @@ def test_damage_that_lasts_is_never_learnt_as_normal():
 
     result = compared(clip(400), during(clip(400), 150, 399, spoilt))
     assert spans(result) == [("corruption", "link", 150, 399)]
+
+
+def test_a_patch_of_noise_is_one_event_from_its_first_frame_to_its_last():
+    def spoilt(frame):
+        luma = frame.luma.copy()
+        luma[80:128, 128:192] = np.random.default_rng(frame.number).integers(16, 235, (48, 64))
+        return replace(frame, luma=luma)
+
+    result = compared(clip(300), during(clip(300), 130, 259, spoilt))
+    assert spans(result) == [("corruption", "link", 130, 259)]
 
 
 def test_a_mask_at_the_receiver_alone_holds_for_every_measure():

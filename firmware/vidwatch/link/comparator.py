@@ -17,7 +17,7 @@ from vidwatch.link.align.probe_tracker import GOOD_FIT
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.calibrator import Calibrator
 from vidwatch.link.calibration.correction import Correction
-from vidwatch.link.conversion.aspect import FULL, AspectTrial
+from vidwatch.link.conversion.aspect import FULL, AspectTrial, likeliest
 from vidwatch.link.conversion.clipping import Unclipper
 from vidwatch.link.conversion.matrix import Matrix, MatrixHint
 from vidwatch.link.judge.comparison import Comparison
@@ -44,7 +44,7 @@ DOUBT_S = 3.0, 15.0  # of lasting damage, between which the correction is checke
 NEAR_GAP_S = 1.0  # within which a slip is put down to frames that a capture has missed
 TRIAL_EVERY_S = 0.5  # of the aspects, while the picture fits badly
 POOR_FIT, POORER = 1.8, 2.0  # RMS probe error, and times the usual
-ASPECT_LEAD = 0.6  # of the error, which another aspect must have
+SPARSE_FIT, SPARSE = 1.2, 2.5  # likewise, of a picture with so little in it that most probes fit
 # Fitted: the share of a patch's detail that is error if a converter is one pixel out of place.
 MISPLACED_SHARE = 0.1
 
@@ -321,10 +321,12 @@ class Comparator:
         """The first frame that fits badly is tried under every aspect before it is judged."""
         seen, latest, restorer = features.symptoms, self._latest, self.restorer
         limit = max(POOR_FIT, POORER * self._usual_error)
-        if match and match.core <= limit and match.error <= POORER * limit:
+        is_slight = match is not None and match.core <= limit and match.error <= POORER * limit
+        if match and is_slight:
             self._usual_error += (match.core - self._usual_error) / self._fps
-            self._trial_due = min(self._trial_due, features.number + 3)
-            return False
+            if match.error <= max(SPARSE_FIT, SPARSE * self._usual_error):
+                self._trial_due = min(self._trial_due, features.number + 3)
+                return False
         # A trial that was spent on a poorly coded frame must not hide a change just after it.
         error = match.core if match else GOOD_FIT
         is_due = features.number >= self._trial_due or error > POORER * self._tried_error
@@ -336,9 +338,8 @@ class Comparator:
         luma = latest.earlier(min(latest.number - features.number, len(latest.past)))
         trials = self._trial.probes(latest.luma if luma is None else luma, restorer.correction)
         errors = {aspect: self.lock.least_error(*each) for aspect, each in trials.items()}
-        best = min(errors, key=errors.__getitem__)
-        lead = ASPECT_LEAD / 2 if seen.blank > DARK else ASPECT_LEAD
-        if best is restorer.aspect or errors[best] > min(GOOD_FIT, lead * errors[restorer.aspect]):
+        best = likeliest(errors, restorer.aspect, is_vague=is_slight or seen.blank > DARK)
+        if best is restorer.aspect:
             return False
         restorer.reshape(best, latest.number, is_sure=self.is_registered and self.lock.is_locked)
         self._rows, self._logos = RowMaker(self.scan, self.source.plan.probe_grid), ()

@@ -4,6 +4,7 @@ Each is tried by taking the source's cells from where that conversion would have
 probes of the right one fit a source frame, and those of the others fit nothing.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,9 +13,13 @@ from numpy.typing import NDArray
 
 from vidwatch.frame import VideoFormat
 from vidwatch.kernels.compile import kernel
+from vidwatch.link.align.probe_tracker import GOOD_FIT
 from vidwatch.link.calibration.correction import Axis, Correction
 from vidwatch.link.stream.signature import Signer
 from vidwatch.picture.cells import CELL, CELL_PIXELS, Luma
+
+LEAD = 0.6  # fitted: of the error, which another aspect must have
+ROUNDING_POWER = 0.19  # that the probes' quantiser adds to every aspect's error
 
 
 class Aspect(NamedTuple):
@@ -74,6 +79,17 @@ class AspectTrial:
             usable = signer.wholly_within(signer.cells_in(correction.covered(*self._formats)))
             found[aspect] = signer.probes(self._cells), usable * np.uint8(255)
         return found
+
+
+def likeliest(errors: dict[Aspect, float], present: Aspect, is_vague: bool) -> Aspect:
+    """By each one's RMS probe error. A vague picture may fit several, and then tells nothing."""
+    beyond = {
+        aspect: math.sqrt(max(error**2 - ROUNDING_POWER, ROUNDING_POWER / 2))
+        for aspect, error in errors.items()
+    }
+    best, second, *_ = sorted(beyond, key=beyond.__getitem__)
+    is_clear = beyond[best] <= LEAD * beyond[second if is_vague else present]
+    return best if is_clear and errors[best] <= GOOD_FIT else present
 
 
 def _cell_edges(axis: Axis) -> NDArray[np.float64]:

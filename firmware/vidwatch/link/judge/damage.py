@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from vidwatch.kernels.network import Network, NetworkRunner
 from vidwatch.link.align.scan import ScanConversion
+from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.figures import Beliefs, FrameFigures
 from vidwatch.link.judge.logos import LogoWatch, Patches, Trial
 from vidwatch.link.judge.noise import OUTLIER, SUSPECTS, ProbeNoise
@@ -65,6 +66,8 @@ class DamageMeter:
         )
         self._inputs[0] = believed + found.figures
         odds = float(self._of_frame(self._inputs)[0])
+        if self._figures.outlying and _is_gross(now, noise):
+            odds = max(odds, p.GROSS_ODDS)
         noise.learn(now)
         self.logos.is_damaged = odds > 0
         where = self._where() if odds > 0 else ""
@@ -102,3 +105,9 @@ class DamageMeter:
             names[int(3 * (at + 0.5) / side)]
             for names, at, side in zip(PLACES, middle, ratios.shape, strict=True)
         )
+
+
+def _is_gross(now: ProbeReading, noise: ProbeNoise) -> bool:
+    """Such errors need no network, which may never have seen a picture like this one."""
+    wild = (noise.ratios > p.GROSS_RATIO) & (np.abs(now.errors) > p.GROSS_ERROR)
+    return bool(now.core < p.CLEAN_CORE and np.count_nonzero(wild) >= p.GROSS_PROBES)

@@ -86,9 +86,12 @@ BLENDED_S = 0.25  # fitted: the least damage between 25 and 29.97, where a blend
 BLENDING_S = 10.0  # derived: a converter that has blended so lately still does; a still hides it
 WRAPPING_MOTION = 20.0  # fitted: the power of change from which a blended probe may have wrapped
 # Fitted, with each programme left out in turn: log odds beyond the first must add up to the second.
-DOUBTFUL_ODDS, TELLING_ODDS = 3.5, 1.0
+DOUBTFUL_ODDS, TELLING_ODDS = 3.5, 2.5
 # Fitted likewise: the first, for so long after plain damage, as a lossy link goes on losing.
-LOSSY_ODDS, LOSSY_S = 1.0, 10.0
+LOSSY_ODDS, LOSSY_S = 0.5, 10.0
+# Fitted: so many probes, so far out, among others that fit so well, came in 3 frames of 2 hours of
+# healthy chains. They are given odds of which two frames are telling.
+GROSS_PROBES, GROSS_RATIO, GROSS_ERROR, CLEAN_CORE, GROSS_ODDS = 3, 60.0, 8.0, 1.0, 5.0
 FAINT_S = 2.0  # derived: or else last longer than a coder's group of pictures
 MOSAIC = 3.0  # fitted: times the limit on BLK, which lost packets do not reach
 DAMAGE_SCALE = 3.0  # fitted: the log odds that score 1
@@ -115,6 +118,8 @@ PSNR_HYSTERESIS_DB, VQM_HYSTERESIS = 1.0, 0.9  # derived: more than each measure
 BUSY_DETAIL = 300.0  # fitted: the variance within 8x8 pixels that a quarter of the footage exceeds
 MOST_HIDDEN_DB = 5.0  # derived: at 22 dB any picture is poor
 CODING_SHARE = 0.024  # derived: of the MSE, in the probes; noise has 1/64, and coding twice that
+# Derived: less far under the default limit, a frame counts for less, so that a busy shot passes.
+PLAINLY_POOR_DB, LEAST_WEIGHT = 3.0, 0.25
 POOR_S, GOOD_S = 1.5, 1.0  # derived: longer than a coder takes to recover from a cut
 STALE_S = 5.0  # derived: with no measurement; the longest pause while work is shed
 

@@ -33,12 +33,14 @@ class QualityLimits(RunTracker):
                 )
             return
         frames, self._measured = min(number - self._measured, 4), number
-        measured_db = psnr_db(row.mse)
+        measured_db, weight = psnr_db(row.mse), 1.0
         if limit == MIN_PSNR_DB:  # any other limit is the user's own, and is kept to the letter
             limit -= _hidden_db(row, row.mse)
+            weight = min(max((limit - measured_db) / p.PLAINLY_POOR_DB, p.LEAST_WEIGHT), 1.0)
         if measured_db < limit + (p.PSNR_HYSTERESIS_DB if self.event else 0):
             self.extend(number)
-            self._balance = min(self._balance + frames / self._fps, p.POOR_S)
+            weight = 1.0 if self.event else weight
+            self._balance = min(self._balance + weight * frames / self._fps, p.POOR_S)
             if self._balance >= p.POOR_S:
                 self._raise(number, f"PSNR {measured_db:.1f} dB, under {round(limit, 1):g}")
         elif self._vqm_detail:
