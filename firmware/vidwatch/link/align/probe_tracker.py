@@ -125,7 +125,7 @@ def best_fit(due_frame: int, candidates: range, errors: NDArray[np.float64]) -> 
     return ProbeFit(candidates.start + shown, error, due_error)
 
 
-@lean_kernel
+@kernel
 def _best(errors: NDArray[np.float64], due: int) -> tuple[int, float, float]:
     shown, first = due, max(0, due - NEAR)
     for rival in (first + int(errors[first : due + NEAR + 1].argmin()), int(errors.argmin())):
@@ -136,7 +136,7 @@ def _best(errors: NDArray[np.float64], due: int) -> tuple[int, float, float]:
     return shown, errors[shown], errors[due]
 
 
-@lean_kernel
+@kernel
 def _least(errors: NDArray[np.float64], first: int, stop: int) -> float:
     return float(errors[max(0, first) : stop].min())
 
