@@ -93,10 +93,16 @@ class DifferenceFinder:
         gaps = (blocks.features[0][:, *where] - blocks.features[1][:, *where]) ** 2
         share = float(corrupted.mean())
         context = np.array([*level, *usual, 1000 * share, len(excess) - 1], np.float32)
+        around = _around(places, excess.shape)
+        nearby = np.maximum(before[where], before[around].max(-1))
         of_both = [
             np.broadcast_to(context, (len(places), len(context))),
             np.column_stack([blocks.error[where], excess[where], *gaps]),
-            np.sort(blocks.error[_around(places, excess.shape)], -1),
+            np.sort(blocks.error[around], -1),
+            # Damage comes suddenly and along rows, as a coder's slices run.
+            energy[where][:, None] / (np.column_stack([before[where], nearby]) + 1),
+            _along_rows(excess / (usual[4] + SMALL), places),
+            _along_rows(corrupted, places),
         ]
         common = np.log(np.concatenate(of_both, -1) + SMALL)
         scale = np.log(blocks.error[where] + SMALL)[:, None]
@@ -113,7 +119,6 @@ class DifferenceFinder:
             ]
             clues.append(np.concatenate([*parts, common], -1, dtype=np.float32))
         unrelated = float((energy > SURE_ENERGY).mean())
-        nearby = np.maximum(before[where], before[_around(places, excess.shape)].max(-1))
         fresh = energy[where] > FRESH_TIMES * nearby
         heals = healing(legs, places * (1, BLOCK, BLOCK), len(excess))
         return Difference(
@@ -175,6 +180,14 @@ def _choose(excess: Floats) -> NDArray[np.int64]:
 def _around(places: NDArray[np.int64], shape: tuple[int, ...]) -> tuple[NDArray[np.int64], ...]:
     rows, columns = np.clip(places[:, None, 1:] + NEIGHBOURS, 0, np.array(shape[1:]) - 1).T
     return places[:, :1], rows.T, columns.T
+
+
+def _along_rows(values: Floats | NDArray[np.bool_], places: NDArray[np.int64]) -> Floats:
+    """The mean of the row above each block, of its own row and of the one below."""
+    means = values.mean(-1, dtype=np.float32)
+    rows = np.clip(places[:, 1:2] + (-1, 0, 1), 0, means.shape[1] - 1)
+    near: Floats = means[places[:, :1], rows]
+    return near
 
 
 def _block_clues(
