@@ -42,7 +42,7 @@ def test_good_outputs(items):
         ([{**PORT, "changeover": "feed"}], "a changeover needs a contact"),
         ([{"gpio": 17, "use": "led", "changeover": "feed"}], "a changeover needs a contact"),
         ([{"gpio": 17, "changeover": "feed", "types": ["freeze"]}], "takes no types"),
-        ([{"gpio": 17, "revert": False}], "takes no revert"),
+        ([{"gpio": 17, "revert": False}], "only a changeover takes revert"),
         ([{"gpio": n, "changeover": "feed", "hold_s": n} for n in (1, 2)], "move together"),
         ([PORT, on_port("lcus")], "cannot carry both"),
         ([on_port("modbus"), on_port("dtr")], "cannot carry both a relay board and dtr"),

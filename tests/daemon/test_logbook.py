@@ -21,3 +21,16 @@ def test_lines_are_few_and_tell_the_true_times(caplog):
         'link main: locked (since 21.000Z, after "no lock" for 1 s)',
         'link main: locked (since 37.000Z, after "no lock" for 3 s in 2 episodes)',
     ]
+
+
+def test_an_opt_out_is_not_told_as_a_lost_lock(caplog):
+    caplog.set_level(logging.INFO)
+    logbook = Logbook()
+    for now_s in range(40):
+        link = LinkStatus(locked=now_s < 20, opted_out=now_s >= 20)
+        status = BoxStatus("rx", State.OK, links={"main": link}, uptime_s=now_s)
+        logbook.note(status, seconds_after(NOON, now_s))
+    assert [line.partition(" (")[0] for line in caplog.messages] == [
+        "link main: locked",
+        "link main: opted out",
+    ]

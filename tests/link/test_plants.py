@@ -58,6 +58,14 @@ def test_a_conversion_is_named_and_its_faults_keep_their_origin(format, convert,
     assert (result.psnr_db is not None) == has_psnr != ("PSNR is not measured" in result.note)
 
 
+def test_a_deinterlacer_that_takes_the_fields_in_the_wrong_order_is_judder():
+    source = clip(200, FIELDS)
+    right, wrong = (deinterlaced(source, order) for order in ((0, 1), (1, 0)))
+    (event,) = compared(source, [*right[:200], *wrong[200:320], *right[320:]]).events
+    assert (event.type, event.detail) == ("judder", "the fields are in the wrong order")
+    assert (event.first_frame, event.last_frame) == pytest.approx((200, 319), abs=3)
+
+
 def test_a_change_of_aspect_on_air_raises_nothing():
     link = LiveLink().run(clip(250), during(clip(250), 120, 249, conversions.letterboxed))
     assert (link.status.conversion, link.status.locked, link.raised()) == ("letterbox", True, {})

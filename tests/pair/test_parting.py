@@ -35,6 +35,14 @@ def monochrome(frame, _):
     return replace(frame, cb=np.full_like(frame.cb, 128), cr=np.full_like(frame.cr, 128))
 
 
+def green(frame, _):
+    return replace(frame, cb=np.zeros_like(frame.cb), cr=np.zeros_like(frame.cr))
+
+
+def without_cb(frame, _):
+    return replace(frame, cb=np.zeros_like(frame.cb))
+
+
 def wrong_programme(frame, _):
     return other_programme()[frame.number]
 
@@ -50,7 +58,7 @@ def assert_only_it_is_blamed_and_kept_off_the_output(leg, bad, good, live=False)
 
 
 @pytest.mark.parametrize(("leg", "live"), [("a", True), ("b", False)])
-@pytest.mark.parametrize("change", [snow, monochrome, wrong_programme])
+@pytest.mark.parametrize("change", [snow, monochrome, green, without_cb, wrong_programme])
 def test_the_leg_whose_whole_picture_changes_is_blamed(change, leg, live):
     one, good = (frames[:END] for frames in sound_legs())
     bad = spoilt(one, CUT, HEALED - 1, change)
@@ -77,6 +85,19 @@ def test_a_leg_that_loses_the_colour_of_a_pale_programme_is_blamed():
 
     one, good = (list(map(pale, frames[:END])) for frames in sound_legs())
     assert play(good, spoilt(one, CUT, HEALED - 1, monochrome)).failures == [("b", CUT, HEALED - 1)]
+
+
+@pytest.mark.parametrize("level", [0, 200], ids=["green", "a strong cast"])
+def test_the_good_leg_of_a_pale_programme_is_not_blamed_for_the_others_colour(level):
+    def pale(frame):
+        cb, cr = (128 + (plane.astype(int) - 128) // 5 for plane in (frame.cb, frame.cr))
+        return replace(frame, cb=cb.astype(np.uint8), cr=cr.astype(np.uint8))
+
+    def tinted(frame, _):
+        return replace(frame, cb=np.full_like(frame.cb, level), cr=np.full_like(frame.cr, level))
+
+    one, good = (list(map(pale, frames[:END])) for frames in sound_legs())
+    assert play(good, spoilt(one, CUT, HEALED - 1, tinted)).failures == [("b", CUT, HEALED - 1)]
 
 
 def test_a_leg_that_freezes_at_a_cut_is_blamed():

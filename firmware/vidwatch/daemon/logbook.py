@@ -60,6 +60,7 @@ class Logbook:
         for kind, group in (("link", status.links), ("pair", status.pairs)):
             for name, each in group.items():
                 facts[f"{kind} {name}"] = "locked" if each.locked else "no lock"
+        facts |= {f"link {name}": "opted out" for name, at in status.links.items() if at.opted_out}
         for name, pair in status.pairs.items():
             if pair.changeover not in (None, self._selected.get(name)):
                 log.info("changeover %s: leg %s is selected", name, pair.changeover)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from vidwatch.pair.blocks import CB, DEVIATION, MEAN, BlockSums, Floats, Luma
 from vidwatch.pair.patches import NEXT, NOW
+from vidwatch.picture.colour import BEYOND_ANY_COLOUR
 
 CLEARLY = 3  # times
 LEAST_GAP = 4.0  # levels, summed over a look
@@ -62,7 +63,7 @@ class PartingFollower:
             self._trial[:] = 0
         if self._stray and not self._stray.sure:
             self._stray = self._try(self._stray.leg, now, pictures)
-        return _without_colour(now) or self._stray
+        return _lurid(now) or _without_colour(now) or self._stray
 
     def _of_watched(self, values: Floats) -> Floats:
         """With the blocks of both fields along one axis."""
@@ -103,11 +104,19 @@ def _jumped(before: Floats, now: Floats, error: Floats) -> Stray | None:
     return Stray(leg, sure=False, is_related=False) if _agreeing(now, error).mean() < SOME else None
 
 
+def _lurid(now: Floats) -> Stray | None:
+    """Chroma that no picture can have, as when a converter has lost a component."""
+    beyond = np.abs(now[:, CB:].mean(-1) - 128).max(1) > BEYOND_ANY_COLOUR
+    return Stray(int(beyond.argmax()), is_related=False) if beyond.sum() == 1 else None
+
+
 def _without_colour(now: Floats) -> Stray | None:
     """However pale the programme is, no decoder conceals a loss by taking all of its colour."""
     colour = np.abs(now[:, CB:] - 128).mean((1, 2))
     leg = int(colour.argmin())
-    is_lost = colour[1 - leg] > LEAST_COLOUR and colour[leg] < LOST_COLOUR * colour[1 - leg]
+    # Beside a strong cast, a good leg looks pale too.
+    most = min(LOST_COLOUR * colour[1 - leg], LEAST_COLOUR)
+    is_lost = colour[1 - leg] > LEAST_COLOUR and colour[leg] < most
     return Stray(leg, is_related=False) if is_lost and _are_same_shapes(now) else None
 
 

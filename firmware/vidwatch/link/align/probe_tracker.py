@@ -28,6 +28,7 @@ SLIP_EVIDENCE = 4.0  # one frame gives at most 1
 LOCK_EVIDENCE = 6.0
 NEAR = 6  # frames: as far as a synchroniser repeats or drops
 BLANK = 0.95
+UNMOVED = 1.0  # levels
 
 
 @dataclass(slots=True)
@@ -85,7 +86,9 @@ class ProbeTracker:
     ) -> BetterDelay | None:
         """Weigh one frame's fits against the delay in use."""
         seen, number = received.symptoms, received.number
-        self._standing = self._standing + 1 if seen.still else 0
+        # A converter can keep a frozen picture from ever being quite still.
+        is_repeat = seen.still or (seen.calm and seen.motion < UNMOVED)
+        self._standing = self._standing + 1 if is_repeat else 0
         if is_locked and self._standing > NEAR:
             return None  # a freeze fits ever longer delays, if the source stood still before it
         if seen.lost or seen.blank > BLANK or (least := _least(errors, 0, errors.size)) > GOOD_FIT:
@@ -102,7 +105,7 @@ class ProbeTracker:
             return BetterDelay(TimeMap.of_frames(guess, self._rate), number)
         if time_map is None or not 0 <= due < errors.size or errors[due] == np.inf:
             return None
-        repeats, tallies = (seen.still, self._source.still), (self._evidence, self._since)
+        repeats, tallies = (is_repeat, self._source.still), (self._evidence, self._since)
         rival, most = _weigh(errors, due, number, candidates.start, *repeats, *tallies)
         self.has_rival = most > 0
         if rival >= 0:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import lean_kernel
 from vidwatch.link.align.match import FrameMatch
-from vidwatch.link.align.ring import FeatureRing
+from vidwatch.link.align.ring import FIRST_FIELD, SECOND_FIELD, FeatureRing
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import PROBE_UNIT
@@ -18,6 +18,9 @@ TELLING = (
 REMEMBER_S = 2.0
 LEAST_KEPT = 0.5  # of the source's field difference, on a link that keeps both fields
 SWAPPED = 0.5
+LEANING = (
+    0.08  # fitted: beyond what coding does to a picture that is as like one field as the other
+)
 
 
 class FieldWatch:
@@ -26,6 +29,8 @@ class FieldWatch:
         self._scan, self._fading = scan, 1 - 1 / (REMEMBER_S * scan.received.fps)
         self._kept = self._frames = 0.0  # over the recent frames whose fields differed
         self._is_telling = False  # the latest frame
+        self._last = -1, -1, 0.0  # picture, its source frame, and how like the second field it is
+        self._wrongness = 0.0
 
     @property
     def is_deinterlaced(self) -> bool:
@@ -52,6 +57,8 @@ class FieldWatch:
     def order(self, received: FrameFeatures, match: FrameMatch, ring: FeatureRing) -> float:
         """1 if the received fields are plainly in the wrong order, -1 if in the right one."""
         scan, shown = self._scan, match.shown
+        if scan.shows_fields and scan.ratio == (1, 2) and not scan.received.interlaced:
+            return self._order_of_pictures(received, match, ring)
         if received.fields is None or not scan.received.interlaced or not match.fits_well:
             return 0.0
         if scan.frame_for_frame:
@@ -72,6 +79,25 @@ class FieldWatch:
             return 0.0
         self.was_swapped |= wrongness > SWAPPED
         return wrongness
+
+    def _order_of_pictures(
+        self, received: FrameFeatures, match: FrameMatch, ring: FeatureRing
+    ) -> float:
+        """A deinterlacer has made a picture of each field. The first of two has the last's order."""
+        fields, last = ring.probes[match.shown.number % ring.capacity], self._last
+        first, second = (
+            _products(error, error)[1]
+            for error in (received.probes - fields[each] for each in (FIRST_FIELD, SECOND_FIELD))
+        )
+        lateness = (first - second) / (first + second + 4 * TELLING) if match.fits_well else 0.0
+        self._last = received.number, match.shown.number, lateness
+        if last[:2] != (received.number - 1, match.shown.number):
+            wrongness, self._wrongness = self._wrongness, 0.0
+            return wrongness
+        # Each picture must lean its own way: a repeated or a woven one says nothing.
+        is_told = last[2] * lateness < 0 and min(abs(last[2]), abs(lateness)) > LEANING
+        self._wrongness = min(max(last[2] - lateness, -1.0), 1.0) if is_told else 0.0
+        return self._wrongness
 
 
 @lean_kernel
