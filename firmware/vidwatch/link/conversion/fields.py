@@ -18,9 +18,7 @@ TELLING = (
 REMEMBER_S = 2.0
 LEAST_KEPT = 0.5  # of the source's field difference, on a link that keeps both fields
 SWAPPED = 0.5
-LEANING = (
-    0.08  # fitted: beyond what coding does to a picture that is as like one field as the other
-)
+LEANING = 0.08  # fitted: more than coding gives a picture that is like both fields
 
 
 class FieldWatch:
@@ -83,7 +81,7 @@ class FieldWatch:
     def _order_of_pictures(
         self, received: FrameFeatures, match: FrameMatch, ring: FeatureRing
     ) -> float:
-        """A deinterlacer has made a picture of each field. The first of two has the last's order."""
+        """A deinterlacer has made a picture of each field. Each two have one order."""
         fields, last = ring.probes[match.shown.number % ring.capacity], self._last
         first, second = (
             _products(error, error)[1]
