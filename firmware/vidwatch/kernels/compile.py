@@ -24,6 +24,7 @@ def lean_kernel(function: Function) -> Function:
     """A kernel that neither makes nor returns an array, and is the quicker to call for it.
 
     For any other, numba allocates a count of references for each array that it is given.
+    Some of numpy's methods make an array unseen, such as `min` and `ravel`.
     """
     return _compiled(function, makes_arrays=False)
 
