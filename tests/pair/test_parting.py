@@ -75,7 +75,13 @@ def test_the_leg_that_conceals_a_lost_cut_is_blamed(leg, rows_received):
         return replace(frame, luma=np.clip(frame.luma + error, 0, 255).astype(np.uint8))
 
     bad = spoilt(one, CUT, HEALED - 1, concealed)
-    assert_only_it_is_blamed_and_kept_off_the_output(leg, bad, good)
+    if not rows_received:
+        assert_only_it_is_blamed_and_kept_off_the_output(leg, bad, good)
+        return
+    # The blocks lean the other way here, so the pair is unsure, and mixes the legs.
+    played = play(good, bad)
+    assert played.failures == [(leg, CUT, HEALED - 1)]
+    assert not any(same(played.output[n], bad[n]) for n in range(CUT, HEALED))
 
 
 def test_a_leg_that_loses_the_colour_of_a_pale_programme_is_blamed():

@@ -33,7 +33,7 @@ STRAY_LEAN, SUSPECT_LEAN = 2.5, 1.0
 # Fitted on the tuning clips. Healing named the right leg at the end of 98 % of 346 spells.
 HEALING_WEIGHT, CHANCE_HEALING = 5.0, 0.4
 # A lean of the blocks that overrules the legs' looks, and one that decides on a brief hold.
-OVERRULES_STRAY, HOLD_LEAN = 4.0, 1.0
+OVERRULES_STRAY, HOLD_LEAN = 3.0, 1.0
 DAMAGED, CHANGED, DIFFERENT = "damaged blocks", "changed picture", "the legs differ"
 
 
