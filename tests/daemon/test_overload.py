@@ -25,9 +25,10 @@ def crowded(box):
             stack.callback(busy.kill)
             os.sched_setaffinity(busy.pid, core)
         for thread in threads:
-            os.sched_setaffinity(thread, core)
-            stack.callback(os.sched_setaffinity, thread, os.sched_getaffinity(0))
-            os.setpriority(os.PRIO_PROCESS, thread, 12)
+            with contextlib.suppress(ProcessLookupError):  # one that answered a command has ended
+                os.sched_setaffinity(thread, core)
+                stack.callback(os.sched_setaffinity, thread, os.sched_getaffinity(0))
+                os.setpriority(os.PRIO_PROCESS, thread, 12)
         yield
 
 

@@ -31,9 +31,9 @@ def link_was_blamed(site):
     return [change for change in site.line.changes if change.endswith(" link")]
 
 
-def resident_kib(box):
+def private_kib(box):
     status = Path(f"/proc/{box.process.pid}/status").read_text()
-    return int(status.partition("VmRSS:")[2].split()[0])
+    return int(status.partition("RssAnon:")[2].split()[0])
 
 
 def test_a_receiver_that_was_stopped_reports_the_gap_and_compares_again(site):
@@ -69,7 +69,7 @@ def test_a_swallowed_connection_is_replaced(site):
 
 
 def test_held_features_are_never_compared_with_later_video_and_local_alarms_go_on(site):
-    before_kib = resident_kib(site.rx)
+    before_kib = private_kib(site.rx)
     site.relay.hold()
     site.line.wait_for("RAISE tx peer_lost unknown")
     site.video.fault("received", "black")
@@ -81,4 +81,4 @@ def test_held_features_are_never_compared_with_later_video_and_local_alarms_go_o
     status = site.rx.wait_until(lambda status: status["links"]["main"]["psnr_db"])
     assert status["links"]["main"]["psnr_db"] > 45
     assert link_was_blamed(site) == []
-    assert resident_kib(site.rx) - before_kib < 30_000
+    assert private_kib(site.rx) - before_kib < 30_000

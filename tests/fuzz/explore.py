@@ -66,7 +66,9 @@ def explore(atheris, test, seconds):
 def modules_with_kernels():
     """numba cannot compile instrumented code."""
     root = Path(find_spec("vidwatch").origin).parent
-    files = (file for file in root.rglob("*.py") if re.search("@kernel|numba", file.read_text()))
+    files = (
+        file for file in root.rglob("*.py") if re.search("@(lean_)?kernel|numba", file.read_text())
+    )
     return [".".join(file.relative_to(root.parent).with_suffix("").parts) for file in files]
 
 
