@@ -21,6 +21,7 @@ def site(tmp_path):
         rig.relay = rig.enter_context(contextlib.closing(Relay(rig.tx.settings["listen"])))
         rig.rx.calls(rig.tx, address=rig.relay.address)
         rig.line = rig.serial_line(rig.rx)
+        rig.rx.settings["history"] = {"evidence_mb": 0}  # whose reels and coder would hide a leak
         rig.start()
         rig.rx.wait_until_ok()
         rig.line.lines.clear()

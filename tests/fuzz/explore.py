@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
+KERNELS = re.compile("@(lean_)?kernel|numba")
 # Kernels that were cached without bounds checks must not be loaded.
 CHECKED = {
     "NUMBA_BOUNDSCHECK": "1",

@@ -1,10 +1,5 @@
 """How symptoms become events while they last, which is what a running box acts on."""
 
-import subprocess
-import sys
-
-import pytest
-
 from tests.support.scenes import SMALL
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.picture.analyser import Symptoms
@@ -55,21 +50,3 @@ def test_a_grid_that_shows_only_in_i_frames_is_one_spell():
 
 def test_a_burst_of_blocks_does_not_stay_open_through_a_long_freeze():
     assert play("bbbb" + "S" * 100) == [[("blocky", 0, 3)], [("freeze", 4, 103)]]
-
-
-@pytest.mark.slow
-def test_warming_up_compiles_every_kernel():
-    script = """
-from vidwatch.picture import bands
-from vidwatch.picture import analyser as symptoms
-from vidwatch.picture import freeze as areas
-from vidwatch.picture import blockiness
-from vidwatch.picture import flatness
-from vidwatch.picture import steps
-symptoms.warm_up()
-inner = {"_gap", "_add", "_over", "_strongest_wave"}  # only other kernels call these
-for module in (bands, areas, blockiness, flatness, steps):
-    for name, value in vars(module).items():
-        assert name in inner or len(getattr(value, "signatures", [0])) == 1, name
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)

@@ -33,7 +33,7 @@ class Still:
     features: object
     number: int = 0
     time_s: float = 0.0
-    late_s = 0.0
+    late_s = decode_s = 0.0
 
     def __call__(self, number, time_s):
         return self.relabelled(self.format, number, time_s)

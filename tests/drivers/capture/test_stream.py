@@ -267,7 +267,7 @@ def test_a_picture_that_cannot_be_shown_does_not_end_the_input(clip, monkeypatch
     with opened(url) as source, sending(clip, url):
         frames_from(source, 5)
         with monkeypatch.context() as broken:
-            broken.setattr(libav, "viewable", lambda _: 1 / 0)
+            broken.setattr(libav, "planes_of", lambda *_: 1 / 0)
             reason_from(source, "cannot be decoded")
         assert_intact(frames_from(source, 20)[5:], clip)
 
