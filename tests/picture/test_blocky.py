@@ -7,6 +7,8 @@ from tests.support import pictures
 from tests.support.faults import Codec, Freeze, Loss, Mosaic, Starved
 from tests.support.scenes import analysis, drawn, found, moving, symptoms
 from vidwatch.frame import Scan
+from vidwatch.kernels.fourier import turns_for
+from vidwatch.picture import blockiness
 
 SD = {"width": 640, "height": 360}
 
@@ -104,3 +106,10 @@ def test_the_thresholds_are_settings():
     assert found(faint, blocky={"threshold": 16}) == []
     assert found(faint, blocky={"threshold": 1}) == [("blocky", 0, 9)]
     assert found(moving(), Mosaic(5, 14), blocky={"percent": 100}) == []
+
+
+def test_a_wave_whose_first_crest_is_beyond_a_narrow_picture_is_no_grid():
+    """As plain Python, in which a read past the end is an error."""
+    counts, watched, profile = np.zeros(17, np.int32), np.ones(17, np.int32), np.zeros(64)
+    counts[0] = 1
+    assert blockiness._fit.py_func(counts, watched, profile, turns_for(64)) == (0, 0, 0)

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from vidwatch.alarms.active import ChangeKind
+from vidwatch.box.measured import NO_LOCK_AFTER_S
 from vidwatch.events import State
 
 PEER_LOST = "tx peer_lost unknown"
 NO_LOCK = "main no_lock unknown"
 NOTICED_WITHIN_S = 6  # that the box is blind
 RECOVERS_WITHIN_S = 60
+RELOCKS_WITHIN_S, RELOCK_FRAMES = 5, 15  # whichever is longer
 AFTERMATH_S = 3  # beyond the video's delay
 
 
@@ -171,7 +173,8 @@ def play(world, episode):
     settle(world)
 
     raised, cleared = (named(world.rx.changes, k) for k in (ChangeKind.RAISED, ChangeKind.CLEARED))
-    may = episode.may | ({NO_LOCK} if seconds > 20 and episode.must | episode.may else set())
+    is_long = seconds + max(RELOCKS_WITHIN_S, RELOCK_FRAMES / world.video.fps) > NO_LOCK_AFTER_S
+    may = episode.may | ({NO_LOCK} if is_long and episode.must | episode.may else set())
     assert episode.must <= set(raised) <= episode.must | may, f"raised {raised}"
     assert sorted(raised) == sorted(cleared), f"raised {raised}, cleared {cleared}"
     assert all(raised.count(alarm) == 1 for alarm in episode.must), f"raised {raised}"

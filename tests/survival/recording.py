@@ -34,6 +34,7 @@ class Still:
     number: int = 0
     time_s: float = 0.0
     late_s = decode_s = 0.0
+    timed_on_arrival = False
 
     def __call__(self, number, time_s):
         return self.relabelled(self.format, number, time_s)

@@ -149,7 +149,7 @@ def _fit(
     wave, crest = _strongest_wave(profile, counts.size, turns)
     if wave == 0:
         return 0.0, 0.0, 0.0
-    crests = max(0, int((counts.size - 2 - crest) / wave) + 1)
+    crests = max(0, math.floor((counts.size - 2 - crest) / wave) + 1)
     excess, edges = np.zeros(crests), np.zeros(crests)
     for n in range(crests):
         place = crest + n * wave
