@@ -140,6 +140,15 @@ def test_a_damaged_history_stops_nothing(content):
         use_history(state_dir)
 
 
+def test_a_schema_with_bytes_that_are_no_text_is_named_as_damaged_and_kept_aside():
+    content = (STATE / HISTORY).read_bytes().replace(b"CREATE TABLE", b"CREATE \xffABLE", 1)
+    with state_with(HISTORY, content) as state_dir:
+        with pytest.raises(VidwatchError, match="the file is damaged"):
+            History(state_dir).events()
+        use_history(state_dir)
+        assert content in [path.read_bytes() for path in state_dir.glob("*.unreadable-*")]
+
+
 @FEW
 @given(
     st.sampled_from(["events", "measurements"]),

@@ -23,6 +23,7 @@ from vidwatch.report.records import (
     NewerHistory,
     StoredEvent,
     from_ms,
+    garbled_as_corrupt,
     has_schema,
     to_ms,
 )
@@ -343,7 +344,7 @@ class History:
 
     def _read(self, options: str, sql: str, values: Mapping[str, object]) -> list[Any]:
         address = f"{self.path.absolute().as_uri()}?{options}"
-        with closing(sqlite3.connect(address, uri=True)) as database:
+        with garbled_as_corrupt(), closing(sqlite3.connect(address, uri=True)) as database:
             return database.execute(sql, values).fetchall() if has_schema(database) else []
 
 

@@ -24,6 +24,8 @@ from vidwatch.report.records import (
     Second,
     Settlement,
     StoredEvent,
+    corrupt,
+    garbled_as_corrupt,
     has_schema,
     to_ms,
 )
@@ -91,7 +93,7 @@ class HistoryWriter:
         """
         rows = [_event_row(event, seen) for event, seen in events]
         try:
-            with self._open() as database:
+            with garbled_as_corrupt(), self._open() as database:
                 database.execute(
                     "UPDATE events SET end_ms = seen_ms, interrupted = 'crash' WHERE end_ms IS NULL"
                 )
@@ -137,7 +139,8 @@ class HistoryWriter:
     def thin(self, now: datetime, max_bytes: int) -> bool:
         """Do one short step of thinning. True if there is more to do."""
         try:
-            return thin(self._open(), int(now.timestamp()), max_bytes)
+            with garbled_as_corrupt():
+                return thin(self._open(), int(now.timestamp()), max_bytes)
         except sqlite3.Error as error:
             self._fail(error)
             raise
@@ -169,6 +172,7 @@ class HistoryWriter:
             self.kept_aside = keep_aside(self.path, ("-wal", "-shm"))
 
 
+@garbled_as_corrupt()
 def _prepare(database: sqlite3.Connection) -> None:
     if not has_schema(database):
         database.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
@@ -178,9 +182,7 @@ def _prepare(database: sqlite3.Connection) -> None:
     # Writes touch only the newest pages, and would never notice what readers trip over.
     (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
     if verdict != "ok":
-        error = sqlite3.DatabaseError("the file is damaged")
-        error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-        raise error
+        raise corrupt()
     database.execute("PRAGMA journal_mode = WAL")
     database.execute("PRAGMA synchronous = FULL")
     database.execute("PRAGMA temp_store = MEMORY")
@@ -234,7 +236,7 @@ def _event_row(event: StoredEvent, seen: datetime) -> tuple[object, ...]:
 def thin(database: sqlite3.Connection, now_s: int, max_bytes: int) -> bool:
     """One step. True if it did something."""
     room = max_bytes * 0.95 - LOG_BYTES * 1.5
-    with database:
+    with garbled_as_corrupt(), database:
         worked = any(_fold(database, span, into, now_s - age) for span, into, age, _ in FOLDS)
         if not worked and _used_bytes(database) > room:
             worked = _make_room(database, now_s, room)

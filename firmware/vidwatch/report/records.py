@@ -1,6 +1,8 @@
 """What the history holds, and its layout in SQLite."""
 
 import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -145,6 +147,21 @@ def to_ms(moment: datetime) -> int:
 
 def from_ms(ms: int) -> datetime:
     return EPOCH + timedelta(milliseconds=ms)
+
+
+def corrupt() -> sqlite3.DatabaseError:
+    error = sqlite3.DatabaseError("the file is damaged")
+    error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+    return error
+
+
+@contextmanager
+def garbled_as_corrupt() -> Iterator[None]:
+    """SQLite's message may quote a damaged schema, and Python then fails to decode it."""
+    try:
+        yield
+    except UnicodeDecodeError:
+        raise corrupt() from None
 
 
 def has_schema(database: sqlite3.Connection) -> bool:
