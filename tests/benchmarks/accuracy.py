@@ -8,7 +8,7 @@ import contextlib
 import importlib
 import io
 import time
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from tests.benchmarks.footage import HELD_OUT
@@ -33,11 +33,13 @@ def report(part, clips):
     module.report(clips if part == "plant" else held_out or clips)
 
 
-def reported(part, clips):
+def report_at_once(part, clips):
+    """It prints for itself, so that another part's failure loses nothing."""
     started_s = time.monotonic()
     with contextlib.redirect_stdout(io.StringIO()) as text:
         report(part, clips)
-    return f"\n# {part}, in {(time.monotonic() - started_s) / 60:.0f} min\n\n{text.getvalue()}"
+    minutes = (time.monotonic() - started_s) / 60
+    print(f"\n# {part}, in {minutes:.0f} min\n\n{text.getvalue()}", flush=True)
 
 
 def main():
@@ -57,8 +59,9 @@ def main():
         report(args.parts[0], clips)
         return
     with ProcessPoolExecutor(args.jobs, max_tasks_per_child=1) as pool:
-        for job in as_completed([pool.submit(reported, p, clips) for p in args.parts or PARTS]):
-            print(job.result(), flush=True)
+        jobs = [pool.submit(report_at_once, part, clips) for part in args.parts or PARTS]
+    for job in jobs:
+        job.result()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Every file that a box stores, as a failing card or an editor may leave it."""
 
 import contextlib
+import json
 import math
 import os
 import shutil
@@ -105,6 +106,13 @@ def report(state_dir):
 def test_a_report_is_made_whatever_the_evidence_says(content):
     with state_with(EVIDENCE.relative_to(STATE), content) as state_dir:
         assert "Frozen picture" in report(state_dir)
+
+
+def test_a_reading_from_long_before_its_fault_is_left_out_of_the_report():
+    fields = json.loads(EVIDENCE.read_bytes())
+    fields["measurements"][0]["offset_s"] = -100_000
+    with state_with(EVIDENCE.relative_to(STATE), json.dumps(fields).encode()) as state_dir:
+        assert "-100000 s" not in report(state_dir)
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 from typing import BinaryIO
 
 import av
@@ -91,15 +92,17 @@ class _Link:
     def __init__(self, format: VideoFormat, encoder: str, options: dict[str, str]) -> None:
         self.sent: deque[tuple[int, float, str | None]] = deque()  # and not yet shown
         self._numbers: dict[int, int] = {}  # of the frames inside the encoder, by their place
-        self._rate = format.rate
+        # MPEG-2 can signal only the usual rates. Frames keep their own times whatever it is told.
+        is_usual = format.rate.denominator in (1, 1001)
+        self._rate = format.rate if is_usual or encoder != "mpeg2video" else Fraction(25)
         self._wire = io.BytesIO()
         self._muxer = av.open(
             self._wire, "w", "mpegts", container_options={"flush_packets": "1", "max_delay": "0"}
         )
-        stream = self._muxer.add_stream(encoder, format.rate, options)
+        stream = self._muxer.add_stream(encoder, self._rate, options)
         assert isinstance(stream, av.VideoStream)
         self._stream = stream
-        self._feed = libav.EncoderFeed(format, (2, 2), 8)
+        self._feed = libav.EncoderFeed(replace(format, rate=self._rate), (2, 2), 8)
         self._feed.configure(stream.codec_context)
         stream.codec_context.thread_count = 1
         self.size = stream.codec_context.width, stream.codec_context.height

@@ -187,7 +187,7 @@ def _card(event: StoredEvent, evidence: Evidence, folder: Path, clock: WallClock
         cells = "".join(_still(evidence, folder, name, moment) for moment in MOMENTS)
         rows += f'<div class="stills">{cells}</div>'
     # A long fault has readings at its two ends only; the plot shows its beginning.
-    psnr = {r.offset_s: r.psnr_db for r in evidence.measurements if r.offset_s < 90}
+    psnr = {r.offset_s: r.psnr_db for r in evidence.measurements if abs(r.offset_s) < 90}
     plot = ""
     if psnr:
         offsets = range(min(psnr), min(psnr) + 4 * math.ceil((max(psnr) - min(psnr) + 1) / 4))

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from fractions import Fraction
 from itertools import islice
 
 import numpy as np
@@ -67,3 +68,10 @@ def test_it_streams_with_a_short_delay(codec, damage):
     endless = programme(video_mode("64x48p25"))
     assert len(list(islice(through_codec(endless, codec, damage=damage), 20))) == 20
     assert next(endless).number <= 25
+
+
+@both_codecs
+def test_a_frame_rate_that_no_standard_has_is_kept(codec):
+    sent = clip(rate=Fraction(4430, 183))
+    received = list(through_codec(iter(sent), codec))
+    assert [(f.format, f.time_s) for f in received] == [(f.format, f.time_s) for f in sent]
