@@ -5,6 +5,7 @@ and the frame as a whole. No verdict feeds back into them, so a false one cannot
 """
 
 import functools
+import math
 from importlib import resources
 from typing import NamedTuple
 
@@ -66,8 +67,8 @@ class DamageMeter:
         )
         self._inputs[0] = believed + found.figures
         odds = float(self._of_frame(self._inputs)[0])
-        if self._figures.outlying and _is_gross(now, noise):
-            odds = max(odds, p.GROSS_ODDS)
+        if self._figures.outlying:
+            odds = max(odds, _gross_odds(now, noise))
         noise.learn(now)
         self.logos.is_damaged = odds > 0
         where = self._where() if odds > 0 else ""
@@ -107,7 +108,10 @@ class DamageMeter:
         )
 
 
-def _is_gross(now: ProbeReading, noise: ProbeNoise) -> bool:
+def _gross_odds(now: ProbeReading, noise: ProbeNoise) -> float:
     """Such errors need no network, which may never have seen a picture like this one."""
-    wild = (noise.ratios > p.GROSS_RATIO) & (np.abs(now.errors) > p.GROSS_ERROR)
-    return bool(now.core < p.CLEAN_CORE and np.count_nonzero(wild) >= p.GROSS_PROBES)
+    ratios = noise.ratios[np.abs(now.errors) > p.GROSS_ERROR]
+    for odds, probes, ratio, core in p.GROSS:
+        if now.core < core and np.count_nonzero(ratios > ratio) >= probes:
+            return odds
+    return -math.inf

@@ -89,9 +89,11 @@ WRAPPING_MOTION = 20.0  # fitted: the power of change from which a blended probe
 DOUBTFUL_ODDS, TELLING_ODDS = 3.5, 2.5
 # Fitted likewise: the first, for so long after plain damage, as a lossy link goes on losing.
 LOSSY_ODDS, LOSSY_S = 0.5, 10.0
-# Fitted: so many probes, so far out, among others that fit so well, came in 3 frames of 2 hours of
-# healthy chains. They are given odds of which two frames are telling.
-GROSS_PROBES, GROSS_RATIO, GROSS_ERROR, CLEAN_CORE, GROSS_ODDS = 3, 60.0, 8.0, 1.0, 5.0
+# Fitted: the least odds of a frame with so many probes, so many times their noise, while the RMS
+# error of the others is so low. In 2 hours of healthy chains the first never came, and one frame of
+# it is telling. The second came in 3 frames, and takes two.
+GROSS = (7.0, 10, 30.0, 1.2), (5.0, 3, 60.0, 1.0)
+GROSS_ERROR = 8.0  # levels, which each must also have
 FAINT_S = 2.0  # derived: or else last longer than a coder's group of pictures
 MOSAIC = 3.0  # fitted: times the limit on BLK, which lost packets do not reach
 DAMAGE_SCALE = 3.0  # fitted: the log odds that score 1
