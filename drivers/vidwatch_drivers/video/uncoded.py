@@ -14,7 +14,8 @@ class PacketLayout:
 
     def __init__(self, packet: "av.Packet[Any]", shown: Shown) -> None:
         self._size, self._format, self._source = packet.size, shown.format, shown.source
-        self._unit = packet.time_base.as_integer_ratio() if packet.time_base else None
+        unit = packet.time_base  # not a Fraction in every PyAV
+        self._unit = (unit.numerator, unit.denominator) if unit else None
         self._places = [
             (plane.shape, plane.dtype, plane.ctypes.data - packet.buffer_ptr, plane.strides)
             for plane in shown.planes
