@@ -34,11 +34,12 @@ def _bits(format, kbps):
     for data in packets + sender.miss("", SECONDS):
         found, parts = packet.Packet.decode(data), Counter()
         if found.kind == packet.PacketKind.FRAMES:
-            for frame in frames.decode_frames(found.body, found.number):
-                plan = frame.plan
-                parts["J.240"] += plan.blocks.count * plan.coefficient_bits if plan.blocks else 0
-                parts["probes"] += plan.probes * frames.PROBE_BITS
-                parts["motion, faults"] += frames.frame_bits(len(frame.motion), 0)
+            batch = frames.decode_batch(found.body, found.number)
+            plan, count = batch.plan, len(batch.numbers)
+            blocks = plan.blocks.count if plan.blocks else 0
+            parts["J.240"] = count * blocks * plan.coefficient_bits
+            parts["probes"] = count * plan.probes * frames.PROBE_BITS
+            parts["motion, faults"] = count * frames.frame_bits(1 + plan.format.interlaced, 0)
         elif found.kind == packet.PacketKind.SUPPLEMENT:
             parts["colour, fields"] += 8 * len(found.body)
         else:

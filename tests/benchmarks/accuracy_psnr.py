@@ -5,10 +5,11 @@ import numpy as np
 from tests.benchmarks.footage import excerpt, label
 from tests.support import pictures
 from tests.support.faults import Codec, Injection
+from tests.support.links import decode_frames
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.link.planning import make_plan
 from vidwatch.link.stream.features import FrameFeatures
-from vidwatch.link.stream.frames import decode_frames, encode_frames
+from vidwatch.link.stream.frames import encode_frames
 from vidwatch.link.stream.j240 import make_extractor
 from vidwatch.link.stream.psnr import frame_mse, psnr_db
 from vidwatch.picture.analyser import Symptoms

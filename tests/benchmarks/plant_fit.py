@@ -18,8 +18,8 @@ from tests.benchmarks.networks import fit, network_text
 from tests.benchmarks.plant_damage import coarser, joined, with_damage
 from tests.benchmarks.plant_run import recording
 from tests.support.shared import REPOSITORY
+from vidwatch.link.judge.beliefs import BELIEF_FIGURES, belief_figures, new_beliefs
 from vidwatch.link.judge.damage import DamageMeter, shipped_network
-from vidwatch.link.judge.figures import Beliefs
 from vidwatch.link.judge.logos import Trial
 
 DATA = REPOSITORY / "firmware/vidwatch/link/judge/data"
@@ -127,7 +127,8 @@ def _examined(scan, weight, readings, truth, harm):
     meter, frames, truth = DamageMeter(readings[0].errors.shape, scan), [], np.array(truth)
     tried = 0
     for n, reading in enumerate(readings):
-        found = meter.examine(reading)
+        next(meter.measure([reading]))
+        found, meter.logos.is_damaged = meter.examined, False  # no verdict may shape the inputs
         rms = np.zeros(len(found.places)) if harm[n] is None else harm[n].flat[found.places]
         harmed = np.where(rms > HARMED_RMS, DAMAGED, EITHER * (rms > UNHARMED_RMS))
         if truth[n] == DAMAGED and meter.logos.is_withholding and DAMAGED not in harmed:
@@ -137,11 +138,10 @@ def _examined(scan, weight, readings, truth, harm):
             truth[n - tried + 1 : n + round(scan.received.fps)] = EITHER
             for earlier in frames[n - tried + 1 :]:
                 earlier[-1][:] = EITHER
-        grids = reading.errors, meter.noise.ratios.copy()
+        grids = reading.errors, found.ratios.copy()
         frames.append(
-            (found.figures, *grids, found.places.copy(), found.clues.astype("f2"), harmed)
+            (found.figures.copy(), *grids, found.places.copy(), found.clues.astype("f2"), harmed)
         )
-        meter.noise.learn(reading)
     figures, errors, ratios, places, clues, harmed = zip(*frames, strict=True)
     whole = (np.array(each, np.float32) for each in (figures, errors, ratios))
     ends = np.cumsum([len(each) for each in places])
@@ -152,12 +152,13 @@ def _examined(scan, weight, readings, truth, harm):
 def frame_inputs(stretch, probe_network):
     odds = probe_network(stretch.clues.astype(np.float32))
     errors, ratios = stretch.errors.astype(float), stretch.ratios.astype(float)
-    beliefs, last, first, rows = Beliefs(errors.shape[1:], stretch.fps), 0 * errors[0], 0, []
+    beliefs, last, first = new_beliefs(errors.shape[1:], stretch.fps), 0 * errors[0], 0
+    rows, chances = np.zeros((len(errors), BELIEF_FIGURES), np.float32), 0 * errors[0]
     for n, end in enumerate(stretch.ends):
-        at = slice(first, end)
-        rows.append(beliefs.figures(stretch.places[at], odds[at], errors[n], last, ratios[n]))
+        suspects = stretch.places[first:end], odds[first:end]
+        belief_figures(beliefs, suspects, errors[n], last, ratios[n], chances, rows[n])
         last, first = errors[n], end
-    return np.hstack([np.array(rows, np.float32), stretch.figures])
+    return np.hstack([rows, stretch.figures])
 
 
 def _frame_weights(stretch):

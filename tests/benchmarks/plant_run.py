@@ -20,6 +20,7 @@ from vidwatch.work import InlineExecutor, Shed
 from vidwatch_drivers.video.reader import VideoFile
 
 DELAY_S = 0.6
+LENT = "usable", "sent", "sent_fields", "lost_fields"
 
 
 @dataclass
@@ -76,11 +77,14 @@ def _record(trial):
     steps, meters, read, formats = [], [], [], set()
     measure, update = DamageMeter.measure, LinkJudge.update
 
-    def measuring(meter, reading):
-        kept = reading._replace(usable=reading.usable.copy())  # a logo's mask changes it in place
-        read.extend((kept, None if meter in meters else meter.scan))
-        meters[:] = [meter]
-        return measure(meter, reading)
+    def measuring(meter, batch):
+        for reading, damage in zip(batch, measure(meter, batch), strict=True):
+            # A logo's mask changes one in place, and the ring uses the others again.
+            lent = {name: getattr(reading, name) for name in LENT}
+            kept = {name: each.copy() for name, each in lent.items() if each is not None}
+            read.extend((reading._replace(**kept), None if meter in meters else meter.scan))
+            meters[:] = [meter]
+            yield damage
 
     def updating(judge, row):
         steps.append((row, *(read or (None, None))))

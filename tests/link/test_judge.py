@@ -11,7 +11,7 @@ from tests.support.links import SMALL, LiveLink, clip, compared
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings, QualitySettings
 from vidwatch.frame import Scan
-from vidwatch.kernels.network import NetworkRunner
+from vidwatch.kernels.network import run_network
 from vidwatch.link.conversion.matrix import OVERRULING_FRAMES, Matrix, MatrixFinder, MatrixHint
 from vidwatch.link.judge.damage import shipped_network
 from vidwatch.link.judge.decision import LinkJudge
@@ -26,9 +26,11 @@ from vidwatch.picture.cells import CELL, CELL_PIXELS
 def test_the_networks_kernel_equals_the_plain_formula(name):
     network = shipped_network(name)
     inputs = np.random.default_rng(0).normal(0, 2, (5, len(network.layers[0][0]))).astype("f4")
-    assert NetworkRunner(network, 8)(inputs) == pytest.approx(network(inputs), abs=1e-3)
+    outputs = np.zeros(len(inputs), "f4")
+    run_network(network.packed(inputs.shape[1]), inputs, outputs)
+    assert outputs == pytest.approx(network(inputs), abs=1e-3)
     with pytest.raises(ValueError, match="need rows"):
-        NetworkRunner(network, 4)(inputs)
+        network.packed(inputs.shape[1] + 1)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,9 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
 from vidwatch.config.names import End
 from vidwatch.frame import VideoFormat
+from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.replay import Ends, compare
+from vidwatch.link.stream.frames import decode_batch
 from vidwatch.work import InlineExecutor
 from vidwatch_drivers.capture.pattern import programme
 
@@ -104,3 +106,11 @@ class LiveLink:
             return end.miss("", self.now_s)
         number = next(self._numbers.setdefault(end, itertools.count()))
         return end.process(replace(frame, number=number, time_s=self.now_s), self.now_s)
+
+
+def decode_frames(data, first_number):
+    """A batch's frames, as a receiver's ring gives them."""
+    batch = decode_batch(data, first_number)
+    ring = FeatureRing(len(batch.numbers), batch.plan.probes, batch.plan.format.interlaced)
+    ring.add(batch)
+    return [ring.get(number) for number in batch.numbers]

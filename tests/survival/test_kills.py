@@ -34,7 +34,7 @@ def test_kills_leave_keys_and_saved_state_whole(tmp_path):
         writer.kill()
         writer.join()
     assert len(list(tmp_path.glob(f"*/*/{FILE_NAME}"))) > 20
-    assert list(tmp_path.glob("*/*/.*")), "no kill came in the middle of a write"
+    assert list(tmp_path.glob("*/*/*.partial")), "no kill came in the middle of a write"
     for folder in tmp_path.glob("*/*"):
         assert len(own_keys(folder).public) == 40
         assert load_handling(folder) == (Handling(), None)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from vidwatch.kernels.compile import kernel
 
 Floats = NDArray[np.float32]
+Packed = tuple[Floats, NDArray[np.int64], Floats]  # every number, the widths, and room to work
 VERSION = 1
 
 
@@ -39,29 +40,19 @@ class Network:
         outputs: Floats = (inputs @ weights + bias)[..., 0]
         return outputs
 
-
-class NetworkRunner:
-    """The same results for a few rows at a time, in one call and with no new arrays."""
-
-    def __init__(self, network: Network, most_rows: int) -> None:
-        layers = network.layers
-        self._widths = np.array([len(layers[0][0]), *(len(bias) for _, bias in layers)])
-        self._values = np.concatenate([each.ravel() for layer in layers for each in layer])
-        self._spare = np.zeros((2, self._widths.max()), np.float32)
-        self._outputs = np.zeros(most_rows, np.float32)
-
-    def __call__(self, inputs: Floats) -> Floats:
-        """One number for each row, valid until the next call."""
-        if len(inputs) > len(self._outputs) or inputs.shape[1] != self._widths[0]:
-            raise ValueError(f"need rows of {self._widths[0]} inputs, not {inputs.shape}")
-        _run(inputs, self._values, self._widths, self._spare, self._outputs)
-        return self._outputs[: len(inputs)]
+    def packed(self, inputs: int) -> Packed:
+        """For `run_network` on one thread, with rows of so many inputs."""
+        widths = np.array([len(self.layers[0][0]), *(len(bias) for _, bias in self.layers)])
+        if inputs != widths[0]:
+            raise ValueError(f"need rows of {widths[0]} inputs, not {inputs}")
+        values = np.concatenate([each.ravel() for layer in self.layers for each in layer])
+        return values, widths, np.zeros((2, widths.max()), np.float32)
 
 
 @kernel
-def _run(
-    inputs: Floats, values: Floats, widths: NDArray[np.int64], spare: Floats, outputs: Floats
-) -> None:
+def run_network(network: Packed, inputs: Floats, outputs: Floats) -> None:
+    """The same results as `Network` gives, for a few rows, and with no new arrays."""
+    values, widths, spare = network
     for row in range(inputs.shape[0]):
         before, at = inputs[row], 0
         for layer in range(1, widths.size):

@@ -1,8 +1,8 @@
 """One stream of source features against one format of received video."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.link.align.lock import DelayLock
-from vidwatch.link.align.match import FrameMatch, Visible
+from vidwatch.link.align.match import SURELY_ALIKE, FrameMatch, Visible
 from vidwatch.link.align.probe_tracker import GOOD_FIT
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.calibrator import Calibrator
@@ -84,6 +84,8 @@ class Comparator:
         self._rows = RowMaker(scan, source.plan.probe_grid)
         self.unclipper = Unclipper(source.plan.probe_grid, self._fps)
         self._logos: tuple[Patches, ...] = ()
+        self._background = background
+        self._awaited: tuple[Correction, Future[None]] | None = None  # until it has its memory
         self._latest: Picture | None = None
         self._swept: tuple[Plan, Showing | None] | None = None  # what was due then
         self._time_s, self._gap_until = math.inf, -1
@@ -133,31 +135,22 @@ class Comparator:
             frame.stopwatch.lap("calibration")
         lock.observe(features, restorer.visible, self.source.simultaneous)
         if time_map and lock.changes != changes:
-            self._realigned(number)
+            self.psnr.forget_since(self._realigned(number))
         return Extracted(features, restorer.visible, texture, hint)
 
-    def measure(self, extracted: Extracted) -> Row:
-        """The frame as its judge is told of it."""
-        row, restorer, score = (
-            self._rows.row(self.compare(extracted)),
-            self.restorer,
-            self.vqm.score,
-        )
-        if not row.is_even and row.shown_tile > TILE_DIFFERENCE:
-            row = row._replace(mse=None)  # the probes cannot tell which flat frame is shown
-        self.psnr.add(row.number, row.mse)
-        if row.has_logo:
-            self.psnr.forget_since(row.number - 3)
-        if row.has_logo or row.unlikeness > 1 or (row.damage or 0) > 0:
-            restorer.doubt_matrix()
-        if (logos := self._rows.damage.logos.found) != self._logos:
-            self._logos = logos
-            restorer.add_logos(tuple(restorer.signer.patches(*each) for each in logos))
-        if self.source.plan.vqm_blocks == 0 or not restorer.can_measure(self.source.plan):
-            return row._replace(vqm_from=-1)
-        if score is None:
-            return row
-        return row._replace(vqm=score.vqm, vqm_cause=self.vqm.cause, vqm_from=self.vqm.first_frame)
+    def measure(self, batch: Sequence[Comparison]) -> Iterator[Row]:
+        """The frames as their judge is told of them. All but the last must be `routine`."""
+        for frame, row in zip(batch, self._rows.rows(batch), strict=True):
+            if frame.voids_from is not None:
+                self.psnr.forget_since(frame.voids_from)
+            if frame.retracts:
+                self._rows, self._logos = RowMaker(self.scan, self.source.plan.probe_grid), ()
+            yield self._heed(row)
+
+    def is_routine(self, frame: Comparison) -> bool:
+        """Whether the next frame can be compared before this one is measured."""
+        is_steady = frame.voids_from is None and not self._rows.damage.logos.has_suspect
+        return is_steady and frame.match is not None and frame.match.error <= SURELY_ALIKE
 
     def compare(self, extracted: Extracted) -> Comparison:
         (features, visible, texture, hint), lock, restorer = extracted, self.lock, self.restorer
@@ -169,9 +162,9 @@ class Comparator:
         due = self.source.frames.get(before.due(number)) if before else None
         self.unclipper.undo(features, due, texture)
         match = self.match = lock.align(features, visible, self.source.simultaneous, calibrated)
-        slip = 0
+        slip, voids_from = 0, None
         if lock.changes != changes:
-            self._realigned(number)
+            voids_from = self._realigned(number)
             slip = (
                 round(before.position(number) - lock.time_map.position(number))
                 if before and lock.time_map
@@ -180,12 +173,19 @@ class Comparator:
         if match and hint is not None and is_current and self.finds_conversions:
             self._explain(match, hint, visible, number)
         if self._has_new_aspect(features, match):
+            voids_from = number - 2 if voids_from is None else min(voids_from, number - 2)
             return Comparison(
-                number, features.symptoms, locked=lock.is_locked, excused=True, retracts=True
+                number,
+                features.symptoms,
+                locked=lock.is_locked,
+                excused=True,
+                retracts=True,
+                voids_from=voids_from,
             )
         self._was_locked = lock.is_locked
         if match and self._is_aspect_rough:
-            match.slack = np.sqrt(MISPLACED_SHARE * texture[DETAIL])
+            clipped = 0.0 if match.slack is None else match.slack**2
+            match.slack = np.sqrt(MISPLACED_SHARE * texture[DETAIL] + clipped)
         registered, mse = is_current and self.is_registered, None
         if match:
             restorer.fields.weigh(features, match)
@@ -213,6 +213,7 @@ class Comparator:
             no_match=lock.has_no_match,
             excused=is_unseen,
             slip=slip,
+            voids_from=voids_from,
             mse=mse,
             near_gap=number <= self._gap_until
             or bool(
@@ -248,7 +249,11 @@ class Comparator:
         """Collect whatever the background has finished."""
         self.vqm.advance(number, now_s)
         if correction := self.calibrator.advance(self.restorer.nominal, now_s):
-            self.correct(self._believed(correction))
+            believed = self._believed(correction)
+            self._awaited = believed, self._background.submit(self.restorer.reserve, believed)
+        if self._awaited and self._awaited[1].done():
+            (correction, _), self._awaited = self._awaited, None
+            self.correct(correction)
 
     def correct(self, correction: Correction) -> None:
         restorer, old = self.restorer, self.restorer.correction
@@ -272,6 +277,24 @@ class Comparator:
         self.lock.start_again()
         self.psnr.forget_since(0)
         self.calibrator.request()
+
+    def _heed(self, row: Row) -> Row:
+        restorer, score = self.restorer, self.vqm.score
+        if not row.is_even and row.shown_tile > TILE_DIFFERENCE:
+            row = row._replace(mse=None)  # the probes cannot tell which flat frame is shown
+        self.psnr.add(row.number, row.mse)
+        if row.has_logo:
+            self.psnr.forget_since(row.number - 3)
+        if row.has_logo or row.unlikeness > 1 or (row.damage or 0) > 0:
+            restorer.doubt_matrix()
+        if (logos := self._rows.damage.logos.found) != self._logos:
+            self._logos = logos
+            restorer.add_logos(tuple(restorer.signer.patches(*each) for each in logos))
+        if self.source.plan.vqm_blocks == 0 or not restorer.can_measure(self.source.plan):
+            return row._replace(vqm_from=-1)
+        if score is None:
+            return row
+        return row._replace(vqm=score.vqm, vqm_cause=self.vqm.cause, vqm_from=self.vqm.first_frame)
 
     def _due(self, number: int) -> tuple[Plan, Showing | None]:
         if (time_map := self.lock.time_map) is None:
@@ -342,16 +365,17 @@ class Comparator:
         if best is restorer.aspect:
             return False
         restorer.reshape(best, latest.number, is_sure=self.is_registered and self.lock.is_locked)
-        self._rows, self._logos = RowMaker(self.scan, self.source.plan.probe_grid), ()
+        self._awaited = None
         self._is_aspect_rough = best is not FULL and not self.trusted
         self.lock.excuse()
         self.calibrator.start_again()
         self.calibrator.request()
-        self.psnr.forget_since(features.number - 2)
         return True
 
-    def _realigned(self, number: int) -> None:
+    def _realigned(self, number: int) -> int:
+        """Say from which frame on the PSNR is void."""
         if not self._was_locked:
             self.vqm.start_again()
         self.calibrator.start_again()
-        self.psnr.forget_since(max(self.lock.slipped_at, number - round(2 * self._fps)))
+        self._awaited = None
+        return max(self.lock.slipped_at, number - round(2 * self._fps))

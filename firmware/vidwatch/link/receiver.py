@@ -11,15 +11,18 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.events import Event, EventType, Fault, Health, Origin
 from vidwatch.frame import VideoFormat
+from vidwatch.link.align.match import FrameMatch
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.comparator import Comparator, Extracted
+from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.decision import LinkJudge
+from vidwatch.link.judge.reading import MOST_READINGS
 from vidwatch.link.judge.row import Row
 from vidwatch.link.masks import MAX_SENT_MASKS
 from vidwatch.link.side_channel import BitRateMeter, Lateness
 from vidwatch.link.source import SourceStream
 from vidwatch.link.stream.features import Plan
-from vidwatch.link.stream.frames import decode_frames
+from vidwatch.link.stream.frames import decode_batch
 from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.vqm.score import VqmSecond
 from vidwatch.picture.analyser import AnalysedFrame, Symptoms
@@ -43,6 +46,7 @@ class _Waiting:
     since_s: float
     symptoms: Symptoms
     extracted: Extracted | None
+    comparison: Comparison | None = None
 
 
 class Pairing(NamedTuple):
@@ -80,7 +84,6 @@ class Receiver:
         self.comparator: Comparator | None = None  # once both ends are known and can be compared
         self.incomparable = ""  # why they cannot
         self.is_paired = False  # the latest frame had a source frame
-        self.has_faults = False  # among the frames that have been judged
         self._opted_out = False
         self.pairings: deque[Pairing] = deque(maxlen=PAIRINGS if live else None)
         self.on_row: OnRow | None = None
@@ -113,6 +116,11 @@ class Receiver:
     def masks(self) -> tuple[Region, ...]:
         """And to leave out."""
         return self.comparator.restorer.masks[: MAX_SENT_MASKS + 1] if self.comparator else ()
+
+    @property
+    def has_faults(self) -> bool:
+        """Among the frames that have been judged."""
+        return self.judge is not None and self.judge.has_faults
 
     def is_hearing(self, now_s: float) -> bool:
         return not self._live or now_s - self._heard_s <= self._wait_s
@@ -152,7 +160,6 @@ class Receiver:
             before, self.judge = self.judge, LinkJudge(format, self._detect, self._settings)
             if before:
                 self.judge.count_on_from(before)
-            self.has_faults = False
             self._batch = max(1, int(BATCH_S * format.fps)) if self._live else 1
             self._start_comparing()
         return self.judge
@@ -183,25 +190,22 @@ class Receiver:
 
     def advance(self, now_s: float) -> list[Event]:
         """Judge the frames that need wait no longer."""
-        ended = []
-        for _ in range(self._batch + CATCH_UP_FRAMES):
-            if not (self._queue and self._is_ready(self._queue[0], now_s)):
-                break
-            ended += self._judge(self._queue.popleft(), now_s)
+        ended, left = [], self._batch + CATCH_UP_FRAMES
+        while batch := self._take_batch(left, now_s, may_wait=True):
+            ended += self._judge(batch, now_s)
+            left -= len(batch)
         self._log.end(ended, now_s)
-        self.has_faults = bool(self.judge and self.judge.open)
         return ended
 
     def stop(self, now_s: float) -> list[Event]:
         """The received video has stopped. Its frame numbers will no longer tell the delay."""
         ended = []
-        while self._queue:
-            ended += self._judge(self._queue.popleft(), now_s)
+        while batch := self._take_batch(len(self._queue), now_s, may_wait=False):
+            ended += self._judge(batch, now_s)
         self._miscalibration.close()
         self.is_paired, self._latest = False, None
         ended += (self.judge.finish() if self.judge else []) + self._miscalibration.take_events()
         self._log.end(ended, now_s)
-        self.has_faults = False
         if self.source:
             self.source.forget_arrivals()
         if self.comparator and self._live:
@@ -224,7 +228,7 @@ class Receiver:
         return self._heard_s - self.lateness.late_s if self._live else math.inf
 
     def _receive_frames(self, packet: Packet, now_s: float) -> None:
-        frames = decode_frames(packet.body, packet.number)
+        batch = decode_batch(packet.body, packet.number)
         self._stale_since_s = min(self._stale_since_s, now_s)
         # One stray packet can make all those after it look old.
         is_astray = now_s - self._stale_since_s > self._wait_s and not self.is_hearing(now_s)
@@ -233,7 +237,7 @@ class Receiver:
             if packet.stream in self._past_streams and not is_astray:
                 return
             self._past_streams += [source.id] if source else []
-            source = self.source = SourceStream(packet.stream, frames[0].plan, self._settings)
+            source = self.source = SourceStream(packet.stream, batch.plan, self._settings)
             if self._early and self._early.stream == packet.stream:
                 source.add_packet(self._early)
             self.lateness, self._offset_s = Lateness(self._wait_s), None
@@ -241,11 +245,12 @@ class Receiver:
         received_number = None
         if self._latest and self.judge:
             received_number = self._latest[0] + (now_s - self._latest[1]) * self.judge.format.fps
-        if source.add_frames(frames, received_number):
+        if source.add_batch(batch, received_number):
             self._gap_s = now_s if source.has_gap else self._gap_s
             self._heard_s, self._stale_since_s = now_s, math.inf
-            self._heard_offset_s = now_s - frames[-1].time_s
-            self.lateness.add(frames[-1].time_s, now_s)
+            sent_s = batch.time_of(len(batch.numbers) - 1)
+            self._heard_offset_s = now_s - sent_s
+            self.lateness.add(sent_s, now_s)
 
     def _start_comparing(self) -> None:
         if self.source is None or self.judge is None:
@@ -263,23 +268,42 @@ class Receiver:
         for waiting in self._queue:
             waiting.extracted = None
 
-    def _is_ready(self, waiting: _Waiting, now_s: float) -> bool:
+    def _must_wait(self, waiting: _Waiting, now_s: float) -> bool:
         if not (self._live and self.comparator and waiting.extracted):
-            return True
+            return False
         if now_s - waiting.since_s >= self._wait_s or not self.is_hearing(now_s):
-            return True
+            return False
         features, usable = waiting.extracted[:2]
-        return not self.comparator.lock.wants_later_frames(features, usable)
+        return self.comparator.lock.wants_later_frames(features, usable)
 
-    def _judge(self, waiting: _Waiting, now_s: float) -> list[Event]:
-        comparator, judge, number = self.comparator, self.judge, waiting.number
-        assert judge is not None
-        row, errors = Row(number, waiting.symptoms), ""
-        if comparator and waiting.extracted:
+    def _take_batch(self, most: int, now_s: float, may_wait: bool) -> list[_Waiting]:
+        """Compare frames with their source, until one needs a verdict before the next is."""
+        queue, comparator, batch = self._queue, self.comparator, list[_Waiting]()
+        most = min(most, 1 if self.has_faults else MOST_READINGS)
+        while queue and len(batch) < most and not (may_wait and self._must_wait(queue[0], now_s)):
+            batch.append(waiting := queue.popleft())
+            if not (comparator and waiting.extracted):
+                break
             if self._live and (self.lateness.is_queued(now_s) or now_s - self._gap_s < AFTER_GAP_S):
                 comparator.lock.excuse()
             if self.is_hearing(now_s):
-                row = comparator.measure(waiting.extracted)
+                waiting.comparison = comparator.compare(waiting.extracted)
+            if not (waiting.comparison and comparator.is_routine(waiting.comparison)):
+                break
+        return batch
+
+    def _judge(self, batch: list[_Waiting], now_s: float) -> list[Event]:
+        compared, ended = [each.comparison for each in batch if each.comparison], []
+        rows = self.comparator.measure(compared) if self.comparator else iter(())
+        for waiting in batch:
+            row = next(rows) if waiting.comparison else Row(waiting.number, waiting.symptoms)
+            ended += self._decide(waiting, row, now_s)
+        return ended
+
+    def _decide(self, waiting: _Waiting, row: Row, now_s: float) -> list[Event]:
+        comparator, judge, number, errors = self.comparator, self.judge, waiting.number, ""
+        assert judge is not None
+        if comparator and waiting.extracted:
             if row.dead_air is Origin.LINK and self._told_until_s + NETWORK_S < waiting.since_s:
                 row = row._replace(dead_air=Origin.UNKNOWN)
             comparator.advance(number, now_s)
@@ -297,16 +321,15 @@ class Receiver:
         self._health.received.update(dict.fromkeys(judge.absent, waiting.time_s))
         self._health.sent.update(dict.fromkeys(judge.absent_at_source, waiting.time_s))
         self._judged_s = now_s if judge.has_judged else self._judged_s
-        if comparator and row.locked and row.sent:
+        if comparator and row.locked and (match := waiting.comparison and waiting.comparison.match):
             self._delay_s = (comparator.delay_frames or 0) / judge.format.fps
-            if comparator.match:
-                self._offset_s = waiting.time_s - comparator.match.source.time_s
-            self._pair(comparator, waiting)
+            self._offset_s = waiting.time_s - match.source.time_s
+            self._pair(comparator, match, waiting)
         return ended
 
-    def _pair(self, comparator: Comparator, waiting: _Waiting) -> None:
-        match, correction = comparator.match, comparator.restorer.correction
-        if match and match.fits_well and not (waiting.symptoms.still or match.shown.symptoms.still):
+    def _pair(self, comparator: Comparator, match: FrameMatch, waiting: _Waiting) -> None:
+        correction = comparator.restorer.correction
+        if match.fits_well and not (waiting.symptoms.still or match.shown.symptoms.still):
             early_s = (
                 0.5 / comparator.scan.received.fps if correction and correction.reframed else 0
             )

@@ -120,6 +120,11 @@ class Restorer:
     def was_reshaped_after(self, number: int) -> bool:
         return number <= self._reshaped_at
 
+    def reserve(self, correction: Correction) -> None:
+        """For any thread. Have the memory ready that a first correction will take."""
+        if self.corrector.is_identity:
+            Corrector(self._scan.sent, self._scan.received, correction).reserve()
+
     def use(self, aspect: Aspect, correction: Correction | None) -> None:
         self.aspect, self.correction = aspect, correction
         self.nominal = aspect.correction(self._scan.sent, self._scan.received, None)

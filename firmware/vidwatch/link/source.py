@@ -9,7 +9,8 @@ from vidwatch.link.align.motion_search import WINDOW_S
 from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.calibration.sample import Sample
 from vidwatch.link.calibration.wire import decode_sample
-from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan
+from vidwatch.link.stream.features import GAP_PERIODS, Plan
+from vidwatch.link.stream.frames import Batch
 from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.stream.supplement import add_supplement
 from vidwatch.link.vqm.extractor import BlockFeatures
@@ -45,23 +46,22 @@ class SourceStream:
         self.simultaneous = 0  # the offset if video and features came together
         self._arrivals: deque[float] = deque(maxlen=ARRIVALS)
 
-    def add_frames(self, frames: list[FrameFeatures], received_number: float | None) -> bool:
+    def add_batch(self, batch: Batch, received_number: float | None) -> bool:
         """`received_number` is where the received video has got to. True if the frames are news."""
-        plan = frames[-1].plan
-        if (plan.format, plan.probe_grid) != (self.plan.format, self.plan.probe_grid):
+        first, last = batch.numbers[0], batch.numbers[-1]
+        if (batch.plan.format, batch.plan.probe_grid) != (self.plan.format, self.plan.probe_grid):
             raise WireError("the sender changed its format without starting a new stream")
-        if supplement := self._supplements.pop(frames[0].number, None):
-            add_supplement(frames, supplement)
-        elif self.frames.get(frames[0].number):
+        if supplement := self._supplements.pop(first, None):
+            add_supplement(batch, supplement)
+        elif self.frames.get(first):
             return False
-        if is_news := frames[-1].number > self.frames.newest:
-            self.plan = frames[-1].plan if supplement or not self.plan.supplemented else self.plan
-            self._note(frames)
+        if is_news := last > self.frames.newest:
+            self.plan = batch.plan if supplement or not self.plan.supplemented else self.plan
+            self._note(batch)
             if received_number is not None:
-                self._arrivals.append(received_number - frames[-1].number)
+                self._arrivals.append(received_number - last)
                 self.simultaneous = round(min(self._arrivals))
-        for frame in frames:
-            self.frames.add(frame)
+        self.frames.add(batch)
         return is_news
 
     def missed(self, number: int, within: int = 0) -> bool:
@@ -76,20 +76,20 @@ class SourceStream:
             return Origin.UNKNOWN
         return Origin.LINK if self._lively_for > self.reach else Origin.UNKNOWN
 
-    def _note(self, frames: list[FrameFeatures]) -> None:
-        first, before = frames[0], self.frames.get(frames[0].number - 1)
-        periods = (first.time_s - before.time_s) * self.plan.format.fps if before else 1
+    def _note(self, batch: Batch) -> None:
+        first, before = batch.numbers[0], self.frames.get(batch.numbers[0] - 1)
+        periods = (batch.time_s - before.time_s) * self.plan.format.fps if before else 1
         self.has_gap = periods > GAP_PERIODS or (before is None and self.frames.newest >= 0)
         if periods > GAP_PERIODS:
             # The delay has not yet been found again after a gap that was only just before.
-            recent = (gap for gap in self._gaps if first.number - gap.stop < self._brief)
+            recent = (gap for gap in self._gaps if first - gap.stop < self._brief)
             missed = min(round(periods) + max(map(len, recent), default=0), self.reach)
-            self._gaps.append(range(first.number - 1, first.number + missed))
-        for sent in (frame.symptoms for frame in frames):
+            self._gaps.append(range(first - 1, first + missed))
+        for sent in batch.symptoms:
             self._dead_for = self._dead_for + 1 if sent.still or sent.lost or sent.empty else 0
             self._is_blank = sent.lost or sent.empty
             self._lively_for = 0 if self._dead_for > self._brief else self._lively_for + 1
-        if max(periods, first.number - self.frames.newest) > self._brief:
+        if max(periods, first - self.frames.newest) > self._brief:
             self._lively_for = 0
 
     def add_packet(self, packet: Packet) -> None:

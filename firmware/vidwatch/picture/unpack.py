@@ -101,6 +101,11 @@ class Unpacker:
         luma = self._ring[-1]
         return luma, luma if self._deep is None else self._deep
 
+    def reserve(self) -> None:
+        """Write to all its planes. They stay in memory for the next unpacker of this format."""
+        for plane in (*self.claim(), *self._ring):
+            plane.fill(0)
+
     def finish(self, received: Picture, chroma: ChromaMap, sweep: Sweep) -> Picture:
         """The claimed planes now hold this picture, corrected."""
         return self._measure(self._ring[-1], received, chroma, sweep)

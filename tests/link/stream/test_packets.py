@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.links import decode_frames
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.errors import WireError
 from vidwatch.frame import Scan, VideoFormat
 from vidwatch.kernels import bits
 from vidwatch.link.planning import make_plan
 from vidwatch.link.stream.features import FrameFeatures
-from vidwatch.link.stream.frames import decode_frames, encode_frames
+from vidwatch.link.stream.frames import encode_frames
 from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.stream.plan import decode_plan, encode_plan
 from vidwatch.picture.analyser import Symptoms

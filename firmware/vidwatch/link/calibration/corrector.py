@@ -74,6 +74,10 @@ class Corrector:
             else Unpacker(replace(self.format, rate=received.rate), default_region(source))
         )
 
+    def reserve(self) -> None:
+        if self._unpacker:
+            self._unpacker.reserve()
+
     def correct(self, picture: Picture, sweep: Sweep = sweep_alone) -> Picture:
         """`sweep` is used only if it makes a new picture."""
         if picture.luma.shape != self._shape:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.buffers import PLANES
 from vidwatch.frame import Frame, Plane, VideoFormat
-from vidwatch.kernels.compile import any_layout, kernel
+from vidwatch.kernels.compile import any_layout, kernel, lean_kernel
 from vidwatch.link.stream.signature import WRAP, Signer
 from vidwatch.picture.borders import default_region
 from vidwatch.picture.cells import CELL, CELL_PIXELS
@@ -66,6 +67,7 @@ class MatrixFinder:
         self._known: set[Matrix] = set()  # that the link has been found to have
         self._signer, self._votes = signer, list[Matrix]()
         self._means = np.zeros((2, sent.height // CELL, sent.width // CELL))
+        self._shares, self._beyond = np.zeros(self._means.shape, np.int32)
         self._lattice: ChromaLattice | None = None
         self._flat = signer.levels(np.full(self._means.shape[1:], CELL_PIXELS, np.int32))
 
@@ -78,12 +80,9 @@ class MatrixFinder:
             rows, columns = (np.arange(step // 2, CELL * n, step) for n in self._means.shape[1:])
             self._lattice = ChromaLattice(where, rows, columns)
         self._lattice.means(picture.cb, picture.cr, self._means)
-        shares = np.tensordot(Matrix.TO_601.luma, self._means, 1)
-        beyond = np.maximum(np.sqrt((self._means**2).sum(0)) - SAFE_CHROMA, 0)
-        return MatrixHint(
-            self._signer.levels((-CELL_PIXELS * shares).astype(np.int32)),
-            CLIPPING * np.sqrt(self._signer.means((beyond * beyond).astype(np.int32))),
-        )
+        _weigh_chroma(self._means, Matrix.TO_601.luma, self._shares, self._beyond)
+        slack = CLIPPING * np.sqrt(self._signer.means(self._beyond))
+        return MatrixHint(self._signer.levels(self._shares), slack)
 
     def explain(self, errors: Levels, hints: MatrixHint, undone: Matrix) -> Levels:
         """The errors under the matrix that fits this frame best. Those not in use must be 0."""
@@ -128,7 +127,7 @@ class Rematrixer:
     def __init__(self, format: VideoFormat, matrix: Matrix) -> None:
         self._weights = tuple(round(256 * weight) for weight in matrix.luma)
         self._unpacker = Unpacker(format, default_region(format))
-        self._luma: Plane = np.zeros(
+        self._luma: Plane = PLANES.take(
             (format.height, format.width), np.uint8 if format.depth == 8 else np.uint16
         )
         self._line = np.zeros(format.width, np.int16)
@@ -143,6 +142,21 @@ class Rematrixer:
             _add_chroma(luma, *chroma, self._weights, format.depth, self._line, self._luma)
             luma = self._luma
         return self._unpacker.unpack(Frame(format, luma, cb, cr, picture.number, 0.0))
+
+
+@lean_kernel
+def _weigh_chroma(
+    means: NDArray[np.float64],
+    weights: tuple[float, ...],
+    shares: NDArray[np.int32],
+    beyond: NDArray[np.int32],
+) -> None:
+    """For each cell: what they add to its sum, and the square of its chroma beyond the safe."""
+    for y in range(shares.shape[0]):
+        for x in range(shares.shape[1]):
+            cb, cr = means[0, y, x], means[1, y, x]
+            shares[y, x] = int(-CELL_PIXELS * (weights[0] * cb + weights[1] * cr))
+            beyond[y, x] = int(max(0.0, np.sqrt(cb * cb + cr * cr) - SAFE_CHROMA) ** 2)
 
 
 @kernel

@@ -25,6 +25,7 @@ class Comparison:
     excused: bool = False  # it cannot be compared, through no fault of the link
     retracts: bool = False  # and nor could the few before it
     slip: int = 0  # source frames by which the delay has just been found to have grown
+    voids_from: int | None = None  # the first frame that was held against the wrong picture
     near_gap: bool = False  # one end's capture has lately missed frames
     mse: float | None = None
     field_order: float = 0.0  # 1 if plainly wrong, -1 if plainly right

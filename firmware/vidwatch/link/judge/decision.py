@@ -73,6 +73,13 @@ class LinkJudge:
         own = [event for tracker in self._trackers if tracker.run and (event := tracker.event)]
         return own + [event for alone in self._alone.values() for event in alone.open]
 
+    @property
+    def has_faults(self) -> bool:
+        """As `open` would say, at less cost."""
+        if self._fault.run or self._judder.run or self._quality.run:
+            return bool(self.open)
+        return self._watching is not None and bool(self._alone[self._watching].open)
+
     def count_on_from(self, before: "LinkJudge") -> None:
         self.frames, self.errored_frames = before.frames, before.errored_frames
         self.brief = before.brief

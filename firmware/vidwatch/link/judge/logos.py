@@ -14,7 +14,7 @@ from collections import deque
 import numpy as np
 
 from vidwatch.kernels.compile import kernel
-from vidwatch.link.judge.noise import ProbeNoise
+from vidwatch.link.judge.noise import CHANGE, LAST, RATIO
 from vidwatch.link.judge.parameters import CUT
 from vidwatch.link.judge.reading import Grid, ProbeReading
 from vidwatch.link.stream.signature import WRAP
@@ -45,26 +45,35 @@ class LogoWatch:
         self.is_damaged = False  # elsewhere, so what looks like a logo may be more of that
         self.is_withholding = False
         self.trial = Trial.NONE
+        self.heat = np.zeros(grid)  # how often each probe has lately been wrong
         self._fps = fps
-        self._heat = np.zeros(grid)  # how often each probe has lately been wrong
         self._suspect: Patches | None = None
         self._excused: deque[Patches] = deque(maxlen=MOST_LOGOS)  # the latest to have lasted
         self._frames = self._lasted = self._quiet = 0
         self._flicker = self._peak = self._change = 0.0
         self._is_cut = False
 
-    def withhold(self, now: ProbeReading, noise: ProbeNoise) -> bool:
-        """Zero the ratios of what may be a logo. True if it has lasted, and so probably is one."""
-        ratios, self.is_withholding, self._frames = noise.ratios, False, self._frames + 1
+    @property
+    def has_suspect(self) -> bool:
+        return self._suspect is not None
+
+    def see(self, now: ProbeReading) -> None:
+        """Every frame, after `warm`."""
+        self.is_withholding, self._frames = False, self._frames + 1
         self._is_cut, self._change = not now.shown_change < 2 * self._change + CUT, now.shown_change
         self.trial = Trial.OPEN if self.trial is Trial.OPEN else Trial.NONE
-        if not _warm(ratios, min(0.5, 1 / (HEAT_S * self._fps)), self._heat) and not self._suspect:
-            return False
+
+    def withhold(self, now: ProbeReading, noise: Grid) -> bool:
+        """Zero the ratios of what may be a logo. True if it has lasted, and so probably is one.
+
+        It is for a frame that has been seen, if a probe is wrong or there is a suspect.
+        """
+        ratios = noise[RATIO]
         if self.trial is not Trial.OPEN:
-            self._follow(_suspect(ratios, self._heat), now, noise.last_errors)
+            self._follow(_suspect(ratios, self.heat), now, noise[LAST])
         if (suspect := self._suspect) is None:
             return False
-        flickers = _flickers(suspect, now.errors, noise.last_errors, noise.changes, now.motion)
+        flickers = _flickers(suspect, now.errors, noise[LAST], noise[CHANGE], now.motion)
         self._flicker += (flickers - self._flicker) * min(0.5, 1 / (STEADY_S * self._fps))
         is_flagged = now.seen.damaged and self._lasted < HEAT_S * self._fps
         if self._flicker > FLICKERING or is_flagged:
@@ -114,17 +123,17 @@ class LogoWatch:
         """What covers them all, unless that is too large for a logo."""
         tops, lefts, bottoms, rights = zip(logo, *others, strict=True)
         joined = min(tops), min(lefts), max(bottoms), max(rights)
-        return joined if _area(joined) <= (MOST_AREA + MOST_MASKED) / 2 * self._heat.size else logo
+        return joined if _area(joined) <= (MOST_AREA + MOST_MASKED) / 2 * self.heat.size else logo
 
     def _learn(self, logo: Patches) -> None:
         """A part that shows only against some pictures joins the rest when it does."""
         others = [each for each in self.found if not _touch(each, logo)]
         logo = self._joined(logo, [each for each in self.found if _touch(each, logo)])
         found = [*others[1 - MOST_LOGOS :], logo]
-        while sum(map(_area, found)) > MOST_MASKED * self._heat.size and len(found) > 1:
+        while sum(map(_area, found)) > MOST_MASKED * self.heat.size and len(found) > 1:
             del found[0]
         self.found, self._suspect = tuple(found), None
-        self._heat[logo[0] : logo[2] + 1, logo[1] : logo[3] + 1] = 0
+        self.heat[logo[0] : logo[2] + 1, logo[1] : logo[3] + 1] = 0
 
 
 def _largest(errors: Grid, at: Patches) -> float:
@@ -140,9 +149,9 @@ def _touch(one: Patches, other: Patches) -> bool:
 
 
 @kernel
-def _warm(ratios: Grid, rate: float, heat: Grid) -> bool:
+def warm(heat: Grid, ratios: Grid, fps: float) -> bool:
     """Whether any probe is wrong."""
-    is_wrong = False
+    is_wrong, rate = False, min(0.5, 1 / (HEAT_S * fps))
     for y in range(ratios.shape[0]):
         for x in range(ratios.shape[1]):
             heat[y, x] += rate * ((ratios[y, x] > WRONG) - heat[y, x])

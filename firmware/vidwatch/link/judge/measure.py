@@ -1,6 +1,7 @@
 """Turns what the comparator has found of a frame into the judge's row."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,9 @@ from vidwatch.link.align.match import FrameMatch, Visible
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge import parameters as p
 from vidwatch.link.judge.comparison import Comparison
-from vidwatch.link.judge.damage import DamageMeter
+from vidwatch.link.judge.damage import Damage, DamageMeter
 from vidwatch.link.judge.logos import Trial
-from vidwatch.link.judge.reading import read_probes, without_blends
+from vidwatch.link.judge.reading import ProbeReading, read_probes, without_blends
 from vidwatch.link.judge.row import Row
 from vidwatch.link.judge.score import is_another
 from vidwatch.link.stream.features import FrameFeatures
@@ -31,7 +32,22 @@ class RowMaker:
         self._blends_until = -math.inf
         self._is_rough = scan.sent.interlaced or scan.received.interlaced or not scan.is_even
 
-    def row(self, frame: Comparison) -> Row:
+    def rows(self, batch: Sequence[Comparison]) -> Iterator[Row]:
+        readings = [self._reading(frame) for frame in batch]
+        damage = self.damage.measure([each for each in readings if each])
+        for frame, reading in zip(batch, readings, strict=True):
+            yield self._row(frame, next(damage) if reading else None)
+
+    def _reading(self, frame: Comparison) -> ProbeReading | None:
+        match, received, visible = frame.match, frame.received, frame.visible
+        if not (frame.registered and match and received and visible) or frame.texture is None:
+            return None
+        reading = read_probes(self._scan, match, received, visible.probes, frame.texture, frame.mse)
+        if match.blend and not self._scan.is_even:
+            self._blends_until = frame.number + p.BLENDING_S * self._fps
+        return without_blends(reading) if frame.number < self._blends_until else reading
+
+    def _row(self, frame: Comparison, found: Damage | None) -> Row:
         match, received, visible, seen = frame.match, frame.received, frame.visible, frame.symptoms
         known = (
             frame.locked,
@@ -93,14 +109,7 @@ class RowMaker:
         self._was_cut = (
             change >= p.CUT and received.plan.format.interlaced and row.error > p.INTACT_PROBE
         )
-        if frame.registered and frame.texture is not None:
-            reading = read_probes(
-                self._scan, match, received, visible.probes, frame.texture, frame.mse
-            )
-            if match.blend and not self._scan.is_even:
-                self._blends_until = frame.number + p.BLENDING_S * self._fps
-            is_blending = frame.number < self._blends_until
-            found = self.damage.measure(without_blends(reading) if is_blending else reading)
+        if found:
             more |= {"damage": found.odds, "damaged_share": found.share, "where": found.where}
             self._was_damaged = found.odds > p.DOUBTFUL_ODDS and intact > p.MOSTLY_WRONG
             more |= {"detail": found.detail, "may_be_logo": found.trial is Trial.OPEN}

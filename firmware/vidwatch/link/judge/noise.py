@@ -10,7 +10,19 @@ from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
 from vidwatch.link.align.scan import ScanConversion
-from vidwatch.link.judge.reading import Grid, ProbeReading, Probes
+from vidwatch.link.judge.reading import (
+    DETAILS,
+    ERRORS,
+    LOST_FIELDS,
+    MOTIONS,
+    SENT,
+    SENT_FIELDS,
+    SLACK,
+    USABLE,
+    Grid,
+    Probes,
+    Record,
+)
 from vidwatch.link.stream.signature import PROBE_UNIT
 
 # These define the networks' inputs, so a change to any of them needs a new fit. They stand here
@@ -43,67 +55,52 @@ PEERS = 12  # classes of probes, by their motion and their detail
     CHANGE,  # the power of that, and of the step between its fields
     MADE_UP,  # the power that a converter adds
     TAUGHT,  # the power that this frame teaches
+    LAST_SENT,
     PLANES,
-) = range(13)
-# And of the link: its allowances, and its probes' power over the two memories.
-FOR_CHANGE, FOR_DETAIL, FAST_POWER, SLOW_POWER = range(4)
+) = range(14)
+# And of the link: its allowances, its probes' power over the two memories, and what it is.
+FOR_CHANGE, FOR_DETAIL, FAST_POWER, SLOW_POWER, FRAMES, FPS, IS_EVEN, PATCH_SIZE = range(8)
+
+Noise = tuple[Grid, NDArray[np.float64], Grid]  # the planes, the link, and room to count in
 
 
-class ProbeNoise:
-    """For each frame: `weigh`, then `suspects`, then `learn`."""
+def new_noise(grid: tuple[int, int], scan: ScanConversion) -> Noise:
+    """For each frame: `weigh_noise`, then `find_suspects`, then `learn_noise`."""
+    patch_size = np.log(scan.sent.width * scan.sent.height / (grid[0] * grid[1]) / 1500)
+    link = np.array([1.0, 0.5, 0.3, 0.3, 0, scan.received.fps, scan.is_even, patch_size])
+    return np.zeros((PLANES, *grid)), link, np.zeros((3, max(PEERS, SUSPECTS, grid[0])))
 
-    def __init__(self, grid: tuple[int, int], scan: ScanConversion) -> None:
-        self._planes = np.zeros((PLANES, *grid))
-        self._link = np.array([1.0, 0.5, 0.3, 0.3])
-        self.ratios: Grid = self._planes[RATIO]
-        self.last_errors: Grid = self._planes[LAST]
-        self.changes: Grid = self._planes[CHANGE]
-        self._before = self._no_fields = np.zeros(grid, np.uint8)
-        self._fps, self._is_even = scan.received.fps, scan.is_even
-        self._patch_size = np.log(scan.sent.width * scan.sent.height / self.ratios.size / 1500)
-        self._clues = np.zeros((min(SUSPECTS, self.ratios.size), CLUES), np.float32)
-        self._places = np.zeros(len(self._clues), np.int64)
-        self._sums = np.zeros((3, max(PEERS, SUSPECTS, grid[0])))  # for the kernels to count in
-        self._learnt = 0  # frames
 
-    @property
-    def usual_powers(self) -> tuple[float, float]:
-        return self._link[FAST_POWER], self._link[SLOW_POWER]
+@kernel
+def weigh_noise(noise: Noise, grids: Grid, probes: Probes, now: Record) -> None:
+    planes, link, _ = noise
+    of_motion = INTERPOLATED * now.has_lost_fields if link[IS_EVEN] else BLENDED
+    _follow_source(grids, probes, of_motion, link[FRAMES] == 0, planes)
+    _weigh(grids[ERRORS], probes[USABLE], grids[DETAILS], now.core, link, planes)
 
-    def weigh(self, now: ProbeReading) -> None:
-        if now.errors.shape != self.ratios.shape:
-            raise ValueError(f"need {self.ratios.shape} probes, not {now.errors.shape}")
-        fields, lost = (
-            self._no_fields if each is None else each for each in (now.sent_fields, now.lost_fields)
-        )
-        of_motion = BLENDED if not self._is_even else INTERPOLATED * (now.lost_fields is not None)
-        before = self._before if self._learnt else now.sent
-        _follow_source(
-            now.sent, before, fields, lost, now.detail, now.motion, of_motion, self._planes
-        )
-        if now.slack is not None:
-            self._planes[MADE_UP] += now.slack**2
-        _weigh(now.errors, now.usable, now.detail, now.core, self._link, self._planes)
-        self._before = now.sent
 
-    def suspects(self, now: ProbeReading) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-        """The probes that look worst, as flat indices, and a row of clues for each."""
-        count = _choose(self._planes, self._sums[0], self._places)
-        places, clues = self._places[:count], self._clues[:count]
-        frame = now.core**2, -1.0 if now.mse is None else max(0.0, now.mse), self._patch_size
-        grids = now.errors, now.detail, now.motion
-        _describe(places, *grids, frame, self._link, self._planes, self._sums, clues)
-        return places, clues
+@kernel
+def find_suspects(
+    noise: Noise, grids: Grid, now: Record, places: NDArray[np.int64], clues: NDArray[np.float32]
+) -> int:
+    """Fill in the probes that look worst, as flat indices, and a row of clues for each."""
+    planes, link, sums = noise
+    count = _choose(planes, sums[0], places)
+    frame = now.core**2, -1.0 if np.isnan(now.mse) else max(0.0, now.mse), link[PATCH_SIZE]
+    errors, detail, motion = grids[ERRORS], grids[DETAILS], grids[MOTIONS]
+    _describe(places[:count], errors, detail, motion, frame, link, planes, sums, clues)
+    return count
 
-    def learn(self, now: ProbeReading) -> None:
-        is_telling = now.is_alike and not (now.seen.lost or now.seen.empty)
-        self._learnt += 1
-        fast, slow = (
-            min(0.5, max(1 / (s * self._fps), 1 / self._learnt)) for s in (FAST_S, SLOW_S)
-        )
-        if is_telling:
-            _learn(now.errors, now.usable, now.detail, fast, slow, self._link, self._planes)
-        _remember(now.errors, now.detail, now.motion, fast, self._planes)
+
+@kernel
+def learn_noise(noise: Noise, grids: Grid, probes: Probes, now: Record) -> None:
+    planes, link, _ = noise
+    link[FRAMES] += 1
+    fast = min(0.5, max(1 / (FAST_S * link[FPS]), 1 / link[FRAMES]))
+    slow = min(0.5, max(1 / (SLOW_S * link[FPS]), 1 / link[FRAMES]))
+    if now.is_telling:
+        _learn(grids[ERRORS], probes[USABLE], grids[DETAILS], fast, slow, link, planes)
+    _remember(grids[ERRORS], grids[DETAILS], grids[MOTIONS], fast, planes)
 
 
 @kernel
@@ -123,24 +120,20 @@ def _shares(changes: Grid, detail: Grid, y: int, x: int) -> tuple[float, float]:
 
 @kernel
 def _follow_source(
-    sent: Probes,
-    before: Probes,
-    fields: Probes,
-    lost: Probes,
-    detail: Grid,
-    motion: Grid,
-    of_motion: float,
-    planes: Grid,
+    grids: Grid, probes: Probes, of_motion: float, is_first: bool, planes: Grid
 ) -> None:
+    sent, fields, lost = probes[SENT], probes[SENT_FIELDS], probes[LOST_FIELDS]
     for y in range(sent.shape[0]):
         for x in range(sent.shape[1]):
-            step = PROBE_UNIT * np.int8(sent[y, x] - before[y, x])
-            planes[STEP, y, x] = step
+            before = sent[y, x] if is_first else np.uint8(planes[LAST_SENT, y, x])
+            step = PROBE_UNIT * np.int8(sent[y, x] - before)
+            planes[STEP, y, x], planes[LAST_SENT, y, x] = step, sent[y, x]
             planes[CHANGE, y, x] = step**2 + 2 * (PROBE_UNIT * np.int8(fields[y, x])) ** 2
             planes[MADE_UP, y, x] = (
-                of_motion * motion[y, x]
+                of_motion * grids[MOTIONS, y, x]
                 + WOVEN_OR_NOT * (PROBE_UNIT * np.int8(lost[y, x])) ** 2
-                + RINGING * max(0.0, detail[y, x] - TEXTURE)
+                + RINGING * max(0.0, grids[DETAILS, y, x] - TEXTURE)
+                + grids[SLACK, y, x] ** 2
             )
 
 

@@ -5,6 +5,7 @@ import math
 import re
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,24 @@ MOTION_STEPS = np.array([210, 210, 255]) / (UNKNOWN_MOTION - 1)  # NTIA's ranges
 TILE_STEP = 255 / (2**TILE_BITS - 1)
 PROBE_SHIFT = 8 - PROBE_BITS
 DITHER_STRIDE, DITHER_PERIOD = 157, 256
+
+
+@dataclass(slots=True)
+class Batch:
+    """Consecutive frames as they came. They are checked, and a ring restores them."""
+
+    plan: Plan
+    numbers: range
+    time_s: float  # of the first
+    timecode: str | None
+    codes: Codes  # a row for each frame
+    symptoms: list[Symptoms]
+    ati: list[float | None]
+    coefficients: list[NDArray[np.float64] | None]
+    supplement: Codes | None = None  # likewise
+
+    def time_of(self, n: int) -> float:
+        return self.time_s + n / self.plan.format.fps
 
 
 def coefficient_step(coefficient_bits: int) -> float:
@@ -73,7 +92,7 @@ def encode_frames(frames: Sequence[FrameFeatures]) -> bytes:
     )
 
 
-def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
+def decode_batch(data: bytes, first_number: int) -> Batch:
     if len(data) < HEADER_BYTES:
         raise WireError("a batch of features is cut short")
     plan = decode_plan(data[: PLAN.size])
@@ -89,28 +108,19 @@ def decode_frames(data: bytes, first_number: int) -> list[FrameFeatures]:
         raise WireError("a batch has coefficients that its plan lacks")
     indices = bits.unpack(data[end:], _coefficient_width(plan.coefficient_bits), measured * blocks)
 
-    motion = np.empty((count, 1 + plan.format.interlaced, 3))
-    tiles, probes = np.empty((count, TILES)), np.empty((count, plan.probes), np.uint8)
     coefficients = np.empty((count, blocks))
-    _restore_arrays(table, motion, tiles, probes)
     step = coefficient_step(plan.coefficient_bits)
     _restore_coefficients(table, indices, step, first_number, coefficients)
-    return [
-        FrameFeatures(
-            plan=plan,
-            number=first_number + n,
-            sequence=first_number + n,
-            time_s=time_ms / 1000 + n / plan.format.fps,
-            timecode=None if n else _decode_timecode(timecode),
-            symptoms=_symptoms(seen),
-            motion=motion[n],
-            tiles=tiles[n],
-            probes=probes[n],
-            coefficients=coefficients[n] if has_coefficients else None,
-            ati=ati_value(ati) if has_ati else None,
-        )
-        for n, (has_coefficients, has_ati, ati, *seen) in enumerate(scalars)
-    ]
+    return Batch(
+        plan,
+        range(first_number, first_number + count),
+        time_ms / 1000,
+        _decode_timecode(timecode),
+        table,
+        [_symptoms(row[3:]) for row in scalars],
+        [ati_value(row[2]) if row[1] else None for row in scalars],
+        [coefficients[n] if row[0] else None for n, row in enumerate(scalars)],
+    )
 
 
 @lean_kernel
@@ -130,19 +140,18 @@ def _quantise_arrays(
 
 
 @lean_kernel
-def _restore_arrays(
-    table: Codes, motion: NDArray[np.float64], tiles: NDArray[np.float64], probes: NDArray[np.uint8]
+def restore_arrays(
+    row: Codes, motion: NDArray[np.float64], tiles: NDArray[np.float64], probes: NDArray[np.uint8]
 ) -> None:
-    tiles_at = SCALARS + 3 * motion.shape[1]
-    for frame in range(len(table)):
-        for n in range(3 * motion.shape[1]):
-            code = table[frame, SCALARS + n]
-            steps = np.nan if code == UNKNOWN_MOTION else code
-            motion[frame, n // 3, n % 3] = steps * MOTION_STEPS[n % 3]
-        for n in range(TILES):
-            tiles[frame, n] = table[frame, tiles_at + n] * TILE_STEP
-        for n in range(probes.shape[1]):
-            probes[frame, n] = table[frame, tiles_at + TILES + n] << PROBE_SHIFT
+    """A frame that has no fields gives its motion to both."""
+    tiles_at = row.size - TILES - probes.size
+    for n in range(motion.size):
+        code = row[SCALARS + n % (tiles_at - SCALARS)]
+        motion[n // 3, n % 3] = (np.nan if code == UNKNOWN_MOTION else code) * MOTION_STEPS[n % 3]
+    for n in range(TILES):
+        tiles[n] = row[tiles_at + n] * TILE_STEP
+    for n in range(probes.size):
+        probes[n] = row[tiles_at + TILES + n] << PROBE_SHIFT
 
 
 @lean_kernel

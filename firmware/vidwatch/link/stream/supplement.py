@@ -17,8 +17,8 @@ from vidwatch.kernels import bits
 from vidwatch.kernels.compile import lean_kernel
 from vidwatch.link.masks import MASK_UNIT, MAX_SENT_MASKS
 from vidwatch.link.stream.features import FrameFeatures, Plan
-from vidwatch.link.stream.frames import PROBE_BITS, PROBE_SHIFT, Codes
-from vidwatch.picture.colour import TILES, Colour, is_discoloured
+from vidwatch.link.stream.frames import PROBE_BITS, PROBE_SHIFT, Batch, Codes
+from vidwatch.picture.colour import TILES, Colour
 from vidwatch.region import Region
 
 HEADER = struct.Struct(">BB")  # frames, and masks
@@ -49,25 +49,17 @@ def encode_supplement(frames: Sequence[FrameFeatures]) -> bytes:
     return header + bytes(edges) + bits.pack(table, _plan_widths(plan))
 
 
-def add_supplement(frames: Sequence[FrameFeatures], data: bytes) -> None:
-    """Put it into the frames of its batch."""
-    if len(data) < HEADER.size or data[0] != len(frames):
+def add_supplement(batch: Batch, data: bytes) -> None:
+    if len(data) < HEADER.size or data[0] != len(batch.numbers):
         raise WireError("a supplement does not belong to its batch of features")
     is_refused = data[1] == REFUSES_MASKS
     end = HEADER.size + (0 if is_refused else 4 * data[1])
-    table = bits.unpack(data[end:], _plan_widths(frames[0].plan), len(frames))
-    plan = _supplemented(frames[0].plan, None if is_refused else data[HEADER.size : end])
-    if plan.format.interlaced:
-        fields = (table[:, DAMAGED + 1 :] << PROBE_SHIFT).astype(np.uint8)
-        for frame, probes in zip(frames, fields, strict=True):
-            frame.fields = probes
-    for n, frame in enumerate(frames):
-        frame.plan, frame.colour = plan, np.empty((2, TILES))
-        _restore_colour(table[n], frame.colour)
-        if is_discoloured(frame.colour, plan.format.full_range):
-            frame.symptoms = replace(frame.symptoms, discoloured=True)
-        if table[n, DAMAGED]:
-            frame.symptoms = replace(frame.symptoms, damaged=True)
+    table = bits.unpack(data[end:], _plan_widths(batch.plan), len(batch.numbers))
+    batch.plan = _supplemented(batch.plan, None if is_refused else data[HEADER.size : end])
+    batch.supplement = table
+    for n, is_damaged in enumerate(table[:, DAMAGED].tolist()):
+        if is_damaged:
+            batch.symptoms[n] = replace(batch.symptoms[n], damaged=True)
 
 
 @lean_kernel
@@ -77,9 +69,11 @@ def _quantise_colour(colour: Colour, row: Codes) -> None:
 
 
 @lean_kernel
-def _restore_colour(row: Codes, colour: Colour) -> None:
+def restore_supplement(row: Codes, colour: Colour, fields: NDArray[np.uint8]) -> None:
     for n in range(colour.size):
         colour.flat[n] = (row[n] - _HALF) * COLOUR_STEP
+    for n in range(row.size - DAMAGED - 1):
+        fields[n] = row[DAMAGED + 1 + n] << PROBE_SHIFT
 
 
 @functools.lru_cache(maxsize=64)
