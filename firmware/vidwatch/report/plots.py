@@ -10,6 +10,7 @@ from vidwatch.report.history import Point
 WIDTH, LEFT, RIGHT = 900, 46, 8
 TOP, BOTTOM, HEIGHT = 8, 132, 154
 STRIP_HEIGHT = 22
+LARGEST = 1e12  # only a damaged file holds more
 Values = Sequence[float | None]
 
 
@@ -24,6 +25,7 @@ def line_chart(
 
     `shaded` is from where to where, as shares of the width.
     """
+    values, worst = _believable(values), _believable(worst)
     known = [value for value in (*values, *worst) if value is not None]
     if not known:
         return ""
@@ -71,6 +73,10 @@ def state_strip(title: str, labels: Sequence[str], points: Sequence[Point]) -> s
         index += count
     height = STRIP_HEIGHT + 22
     return _figure(title, height, "".join(bars) + _axis(labels, height - 4))
+
+
+def _believable(values: Values) -> Values:
+    return [None if each is None or not abs(each) < LARGEST else each for each in values]
 
 
 def _band(first: float, last: float) -> str:
