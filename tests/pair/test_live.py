@@ -195,3 +195,11 @@ def test_a_failure_keeps_its_length_when_the_leg_returns_with_another_delay(befo
     site = Site(a, spoilt([*b[:60], *back[60:]], 45, 74, black))
     (fault,) = site.faults
     assert fault.end_s - fault.start_s == pytest.approx(30 / 25, abs=0.1)
+
+
+def test_a_black_leg_is_not_taken_for_mended_while_the_other_is_black_too():
+    a, b = legs()
+    site = Site(spoilt(a, 40, 104, black), spoilt(b, 65, 104, black))
+    assert set(site.raised) == {"feed/a"}
+    assert "both legs are blank" in site.statuses[104].note
+    assert [site.statuses[tick].locked for tick in (60, 104, -1)] == [True, False, True]

@@ -153,7 +153,8 @@ class Pair:
         evidence, reading, difference = self._weigh(match)
         if self._route is None:
             evidence = self._with_doubts(evidence, match, time)
-        is_blind = not (all(match.shots) or match.other_is_silent or match.slipped)
+        is_blank = all(shot and shot.symptoms.empty for shot in match.shots)
+        is_blind = is_blank or not (all(match.shots) or match.other_is_silent or match.slipped)
         heard = Heard(evidence, match.slots[0], self.aligned or self._follow_a, is_blind)
         self._heard.append(_Waiting(match, heard, reading, difference))
         if self._onlooker:

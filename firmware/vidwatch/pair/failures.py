@@ -31,7 +31,7 @@ class Heard(NamedTuple):
     evidence: LegEvidence
     frame: int  # A's
     aligned: bool
-    is_blind: bool  # the box lost this frame's partner
+    is_blind: bool  # the box lost this frame's partner, or both legs are blank
 
 
 class FailureLog:

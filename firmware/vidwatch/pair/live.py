@@ -124,7 +124,7 @@ class LivePair:
         if not pair.aligned:
             return "looking for the delay, which needs moving pictures on both legs"
         if pair.failures.is_in_doubt:
-            return "this box has lost too many frames to tell whether the failure has ended"
+            return "the failure may not be over: both legs are blank, or this box has lost frames"
         return "" if has_quality else "quality needs two sound legs that were coded separately"
 
     def _end(self, failures: list[Failure]) -> None:
