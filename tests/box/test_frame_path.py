@@ -145,6 +145,26 @@ def test_a_receiver_takes_no_new_picture_memory_for_a_new_stream():
     assert 0 < largest < format.whole.area
 
 
+def test_a_first_correction_finds_its_planes_ready():
+    warm_up()
+    format = VideoFormat(1024, 512, Fraction(10))
+    sender, receiver = monitor("tx"), monitor("rx", link=LinkSettings(min_delay_s=0))
+    link = receiver.receivers["main"]
+    for frame in itertools.islice(programme(format), 90):
+        darker = replace(frame, luma=frame.luma - frame.luma // 8)
+        for packet in sender.process(frame, frame.time_s):
+            link.receive(packet, frame.time_s)
+        if link.comparator and link.comparator.restorer.correction:
+            tracemalloc.start()
+        receiver.process(darker, frame.time_s)
+        if tracemalloc.is_tracing():
+            break
+    largest = max(each.size for each in tracemalloc.take_snapshot().traces)
+    tracemalloc.stop()
+    assert link.comparator.restorer.corrector.format.depth == 10
+    assert largest < format.whole.area
+
+
 def test_an_input_is_quiet_until_the_first_frame_of_a_fault():
     at, quiet = monitor("program"), []
     for frame in Injection(clip(30), [Loss(20, 24)]):
