@@ -82,7 +82,7 @@ class OutputSettings(Ties):
             kind, allowed = f"{kind} changeover", _KEYS[kind] | _SWITCHING | {"changeover"}
         elif self.changeover:
             raise ValueError("a changeover needs a contact: a GPIO line, dtr, rts or a relay board")
-        if self.role != "changeover" and (keys := sorted(changed & _SWITCHING - allowed)):
+        if keys := sorted(changed & _SWITCHING - allowed):
             raise ValueError(f"only a changeover takes {' or '.join(keys)}; add `changeover: PAIR`")
         if strays := sorted(changed - allowed):
             raise ValueError(f"a {kind} output takes no {' or '.join(strays)}; leave it out")

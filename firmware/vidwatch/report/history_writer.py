@@ -5,7 +5,8 @@ is done in short steps, so that an event never waits long to be stored.
 """
 
 import sqlite3
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -92,58 +93,47 @@ class HistoryWriter:
         Of the `handled` alarms, whose events are stored already, only the flags are written.
         """
         rows = [_event_row(event, seen) for event, seen in events]
-        try:
-            with garbled_as_corrupt(), self._open() as database:
-                database.execute(
-                    "UPDATE events SET end_ms = seen_ms, interrupted = 'crash' WHERE end_ms IS NULL"
-                )
-                database.executemany(
-                    """INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
-                       ON CONFLICT (start_ms, subject, type, origin) DO UPDATE SET
-                           severity = excluded.severity, end_ms = excluded.end_ms,
-                           seen_ms = excluded.seen_ms, detail = excluded.detail,
-                           acknowledged = excluded.acknowledged, shelved = excluded.shelved,
-                           interrupted = excluded.interrupted""",
-                    rows,
-                )
-                database.executemany(_SETTLE, map(_settlement_row, settlements))
-                database.executemany(
-                    """UPDATE events SET acknowledged = acknowledged OR ?, shelved = shelved OR ?
-                       WHERE start_ms = ? AND subject = ? AND type = ?""",
-                    [
-                        (a.acknowledged, a.shelved, to_ms(a.since), a.subject, a.type)
-                        for a in handled
-                    ],
-                )
-                database.executemany(
-                    f"""INSERT INTO measurements VALUES (
-                            :subject, :kind, :time_s, {SECOND}, :monitored, :errored, :severe,
-                            :unavailable, :brief, :psnr_db, :psnr_db, :vqm, :vqm)""",
-                    (second._asdict() for second in seconds),
-                )
-                database.executemany(
-                    _ADD_STREAM,
-                    (
-                        (each.subject, each.time_s, stream.kbps, stream.kbps, *stream.counts)
-                        for each in seconds
-                        if (stream := each.stream)
-                    ),
-                )
-                database.executemany(_REGRADE, (second._asdict() for second in regraded))
-                for note in notes:
-                    _add_note(database, note)
-        except sqlite3.Error as error:
-            self._fail(error)
-            raise
+        with self._using() as database, database:
+            database.execute(
+                "UPDATE events SET end_ms = seen_ms, interrupted = 'crash' WHERE end_ms IS NULL"
+            )
+            database.executemany(
+                """INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+                   ON CONFLICT (start_ms, subject, type, origin) DO UPDATE SET
+                       severity = excluded.severity, end_ms = excluded.end_ms,
+                       seen_ms = excluded.seen_ms, detail = excluded.detail,
+                       acknowledged = excluded.acknowledged, shelved = excluded.shelved,
+                       interrupted = excluded.interrupted""",
+                rows,
+            )
+            database.executemany(_SETTLE, map(_settlement_row, settlements))
+            database.executemany(
+                """UPDATE events SET acknowledged = acknowledged OR ?, shelved = shelved OR ?
+                   WHERE start_ms = ? AND subject = ? AND type = ?""",
+                [(a.acknowledged, a.shelved, to_ms(a.since), a.subject, a.type) for a in handled],
+            )
+            database.executemany(
+                f"""INSERT INTO measurements VALUES (
+                        :subject, :kind, :time_s, {SECOND}, :monitored, :errored, :severe,
+                        :unavailable, :brief, :psnr_db, :psnr_db, :vqm, :vqm)""",
+                (second._asdict() for second in seconds),
+            )
+            database.executemany(
+                _ADD_STREAM,
+                (
+                    (each.subject, each.time_s, stream.kbps, stream.kbps, *stream.counts)
+                    for each in seconds
+                    if (stream := each.stream)
+                ),
+            )
+            database.executemany(_REGRADE, (second._asdict() for second in regraded))
+            for note in notes:
+                _add_note(database, note)
 
     def thin(self, now: datetime, max_bytes: int) -> bool:
         """Do one short step of thinning. True if there is more to do."""
-        try:
-            with garbled_as_corrupt():
-                return thin(self._open(), int(now.timestamp()), max_bytes)
-        except sqlite3.Error as error:
-            self._fail(error)
-            raise
+        with self._using() as database:
+            return _thin(database, int(now.timestamp()), max_bytes)
 
     def close(self) -> None:
         database, self._database = self._database, None
@@ -166,13 +156,18 @@ class HistoryWriter:
         self._database = database
         return database
 
-    def _fail(self, error: sqlite3.Error) -> None:
-        self.close()
-        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
-            self.kept_aside = keep_aside(self.path, ("-wal", "-shm"))
+    @contextmanager
+    def _using(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with garbled_as_corrupt():
+                yield self._open()
+        except sqlite3.Error as error:
+            self.close()
+            if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
+                self.kept_aside = keep_aside(self.path, ("-wal", "-shm"))
+            raise
 
 
-@garbled_as_corrupt()
 def _prepare(database: sqlite3.Connection) -> None:
     if not has_schema(database):
         database.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
@@ -233,10 +228,10 @@ def _event_row(event: StoredEvent, seen: datetime) -> tuple[object, ...]:
     )
 
 
-def thin(database: sqlite3.Connection, now_s: int, max_bytes: int) -> bool:
+def _thin(database: sqlite3.Connection, now_s: int, max_bytes: int) -> bool:
     """One step. True if it did something."""
     room = max_bytes * 0.95 - LOG_BYTES * 1.5
-    with garbled_as_corrupt(), database:
+    with database:
         worked = any(_fold(database, span, into, now_s - age) for span, into, age, _ in FOLDS)
         if not worked and _used_bytes(database) > room:
             worked = _make_room(database, now_s, room)

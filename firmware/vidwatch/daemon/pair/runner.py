@@ -14,6 +14,7 @@ from vidwatch.box.reels import Reels
 from vidwatch.box.witness import PairWitness
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.pairs import PairSettings, pair_subjects
+from vidwatch.daemon.input_worker import REPORT_EVERY_S
 from vidwatch.daemon.kernels import compile_kernels
 from vidwatch.daemon.pair.output import BACKLOG_S, OutputThread
 from vidwatch.daemon.pair.tables import load_table
@@ -28,7 +29,6 @@ from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.status import PairStatus
 
 INBOX_S = 0.5
-REPORT_EVERY_S = 0.035  # as for an input
 LATE_S, STRAIN_S = 0.1, 3.0  # after a frame so late, the box counts as strained for so long
 BOTH_SILENT_S = 1.5
 OVERLOAD_S = 10.0  # the warning lasts so long after frames were dropped

@@ -15,11 +15,11 @@ from vidwatch.frame import VideoFormat
 from vidwatch.kernels.compile import kernel
 from vidwatch.link.align.probe_tracker import GOOD_FIT
 from vidwatch.link.calibration.correction import Axis, Correction
+from vidwatch.link.stream.frames import QUANTISER_POWER
 from vidwatch.link.stream.signature import Signer
 from vidwatch.picture.cells import CELL, CELL_PIXELS, Luma
 
 LEAD = 0.6  # fitted: of the error, which another aspect must have
-ROUNDING_POWER = 0.19  # that the probes' quantiser adds to every aspect's error
 
 
 class Aspect(NamedTuple):
@@ -84,7 +84,7 @@ class AspectTrial:
 def likeliest(errors: dict[Aspect, float], present: Aspect, is_vague: bool) -> Aspect:
     """By each one's RMS probe error. A vague picture may fit several, and then tells nothing."""
     beyond = {
-        aspect: math.sqrt(max(error**2 - ROUNDING_POWER, ROUNDING_POWER / 2))
+        aspect: math.sqrt(max(error**2 - QUANTISER_POWER, QUANTISER_POWER / 2))
         for aspect, error in errors.items()
     }
     best, second, *_ = sorted(beyond, key=beyond.__getitem__)

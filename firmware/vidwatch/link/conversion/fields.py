@@ -8,13 +8,11 @@ from vidwatch.link.align.match import FrameMatch
 from vidwatch.link.align.ring import FIRST_FIELD, SECOND_FIELD, FeatureRing
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.stream.features import FrameFeatures
+from vidwatch.link.stream.frames import QUANTISER_POWER
 from vidwatch.link.stream.signature import PROBE_UNIT
 
-QUANTISER_POWER = 0.19  # levels squared, in each of the source's probes
 WRAPS = 12.0  # levels; a larger difference may have wrapped round
-TELLING = (
-    0.15  # the power of the source's field difference, beyond the quantiser's, that says something
-)
+TELLING = 0.15  # of the source's field difference, beyond the quantiser's power, to say anything
 REMEMBER_S = 2.0
 LEAST_KEPT = 0.5  # of the source's field difference, on a link that keeps both fields
 SWAPPED = 0.5
@@ -69,10 +67,7 @@ class FieldWatch:
             if before is None or after is None:
                 return 0.0
             second = received.probes - 2 * received.fields
-            early, late = (
-                _products(second - each.probes, second - each.probes)[1] for each in (before, after)
-            )
-            wrongness = (late - early) / (late + early + 4 * TELLING)
+            wrongness = _leaning(second, before.probes, after.probes)
         else:
             return 0.0
         self.was_swapped |= wrongness > SWAPPED
@@ -83,11 +78,8 @@ class FieldWatch:
     ) -> float:
         """A deinterlacer has made a picture of each field. Each two have one order."""
         fields, last = ring.probes[match.shown.number % ring.capacity], self._last
-        first, second = (
-            _products(error, error)[1]
-            for error in (received.probes - fields[each] for each in (FIRST_FIELD, SECOND_FIELD))
-        )
-        lateness = (first - second) / (first + second + 4 * TELLING) if match.fits_well else 0.0
+        lateness = _leaning(received.probes, fields[SECOND_FIELD], fields[FIRST_FIELD])
+        lateness = lateness if match.fits_well else 0.0
         self._last = received.number, match.shown.number, lateness
         if last[:2] != (received.number - 1, match.shown.number):
             wrongness, self._wrongness = self._wrongness, 0.0
@@ -96,6 +88,12 @@ class FieldWatch:
         is_told = last[2] * lateness < 0 and min(abs(last[2]), abs(lateness)) > LEANING
         self._wrongness = min(max(last[2] - lateness, -1.0), 1.0) if is_told else 0.0
         return self._wrongness
+
+
+def _leaning(probes: NDArray[np.uint8], one: NDArray[np.uint8], other: NDArray[np.uint8]) -> float:
+    """1 if they are plainly like the one picture, and -1 if like the other."""
+    near, far = (_products(error, error)[1] for error in (probes - one, probes - other))
+    return (far - near) / (far + near + 4 * TELLING)
 
 
 @lean_kernel

@@ -35,6 +35,7 @@ UNKNOWN_MOTION, UNKNOWN_BLOCKINESS = 2**MOTION_BITS - 1, 63
 MOTION_STEPS = np.array([210, 210, 255]) / (UNKNOWN_MOTION - 1)  # NTIA's ranges
 TILE_STEP = 255 / (2**TILE_BITS - 1)
 PROBE_SHIFT = 8 - PROBE_BITS
+QUANTISER_POWER = 0.19  # levels squared, that rounding adds to each of the source's probes
 DITHER_STRIDE, DITHER_PERIOD = 157, 256
 
 
