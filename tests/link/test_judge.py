@@ -9,7 +9,7 @@ import pytest
 from tests.support import conversions
 from tests.support.links import SMALL, LiveLink, clip, compared
 from vidwatch.config.detectors import DetectorSettings
-from vidwatch.config.monitoring import LinkSettings, QualitySettings
+from vidwatch.config.monitoring import LinkSettings, QualitySettings, SideChannelSettings
 from vidwatch.frame import Scan, VideoFormat
 from vidwatch.kernels.network import run_network
 from vidwatch.link.align.scan import ScanConversion
@@ -19,6 +19,8 @@ from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.judge.quality import QualityLimits
 from vidwatch.link.judge.reading import ProbeReading
 from vidwatch.link.judge.row import Row
+from vidwatch.link.planning import make_plan
+from vidwatch.link.restorer import Restorer
 from vidwatch.link.stream.signature import WRAP, Signer
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.picture.cells import CELL, CELL_PIXELS
@@ -147,3 +149,24 @@ def test_a_batch_gives_the_odds_that_its_frames_give_one_at_a_time():
     assert measured(8) == measured(1)
     assert len({each.odds for each in measured(1)}) == 40
     assert any(each.has_logo for each in measured(1))
+
+
+@pytest.mark.parametrize(("blank", "found"), [(0.0, ["corruption"]), (0.8, [])])
+def test_one_frame_with_a_wrecked_part_is_damage_though_its_tiles_are_unlike(blank, found):
+    """Probes that agree on a flat picture do not show that it is the one that was sent."""
+    judge, events = LinkJudge(SMALL, DetectorSettings(), LinkSettings()), []
+    moving = Symptoms(motion=20, blank=blank)
+    wrecked = {"error": 5, "intact": 0.87, "unlikeness": 2, "mean_tile": 10, "after_cut": True}
+    for number in range(100):
+        row = Row(number, moving, moving, True, True, damage=-8)
+        events += judge.update(row._replace(damage=8, **wrecked) if number == 50 else row)
+    assert [str(event.type) for event in events + judge.finish()] == found
+
+
+@pytest.mark.parametrize(("gain", "kept"), [(1.0, Matrix.TO_601), (0.88, Matrix.SAME)])
+def test_a_matrix_that_was_found_under_the_wrong_levels_is_looked_for_again(gain, kept):
+    plan, scan = make_plan(SMALL, SideChannelSettings(), None), ScanConversion.between(SMALL, SMALL)
+    restorer = Restorer(plan, scan, DetectorSettings())
+    restorer.use_matrix(Matrix.TO_601)
+    restorer.reconsider_matrix(replace(restorer.nominal, shift_x=4, gain=gain))
+    assert restorer.matrix is kept

@@ -85,7 +85,8 @@ class Comparator:
         self.unclipper = Unclipper(source.plan.probe_grid, self._fps)
         self._logos: tuple[Patches, ...] = ()
         self._background = background
-        self._awaited: tuple[Correction, Future[None]] | None = None  # until it has its memory
+        self._awaited: Correction | None = None  # until its memory has been reserved
+        self._reserving: Future[None] | None = None
         self._latest: Picture | None = None
         self._swept: tuple[Plan, Showing | None] | None = None  # what was due then
         self._time_s, self._gap_until = math.inf, -1
@@ -249,10 +250,12 @@ class Comparator:
         """Collect whatever the background has finished."""
         self.vqm.advance(number, now_s)
         if correction := self.calibrator.advance(self.restorer.nominal, now_s):
-            believed = self._believed(correction)
-            self._awaited = believed, self._background.submit(self.restorer.reserve, believed)
-        if self._awaited and self._awaited[1].done():
-            (correction, _), self._awaited = self._awaited, None
+            self._awaited = self._believed(correction)
+            if self.restorer.corrector.is_identity:
+                self._reserving = self._background.submit(self.restorer.reserve, self._awaited)
+        if self._awaited and (self._reserving is None or self._reserving.done()):
+            correction, self._awaited, self._reserving = self._awaited, None, None
+            self.restorer.reconsider_matrix(correction)
             self.correct(correction)
 
     def correct(self, correction: Correction) -> None:
@@ -377,5 +380,4 @@ class Comparator:
         if not self._was_locked:
             self.vqm.start_again()
         self.calibrator.start_again()
-        self._awaited = None
         return max(self.lock.slipped_at, number - round(2 * self._fps))

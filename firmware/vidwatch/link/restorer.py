@@ -122,8 +122,7 @@ class Restorer:
 
     def reserve(self, correction: Correction) -> None:
         """For any thread. Have the memory ready that a first correction will take."""
-        if self.corrector.is_identity:
-            Corrector(self._scan.sent, self._scan.received, correction).reserve()
+        Corrector(self._scan.sent, self._scan.received, correction).reserve()
 
     def use(self, aspect: Aspect, correction: Correction | None) -> None:
         self.aspect, self.correction = aspect, correction
@@ -152,6 +151,14 @@ class Restorer:
         self._rematrixer = (
             None if matrix is Matrix.SAME else Rematrixer(self._scan.received, matrix)
         )
+
+    def reconsider_matrix(self, found: Correction) -> None:
+        """Before calibration, wrong levels in a scene of few colours can pass for a matrix."""
+        same_levels = replace(found, gain=self.nominal.gain, offset=self.nominal.offset)
+        if self.correction is None and not found.close_to(same_levels):
+            self._matrices = MatrixFinder(self._scan.sent, self.signer)
+            self._undone_before = self.matrix
+            self.use_matrix(Matrix.SAME)
 
     def doubt_matrix(self) -> None:
         self._matrices.open = True

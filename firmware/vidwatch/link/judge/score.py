@@ -28,7 +28,8 @@ def score(row: Row, sent: Symptoms, blocky_percent: float) -> tuple[float, ...]:
     if mismatch > 0:
         # A lost reference frame can wreck the whole picture, but it grows out of the one before.
         has_grown = row.registered and not row.after_cut and row.unlike_s < p.SMEAR_S
-        is_wreck = has_grown or row.seen.damaged
+        is_mostly_there = row.registered and row.intact - row.seen.blank > p.MOSTLY_WRONG
+        is_wreck = has_grown or is_mostly_there or row.seen.damaged
         return (
             loss,
             freeze,
