@@ -75,17 +75,18 @@ def test_an_input_with_no_signal_says_why_it_was_not_timed(tmp_path, monkeypatch
 
 def test_the_other_inputs_are_still_given_when_one_fails(tmp_path, monkeypatch, capsys):
     def measure_input(name, _):
-        if name == "dead":
-            raise VidwatchError("input dead was not timed")
+        if name != "b":
+            raise VidwatchError(f"input {name} was not timed")
         return Costs(video_mode("1280x720p50"), {"all": 2}, 1, 1, 1, CaptureCost(1, 0, None))
 
     monkeypatch.setattr("vidwatch.tools.bench.measure_input", measure_input)
     (file := tmp_path / "box.yaml").write_text(
-        "name: mast\ninputs: {dead: {hdmi: 0}, b: {hdmi: 1}}"
+        "name: mast\ninputs: {dead: {hdmi: 0}, b: {hdmi: 1}, gone: {device: /dev/video9}}"
     )
     assert main(["bench", "--capture", "-c", str(file), "--json"]) == 1
     printed = capsys.readouterr()
     assert list(json.loads(printed.out)["inputs"]) == ["b"] and "dead was not" in printed.err
+    assert "gone was not" in printed.err
 
 
 def test_no_mode_has_fewer_pixels_a_second_than_the_one_before():

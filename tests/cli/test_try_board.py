@@ -89,3 +89,10 @@ def test_a_running_box_is_left_alone(try_board, monkeypatch, tmp_path):
     code, printed = try_board("inputs: {main: {pattern: 256x144p25}}")
     assert code == 1 and "systemctl stop vidwatch" in printed.err
     assert not list(tmp_path.glob("*.json"))
+
+
+def test_a_result_that_cannot_be_saved_is_still_printed(try_board):
+    code, said = try_board("inputs: {main: {pattern: 256x144p25}}", "-o", "/dev/full")
+    assert code == 2
+    assert "system: " in said.out
+    assert "cannot write /dev/full: No space left" in said.err

@@ -111,3 +111,6 @@ def test_the_checksum_follows_the_settings_and_not_their_form_or_their_secrets(t
         f"# hello\n{login('two')}{reordered}history: {{max_mb: 200}}"
     )
     assert of(BOX) != of(BOX + "history: {max_mb: 201}")
+    (tmp_path / "elsewhere").mkdir()
+    relative = "name: mast\nstate_dir: state\ninputs: {a: {hdmi: 0}}"
+    assert of(relative) == checksum(load(tmp_path / "elsewhere/../box.yaml"))

@@ -7,6 +7,7 @@ from vidwatch.cli.options import add_config_option
 from vidwatch.cli.output import add_json_option, print_json
 from vidwatch.cli.service_user import become_service_user
 from vidwatch.config.loader import load
+from vidwatch.config.location import DEFAULT_FILE
 from vidwatch.config.sources import video_mode
 from vidwatch.daemon.kernels import compile_kernels
 from vidwatch.errors import InputError, VidwatchError
@@ -30,6 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.config != DEFAULT_FILE and not args.capture:
+        print(f"{args.config} is read only with --capture", file=sys.stderr)
     inputs = load(args.config).inputs if args.capture else {}
     if args.capture and not inputs:
         raise InputError(f"--capture: {args.config} lists no inputs")
@@ -39,13 +42,13 @@ def run(args: argparse.Namespace) -> int:
     from vidwatch.tools.bench import Sustains, measure, measure_input
 
     timed: dict[str, Costs] = {}
-    failure: VidwatchError | None = None
+    failures: list[VidwatchError] = []
     for name in inputs or MODES:  # each mode has more pixels a second than the one before
         print(f"timing {name}", file=sys.stderr)
         try:
             costs = measure_input(name, inputs[name]) if inputs else measure(video_mode(name))
         except VidwatchError as error:  # the others are still worth having
-            failure = failure or error
+            failures.append(error)
             continue
         timed[name] = costs
         if not inputs and costs.verdict(costs.sending_ms) is Sustains.NO:
@@ -56,8 +59,10 @@ def run(args: argparse.Namespace) -> int:
         _print_table(list(timed.values()), list(timed) if inputs else [])
         if not inputs and (skipped := MODES[len(timed) :]):
             print(f"Not timed, as they need still more: {', '.join(skipped)}.")
-    if failure:
-        raise failure
+    for earlier in failures[:-1]:
+        print(f"vidwatch: {earlier}", file=sys.stderr)
+    if failures:
+        raise failures[-1]
     return 0
 
 

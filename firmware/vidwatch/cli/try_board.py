@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TextIO
 
 from vidwatch.cli.devices import NONE_FOUND, plugged_in
 from vidwatch.cli.options import add_config_option, seconds
@@ -84,19 +85,28 @@ def run(args: argparse.Namespace) -> int:
             "board": asdict(facts),
             "checks": [asdict(check) for check in checks],
         }
-        with contextlib.suppress(OSError):  # a pipe or a device
-            file.truncate(0)
-        print(json.dumps(result, indent=1, allow_nan=False), file=file)
-    if args.json:
-        print_json(result)
-    else:
-        for check in checks:
-            part = " ".join(filter(None, (check.check.replace("_", " "), check.subject)))
-            print(f"{check.result:<11}{part}: {check.detail}")
+        if args.json:
+            print_json(result)
+        else:
+            for check in checks:
+                part = " ".join(filter(None, (check.check.replace("_", " "), check.subject)))
+                print(f"{check.result:<11}{part}: {check.detail}")
+        _write(file, json.dumps(result, indent=1, allow_nan=False))
+    if not args.json:
         print(f"Wrote {args.output}.")
     if failed:
         raise VidwatchError(f"{failed} of {len(checks)} checks failed")
     return 0
+
+
+def _write(file: TextIO, text: str) -> None:
+    with contextlib.suppress(OSError):  # a pipe or a device
+        file.truncate(0)
+    try:
+        with file:
+            print(text, file=file)
+    except OSError as error:
+        raise InputError(f"cannot write {file.name}: {error.strerror}") from None
 
 
 def _found_inputs() -> dict[str, InputSettings]:

@@ -15,7 +15,7 @@ _STATE_DIR_LINE = re.compile(r"^[\"']?state_dir[\"']? *:.*$", re.MULTILINE)
 def beside(file: Path, written: str) -> Path:
     """A path as it is written in `file`. Links are kept, as /dev/serial/by-id ones must be."""
     path = Path(written).expanduser() if written.startswith("~/") else Path(written)
-    return file.absolute().parent / path
+    return file.parent.resolve() / path
 
 
 def find_state_dir(file: Path) -> Path:

@@ -173,6 +173,7 @@ def _monitor(aside: _Aside) -> InputMonitor:
 def _correction_ms(frames: Iterator[Frame]) -> float:
     format = next(frames).format
     unpacker, corrector = Unpacker(format), Corrector(format, format, DEAREST_CORRECTION)
+    corrector.reserve()
     spent_s = 0.0
     for frame in itertools.islice(frames, CORRECTED_FRAMES):
         picture = unpacker.unpack(frame)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from vidwatch.link.align.motion_search import correlate, register
+from vidwatch.link.align.motion_search import correlate, register, search
+from vidwatch.link.align.ring import FeatureRing
 
 U = 25
 
@@ -32,3 +33,11 @@ def test_a_still_is_told_apart_from_a_bad_match():
     ramp = np.arange(200.0)[:, None].repeat(3, axis=1)
     unrelated = register(ramp, -ramp[U:-U], 50, U)
     assert (unrelated.still, unrelated.curve) == (False, None)
+
+
+@pytest.mark.parametrize(("frames", "is_still"), [(5, False), (100, True)])
+def test_too_few_frames_are_not_called_a_still(frames, is_still):
+    ring = FeatureRing(200)
+    for number in range(frames):
+        ring.put(number, np.full(12, 80.0), np.full((1, 3), 5.0))
+    assert search(ring, ring, range(-5, 6), U, 0).still == is_still

@@ -252,7 +252,7 @@ class DelayLock:
         now, fps, rate = self._received.newest, self._scan.sent.fps, self._scan.rate
         offsets = range(now - source.newest - self._early, now - oldest + 1)
         found = motion_search.search(source, self._received, offsets, fps, simultaneous)
-        self.is_still = found.still
+        self.is_still = found.still or self._repeats > NEAR  # repeats are left out of the search
         # The longest and the shortest delay each need some seconds of common video to show.
         patience = UNLIKE_SEARCHES + int(self._early / rate) // self._search_every
         is_all_searched = source.get(oldest - round(COMMON_S * fps)) is not None

@@ -55,14 +55,16 @@ def search(
     window = range(received.newest + 1 - round(WINDOW_S * fps), received.newest + 1)
     reach = range(window.start - offsets[-1], window.stop - offsets[0])
     series = _by_frame(source.motion(reach)), _by_frame(received.motion(window))
-    found = register(*series, max(LEAST_FRAMES, round(LEAST_S * fps)), round(fps))
+    least = max(LEAST_FRAMES, round(LEAST_S * fps))
+    found = register(*series, least, round(fps))
+    is_still = found.still and all(np.isfinite(each[:, YMEAN]).sum() >= least for each in series)
     alike = _alike(source.tiles(reach), received.tiles(window))
     if found.curve is None:
-        return Delays(found.still, bool(alike.any()))
+        return Delays(is_still, bool(alike.any()))
     curve = np.where(alike, found.curve, np.inf)
     is_early = np.count_nonzero(~np.isnan(series[1][:, YMEAN])) < EARLY_S * fps
     if curve.min() > (MAX_EARLY_DEVIATION if is_early else MAX_DEVIATION):
-        return Delays(found.still, bool(alike.any()))
+        return Delays(is_still, bool(alike.any()))
     apart = round(fps)
     minima = [
         offsets[-1] - index

@@ -14,16 +14,14 @@ def reasons(type: EventType, row: Row) -> str:
     psnr = "" if row.mse is None else f", PSNR {psnr_db(row.mse):.0f} dB"
     match type:
         case EventType.FREEZE:
-            return (
-                f"it moved by {seen.motion:.0f} levels while the source moved by {sent.motion:.0f}"
-            )
+            return f"its motion is {seen.motion:.0f}, against {sent.motion:.0f} at the source"
         case EventType.PICTURE_LOSS:
             shares = (
                 f"{100 * seen.blank:.0f} % blank, against {100 * sent.blank:.0f} % at the source"
             )
             return f"{seen.where}; {shares}" if seen.where else shares
         case EventType.MISMATCH:
-            return f"its brightness is {row.mean_tile:.0f} levels from the source's, place by place"
+            return f"its luma differs from the source's by {row.mean_tile:.0f} levels on average"
         case EventType.COLOUR:
             return _colour(row)
         case EventType.JUDDER:

@@ -36,7 +36,7 @@ class BoardCheck:
 
 def judge_input(name: str, record: TrialRecord) -> list[BoardCheck]:
     if len(record.timings) < FEWEST_FRAMES:
-        why = record.trouble or f"only {len(record.timings)} frames came"
+        why = record.trouble or f"too few frames came: {len(record.timings)}"
         checks = [BoardCheck("capture", name, Mark.FAIL, why)]
         checks += [
             BoardCheck(check, name, Mark.UNCHECKED, "it needs frames")
