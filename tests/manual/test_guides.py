@@ -114,7 +114,7 @@ def test_main_and_reserve(guide):
     def after(seconds, **broken):
         faults.clear(), faults.update(broken)
         guide.play(seconds, legs)
-        return mast.panels["GPIO 17"].selects_b, mast.panels["GPIO 27"].is_healthy
+        return mast.panels["GPIO 24"].selects_b, mast.panels["GPIO 17"].is_healthy
 
     assert after(5) == (False, True)
     guide.follow("mast")
