@@ -28,6 +28,8 @@ def crowded(box):
             with contextlib.suppress(ProcessLookupError):  # one that answered a command has ended
                 os.sched_setaffinity(thread, core)
                 stack.callback(os.sched_setaffinity, thread, os.sched_getaffinity(0))
+                if os.geteuid() == 0:  # nobody else may raise it again
+                    stack.callback(os.setpriority, os.PRIO_PROCESS, thread, 0)
                 os.setpriority(os.PRIO_PROCESS, thread, 12)
         yield
 
