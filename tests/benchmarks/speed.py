@@ -184,9 +184,11 @@ def since(box, first, first_s, first_mb):
 
 
 def is_measuring(status):
+    """Or all that a slow machine lets it. The figures then say what was shed."""
     link = status["links"]["main"]
     figures = link["psnr_db"], link["vqm"], link["calibration"]["gain"]
-    return link["locked"] and None not in figures
+    is_overloaded = any(alarm["type"] == "overload" for alarm in status["alarms"])
+    return link["locked"] and (None not in figures or is_overloaded)
 
 
 @contextlib.contextmanager
@@ -266,8 +268,8 @@ def report(clips, seconds):
     found = corrected.status["links"]["main"]["calibration"]
     print(
         f"  correcting {corrected.cpu_ms:.2f} ms: {corrected.cpu_ms / ours.cpu_ms:.2f} times that"
-        f"\n    {corrected}\n    shift {found['shift_x']}, {found['shift_y']}, "
-        f"scale {found['scale_x']:.3f}, {found['scale_y']:.3f}, gain {found['gain']:.2f}"
+        f"\n    {corrected}\n    "
+        + ", ".join(f"{name} {found[name]}" for name in ("shift_x", "shift_y", "scale_x", "gain"))
     )
     pair = time_pair(clips, seconds)
     alarms = [alarm["type"] for alarm in pair.status["alarms"]]
