@@ -7,8 +7,10 @@ import argparse
 import contextlib
 import importlib
 import io
+import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+import traceback
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 from tests.benchmarks.footage import HELD_OUT
@@ -59,9 +61,14 @@ def main():
         report(args.parts[0], clips)
         return
     with ProcessPoolExecutor(args.jobs, max_tasks_per_child=1) as pool:
-        jobs = [pool.submit(report_at_once, part, clips) for part in args.parts or PARTS]
-    for job in jobs:
-        job.result()
+        jobs = {pool.submit(report_at_once, part, clips): part for part in args.parts or PARTS}
+        failed = []
+        for job in as_completed(jobs):
+            if error := job.exception():
+                traceback.print_exception(error)
+                failed.append(jobs[job])
+    if failed:
+        sys.exit(f"These parts failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

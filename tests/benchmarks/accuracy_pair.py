@@ -1,17 +1,16 @@
 """A pair on footage: legs coded separately by FFmpeg, with transport-stream packets removed."""
 
-import os
+import hashlib
 import random
 import shutil
 import statistics
-import tempfile
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.footage import HELD_OUT
+from tests.benchmarks.footage import HELD_OUT, cached
 from tests.benchmarks.pair_legs import (
     USUAL_BITS,
     Coding,
@@ -46,23 +45,23 @@ def report(clips: list[Path]):
         print("Not run: it needs the ffmpeg command.")
         return
     groups = defaultdict(list)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(os.environ.get("VIDWATCH_CACHE", scratch))
-        for clip in clips:
-            trial = Trial(clip, folder)
-            trial.run()
-            print(f"{clip.name}: {trial.summary()}", flush=True)
-            groups["held out" if clip.stem in HELD_OUT else "used in tuning"].append(trial.figures)
+    for clip in clips:
+        trial = Trial(clip)
+        trial.run()
+        print(f"{clip.name}: {trial.summary()}", flush=True)
+        groups["held out" if clip.stem in HELD_OUT else "used in tuning"].append(trial.figures)
     for name, trials in groups.items():
         _print_group(name, trials)
 
 
 class Trial:
-    def __init__(self, clip, folder):
+    def __init__(self, clip):
         with VideoFile(clip) as video:
             length_s = (video.frame_count or 0) / video.format.fps
         start_s = round(0.4 * length_s) if length_s > 20 else 0
-        self.path = excerpt(clip, folder / f"{clip.stem}.y4m", start_s=start_s, frames=FRAMES)
+        folder = hashlib.sha256(bytes(clip.resolve())).hexdigest()[:16]
+        target = cached(f"{folder}/{clip.stem}.y4m")
+        self.path = excerpt(clip, target, start_s=start_s, frames=FRAMES)
         self.source = read(self.path)
         self.figures = defaultdict(list)
         self._legs = {}

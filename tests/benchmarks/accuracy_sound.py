@@ -6,15 +6,13 @@ The clips are joined into two reels: those that the parameters were fitted on, a
 import hashlib
 import itertools
 import math
-import os
 import re
 import subprocess
 from collections import Counter, defaultdict
-from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.footage import HELD_OUT
+from tests.benchmarks.footage import HELD_OUT, cached
 from tests.support import sounds
 from tests.support.sounds import RATE, at, blocks, gains, run_link, steps_of
 
@@ -38,8 +36,6 @@ DRIFTS_PPM, DELAYS_S = (100, 0, -100), (0.04, 1.3, -0.8, 6.0)
 CODECS_A_PLANT = {"fitted": 2, "held out": len(CODECS)}
 FAULTS = 500  # or so, on each reel
 SLOT_S, LASTS_S = 12, 6
-# Coded sound is kept here, if it is set.
-CACHE = os.environ.get("VIDWATCH_CACHE")
 
 
 def probe(clip, entry):
@@ -66,14 +62,14 @@ def reels(clips):
 
 
 def kept(make, samples, *words):
-    """The result in 16 bits, from the cache if there is one."""
+    """The result in 16 bits, from the cache if it is there."""
     key = hashlib.sha256(samples[:, ::7].tobytes() + repr((make.__name__, words)).encode())
-    path = CACHE and Path(CACHE, f"{key.hexdigest()[:20]}.npy")
-    if path and path.exists():
+    path = cached(f"{key.hexdigest()[:20]}.npy")
+    if path.exists():
         return np.load(path) / np.float32(2**15)
     result = np.rint(make(samples, *words) * 2**15).clip(-(2**15), 2**15 - 1).astype(np.int16)
-    if path:
-        np.save(path, result)
+    np.save(unfinished := path.with_suffix(".part.npy"), result)
+    unfinished.replace(path)
     return result / np.float32(2**15)
 
 

@@ -1,8 +1,11 @@
-"""Excerpts of real clips for the benchmarks of a link."""
+"""The real clips of the benchmarks: which are held out, their excerpts, and their cache."""
 
 import itertools
+import os
+from pathlib import Path
 
 from tests.support.faults import Injection
+from tests.support.shared import REPOSITORY
 from vidwatch_drivers.video.reader import VideoFile
 
 # Never used in tuning.
@@ -10,6 +13,13 @@ HELD_OUT = {
     *("agent", "cartoon", "city", "dog", "fireworks", "marathon"),
     *("ocean", "promo", "singer", "tv-studio", "weather"),
 }
+
+
+def cached(name):
+    """Where a coded clip is kept from run to run."""
+    path = Path(os.environ.get("VIDWATCH_CACHE", REPOSITORY / "build/clips"), name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
 
 
 def excerpt(clip, seconds=10, most_frames=300):

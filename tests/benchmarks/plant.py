@@ -10,11 +10,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.benchmarks.footage import HELD_OUT
-from tests.support.shared import REPOSITORY
+from tests.benchmarks.footage import HELD_OUT, cached
 from vidwatch_drivers.video.reader import VideoFile
 
-CACHE = Path(os.environ.get("VIDWATCH_CACHE", REPOSITORY / "build/plant"))
 FRAMES, HD_FRAMES, LONG_FRAMES = 1500, 600, 4800  # of a programme
 SMALL_SHARE = 0.35  # of the bit rate, for a quarter of the pixels: their ratio to the power 0.75
 PARTS = 2  # of each clip, which make programmes of their own
@@ -27,9 +25,8 @@ LOSSLESS = "-c:v libx264 -preset ultrafast -qp 8 -g 250"
 def ffmpeg(inputs, options, suffix):
     """The file that this command makes."""
     words = [str(word) for each in inputs for word in each] + options
-    path = CACHE / f"{hashlib.sha256(repr(words).encode()).hexdigest()[:16]}.{suffix}"
+    path = cached(f"{hashlib.sha256(repr(words).encode()).hexdigest()[:16]}.{suffix}")
     if not path.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
         part = path.with_stem(f"part-{os.getpid()}")
         quiet = ["ffmpeg", "-nostdin", "-v", "fatal", "-y", "-filter_threads", "1"]
         subprocess.run([*quiet, *words, "-an", "-threads", "1", part], check=True)
