@@ -102,6 +102,22 @@ def test_flicker_does_not_make_a_contact_chatter(period_s, raises):
     assert rig.contact[-1] <= script[-1].end_s + 10.1
 
 
+@pytest.mark.parametrize(
+    ("kind", "settings", "spans", "contact"),
+    [
+        ("corruption", {}, [(0, 4), (6.5, 8)], [0, 11]),
+        ("corruption", {}, [(0, 2)], [0, 3]),
+        ("corruption", {"flicker_hold_s": 0}, [(0, 4)], [0, 5]),
+        ("freeze", {}, [(0, 4)], [0, 5]),
+    ],
+)
+def test_only_lasting_damage_waits_out_a_shot_that_may_hide_it(kind, settings, spans, contact):
+    rig = Rig(**settings).play(15, *(fault(kind, "link", *span) for span in spans))
+    assert rig.contact == contact
+    _, cleared = rig.changes[-1]
+    assert cleared.end == NOON + timedelta(seconds=spans[-1][1])
+
+
 def test_an_alarm_says_that_its_fault_came_and_went():
     script = [fault("freeze", "link", n, n + 0.5, detail="top half") for n in range(3)]
     _, cleared = Rig().play(9, *script).changes[-1]

@@ -40,6 +40,7 @@ MENDED = {
     "a stall hides a leg's outage": [1155],
     "a stall hides frames of two pipes": [558],
     "a leg's short gaps add up to errored seconds": [455],
+    "lasting damage that looks faint for a moment": [6360],
     "a sender that starts in a still": [498],
     "a frozen leg does not make another's damage usual": [485],
     "a wrong programme is held until damage can be looked for": [1145],

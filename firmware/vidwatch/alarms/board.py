@@ -234,9 +234,8 @@ class AlarmBoard:
         """Latch or clear an alarm whose faults are over, and tell what has changed."""
         key, settings = key_of(standing.alarm), self._rules(standing.fault)
         standing.alarm = replace(standing.alarm, shelved=self._shelves.covers(standing.alarm))
-        hold_s = max(
-            settings.clear_after_s, min(self._flicker.hold_s(key), settings.flicker_hold_s)
-        )
+        returns_within_s = max(self._flicker.hold_s(key), standing.hidden_s)
+        hold_s = max(settings.clear_after_s, min(returns_within_s, settings.flicker_hold_s))
         if not standing.alarm.latched:
             if not standing.is_over(ends, hold_s, now_s):
                 return standing.news(wall)
