@@ -51,6 +51,18 @@ def test_middling_odds_are_damage_only_on_a_link_that_has_just_had_some(bursts, 
     assert [event.first_frame for event in events + judge.finish()] == found
 
 
+@pytest.mark.parametrize(("mse", "open_then"), [(20, []), (200, ["quality"])])
+def test_damage_is_not_ruled_out_while_the_picture_may_yet_be_called_poor(mse, open_then):
+    judge, moving = LinkJudge(SMALL, DetectorSettings(), LinkSettings()), Symptoms(motion=20)
+    for number in range(200):
+        odds = 9 if number < 40 else -8
+        judge.update(Row(number, moving, moving, True, True, damage=odds, mse=mse))
+        if "corruption" in judge.absent:
+            break
+    assert 40 < number < 150
+    assert [event.type for event in judge.open] == open_then
+
+
 def test_a_converter_that_blends_fast_motion_raises_nothing():
     def with_a_bar(frame):
         luma, left = frame.luma.copy(), 14 * frame.number % 280

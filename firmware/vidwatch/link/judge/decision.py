@@ -221,11 +221,13 @@ class LinkJudge:
             wait_s = min(row.slip_s, p.LONGEST_DOUBT_S) + p.AFTER_FAULT_S
             self._replayed_until = row.number + round(wait_s * self._fps)
         is_on_time = (row.is_due or not row.registered) and row.number > self._replayed_until
+        # Damage all over the picture can pass for coding noise, and is then found as poor quality.
+        may_be_poor = self._quality.run is not None and self._quality.event is None
         can_show = {
             p.LOSS: True,
             p.FREEZE: not (is_repeat(row) and has_moved(row, sent)),
             p.MISMATCH: seen.blank <= p.DARK and is_on_time and not self._awaits_calibration,
-            p.CORRUPTION: row.damage is not None and not row.has_logo,
+            p.CORRUPTION: row.damage is not None and not (row.has_logo or may_be_poor),
             p.COLOUR: row.colour_error is None or row.sent_saturation > p.SATURATED,
             p.BLOCKY: seen.blockiness is not None,
             p.JUDDER: row.locked and not sent.still and self._judder.run is None,
