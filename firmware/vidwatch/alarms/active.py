@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 
 from vidwatch.alarms.spans import Key
 from vidwatch.events import Alarm, EventType, Fault, Severity
+from vidwatch.link.judge.parameters import SMEAR_S
 
 # An end may be reported late, just ahead of the fault that takes over from it.
 SUCCESSOR_S = 0.6
@@ -20,7 +21,6 @@ WAS_HELD = "the box could not see when it ended"
 
 SOON_S = 4.0  # after a clear; twice running is flicker
 AT_ONCE_S = 1.5  # once is enough
-HEALS_WITHIN_S = 2.5  # damage from lost packets, at the next I-frame
 HIDDEN_S = 3.0  # on bright programmes, shots hid a lasting patch of damage for up to about so long
 
 
@@ -57,7 +57,7 @@ class ActiveAlarm:
     @property
     def hidden_s(self) -> float:
         """For how long its fault may seem to have gone, and yet be there."""
-        is_lasting = self.seen_s - self.start_s > HEALS_WITHIN_S
+        is_lasting = self.seen_s - self.start_s > SMEAR_S
         return HIDDEN_S if is_lasting and self.fault.type is EventType.CORRUPTION else 0.0
 
     def hold(self, ends: list[float | None], evidence_s: float, now_s: float) -> None:
