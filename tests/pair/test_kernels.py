@@ -82,6 +82,27 @@ def test_the_shift_wraps_round_on_a_packed_padded_layout(shift, depth):
     assert np.array_equal(out.cr, np.roll(packed.cr, (shift[0] // 2, shift[1]), (1, 0)))
 
 
+LAYOUTS = {
+    "uyvy": lambda raw: (raw[:, 1:280:2], raw[:, :280:4], raw[:, 2:280:4]),
+    "nv12": lambda raw: (raw[:, :140], raw[:11, 140:280:2], raw[:11, 141:280:2]),
+    "planar, bottom up": lambda raw: (raw[::-1, :140], raw[:11, 140:210], raw[11:, 210:280]),
+    "three in turn": lambda raw: (raw[:, ::3], raw[:, 1::3], raw[:, 2::3]),
+    "monochrome": lambda raw: (raw[:, :140], None, None),
+}
+
+
+@pytest.mark.parametrize("depth", [8, 10])
+@pytest.mark.parametrize("shift", [(0, 0), (0, 2), (4, 0), (-6, -4)])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_is_copied_whole(layout, shift, depth):
+    format = VideoFormat(140, 22, Fraction(25), depth)
+    sent = Frame(format, *LAYOUTS[layout](noise(22, 420, depth=depth)), 0, 0.0)
+    shift_into(sent, shift, out := frame_like(sent))
+    for plane, moved in zip(planes(sent), planes(out), strict=True):
+        by = shift[0] * plane.shape[1] // 140, shift[1] * plane.shape[0] // 22
+        assert np.array_equal(moved, np.roll(plane, by, (1, 0)))
+
+
 def test_an_odd_shift_is_undone_exactly():
     sent = frame(35, 19)
     shift_into(sent, (3, 5), moved := frame_like(sent))
@@ -98,11 +119,11 @@ def test_black_and_white_survive_a_change_of_range_and_depth():
 
 
 def test_thumbs_and_their_distances_equal_the_plain_formulas():
-    pictures = 100 + noise(3, 48, 64) // 4
-    maker = ThumbMaker(np.ones((6, 8), bool))
-    sums = pictures.reshape(3, 6, 8, 8, 8).sum((2, 4), dtype=np.int32)
+    pictures = 100 + noise(3, 48, 400) // 4
+    maker = ThumbMaker(np.ones((6, 50), bool))
+    sums = pictures.reshape(3, 6, 8, 50, 8).sum((2, 4), dtype=np.int32)
     thumbs = np.array([maker.thumb(each) for each in sums])
-    means = pictures.reshape(3, 3, 16, 4, 16).mean((2, 4)).reshape(3, -1)
+    means = pictures.reshape(3, 3, 16, 25, 16).mean((2, 4)).reshape(3, -1)
     assert np.array_equal(thumbs, np.floor(STEPS * means))
     squares = np.clip((thumbs - thumbs[0].astype(int)) ** 2, NOISE**2, MOST**2)
     plain = (squares - NOISE**2).mean(1) / STEPS**2

@@ -64,15 +64,13 @@ def load_short(_: Any, array: Any, index: Any) -> _Lowering:
 @_intrinsic
 def load_every_other(_: Any, array: Any, index: Any) -> _Lowering:
     """Likewise with a step of two. It reads one sample beyond the last that it keeps."""
-    bits = array.dtype.bitwidth
-    pairs = ir.VectorType(ir.IntType(2 * bits), LANES)
+    return _load_spaced(array, index, 2)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # Both processors are little-endian. Spelt as a shuffle, this goes lane by lane on ARM.
-        address = _address(context, builder, signature, values, pairs)
-        return _resized(builder, builder.load(address, align=1), bits, False)
 
-    return _Type(array.dtype)(array, index), generate
+@_intrinsic
+def load_every_fourth(_: Any, array: Any, index: Any) -> _Lowering:
+    """Likewise with a step of four. It reads three samples beyond the last that it keeps."""
+    return _load_spaced(array, index, 4)
 
 
 @_intrinsic
@@ -165,6 +163,18 @@ def total(_: Any, vector: Any) -> _Lowering:
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address = _address(context, builder, signature, values, signature.return_type.llvm)
     return builder.load(address, align=1)
+
+
+def _load_spaced(array: Any, index: Any, step: int) -> _Lowering:
+    bits = array.dtype.bitwidth
+    groups = ir.VectorType(ir.IntType(step * bits), LANES)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Both processors are little-endian. Spelt as a shuffle, this goes lane by lane on ARM.
+        address = _address(context, builder, signature, values, groups)
+        return _resized(builder, builder.load(address, align=1), bits, False)
+
+    return _Type(array.dtype)(array, index), generate
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.buffers import CACHE_LINE
 from vidwatch.frame import Frame, Plane, VideoFormat
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, lean_kernel
 from vidwatch.kernels.vectors import (
     LANES,
     cast,
@@ -116,11 +117,11 @@ def _sum_luma(a: Luma, b: Luma, top: int, step: int, sums: NDArray[np.int32]) ->
     width = a.shape[1]
     in_vectors = width - width % LANES
     for x in range(0, in_vectors, LANES):
+        _fetch_next(a, top, step, BLOCK, x)
+        _fetch_next(b, top, step, BLOCK, x)
         one = two = zeros(np.int16)
         squares_one = squares_two = apart = pair_sums(zeros(np.int32))
         for y in range(top, top + BLOCK * step, step):
-            prefetch(a, (y + BLOCK * step, x))
-            prefetch(b, (y + BLOCK * step, x))
             p, q = load(a, (y, x)), load(b, (y, x))
             one, two = one + cast(p, np.int16), two + cast(q, np.int16)
             squares_one += squared_gaps(p, zeros(np.uint8))
@@ -152,9 +153,9 @@ def _block_means(plane: Plane, block_rows: int, block_columns: int, unit: int, o
         for field in range(fields):
             top = min(row * block_rows, height - block_rows) * fields + field
             for x in range(0, in_vectors, LANES):
+                _fetch_next(plane, top, fields, block_rows, x)
                 down = zeros(np.uint16)
                 for y in range(top, top + block_rows * fields, fields):
-                    prefetch(plane, (y + block_rows * fields, x))
                     down += cast(load(plane, (y, x)), np.uint16)
                 store(sums, x, down)
                 store(eights, x // 8, pair_sums(pair_sums(pair_sums(cast(down, np.uint32)))))
@@ -168,3 +169,12 @@ def _block_means(plane: Plane, block_rows: int, block_columns: int, unit: int, o
                 for x in range(block_columns):
                     total = np.uint32(total + sums[np.uint64(left + x)])
                 out[field, row, column] = np.float32(total) / np.float32(unit)
+
+
+@lean_kernel
+def _fetch_next(plane: Plane, top: int, fields: int, rows: int, x: int) -> None:
+    """One vector's share of the next row of blocks, in the order of memory, which is fastest."""
+    field = top & (fields - 1)
+    first = top - field + (fields + field) * rows
+    for ahead in range(rows * x, rows * (x + LANES), CACHE_LINE // plane.itemsize):
+        prefetch(plane, (first, ahead))

@@ -14,10 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel, lean_kernel
+from vidwatch.kernels.vectors import LANES, cast, load, prefetch, total, zeros
 from vidwatch.pair.legs import LegLook
 from vidwatch.picture.cells import CELL_PIXELS
 
 MOST_VALUES = 3600
+AHEAD = 1024  # values of a thumb that are fetched early; the older ones have left the cache
 STEPS = 4  # to a luma level
 # Steps. Coding noise stays under the first; the second keeps local damage from counting
 # for more than motion elsewhere.
@@ -75,21 +77,26 @@ def _shrink(cells: NDArray[np.int32], watched: NDArray[np.uint8], side: int, out
             for x in range(band.size):
                 band[x] += cells[y, x] * watched[y, x]
         for column in range(out.shape[1]):
-            total = 0
+            level = 0
             for x in range(np.uint64(column * side), np.uint64((column + 1) * side)):
-                total += band[x]
-            out[row, column] = total * STEPS // (CELL_PIXELS * side * side)
+                level += band[x]
+            out[row, column] = level * STEPS // (CELL_PIXELS * side * side)
 
 
 @lean_kernel
 def thumb_distance(one: Thumb, other: Thumb) -> float:
     """Between two thumbs of one size, as a mean in squared levels."""
-    total = np.int32(0)
-    for x in range(one.size):
-        step = np.int16(max(one[x], other[x]) - min(one[x], other[x]))
-        step = np.int16(min(max(step, np.int16(NOISE)), np.int16(MOST)))
-        total = np.int32(total + np.int16(step * step))
-    return float((total - NOISE**2 * one.size) / (one.size * STEPS**2))
+    in_vectors, squares = one.size - one.size % LANES, zeros(np.int32)
+    for x in range(0, in_vectors, LANES):
+        prefetch(one, x + AHEAD)
+        prefetch(other, x + AHEAD)
+        a, b = load(one, x), load(other, x)
+        steps = min(max(max(a, b) - min(a, b), NOISE), MOST)
+        squares += cast(steps * steps, np.int32)
+    sum_of_squares = total(squares)
+    for x in range(in_vectors, one.size):
+        sum_of_squares += min(max(abs(one[x] - other[x]), NOISE), MOST) ** 2
+    return float((sum_of_squares - NOISE**2 * one.size) / (one.size * STEPS**2))
 
 
 @lean_kernel
@@ -98,7 +105,8 @@ def _distances(
 ) -> None:
     """By delay: from the later leg's picture in this slot to the other's; NaN if unknown."""
     size, reach = slots.shape[1], found.size // 2
-    for delay in range(-reach, reach + 1):
+    for n in range(found.size):
+        delay = n - reach if n <= reach else found.size - n  # oldest first, as they lie in memory
         a, b = slot - max(delay, 0), slot + min(delay, 0)
         is_known = slots[0, a % size] == a and slots[1, b % size] == b
         found[reach + delay] = (

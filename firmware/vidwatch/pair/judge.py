@@ -39,6 +39,7 @@ CHANGE = np.array(
 # With nothing new in the picture, the blame cannot move to a leg that has been good.
 UNPROMPTED = CHANGE.copy()
 UNPROMPTED[np.ix_([Failed.A, Failed.B], [Failed.A, Failed.B, Failed.BOTH])] *= 6
+_SAME = np.eye(len(Failed), dtype=bool)
 HARM_MEMORY = 0.7
 # The cost by which a leg must lead to go on air alone. On programmes that the network had not
 # seen, the blame was wrong in a quarter of the damaged frames below 8, and in 1 in 50 above 14.
@@ -72,7 +73,7 @@ class PairJudge:
         costs = (self._costs[:, None] + step).min(0)
         self._costs = costs - costs.min()
         earlier = (self._through[..., None] + step).min(2) - costs.min()
-        latest = np.where(np.eye(len(Failed), dtype=bool), self._costs, np.inf)
+        latest = np.where(_SAME, self._costs, np.inf)
         self._through = np.concatenate([earlier, latest[None]])
         self._waiting.append(evidence)
         return self._decide() if len(self._waiting) > self._look_ahead else None

@@ -8,6 +8,7 @@ monochrome, or the second may be concealing a cut that it lost.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,30 +40,49 @@ class Stray:
     is_related: bool = True  # both legs show one programme, so either may be concealing a loss
 
 
+class _Sight:
+    """Both legs in one frame."""
+
+    def __init__(self, features: Floats) -> None:
+        self.features = features
+        self.levels: Floats = features.mean(-1)
+        self.colour: Floats = np.abs(features[:, CB:] - 128)
+        # What motion hardly changes. For each leg: level, detail, colour casts, contrast, colour.
+        contrast = features[:, MEAN].std(-1, mean=self.levels[:, MEAN, None])
+        self.looks: Floats = np.column_stack([self.levels, contrast, self.colour.mean(-1)])
+        self.looks[:, DEVIATION] *= DETAIL_WEIGHT
+        self.gap = np.abs(self.looks[0] - self.looks[1]).sum()
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """Between the legs' looks, and between their blocks, which only a parting needs."""
+        return np.array([self.gap, np.abs(self.features[0] - self.features[1]).mean()])
+
+
 class PartingFollower:
     """Takes the frames of an aligned pair in order."""
 
     def __init__(self, watched: NDArray[np.bool_]) -> None:
         self._watched = watched
-        self._before: tuple[Floats, Floats] | None = None
+        self._before: _Sight | None = None
         self._stray: Stray | None = None
         self._rejoined: Floats = np.zeros(2, np.float32)  # below either gap, the parting is over
         self._trial = np.zeros(3, np.int64)  # frames, net votes for kinship, all votes
 
     def stray(self, blocks: BlockSums, pictures: Sequence[Sequence[Luma]]) -> Stray | None:
         """The leg at fault, until the two rejoin. `pictures` is as for `patch_energies`."""
-        now = self._of_watched(blocks.features)
-        gaps = _gaps(now)
-        (before, old_gaps), self._before = self._before or (now, gaps), (now, gaps)
-        if (gaps < self._rejoined).any():
+        now = _Sight(self._of_watched(blocks.features))
+        before, self._before = self._before or now, now
+        if self._stray and (now.gaps < self._rejoined).any():
             self._stray = None
-        if gaps[0] > max(LEAST_GAP, CLEARLY * old_gaps[0]):
+        if now.gap > max(LEAST_GAP, CLEARLY * before.gap):
             error = self._of_watched(blocks.error)
-            self._stray = _left_behind(before, now, error) or _jumped(before, now, error)
-            self._rejoined = old_gaps + (gaps - old_gaps) / CLEARLY
+            behind = _left_behind(before.features, now.features, error)
+            self._stray = behind or _jumped(before.looks, now, error)
+            self._rejoined = before.gaps + (now.gaps - before.gaps) / CLEARLY
             self._trial[:] = 0
         if self._stray and not self._stray.sure:
-            self._stray = self._try(self._stray.leg, now, pictures)
+            self._stray = self._try(self._stray.leg, now.features, pictures)
         return _lurid(now) or _without_colour(now) or self._stray
 
     def _of_watched(self, values: Floats) -> Floats:
@@ -91,9 +111,9 @@ def _left_behind(before: Floats, now: Floats, error: Floats) -> Stray | None:
     return Stray(int(lagging.argmax())) if lagging.max() > MOST else None
 
 
-def _jumped(before: Floats, now: Floats, error: Floats) -> Stray | None:
+def _jumped(old_looks: Floats, sight: _Sight, error: Floats) -> Stray | None:
     """The leg whose look alone has changed. If it shows other things, it may be the good one."""
-    jumps = np.abs(_looks(now) - _looks(before)).sum(1)
+    now, jumps = sight.features, np.abs(sight.looks - old_looks).sum(1)
     leg = int(jumps.argmax())
     if jumps[leg] < CLEARLY * jumps[1 - leg]:
         return None
@@ -104,20 +124,20 @@ def _jumped(before: Floats, now: Floats, error: Floats) -> Stray | None:
     return Stray(leg, sure=False, is_related=False) if _agreeing(now, error).mean() < SOME else None
 
 
-def _lurid(now: Floats) -> Stray | None:
+def _lurid(now: _Sight) -> Stray | None:
     """Chroma that no picture can have, as when a converter has lost a component."""
-    beyond = np.abs(now[:, CB:].mean(-1) - 128).max(1) > BEYOND_ANY_COLOUR
+    beyond = np.abs(now.levels[:, CB:] - 128).max(1) > BEYOND_ANY_COLOUR
     return Stray(int(beyond.argmax()), is_related=False) if beyond.sum() == 1 else None
 
 
-def _without_colour(now: Floats) -> Stray | None:
+def _without_colour(now: _Sight) -> Stray | None:
     """However pale the programme is, no decoder conceals a loss by taking all of its colour."""
-    colour = np.abs(now[:, CB:] - 128).mean((1, 2))
+    colour = now.colour.mean((1, 2))
     leg = int(colour.argmin())
     # Beside a strong cast, a good leg looks pale too.
     most = min(LOST_COLOUR * colour[1 - leg], LEAST_COLOUR)
     is_lost = colour[1 - leg] > LEAST_COLOUR and colour[leg] < most
-    return Stray(leg, is_related=False) if is_lost and _are_same_shapes(now) else None
+    return Stray(leg, is_related=False) if is_lost and _are_same_shapes(now.features) else None
 
 
 def _are_same_shapes(now: Floats) -> bool:
@@ -136,17 +156,3 @@ def _kinship(pictures: Sequence[Sequence[Luma]]) -> tuple[int, int]:
     changes = (leg[NEXT][::step].astype(np.int16) - leg[NOW][::step] for leg in pictures)
     a, b = (np.sign(change[:, 2::3] - change[:, :-2:3]) for change in changes)
     return int((a * b).sum()), int(np.count_nonzero(a * b))
-
-
-def _gaps(features: Floats) -> Floats:
-    """Between the legs' looks, and between their blocks."""
-    looks = _looks(features)
-    return np.array([np.abs(looks[0] - looks[1]).sum(), np.abs(features[0] - features[1]).mean()])
-
-
-def _looks(features: Floats) -> Floats:
-    """What motion hardly changes. For each leg: level, detail, colour casts, contrast, colour."""
-    levels = features.mean(-1)
-    levels[:, DEVIATION] *= DETAIL_WEIGHT
-    colour = np.abs(features[:, CB:] - 128).mean(-1)
-    return np.column_stack([levels, features[:, MEAN].std(-1), colour])

@@ -3,12 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from vidwatch.frame import Frame, Plane, VideoFormat
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import any_layout, kernel, lean_kernel
+from vidwatch.kernels.vectors import (
+    LANES,
+    load,
+    load_every_fourth,
+    load_every_other,
+    prefetch,
+    store,
+)
 
 WHOLE = 256  # the sum of the two weights
+ROWS = 4  # copied at a time; so many of 1080p fit the first-level cache
 
 
 def planes(frame: Frame) -> list[Plane]:
@@ -57,19 +65,21 @@ def shift_into(frame: Frame, shift: tuple[int, int], out: Frame) -> None:
     """Move the picture right and down, wrapping round (I.2.1). The opposite shift undoes it.
 
     Subsampled chroma moves by whole samples, so an odd shift leaves it half a sample short.
+    The planes of `out` are contiguous.
     """
-    height, width = frame.luma.shape
+    (height, width), copies = frame.luma.shape, []
     for plane, target in zip(planes(frame), planes(out), strict=True):
-        if plane.shape != target.shape:
+        if (plane.shape, plane.dtype) != (target.shape, target.dtype):
             raise ValueError(f"need planes of one size: {plane.shape}, {target.shape}")
         rows, columns = plane.shape
         x = int(shift[0] / round(width / columns)) % columns
         y = int(shift[1] / round(height / rows)) % rows
-        _copy(plane[: rows - y, : columns - x], target, y, x)
-        if x or y:
+        copies.append((any_layout(plane), target, y, x))
+        if x:
             target[y:, :x] = plane[: rows - y, columns - x :]
-            target[:y, x:] = plane[rows - y :, : columns - x]
             target[:y, :x] = plane[rows - y :, columns - x :]
+    # Always three, or a monochrome picture would need a kernel of its own.
+    _copy_planes(tuple(3 * copies)[:3], len(copies))
 
 
 def average_into(a: Frame, b: Frame, weight_a: float, out: Frame) -> None:
@@ -82,27 +92,36 @@ def average_into(a: Frame, b: Frame, weight_a: float, out: Frame) -> None:
         _mix(one.reshape(-1), two.reshape(-1), np.array([share], narrow), target.reshape(-1))
 
 
-def _copy(plane: Plane, out: Plane, top: int, left: int) -> None:
-    """Into a contiguous plane. numpy is slow on packed layouts, which capture devices give."""
-    (rows, columns), size = plane.shape, plane.itemsize
-    pitch, step = (stride // size for stride in plane.strides)
-    if step in (2, 4) and pitch > 0 and plane.strides == (pitch * size, step * size):
-        span = (rows - 1) * pitch + (columns - 1) * step + 1
-        _unpack(as_strided(plane, (span,), (size,), writeable=False), pitch, step, out, top, left)
-    else:
-        np.copyto(out[top:, left:], plane)
+@lean_kernel
+def _copy_planes(copies: tuple[tuple[Plane, Plane, int, int], ...], count: int) -> None:
+    """They go down together, so that a packed picture comes from memory only once."""
+    height = len(copies[0][0])
+    for first in range(0, height, ROWS):
+        for n in range(count):
+            plane, out, top, left = copies[n]
+            rows = len(plane)
+            stop = min((first + ROWS) * rows // height, rows)
+            _copy_rows(plane, first * rows // height, stop, out, top, left)
 
 
-@kernel
-def _unpack(packed: Plane, pitch: int, step: int, out: Plane, top: int, left: int) -> None:
-    for y in range(out.shape[0] - top):
-        line, row = packed[y * pitch :], out[top + y, left:]
-        if step == 2:  # a step that is known when compiling lets the loop vectorise
-            for x in range(row.size):
-                row[x] = line[np.uint64(2 * x)]
-        else:
-            for x in range(row.size):
-                row[x] = line[np.uint64(4 * x)]
+@lean_kernel
+def _copy_rows(plane: Plane, first: int, stop: int, out: Plane, top: int, left: int) -> None:
+    width, step, size = out.shape[1] - left, plane.strides[1], plane.itemsize
+    in_vectors = width > LANES and (step == size or step == 2 * size or step == 4 * size)
+    last = width - 1 - LANES  # a later vector would read beyond the last sample
+    for y in range(first, stop):
+        row = y + top if y + top < len(out) else y + top - len(out)
+        for start in range(0, width - 1 if in_vectors else 0, LANES):
+            x = min(start, last)
+            prefetch(out, (row + 2, left + x))
+            if step == size:
+                store(out, (row, left + x), load(plane, (y, x)))
+            elif step == 2 * size:
+                store(out, (row, left + x), load_every_other(plane, (y, x)))
+            else:
+                store(out, (row, left + x), load_every_fourth(plane, (y, x)))
+        for x in range(width - 1 if in_vectors else 0, width):
+            out[row, left + x] = plane[y, x]
 
 
 @kernel

@@ -107,8 +107,6 @@ class PairRunner:
         if now_s - min(before_s, frame.time_s + frame.late_s) > LATE_S + 2 / frame.format.fps:
             self._strained_until_s = now_s + STRAIN_S
         look = LegLook.of(analysed) if analysed and self._reuses[index] else None
-        if analysed:  # its luma is unpacked already
-            frame = replace(frame, luma=analysed.picture.fine)
         kept = self._stores[index].keep(frame)
         self._inbox.put((index, kept, now_s < self._strained_until_s, look))
 
@@ -173,7 +171,10 @@ class PairRunner:
 
     def _turn(self) -> bool:
         """Take frames until a report of them is due. False once it has been closed."""
-        item = self._inbox.get()
+        has_caught_up, item = self._inbox.empty(), self._inbox.get()
+        if has_caught_up and not self._output:
+            # Nothing needs them before the report, and together they find the caches warm.
+            time.sleep(REPORT_EVERY_S)
         due_s = time.monotonic() + REPORT_EVERY_S
         with contextlib.suppress(queue.Empty):
             while item:
@@ -181,5 +182,5 @@ class PairRunner:
                 self.taken += 1
                 if time.monotonic() >= due_s:
                     break
-                item = self._inbox.get(timeout=2 * REPORT_EVERY_S)
+                item = self._inbox.get(block=bool(self._output), timeout=2 * REPORT_EVERY_S)
         return item is not None
