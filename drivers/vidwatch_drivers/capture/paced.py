@@ -19,7 +19,7 @@ def played(
 ) -> Generator[Frame, None, None]:
     """Raises Ended when a file that does not loop has no more to give."""
     while True:
-        with VideoFile(path, sound=sound) as video:
+        with VideoFile(path, sound=sound, may_repeat=loop) as video:
             try:
                 yield from video
             except InputError as error:

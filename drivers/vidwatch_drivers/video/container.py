@@ -16,11 +16,13 @@ from vidwatch.frame import Frame, Scan
 from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video.decoder import Coded, PictureDecoder
 from vidwatch_drivers.video.findings import Findings
+from vidwatch_drivers.video.packets import Packets
 from vidwatch_drivers.video.presenter import Presenter, Shown
 from vidwatch_drivers.video.rates import tidy_rate
 from vidwatch_drivers.video.recording import note_decoding, numbered
 from vidwatch_drivers.video.stream import ByteStream
-from vidwatch_drivers.video.uncoded import PacketLayout
+from vidwatch_drivers.video.uncoded.direct import DirectReader
+from vidwatch_drivers.video.uncoded.layout import PacketLayout
 
 # Left out: playlists, which open other files and URLs; stills; and text drawn as video.
 CONTAINERS = (
@@ -35,8 +37,12 @@ LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ 
 
 
 class ContainerReader:
-    def __init__(self, stream: ByteStream, findings: Findings, sound: SoundTap | None) -> None:
-        self._findings, self._sound = findings, sound
+    """If it `may_repeat`, it starts again at the end wherever that needs no new opening."""
+
+    def __init__(
+        self, stream: ByteStream, findings: Findings, sound: SoundTap | None, *, may_repeat: bool
+    ) -> None:
+        self._stream, self._findings = stream, findings
         self._container = _open(stream)
         cover_art = av.stream.Disposition.attached_pic
         videos = [
@@ -52,11 +58,8 @@ class ContainerReader:
         if len(videos) > 1:
             place = f"{videos.index(self._video) + 1} of its {len(videos)}"
             findings.notes["tracks"] = f"only video track {place} is read"
-        self._tracks: list[av.stream.Stream] = [self._video]
-        if sound:
-            sounds = [each for each in self._container.streams.audio if each.codec_context]
-            sound.tracks = len(sounds)
-            self._tracks += sounds[sound.track : sound.track + 1]
+        self._packets = Packets(self._container, self._video, sound)
+        self._may_repeat = may_repeat and not self._packets.has_sound
         self._decoder = PictureDecoder(self._video.codec_context)
         self._is_uncoded = self._video.codec_context.name == "rawvideo"
         # Any excerpt of these is valid, and their timestamps may start afresh.
@@ -67,68 +70,74 @@ class ContainerReader:
             seconds = self._video.duration * Fraction(self._video.time_base)
         self.frame_count = round(seconds * self._rate) or self._video.frames or None
         self._size = stream.size
-        self._last_pts = -math.inf
+        self._count, self._last_pts, self._last_failed = 0, -math.inf, False
+        self._layout: PacketLayout | None = None
+        self._direct: DirectReader | None = None
 
     def frames(self) -> Generator[Frame, None, None]:
         with contextlib.closing(self._container):
             self._check_index()
-            shown = self._shown()
-            yield from numbered(shown, self._findings, self._timecode, may_jump=self._is_broadcast)
+            while True:
+                yield from numbered(
+                    self._shown(), self._findings, self._timecode, may_jump=self._is_broadcast
+                )
+                direct = self._direct if self._may_repeat else None
+                if not (direct and direct.is_whole and self._stream.is_unchanged()):
+                    return
+                direct.rewind()
 
     def _shown(self) -> Iterator[Shown]:
         scan = FIELD_ORDERS.get(self._video.codec_context.field_order, Scan.PROGRESSIVE)
         presenter = Presenter(self._rate, scan)
-        yield from self._decoded(presenter)
+        try:
+            if self._direct is None:
+                yield from self._decoded(presenter)
+            if direct := self._direct:
+                try:
+                    yield from direct.pictures()
+                finally:
+                    self._count, self._last_pts = direct.count, direct.last_pts
+                if not direct.is_whole:
+                    yield from self._decoded(presenter)
+        except av.FFmpegError as error:
+            if not self._count and self._size is None and "mp4" in self._container.format.name:
+                raise InputError("is an MP4 or MOV that cannot be read from a pipe") from None
+            raise InputError(
+                f"is cut off or damaged at frame {self._count}: {error.strerror}"
+            ) from None
+        if not presenter.refused:
+            pictures = self._decoder.drain()
+            if (self._last_failed and not self._is_broadcast) or self._has_ended_early():
+                raise InputError(f"is cut off or damaged at frame {self._count + len(pictures)}")
+            yield from presenter.add(pictures)
         yield from presenter.finish()
         if presenter.refused:
             raise InputError(presenter.refusal)
         note_decoding(self._findings, self._decoder.refused, is_unturned=presenter.is_unturned)
 
     def _decoded(self, presenter: Presenter) -> Iterator[Shown]:
-        count, last_failed = 0, False
-        layout: PacketLayout | None = None
-        try:
-            for packet, is_last in self._packets():
-                self._last_pts = max(self._last_pts, packet.pts or 0)
-                if layout and (as_it_lies := layout.show(packet)):
-                    count, last_failed = count + 1, False
-                    yield as_it_lies
-                    continue
-                coded = Coded(damaged=packet.is_corrupt and not is_last, is_last=is_last)
-                pictures = self._decoder.decode(packet, coded)
-                last_failed = packet.is_corrupt or self._decoder.last_was_refused
-                count += len(pictures)
-                shown = presenter.add(pictures)
-                if self._is_uncoded and len(shown) == 1:
-                    layout = PacketLayout.of(packet, shown[0])
-                yield from shown
-                if presenter.refused:
+        """It stops after the first picture if the others can be read directly."""
+        reads_ahead = self._size is not None and not self._is_uncoded
+        for packet, is_last in self._packets.pictures(reads_ahead=reads_ahead):
+            self._last_pts = max(self._last_pts, packet.pts or 0)
+            if self._layout and (as_it_lies := self._layout.show_packet(packet)):
+                self._count, self._last_failed = self._count + 1, False
+                yield as_it_lies
+                continue
+            coded = Coded(damaged=packet.is_corrupt and not is_last, is_last=is_last)
+            pictures = self._decoder.decode(packet, coded)
+            self._last_failed = packet.is_corrupt or self._decoder.last_was_refused
+            self._count += len(pictures)
+            shown = presenter.add(pictures)
+            if self._is_uncoded and len(shown) == 1:
+                self._layout = PacketLayout.of(packet, shown[0])
+            yield from shown
+            if presenter.refused:
+                return
+            if self._layout and self._count == 1 and self._direct is None:
+                self._direct = DirectReader.after(packet, self._stream, self._packets, self._layout)
+                if self._direct:
                     return
-        except av.FFmpegError as error:
-            if not count and self._size is None and "mp4" in self._container.format.name:
-                raise InputError("is an MP4 or MOV that cannot be read from a pipe") from None
-            raise InputError(f"is cut off or damaged at frame {count}: {error.strerror}") from None
-        pictures = self._decoder.drain()
-        if (last_failed and not self._is_broadcast) or self._has_ended_early():
-            raise InputError(f"is cut off or damaged at frame {count + len(pictures)}")
-        yield from presenter.add(pictures)
-
-    def _packets(self) -> "Iterator[tuple[av.Packet[Any], bool]]":
-        """Each with whether it is a file's last. A pipe, or uncoded video, is not read ahead."""
-        held = None
-        # PyAV flushes streams that appeared in mid-file too, and trips; ours came first.
-        with contextlib.suppress(IndexError):
-            for packet in self._container.demux(*self._tracks):
-                if self._sound and packet.stream.index != self._video.index:
-                    self._sound.add_packet(packet)
-                elif packet.size and (self._size is None or self._is_uncoded):
-                    yield packet, False
-                elif packet.size:
-                    if held is not None:
-                        yield held, False
-                    held = packet
-        if held is not None:
-            yield held, True
 
     def _check_index(self) -> None:
         if self._size is not None and len(entries := self._video.index_entries):

@@ -6,6 +6,7 @@ for the whole. Transport streams state no length: any excerpt of one is a valid 
 
 import functools
 import logging
+from collections.abc import Iterator
 
 from vidwatch.errors import InputError
 from vidwatch_drivers.transport.packets import LOCK_AFTER, PACKET, STRIDES, find_sync
@@ -25,7 +26,7 @@ def check_whole(stream: ByteStream) -> None:
     head = stream.read_at(0, ENOUGH_TO_LOCK)
     promised = 0
     if head[4:8] in MP4_BOXES:
-        promised = _mp4_length(stream)
+        promised = max((end for _, end in mp4_boxes(stream)), default=0)
     elif head.startswith(b"RIFF"):
         promised = _riff_length(stream)
     elif head.startswith(MATROSKA):
@@ -50,7 +51,8 @@ def _ends_inside_a_packet(stream: ByteStream, size: int) -> bool:
     return sync is not None and (len(tail) - sync[0]) % sync[1] not in (0, PACKET)
 
 
-def _mp4_length(stream: ByteStream) -> int:
+def mp4_boxes(stream: ByteStream) -> Iterator[tuple[bytes, int]]:
+    """The type of each outermost box, and the offset at which it ends."""
     end = 0
     while (box := stream.read_at(end, 16))[4:8] in MP4_BOXES:
         size = int.from_bytes(box[:4])
@@ -58,7 +60,7 @@ def _mp4_length(stream: ByteStream) -> int:
         if not 8 <= size < 1 << 60:  # 0 means "to the end of the file"
             break
         end += size
-    return end
+        yield box[4:8], end
 
 
 def _riff_length(stream: ByteStream) -> int:

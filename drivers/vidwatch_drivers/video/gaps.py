@@ -3,8 +3,9 @@
 import itertools
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
 
+from vidwatch.value import value
 from vidwatch_drivers.video.presenter import Shown
 
 GAP_FRAMES = 5.5  # more than five are an outage
@@ -16,7 +17,8 @@ UNEVEN_STEPS = 3  # so many of the recent ones, with no loss to explain them, ma
 LONGEST_PAUSE_S, LONGEST_OUTAGE_S = 10.0, 3600.0
 
 
-class Placed(NamedTuple):
+@value
+class Placed:
     shown: Shown
     pts_s: float | None
     missing_s: float = 0.0
@@ -35,8 +37,9 @@ def placed(frames: Iterator[Shown], *, may_jump: bool) -> Iterator[Placed]:
         if (shown := ahead.popleft() if ahead else next(frames, None)) is None:
             return
         fps, pts_s = shown.format.fps, due_s if shown.pts_s is None else shown.pts_s
-        lost_at = number if _shows_loss(shown) else lost_at
-        rebased_at = number if shown.coded.new_time_base else rebased_at
+        coded = shown.source.coded
+        lost_at = number if shown.damaged or coded.follows_gap else lost_at
+        rebased_at = number if coded.new_time_base else rebased_at
         late_s = 0.0 if due_s is None or pts_s is None else pts_s - due_s
         place = Placed(shown, pts_s)
         if due_s is not None and abs(late_s) * fps > GAP_FRAMES:
@@ -54,10 +57,11 @@ def placed(frames: Iterator[Shown], *, may_jump: bool) -> Iterator[Placed]:
                 owed = (owed or 0.0) + late_s * fps
                 uneven.extend([number] * UNEVEN_STEPS)
         elif number - lost_at > NEAR:
-            uneven.extend([number] * (abs(late_s) * fps > 0.6))
+            if abs(late_s) * fps > 0.6:
+                uneven.append(number)
             owed = None if owed is None else max(-0.5, owed + late_s * fps)
         if owed is not None and (held := round(owed)) > 0:
-            place, owed = place._replace(held=held), owed - held
+            place, owed = replace(place, held=held), owed - held
         due_s = None if place.pts_s is None else place.pts_s + 1 / fps
         yield place
 

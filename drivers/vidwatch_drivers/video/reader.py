@@ -29,6 +29,9 @@ class VideoFile:
     `service` is read if the file is a transport stream that has it; `findings` tells whether it
     did, and is complete once the last frame has been read. As frames are read, `sound` is
     given the packets of its track.
+
+    `may_repeat` is for a caller that would open the file again at its end. Where it is cheaper
+    and comes to the same, the frames then start again from 0 by themselves.
     """
 
     def __init__(
@@ -38,13 +41,14 @@ class VideoFile:
         service: int | str | None = None,
         stop: threading.Event | None = None,
         sound: SoundTap | None = None,
+        may_repeat: bool = False,
     ) -> None:
         self.name = name_of(path)
         self.findings = Findings()
         with contextlib.ExitStack() as stack, self._naming_the_file():
             stream = stack.enter_context(contextlib.closing(ByteStream(path, stop)))
             self.is_pipe = stream.size is None
-            reader = _reader(stream, service, self.findings, sound)
+            reader = _reader(stream, service, self.findings, sound, may_repeat)
             self._frames = stack.enter_context(contextlib.closing(reader.frames()))
             self._first = next(self._frames, None)
             if self._first is None:
@@ -93,6 +97,7 @@ def _reader(
     service: int | str | None,
     findings: Findings,
     sound: SoundTap | None,
+    may_repeat: bool,
 ) -> "y4m.Y4mReader | TransportReader | ContainerReader":
     head = stream.peek(len(y4m.MAGIC))
     if not head:
@@ -111,4 +116,4 @@ def _reader(
     check_whole(stream)
     if found := survey(stream, service, findings):
         return TransportReader(stream, found, findings, sound)
-    return ContainerReader(stream, findings, sound)
+    return ContainerReader(stream, findings, sound, may_repeat=may_repeat)

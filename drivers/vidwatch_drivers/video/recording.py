@@ -18,18 +18,22 @@ def numbered(
 ) -> Generator[Frame, None, None]:
     timecode, time_s, missed = None, 0.0, 0
     for number, place in enumerate(placed(frames, may_jump=may_jump)):
-        shown, format = place.shown, place.shown.format
+        shown, format, coded = place.shown, place.shown.format, place.shown.source.coded
         timecode = timecode or Timecode(first_timecode(shown), format.rate)
-        missed += round(place.missing_s * format.fps)
-        if shown.coded.follows_error or shown.coded.follows_gap:
+        if place.missing_s:
+            missed += round(place.missing_s * format.fps)
+        if coded.follows_error or coded.follows_gap:
             findings.losses.append(number)
         if place.jumps:
             findings.notes.setdefault("jump", f"its timestamps jump at frame {number}")
         if place.held:
             findings.notes["rate"] = "its frame rate varies, so long steps are not taken as outages"
+        luma, cb, cr = shown.planes
         yield Frame(
             format,
-            *shown.planes,
+            luma,
+            cb,
+            cr,
             number,
             time_s,
             timecode.at(number + missed),

@@ -10,6 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
+from vidwatch.buffers import BufferPool
 from vidwatch.errors import InputError
 
 Result = TypeVar("Result")
@@ -18,11 +22,17 @@ STANDARD_INPUT = "-"
 POLL_MS = 100
 PIPE_BYTES = 1 << 20  # the most that Linux grants without privilege
 
+PICTURES = BufferPool(spare=8)  # for all files, so that one that is opened again allocates none
+
 
 def name_of(path: str | Path) -> str:
     """For a message, which must stay one line."""
     name = "standard input" if str(path) == STANDARD_INPUT else str(path)
     return name if name.isprintable() else repr(name)
+
+
+def _version(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
 
 
 class ByteStream:
@@ -37,6 +47,7 @@ class ByteStream:
         else:  # without O_NONBLOCK, opening a FIFO waits for its writer
             self.descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
         status = os.fstat(self.descriptor)
+        self._path, self._version = Path(path), _version(status)
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
         if self.size is None:
             if not (stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode)):
@@ -68,6 +79,17 @@ class ByteStream:
     def read_at(self, offset: int, count: int) -> bytes:
         """For files only."""
         return os.pread(self.descriptor, count, offset)
+
+    def fill_at(self, offset: int, buffer: NDArray[np.uint8]) -> int:
+        """For files only. Returns how many bytes were read."""
+        return os.preadv(self.descriptor, (buffer.data,), offset)
+
+    def is_unchanged(self) -> bool:
+        """Whether opening its path again would give the same file, with the same contents."""
+        try:
+            return _version(self._path.stat()) == self._version
+        except OSError:
+            return False
 
     def read(self, count: int) -> bytes:
         """Whatever has come, up to `count` bytes; nothing at the end."""
@@ -103,6 +125,8 @@ class ByteStream:
     def _when_ready(self, read: Callable[[], Result]) -> Result | None:
         while not self._stop.is_set():
             if self.size is not None or self._poll.poll(POLL_MS):
-                with contextlib.suppress(BlockingIOError):
+                try:
                     return read()
+                except BlockingIOError:
+                    continue
         return None

@@ -5,12 +5,11 @@ import re
 from collections.abc import Generator
 from fractions import Fraction
 
-from vidwatch.buffers import BufferPool
 from vidwatch.errors import InputError
 from vidwatch.frame import Frame, Scan, VideoFormat
 from vidwatch_drivers.video.planes import Subsampling, chroma_shape, sample_type
 from vidwatch_drivers.video.rates import tidy_rate
-from vidwatch_drivers.video.stream import ByteStream
+from vidwatch_drivers.video.stream import PICTURES, ByteStream
 
 MAGIC = b"YUV4MPEG2"
 FRAME_MARK = b"FRAME\n"
@@ -45,11 +44,11 @@ class Y4mReader:
                 raise InputError(f"is cut off in the middle of frame {self.frame_count}")
 
     def frames(self) -> Generator[Frame, None, None]:
-        time_s, pool = 0.0, BufferPool(spare=4)
+        time_s = 0.0
         for number in itertools.count():
             if not self._find_frame(number):
                 return
-            data = pool.take((self._bytes,))
+            data = PICTURES.take((self._bytes,))
             if self._stream.fill(data.data) < self._bytes:
                 raise InputError(f"is cut off in the middle of frame {number}")
             format, samples = self._format, data.view(sample_type(self._format.depth))

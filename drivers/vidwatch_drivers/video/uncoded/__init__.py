@@ -1,0 +1,1 @@
+"""Uncoded video in a container, as a capture card gives it. It needs no decoding."""
