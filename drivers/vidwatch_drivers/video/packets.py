@@ -51,6 +51,9 @@ class Packets:
     def leave_out_pictures(self) -> None:
         self.video.discard = Discard.all
         self._packets = self._demuxed(self._tracks[1:]) if self.has_sound else iter(())
+        if not self.has_sound:
+            with contextlib.suppress(av.FFmpegError):  # it frees the packets that were probed
+                self._container.seek(self.video.start_time or 0, stream=self.video)
 
     def give_sound_before(self, at: int, pts: int) -> None:
         """The sound that FFmpeg would have read before this picture."""

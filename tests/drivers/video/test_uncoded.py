@@ -125,6 +125,6 @@ def test_a_looping_file_is_opened_again_only_when_it_has_changed(kind, tmp_path,
 @pytest.mark.parametrize("kind", ["y4m", *KINDS])
 def test_frames_that_are_let_go_share_a_few_buffers(kind, tmp_path):
     path = made(tmp_path / f"raw.{kind}", "" if kind == "y4m" else RAW)
-    assert len({frame.luma.ctypes.data for frame in islice(VideoFile(path), 1, None)}) <= 3
+    assert len({frame.luma.ctypes.data // 64 for frame in islice(VideoFile(path), 1, None)}) <= 3
     kept = list(VideoFile(path))
     assert len({frame.luma.tobytes() for frame in kept}) == 10

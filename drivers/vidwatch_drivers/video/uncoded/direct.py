@@ -23,6 +23,9 @@ FINDERS: dict[str, Callable[[ByteStream, av.VideoStream], Places]] = {
     "mov": mov.places,
     "nut": nut.places,
 }
+# AMD's CPUs take three times as long to copy to a place that is 1 to 31 bytes further into a page.
+# Pictures that lie end to end would meet that again and again, so the read may start this early.
+LEAD = 32
 
 
 class DirectReader:
@@ -66,11 +69,12 @@ class DirectReader:
                     raise Unusual
                 if packets.has_sound:
                     packets.give_sound_before(at, pts)
-                data = PICTURES.take((size,))
-                if self._stream.fill_at(at, data) < size:
+                lead = at & LEAD if at == self._last_at + size else 0
+                data = PICTURES.take((LEAD + size,))
+                if self._stream.fill_at(at - lead, data) < lead + size:
                     raise Unusual
                 self.count, self.last_pts, self._last_at = self.count + 1, pts, at
-                yield layout.show(data, pts)
+                yield layout.show(data[lead:] if lead else data, pts)
             packets.give_all_sound()
             self.is_whole = True
         except (Unusual, av.FFmpegError, OSError):
