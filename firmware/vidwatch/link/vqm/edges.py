@@ -53,28 +53,33 @@ def _filter(
     box, slope = np.zeros(total.shape[1], np.float32), np.empty(total.shape[1], np.float32)
     across, down = np.empty(columns[-1], np.float32), np.empty(columns[-1], np.float32)
     sums = np.empty((5, columns[-1]), np.float32)
-    for y in range(2 * reach):
-        _add(box, total[y], np.float32(1))
+    fours = np.empty(total.shape[1] - 3, np.float32)
+    for y in range(2 * reach + 1):
+        _add(box, total[y])
     for strip in range(rows.size - 1):
         sums.fill(0)
         for y in range(rows[strip] + reach, rows[strip + 1] + reach):
-            _add(box, total[y + reach], np.float32(1))
-            slope.fill(0)
-            across.fill(0)
+            if y > reach:
+                _slide(box, total[y + reach], total[y - reach - 1])
             for n in range(1, reach, 2):  # every reach is even
-                near, far = taps[n - 1], taps[n]
+                pair, first = (taps[n - 1], taps[n]), n == 1
                 _add_taps(
-                    slope, total[y + n], total[y - n], near, total[y + n + 1], total[y - n - 1], far
+                    slope,
+                    total[y + n],
+                    total[y - n],
+                    total[y + n + 1],
+                    total[y - n - 1],
+                    pair,
+                    first,
                 )
                 ahead, behind = box[reach + n :], box[reach - n - 1 :]
-                _add_taps(across, ahead, behind[1:], near, ahead[1:], behind, far)
-            down.fill(0)
-            _add(down, slope[2 * reach :], np.float32(1))
-            for n in range(0, 2 * reach, 4):
-                _add_four(down, slope[n:])
-            _add(box, total[y - reach], np.float32(-1))
+                _add_taps(across, ahead, behind[1:], ahead[1:], behind, pair, first)
+            _sum_fours(slope, fours)
+            _sum_two(slope[2 * reach :], fours, down)
+            for n in range(4, 2 * reach, 4):
+                _add(down, fours[n:])
             _classify(across, down, sums[0], sums[1], sums[2], sums[3])
-            _add(sums[4], total[y, reach:], np.float32(1))
+            _add(sums[4], total[y, reach:])
         for piece in range(columns.size - 1):
             edge = square = upright = slanted = level = 0.0
             for x in range(np.uint64(columns[piece]), np.uint64(columns[piece + 1])):
@@ -85,24 +90,38 @@ def _filter(
 
 
 @lean_kernel
-def _add(out: Floats, line: Line, weight: np.float32) -> None:
+def _add(out: Floats, line: Line) -> None:
     for x in range(out.size):
-        out[x] += weight * np.float32(line[x])
+        out[x] += np.float32(line[x])
+
+
+@lean_kernel
+def _slide(box: Floats, coming: Line, going: Line) -> None:
+    for x in range(box.size):
+        box[x] += np.float32(coming[x]) - np.float32(going[x])
 
 
 @lean_kernel
 def _add_taps(
-    out: Floats, a: Line, b: Line, near: np.float32, c: Line, d: Line, far: np.float32
+    out: Floats, a: Line, b: Line, c: Line, d: Line, taps: tuple[np.float32, ...], first: bool
 ) -> None:
+    near, far = taps
     for x in range(out.size):
         inner, outer = np.float32(a[x]) - np.float32(b[x]), np.float32(c[x]) - np.float32(d[x])
-        out[x] += near * inner + far * outer
+        both = near * inner + far * outer
+        out[x] = both if first else out[x] + both
 
 
 @lean_kernel
-def _add_four(out: Floats, line: Floats) -> None:
+def _sum_fours(line: Floats, out: Floats) -> None:
     for x in range(out.size):
-        out[x] += (line[x] + line[x + 1]) + (line[x + 2] + line[x + 3])
+        out[x] = (line[x] + line[x + 1]) + (line[x + 2] + line[x + 3])
+
+
+@lean_kernel
+def _sum_two(a: Floats, b: Floats, out: Floats) -> None:
+    for x in range(out.size):
+        out[x] = a[x] + b[x]
 
 
 @lean_kernel
