@@ -29,7 +29,7 @@ CORRECTION = Correction(shift_x=3, shift_y=-2, scale_x=1.03, scale_y=0.98, gain=
 HOT_KERNELS = (
     cells.sum_cells,
     cells._sum_band,
-    cells._sum_row,
+    motion.sum_motion,
     motion.sum_change,
     j240.scatter,
     extractor.add_lumas,

@@ -30,7 +30,7 @@ FORMATS = (
 NEON = {
     "sum_cells": r"(ld2|uzp1)\s.*\.16b",
     "_sum_band": r"uadalp\s.*\.8h",
-    "_sum_row": r"uadalp\s.*\.8h",
+    "sum_motion": r"uadalp\s.*\.8h",
     "sum_change": r"uadalp\s.*\.8h",
     "scatter": r"mla\s.*\.8h",
     "add_lumas": r"uaddw2\s.*\.16b",

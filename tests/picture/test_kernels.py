@@ -31,7 +31,7 @@ def some_cells(shape):
 
 def cells_of(luma, previous):
     cells = Cells(luma.shape[1], luma.shape[0])
-    sum_cells(cells.task(luma, luma, previous, previous), 0, len(luma))
+    sum_cells(cells.task(luma, luma, previous), 0, len(luma))
     return cells
 
 

@@ -8,7 +8,7 @@ import pytest
 from vidwatch.frame import Frame, Scan, VideoFormat
 from vidwatch.kernels import pseudo_noise
 from vidwatch.link.stream import signature
-from vidwatch.picture.motion import motion_features
+from vidwatch.picture.motion import MotionMeter, sum_motion
 from vidwatch.picture.unpack import Unpacker
 
 SIZES = [(16, 16), (53, 37), (848, 480)]
@@ -19,11 +19,18 @@ def planes(format, count):
     return np.random.default_rng(0).integers(0, 2**format.depth, shape).astype(kind)
 
 
-def last_picture(format, lumas, numbers=None, region=None):
-    unpacker = Unpacker(format, region or format.whole)
+def last_picture(format, lumas, numbers=None):
+    unpacker = Unpacker(format)
     for number, luma in zip(numbers or range(len(lumas)), lumas, strict=True):
         picture = unpacker.unpack(Frame(format, luma, None, None, number, 0.0))
     return picture
+
+
+def motion_features(picture, region):
+    meter = MotionMeter(picture.format, region)
+    for first in range(0, picture.format.height, 16):
+        sum_motion(meter.task(picture), first, first + 16)
+    return meter.features(picture)
 
 
 def by_cell(values):
@@ -61,16 +68,14 @@ def test_motion_features_equal_equations_1_to_7(size, scan):
         field = lumas[:, rows[np.isin(rows % 2, parity)], region.slices[1]].astype(float)
         changes = [np.sqrt(np.mean((field[6] - field[6 - lag]) ** 2)) for lag in (1, 5)]
         plain.append([*changes, field[6].mean()])
-    assert motion_features(last_picture(format, lumas, region=region)) == pytest.approx(
-        np.array(plain)
-    )
+    assert motion_features(last_picture(format, lumas), region) == pytest.approx(np.array(plain))
 
 
 def test_no_difference_is_taken_across_lost_frames():
     format = VideoFormat(16, 16, Fraction(25))
     picture = last_picture(format, planes(format, 7), [0, 1, 2, 3, 4, 5, 7])
     assert picture.earlier(1) is None
-    assert np.isnan(motion_features(picture)[0, :2]).all()
+    assert np.isnan(motion_features(picture, format.whole)[0, :2]).all()
 
 
 @pytest.mark.parametrize("size", SIZES[1:])

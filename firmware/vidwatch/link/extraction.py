@@ -12,9 +12,10 @@ from vidwatch.link.stream.signature import Signer
 from vidwatch.link.vqm.extractor import PendingSecond, VqmExtractor
 from vidwatch.link.vqm.grid import second_frames, vqm_grid
 from vidwatch.picture.analyser import AnalysedFrame
+from vidwatch.picture.borders import default_region
 from vidwatch.picture.cells import CELL, NO_CELLS, CellTask
 from vidwatch.picture.colour import Colour, ColourMeter
-from vidwatch.picture.motion import motion_features
+from vidwatch.picture.motion import MotionMeter
 from vidwatch.picture.unpack import CorrectedPicture, Picture
 from vidwatch.work import Shed
 
@@ -34,6 +35,7 @@ class FeatureExtractor:
         format = plan.format
         self.plan = plan
         self.signer = Signer(format.width, format.height, plan.probe_grid)
+        self._motion = MotionMeter(format, default_region(format))
         self._second = second_frames(format.fps)
         self._j240 = j240.make_extractor(plan.blocks) if plan.blocks else None
         grid = vqm_grid(format, plan.crop, plan.vqm_blocks)
@@ -61,7 +63,7 @@ class FeatureExtractor:
             time_s=frame.time_s,
             timecode=frame.timecode,
             symptoms=frame.symptoms,
-            motion=motion_features(picture),
+            motion=self._motion.features(picture),
             tiles=tiles,
             probes=probes,
             coefficients=sums.coefficients,
@@ -78,10 +80,14 @@ class FeatureExtractor:
             NO_FIELDS if parity is None else FieldTask.of(picture.luma, parity, self._differences)
         )
         if shown is None or shown.now < 0:
-            return take_sums(picture, Showing.in_step(0), cells=cells, fields=fields)
-        psnr = self._j240 if has_psnr and shed.keeps_psnr(shown.now) else None
-        vqm = self._vqm if shed.keeps_vqm(shown.now // self._second) else None
-        return take_sums(picture, shown, cells=cells, fields=fields, psnr=psnr, vqm=vqm)
+            shown, psnr, vqm = Showing.in_step(0), None, None
+        else:
+            psnr = self._j240 if has_psnr and shed.keeps_psnr(shown.now) else None
+            vqm = self._vqm if shed.keeps_vqm(shown.now // self._second) else None
+        motion = self._motion.task(picture)
+        return take_sums(
+            picture, shown, cells=cells, motion=motion, fields=fields, psnr=psnr, vqm=vqm
+        )
 
     def _colour_of(self, frame: AnalysedFrame, picture: Picture) -> Colour:
         if not isinstance(picture, CorrectedPicture):

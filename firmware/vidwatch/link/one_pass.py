@@ -16,7 +16,7 @@ from vidwatch.link.stream.j240 import NO_SCATTER, ScatteredExtractor, ScatterTas
 from vidwatch.link.vqm.chroma import NO_CHROMA, ChromaTask, sum_chroma
 from vidwatch.link.vqm.extractor import LumaTask, PendingSecond, VqmExtractor, VqmTasks, add_lumas
 from vidwatch.picture.cells import NO_CELLS, CellTask, sum_cells
-from vidwatch.picture.motion import ChangeTask, sum_change
+from vidwatch.picture.motion import NO_MOTION, ChangeTask, MotionTask, sum_change, sum_motion
 from vidwatch.picture.unpack import Picture
 
 ROWS = 16  # all that is read for so many of 1080p takes 250 kB, half a Pi 5's second-level cache
@@ -46,6 +46,7 @@ def take_sums(
     shown: Showing,
     *,
     cells: CellTask = NO_CELLS,
+    motion: MotionTask = NO_MOTION,
     fields: FieldTask = NO_FIELDS,
     psnr: j240.Extractor | None = None,
     vqm: VqmExtractor | None = None,
@@ -59,6 +60,7 @@ def take_sums(
     change = _go_down(
         len(fine),
         unnamed(cells),
+        unnamed(motion),
         unnamed(fields),
         unnamed(chips),
         unnamed(tasks.lumas),
@@ -77,6 +79,7 @@ def take_sums(
 def _go_down(
     height: int,
     cells: CellTask,
+    motion: MotionTask,
     fields: FieldTask,
     chips: ScatterTask,
     lumas: LumaTask,
@@ -87,6 +90,7 @@ def _go_down(
     for first in range(0, height, ROWS):
         stop = min(first + ROWS, height)
         sum_cells(cells, first, stop)
+        sum_motion(motion, first, stop)
         sum_chroma(chroma, first, stop)
         weigh_fields(fields, first, stop)
         scatter(chips, first, stop)

@@ -8,7 +8,6 @@ import numpy as np
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.picture.blockiness import BlockingTracker
-from vidwatch.picture.borders import default_region
 from vidwatch.picture.colour import Colour, ColourMeter, is_discoloured
 from vidwatch.picture.freeze import StillnessTracker
 from vidwatch.picture.loss import LossTracker
@@ -70,7 +69,7 @@ class Analyser:
     ) -> None:
         self.format = format
         self.watched = watched_cells(format, settings)
-        self._unpacker = Unpacker(format, default_region(format), past)
+        self._unpacker = Unpacker(format, past)
         self._stillness = StillnessTracker(self.watched, format.fps, settings)
         self._loss = LossTracker(self.watched, format, settings)
         self._blocking = BlockingTracker(self.watched, format, settings.blocky)

@@ -1,6 +1,6 @@
 """The first pass over a picture: its luma is unpacked, and summed while it is in cache.
 
-Sums over 8x8 cells are all that most detectors need. Sums over each field give the motion features.
+Sums over 8x8 cells are all that most detectors need.
 """
 
 from typing import NamedTuple
@@ -19,10 +19,8 @@ from vidwatch.kernels.vectors import (
     prefetch,
     squared_gaps,
     store,
-    total,
     zeros,
 )
-from vidwatch.region import Region
 
 Luma = NDArray[np.uint8]
 
@@ -35,56 +33,41 @@ class CellTask(NamedTuple):
     step: int  # between its samples; 0 if it is `luma` itself
     luma: Luma
     previous: Luma
-    fifth: Luma
-    ends: tuple[int, ...]  # of the motion features' rows, and of their columns
     cells: NDArray[np.int32]
-    fields: NDArray[np.int64]
 
 
 class Cells:
-    """int32 arrays with a value for each whole cell; a partial last row or column has none.
+    """int32 arrays with a value for each whole cell; a partial last row or column has none."""
 
-    `fields` has, for the even and the odd rows of `region`, the squared differences from the
-    frame before and from the fifth before, and the sum of the luma.
-    """
-
-    def __init__(self, width: int, height: int, region: Region | None = None) -> None:
-        if region and not Region.whole(width, height).contains(region):
-            raise ValueError(f"{region} is not inside a picture of {width}x{height}")
-        self.region = region
+    def __init__(self, width: int, height: int) -> None:
         self._shape = (height, width)
-        self._ends = (
-            (region.top, region.bottom + 1, region.left, region.right + 1) if region else (0,) * 4
-        )
         self._all = np.zeros((3, height // CELL, width // CELL), np.int32)
         self.sums: NDArray[np.int32] = self._all[0]
         self.squares: NDArray[np.int32] = self._all[1]
         self.change: NDArray[np.int32] = self._all[2]  # squared difference from the frame before
-        self.fields = np.zeros((2, 3), np.int64)
 
-    def task(self, source: Luma, luma: Luma, previous: Luma, fifth: Luma) -> CellTask:
+    def task(self, source: Luma, luma: Luma, previous: Luma) -> CellTask:
         """To fill `luma` from `source`: itself, another plane, or every other byte of one."""
         shape = self._shape
-        if not source.shape == luma.shape == previous.shape == fifth.shape == shape:
+        if not source.shape == luma.shape == previous.shape == shape:
             raise ValueError(f"need planes of {shape}: {source.shape}, {luma.shape}")
         step = source.strides[1]
-        if not luma.strides[1] == previous.strides[1] == fifth.strides[1] == 1 <= step <= 2:
+        if not luma.strides[1] == previous.strides[1] == 1 <= step <= 2:
             raise ValueError(f"need every byte, or every other: {source.strides}, {luma.strides}")
-        planes = any_layout(source), 0 if source is luma else step, luma, previous, fifth
-        return CellTask(*planes, self._ends, self._all, self.fields)
+        return CellTask(
+            any_layout(source), 0 if source is luma else step, luma, previous, self._all
+        )
 
 
-NO_CELLS = Cells(CELL, CELL).task(*[np.zeros((CELL, CELL), np.uint8)] * 4)._replace(luma=no_plane())
+NO_CELLS = Cells(CELL, CELL).task(*[np.zeros((CELL, CELL), np.uint8)] * 3)._replace(luma=no_plane())
 
 
 @lean_kernel
 def sum_cells(task: CellTask, first_row: int, stop_row: int) -> None:
     """The rows must be taken in order, from 0."""
-    source, step, luma, previous, fifth, (top, stop, left, end), cells, fields = task
+    source, step, luma, previous, cells = task
     height, width = luma.shape
     in_vectors = width > LANES  # a vector would read beyond the last sample
-    if first_row == 0:
-        fields[:] = 0
     for y in range(first_row, min(stop_row, height)):
         if step:
             for start in range(0, width if in_vectors else 0, LANES):
@@ -94,33 +77,8 @@ def sum_cells(task: CellTask, first_row: int, stop_row: int) -> None:
                 store(luma, (y, x), samples)
             for x in range(width - 1 if in_vectors else 0, width):
                 luma[y, x] = source[y, x]
-        if top <= y < stop:
-            _sum_row(luma, previous, fifth, y, left, end, fields)
         if y % CELL == CELL - 1:
             _sum_band(luma, previous, y // CELL, cells)
-
-
-@lean_kernel
-def _sum_row(
-    luma: Luma, previous: Luma, fifth: Luma, y: int, left: int, end: int, fields: NDArray[np.int64]
-) -> None:
-    rest = end - (end - left) % LANES
-    nears = fars = pair_sums(zeros(np.int32))
-    levels = zeros(np.uint16)  # the widest row just fits
-    for x in range(left, rest, LANES):
-        prefetch(fifth, (y + 2, x))
-        now = load(luma, (y, x))
-        nears += squared_gaps(now, load(previous, (y, x)))
-        fars += squared_gaps(now, load(fifth, (y, x)))
-        levels += cast(now, np.uint16)
-    near, far, level = total(nears), total(fars), total(cast(levels, np.int32))
-    for x in range(rest, end):
-        value = np.int64(luma[y, x])
-        step, stride = value - previous[y, x], value - fifth[y, x]
-        near, far, level = near + step * step, far + stride * stride, level + value
-    fields[y & 1, 0] += near
-    fields[y & 1, 1] += far
-    fields[y & 1, 2] += level
 
 
 @lean_kernel

@@ -13,7 +13,6 @@ from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, kernel, unnamed
 from vidwatch.kernels.vectors import LANES, load_every_other, store
 from vidwatch.picture.cells import Cells, CellTask, Luma, sum_cells
-from vidwatch.region import Region
 
 TI10_LAG = 5  # ATIS-0100017 5.2.2
 
@@ -67,13 +66,13 @@ def sweep_alone(picture: Picture, task: CellTask) -> None:
 class Unpacker:
     """Keeps as many frames as TI10 and the VQM's motion feature look back."""
 
-    def __init__(self, format: VideoFormat, motion_in: Region | None = None, past: int = 0) -> None:
-        """Only with `motion_in` do its pictures have motion features. `past` keeps more."""
+    def __init__(self, format: VideoFormat, past: int = 0) -> None:
+        """`past` keeps more."""
         self.format = format
         self._reach = max(TI10_LAG, math.ceil(format.rate / 5), past)
         self._ring: list[Luma] = []  # taken at the first frame, when its forerunner has gone
         self._deep: Plane | None = None
-        self._cells = Cells(format.width, format.height, motion_in)
+        self._cells = Cells(format.width, format.height)
         self._known = 0
         self._next_number: int | None = None
 
@@ -119,12 +118,11 @@ class Unpacker:
         self._known, self._next_number = known, number + 1
         ring = self._ring
         ring.insert(0, luma := ring.pop())
-        previous, fifth = ring[1 if known else 0], ring[TI10_LAG if known >= TI10_LAG else 0]
         fine = luma if self._deep is None else self._deep
         parts = self.format, number, luma, fine, of.cb, of.cr, self._cells
         past = tuple(ring[1 : known + 1])
         picture = CorrectedPicture(*parts, past, chroma) if chroma else Picture(*parts, past)
-        sweep(picture, self._cells.task(source, luma, previous, fifth))
+        sweep(picture, self._cells.task(source, luma, ring[1 if known else 0]))
         return picture
 
 

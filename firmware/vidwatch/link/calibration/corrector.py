@@ -24,7 +24,6 @@ from vidwatch.link.calibration.resampling import (
     move_and_level,
     resample,
 )
-from vidwatch.picture.borders import default_region
 from vidwatch.picture.unpack import ChromaMap, Picture, Sweep, Unpacker, sweep_alone
 from vidwatch.region import Region
 
@@ -69,9 +68,7 @@ class Corrector:
         chroma_gain = _FULL_CHROMA_GAIN ** (source.full_range - received.full_range)
         self.chroma = ChromaMap(received, _rounded(rows), _rounded(columns), chroma_gain)
         self._unpacker = (
-            None
-            if self.is_identity
-            else Unpacker(replace(self.format, rate=received.rate), default_region(source))
+            None if self.is_identity else Unpacker(replace(self.format, rate=received.rate))
         )
 
     def reserve(self) -> None:

@@ -14,7 +14,6 @@ from vidwatch.buffers import PLANES
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, kernel, lean_kernel
 from vidwatch.link.stream.signature import WRAP, Signer
-from vidwatch.picture.borders import default_region
 from vidwatch.picture.cells import CELL, CELL_PIXELS
 from vidwatch.picture.colour import ChromaLattice
 from vidwatch.picture.unpack import ChromaMap, Picture, Unpacker
@@ -126,7 +125,7 @@ class Rematrixer:
 
     def __init__(self, format: VideoFormat, matrix: Matrix) -> None:
         self._weights = tuple(round(256 * weight) for weight in matrix.luma)
-        self._unpacker = Unpacker(format, default_region(format))
+        self._unpacker = Unpacker(format)
         self._luma: Plane = PLANES.take(
             (format.height, format.width), np.uint8 if format.depth == 8 else np.uint16
         )
