@@ -171,10 +171,7 @@ class PairRunner:
 
     def _turn(self) -> bool:
         """Take frames until a report of them is due. False once it has been closed."""
-        has_caught_up, item = self._inbox.empty(), self._inbox.get()
-        if has_caught_up and not self._output:
-            # Nothing needs them before the report, and together they find the caches warm.
-            time.sleep(REPORT_EVERY_S)
+        item = self._inbox.get()
         due_s = time.monotonic() + REPORT_EVERY_S
         with contextlib.suppress(queue.Empty):
             while item:
@@ -182,5 +179,5 @@ class PairRunner:
                 self.taken += 1
                 if time.monotonic() >= due_s:
                     break
-                item = self._inbox.get(block=bool(self._output), timeout=2 * REPORT_EVERY_S)
+                item = self._inbox.get(timeout=2 * REPORT_EVERY_S)
         return item is not None
