@@ -9,9 +9,9 @@ from tests.support.links import decode_frames
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.link.planning import make_plan
 from vidwatch.link.stream.features import FrameFeatures
-from vidwatch.link.stream.frames import encode_frames
+from vidwatch.link.stream.frames import coefficient_step, encode_frames
 from vidwatch.link.stream.j240 import make_extractor
-from vidwatch.link.stream.psnr import frame_mse, psnr_db
+from vidwatch.link.stream.psnr import coefficients_mse, psnr_db
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.picture.colour import TILES
 
@@ -77,6 +77,7 @@ def estimate(source, received, block):
         )
 
     sent = (decode_frames(encode_frames([features(frame)]), frame.number)[0] for frame in source)
-    return psnr_db(
-        np.mean([frame_mse(a, features(b)) for a, b in zip(sent, received, strict=True)])
-    )
+    bits = plan.coefficient_bits
+    quantiser = coefficient_step(bits), 2**bits, plan.blocks.padding_gain
+    ends = ((a.coefficients, features(b).coefficients) for a, b in zip(sent, received, strict=True))
+    return psnr_db(np.mean([coefficients_mse(*each, *quantiser) for each in ends]))

@@ -6,7 +6,7 @@ every coder and conversion, so that the networks need no rule for the gross and 
 
 import numpy as np
 
-from vidwatch.link.judge.reading import ProbeReading
+from tests.benchmarks.plant_readings import ProbeReading
 from vidwatch.link.stream.signature import WRAP
 
 LEAST_SIZE, MOST_SIZE = 3.5, 40.0  # the RMS error of a damaged probe, in levels
@@ -61,7 +61,7 @@ def _harmed(reading: ProbeReading, harm, power, moved):
     sized = _with_errors(reading, errors, reading.usable)
     return sized._replace(
         motion=reading.motion + moved,
-        mse=None if reading.mse is None else reading.mse + power.mean(),
+        mse=reading.mse + power.mean(),
         seen_change=float(np.hypot(reading.seen_change, np.sqrt(moved.mean()))),
     )
 
@@ -84,14 +84,13 @@ def coarser(reading: ProbeReading, by, has_psnr):
     usable = joined(reading.usable, by).min((2, 3))
     errors = joined(reading.errors, by).sum((2, 3)) / by * (usable > 0)
     of_one = {
-        name: None if probes is None else joined(probes, by)[..., 0, 0].copy()
+        name: joined(getattr(reading, name), by)[..., 0, 0].copy()
         for name in ("sent", "sent_fields", "lost_fields")
-        for probes in [getattr(reading, name)]
     }
     return _with_errors(reading, errors, usable)._replace(
         detail=joined(reading.detail, by).mean((2, 3)),
         motion=joined(reading.motion, by).mean((2, 3)),
-        mse=reading.mse if has_psnr else None,
-        slack=None if reading.slack is None else joined(reading.slack, by).mean((2, 3)),
+        mse=reading.mse if has_psnr else np.nan,
+        slack=joined(reading.slack, by).mean((2, 3)),
         **of_one,
     )

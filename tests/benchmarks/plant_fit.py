@@ -16,11 +16,12 @@ from tests.benchmarks import plant, plant_clips, plant_faults
 from tests.benchmarks.accuracy import clips_in
 from tests.benchmarks.networks import fit, network_text
 from tests.benchmarks.plant_damage import coarser, joined, with_damage
+from tests.benchmarks.plant_readings import measure
 from tests.benchmarks.plant_run import recording
 from tests.support.shared import REPOSITORY
 from vidwatch.link.judge.beliefs import BELIEF_FIGURES, belief_figures, new_beliefs
 from vidwatch.link.judge.damage import DamageMeter, shipped_network
-from vidwatch.link.judge.logos import Trial
+from vidwatch.link.judge.logos import ACQUITTED, NO_TRIAL
 
 DATA = REPOSITORY / "firmware/vidwatch/link/judge/data"
 HARMED_RMS, UNHARMED_RMS = 7.0, 2.5  # of a patch's worst block; between them it has no true answer
@@ -127,20 +128,26 @@ def _examined(scan, weight, readings, truth, harm):
     meter, frames, truth = DamageMeter(readings[0].errors.shape, scan), [], np.array(truth)
     tried = 0
     for n, reading in enumerate(readings):
-        next(meter.measure([reading]))
-        found, meter.logos.is_damaged = meter.examined, False  # no verdict may shape the inputs
-        rms = np.zeros(len(found.places)) if harm[n] is None else harm[n].flat[found.places]
+        count, shown, logos = measure(meter, reading).suspects, meter.meter, meter.logos.now
+        places, logos.is_damaged = shown.places[:count].copy(), False  # no verdict shapes inputs
+        rms = np.zeros(len(places)) if harm[n] is None else harm[n].flat[places]
         harmed = np.where(rms > HARMED_RMS, DAMAGED, EITHER * (rms > UNHARMED_RMS))
-        if truth[n] == DAMAGED and meter.logos.is_withholding and DAMAGED not in harmed:
+        if truth[n] == DAMAGED and logos.is_withholding and DAMAGED not in harmed:
             truth[n] = EITHER  # the networks were not shown it
-        tried = tried + 1 if meter.logos.trial is not Trial.NONE else 0
-        if meter.logos.trial is Trial.ACQUITTED:  # the judge takes back what it has heard
+        tried = tried + 1 if logos.trial != NO_TRIAL else 0
+        if logos.trial == ACQUITTED:  # the judge takes back what it has heard
             truth[n - tried + 1 : n + round(scan.received.fps)] = EITHER
             for earlier in frames[n - tried + 1 :]:
                 earlier[-1][:] = EITHER
-        grids = reading.errors, found.ratios.copy()
+        grids = reading.errors, shown.ratios[0].copy()
         frames.append(
-            (found.figures.copy(), *grids, found.places.copy(), found.clues.astype("f2"), harmed)
+            (
+                shown.inputs[0, BELIEF_FIGURES:].copy(),
+                *grids,
+                places,
+                shown.clues[:count].astype("f2"),
+                harmed,
+            )
         )
     figures, errors, ratios, places, clues, harmed = zip(*frames, strict=True)
     whole = (np.array(each, np.float32) for each in (figures, errors, ratios))

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from unittest import mock
 
+from tests.benchmarks.plant_readings import reading_in
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings, SideChannelSettings
-from vidwatch.link.judge.damage import DamageMeter
+from vidwatch.link.comparator import Comparator
 from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.receiver import Receiver
 from vidwatch.link.sender import Sender
@@ -20,7 +21,6 @@ from vidwatch.work import InlineExecutor, Shed
 from vidwatch_drivers.video.reader import VideoFile
 
 DELAY_S = 0.6
-LENT = "usable", "sent", "sent_fields", "lost_fields"
 
 
 @dataclass
@@ -67,7 +67,7 @@ class Recording:
 
 
 def recording(trial, afresh=False):
-    path = trial.received.with_suffix(".recording")
+    path = trial.received.with_suffix(".readings")
     if afresh or not path.exists():
         path.write_bytes(pickle.dumps(_record(trial)))
     return pickle.loads(path.read_bytes())
@@ -75,25 +75,26 @@ def recording(trial, afresh=False):
 
 def _record(trial):
     steps, meters, read, formats = [], [], [], set()
-    measure, update = DamageMeter.measure, LinkJudge.update
+    compare, update = Comparator.compare, LinkJudge.update
 
-    def measuring(meter, batch):
-        for reading, damage in zip(batch, measure(meter, batch), strict=True):
-            # A logo's mask changes one in place, and the ring uses the others again.
-            lent = {name: getattr(reading, name) for name in LENT}
-            kept = {name: each.copy() for name, each in lent.items() if each is not None}
-            read.extend((reading._replace(**kept), None if meter in meters else meter.scan))
-            meters[:] = [meter]
-            yield damage
+    def comparing(comparator, batch):
+        for n, compared in enumerate(compare(comparator, batch)):
+            if compared.row.damage is not None:
+                meter = comparator.damage
+                # Its own has been taken out of the reading if a logo is suspected.
+                reading = reading_in(meter, n)._replace(mse=compared.found.mse)
+                read.extend((reading, None if meter in meters else meter.scan))
+                meters[:] = [meter]
+            yield compared
 
-    def updating(judge, row):
+    def updating(judge, row, scores):
         steps.append((row, *(read or (None, None))))
         read.clear()
         formats.add(judge.format)
-        return update(judge, row)
+        return update(judge, row, scores)
 
     with (
-        mock.patch.object(DamageMeter, "measure", measuring),
+        mock.patch.object(Comparator, "compare", comparing),
         mock.patch.object(LinkJudge, "update", updating),
     ):
         return Recording(watch(trial.source, trial.received), formats.pop(), steps)

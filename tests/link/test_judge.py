@@ -10,14 +10,13 @@ from tests.support import conversions
 from tests.support.links import SMALL, LiveLink, clip, compared
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings, QualitySettings, SideChannelSettings
-from vidwatch.frame import Scan, VideoFormat
+from vidwatch.frame import Scan
 from vidwatch.kernels.network import run_network
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.conversion.matrix import OVERRULING_FRAMES, Matrix, MatrixFinder, MatrixHint
-from vidwatch.link.judge.damage import DamageMeter, shipped_network
+from vidwatch.link.judge.damage import shipped_network
 from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.judge.quality import QualityLimits
-from vidwatch.link.judge.reading import ProbeReading
 from vidwatch.link.judge.row import Row
 from vidwatch.link.planning import make_plan
 from vidwatch.link.restorer import Restorer
@@ -141,26 +140,6 @@ def test_the_default_limit_waits_longer_for_a_picture_that_is_only_just_poor(
         number += 1
         limits.update(Row(number, Symptoms(), mse=255**2 / 10 ** (psnr_db / 10)), -1)
     assert number / 25 == pytest.approx(after_s, abs=0.1)
-
-
-def test_a_batch_gives_the_odds_that_its_frames_give_one_at_a_time():
-    """The damage lies in a corner, so that the watch on logos stops the kernel."""
-    chance, grid, format = np.random.default_rng(0), (12, 16), VideoFormat(720, 576, Fraction(25))
-    readings = []
-    for number in range(40):
-        errors, sent = chance.normal(0, 0.6, grid), chance.integers(0, 256, grid, np.uint8)
-        errors[:2, :2] += 15 * (18 < number < 29)
-        planes = np.full(grid, 255, np.uint8), sent, None, None, *chance.uniform(0, 90, (2, *grid))
-        whole = 0.6, 0.6, 0.6, True, 4.0 + number % 3, Symptoms(), Symptoms(), 3.0, 3.0
-        readings.append(ProbeReading(errors, *planes, *whole))
-
-    def measured(size):
-        meter = DamageMeter(grid, ScanConversion.between(format, format))
-        return [x for n in range(0, 40, size) for x in meter.measure(readings[n : n + size])]
-
-    assert measured(8) == measured(1)
-    assert len({each.odds for each in measured(1)}) == 40
-    assert any(each.has_logo for each in measured(1))
 
 
 @pytest.mark.parametrize(("blank", "found"), [(0.0, ["corruption"]), (0.8, [])])

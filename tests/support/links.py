@@ -5,14 +5,18 @@ import itertools
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
 from vidwatch.box.exchange import Assignment
 from vidwatch.box.input import InputMonitor
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import BudgetSettings, LinkSettings, SideChannelSettings
 from vidwatch.config.names import End
 from vidwatch.frame import VideoFormat
-from vidwatch.link.align.ring import FeatureRing
+from vidwatch.link.align.ring import Ring, SourceRing, features_of
+from vidwatch.link.judge.row import symptoms_from
 from vidwatch.link.replay import Ends, compare
+from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.frames import decode_batch
 from vidwatch.work import InlineExecutor
 from vidwatch_drivers.capture.pattern import programme
@@ -109,8 +113,27 @@ class LiveLink:
 
 
 def decode_frames(data, first_number):
-    """A batch's frames, as a receiver's ring gives them."""
+    """A batch's frames, as a receiver's ring holds them."""
     batch = decode_batch(data, first_number)
-    ring = FeatureRing(len(batch.numbers), batch.plan.probes, batch.plan.format.interlaced)
+    plan, ring = batch.plan, SourceRing(len(batch.numbers), batch.plan)
     ring.add(batch)
-    return [ring.get(number) for number in batch.numbers]
+    arrays = Ring(*ring.arrays)
+    arrays = arrays._replace(headers=arrays.headers.view(np.recarray))
+
+    def frame(number):
+        held = features_of(arrays, number)
+        return FrameFeatures(
+            plan,
+            number,
+            number,
+            ring.time_s(number),
+            batch.timecode if number == first_number else None,
+            symptoms_from(held.symptoms.item()),
+            held.motion[: 1 + plan.format.interlaced],
+            held.tiles,
+            held.probes,
+            held.coefficients if held.header.has_coefficients else None,
+            ring.ati(number),
+        )
+
+    return [frame(number) for number in batch.numbers]

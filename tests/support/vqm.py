@@ -35,7 +35,7 @@ class End:
             picture = self._corrector.correct(picture)
         _, ati, pending = take_sums(picture, Showing.in_step(frame.number), vqm=self._extractor)
         if ati is not None and not self._received:
-            ati = wire.ati_value(wire.ati_index(ati))
+            ati = wire.ATI_STEP * wire.ati_index(ati)
         self._ati.append(ati)
         if pending:
             features = pending.features()

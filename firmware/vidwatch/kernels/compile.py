@@ -5,14 +5,18 @@ import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import overload_attribute, register_jitable
 from numpy.typing import DTypeLike, NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Task = TypeVar("Task", bound=tuple[Any, ...])
+
+_PORTABLE: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -29,6 +33,25 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, makes_arrays=False)
 
 
+def portable(function: Function) -> Function:
+    """Compiled into each kernel that calls it. Python runs it as it stands."""
+    _PORTABLE.add(function)
+    # Never inline one: numba then drops stores to arrays that are reached through a tuple.
+    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def portable_properties(kind: type[Task]) -> type[Task]:
+    """Lets kernels read a named tuple's properties. One that is returned cannot hold a record."""
+    for name, each in vars(kind).items():
+        if isinstance(each, property):
+            overload_attribute(numba.types.NamedTuple, name, strict=False)(_getter(kind, each))
+    return kind
+
+
+def _getter(kind: type, attribute: property) -> Callable[[Any], Any]:
+    return lambda self: attribute.fget if self.instance_class is kind else None
+
+
 def _compiled(function: Function, *, makes_arrays: bool) -> Function:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     options["_nrt"] = makes_arrays
@@ -37,18 +60,29 @@ def _compiled(function: Function, *, makes_arrays: bool) -> Function:
     except RuntimeError:  # there is no writable place for a cache
         return cast(Function, numba.njit(**options)(function))
     # numba notices a change only in the kernel's own file, and not in those of its callees.
-    compiled._cache._cache_file._source_stamp = sorted(map(_digest, _files_of(function)))
+    compiled._cache._cache_file._source_stamp = _stamp(function)
     return cast(Function, compiled)
 
 
-def _files_of(function: Callable[..., Any]) -> set[str]:
-    """Its own, and those of the kernels and vector instructions that its module has imported."""
-    files = {function.__code__.co_filename}
-    for each in function.__globals__.values():
-        if type(each).__module__.startswith("numba.") and hasattr(each, "__wrapped__"):
-            callee = inspect.unwrap(each)
-            files |= set() if callee.__code__.co_filename in files else _files_of(callee)
-    return files
+def _stamp(function: Callable[..., Any]) -> list[str]:
+    """Of its module, and of the numbers, modules and compiled functions that that has imported."""
+    seen: set[str] = set()
+    stamps, waiting = set(), [function.__globals__]
+    while waiting:
+        if (names := waiting.pop())["__name__"] in seen:
+            continue
+        seen.add(names["__name__"])
+        stamps.add(_digest(names["__file__"]))
+        for name, each in names.items():
+            if isinstance(each, ModuleType) and each.__name__.startswith("vidwatch."):
+                stamps.add(_digest(each.__file__))
+            elif isinstance(each, int | float):
+                stamps.add(f"{name} = {each}")
+            elif isinstance(each, FunctionType) and each in _PORTABLE:
+                waiting.append(each.__globals__)
+            elif type(each).__module__.startswith("numba.") and hasattr(each, "__wrapped__"):
+                waiting.append(inspect.unwrap(each).__globals__)
+    return sorted(stamps)
 
 
 @cache

@@ -4,56 +4,63 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
+from vidwatch.kernels.compile import unnamed
+from vidwatch.kernels.records import Records, new_records
+from vidwatch.link.align.arrivals import Arrivals
 from vidwatch.link.align.lock import DelayLock
-from vidwatch.link.align.match import SURELY_ALIKE, FrameMatch, Visible
-from vidwatch.link.align.probe_tracker import GOOD_FIT
+from vidwatch.link.align.match import Match, Visible
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.calibrator import Calibrator
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.conversion.aspect import FULL, AspectTrial, likeliest
 from vidwatch.link.conversion.clipping import Unclipper
 from vidwatch.link.conversion.matrix import Matrix, MatrixHint
-from vidwatch.link.judge.comparison import Comparison
+from vidwatch.link.judge.batch import AT_ASPECT, AT_LOGO, AT_MATRIX, AT_PLAN, NO_HALT, judge_batch
+from vidwatch.link.judge.comparison import NEAR_GAP_S, POOR_FIT, Comparison, Situation
+from vidwatch.link.judge.damage import DamageMeter
 from vidwatch.link.judge.logos import Patches
-from vidwatch.link.judge.measure import RowMaker
-from vidwatch.link.judge.parameters import DARK, TILE_DIFFERENCE
-from vidwatch.link.judge.row import Row
+from vidwatch.link.judge.measure import Trend
+from vidwatch.link.judge.parameters import DARK
+from vidwatch.link.judge.reading import MOST_READINGS
+from vidwatch.link.judge.row import Row, row_from, symptoms_from
+from vidwatch.link.judge.score import STATES
 from vidwatch.link.one_pass import Showing
 from vidwatch.link.restorer import Restorer
 from vidwatch.link.source import SourceStream
 from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan
-from vidwatch.link.stream.psnr import PsnrMeter, frame_mse
-from vidwatch.link.stream.signature import DETAIL
+from vidwatch.link.stream.frames import coefficient_step
+from vidwatch.link.stream.psnr import PsnrMeter
 from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmSecond
 from vidwatch.link.vqm_meter import VqmMeter
-from vidwatch.picture.analyser import AnalysedFrame
+from vidwatch.picture.analyser import AnalysedFrame, Symptoms
 from vidwatch.picture.cells import CellTask
 from vidwatch.picture.unpack import Picture
 from vidwatch.region import Shares
 from vidwatch.work import Shed
 
-UNFIT_S = 1.5  # after so long, a wrong picture may be a link that has been moved or re-levelled
 DOUBT_S = 3.0, 15.0  # of lasting damage, between which the correction is checked
-NEAR_GAP_S = 1.0  # within which a slip is put down to frames that a capture has missed
-TRIAL_EVERY_S = 0.5  # of the aspects, while the picture fits badly
-POOR_FIT, POORER = 1.8, 2.0  # RMS probe error, and times the usual
-SPARSE_FIT, SPARSE = 1.2, 2.5  # likewise, of a picture with so little in it that most probes fit
-# Fitted: the share of a patch's detail that is error if a converter is one pixel out of place.
-MISPLACED_SHARE = 0.1
+BURST_S = 2.0  # of frames that may wait beyond their time, as when a pipe catches up
 
 
 class Extracted(NamedTuple):
+    turn: int  # among the arrivals
     features: FrameFeatures
     visible: Visible
-    texture: NDArray[np.float64]
     matrix_hint: MatrixHint | None
+
+
+class Compared(NamedTuple):
+    """It is valid until the next batch."""
+
+    row: Row
+    scores: tuple[float, ...] = ()
+    found: Comparison | None = None  # if it has a source frame
 
 
 class Comparator:
@@ -81,20 +88,34 @@ class Comparator:
         self._limits, self._fps = settings.calibration, scan.received.fps
         self._doubt_frames = [round(seconds * self._fps) for seconds in DOUBT_S]
         self._trial = AspectTrial(scan.sent, scan.received, self.restorer.signer)
-        self._rows = RowMaker(scan, source.plan.probe_grid)
-        self.unclipper = Unclipper(source.plan.probe_grid, self._fps)
+        self.unclipper = Unclipper(source.plan.probe_grid)
+        waiting = round((source.early / scan.sent.fps + BURST_S) * self._fps) + MOST_READINGS
+        self._arrivals = Arrivals(waiting, source.plan.probes)
+        self.damage, self._trend = DamageMeter(source.plan.probe_grid, scan), Records(Trend)
+        self._situation = Records(Situation)
+        self._now = self._situation.first
+        self._now.blocky_percent = detect.blocky.percent
+        self._measured = source.plan  # the plan that the situation tells of
+        self._measure_by(source.plan)
+        # What a batch is judged into. Each has a blank record at its end.
+        self._found, self._rows = (
+            Records(Comparison, MOST_READINGS + 1),
+            new_records(Row, MOST_READINGS + 1),
+        )
+        self._scores = np.zeros((MOST_READINGS, len(STATES)))
+        self._has_hint, self._room = (
+            np.zeros(MOST_READINGS, bool),
+            tuple(np.zeros((2, source.plan.probes))),
+        )
+        self._at = 0  # the frame of the batch that was last given out
         self._logos: tuple[Patches, ...] = ()
         self._background = background
         self._awaited: Correction | None = None  # until its memory has been reserved
         self._reserving: Future[None] | None = None
         self._latest: Picture | None = None
         self._swept: tuple[Plan, Showing | None] | None = None  # what was due then
-        self._time_s, self._gap_until = math.inf, -1
-        self.match: FrameMatch | None = None  # the latest
-        self._was_locked = False
-        self._is_aspect_rough = False  # it has changed, and has not been calibrated since
-        self._usual_error, self._tried_error = POOR_FIT / POORER, math.inf
-        self._trial_due = self._unfit = self._impaired = 0
+        self._time_s, self._impaired = math.inf, 0
+        self.match: Match | None = None  # the latest
 
     @property
     def delay_frames(self) -> int | None:
@@ -117,7 +138,7 @@ class Comparator:
         number, lock, restorer = frame.picture.number, self.lock, self.restorer
         time_map, changes = lock.time_map, lock.changes
         if (frame.time_s - self._time_s) * self._fps > GAP_PERIODS:
-            self._gap_until = number + round(NEAR_GAP_S * self._fps)
+            self._now.gap_until = number + round(NEAR_GAP_S * self._fps)
         self._time_s = frame.time_s
         (plan, shown), self._swept = self._swept or self._due(number), None
         self._latest, features, second, texture, hint = restorer.extract(frame, plan, shown)
@@ -136,103 +157,46 @@ class Comparator:
             frame.stopwatch.lap("calibration")
         lock.observe(features, restorer.visible, self.source.simultaneous)
         if time_map and lock.changes != changes:
-            self.psnr.forget_since(self._realigned(number))
-        return Extracted(features, restorer.visible, texture, hint)
+            self.psnr.forget_since(self._realigned(number, self._now.was_locked))
+        return Extracted(self._arrivals.add(features, texture), features, restorer.visible, hint)
 
-    def measure(self, batch: Sequence[Comparison]) -> Iterator[Row]:
-        """The frames as their judge is told of them. All but the last must be `routine`."""
-        for frame, row in zip(batch, self._rows.rows(batch), strict=True):
-            if frame.voids_from is not None:
-                self.psnr.forget_since(frame.voids_from)
-            if frame.retracts:
-                self._rows, self._logos = RowMaker(self.scan, self.source.plan.probe_grid), ()
-            yield self._heed(row)
+    def may_wait(self, frame: Extracted) -> bool:
+        """Whether its features will be kept for a while yet."""
+        return self._arrivals.newest - frame.turn < self._arrivals.capacity - MOST_READINGS
 
-    def is_routine(self, frame: Comparison) -> bool:
-        """Whether the next frame can be compared before this one is measured."""
-        is_steady = frame.voids_from is None and not self._rows.damage.logos.has_suspect
-        return is_steady and frame.match is not None and frame.match.error <= SURELY_ALIKE
+    def compare(self, batch: Sequence[Extracted]) -> Iterator[Compared]:
+        """Frames in turn, with one `visible`. It takes at least the first, and may leave the rest.
 
-    def compare(self, extracted: Extracted) -> Comparison:
-        (features, visible, texture, hint), lock, restorer = extracted, self.lock, self.restorer
-        number, changes, before = features.number, lock.changes, lock.time_map
-        is_current = visible.probes is restorer.visible.probes
-        if restorer.was_reshaped_after(number):
-            return Comparison(number, features.symptoms, locked=lock.is_locked, excused=True)
-        calibrated = is_current and (self.trusted or restorer.correction is not None)
-        due = self.source.frames.get(before.due(number)) if before else None
-        self.unclipper.undo(features, due, texture)
-        match = self.match = lock.align(features, visible, self.source.simultaneous, calibrated)
-        slip, voids_from = 0, None
-        if lock.changes != changes:
-            voids_from = self._realigned(number)
-            slip = (
-                round(before.position(number) - lock.time_map.position(number))
-                if before and lock.time_map
-                else 0
-            )
-        if match and hint is not None and is_current and self.finds_conversions:
-            self._explain(match, hint, visible, number)
-        if self._has_new_aspect(features, match):
-            voids_from = number - 2 if voids_from is None else min(voids_from, number - 2)
-            return Comparison(
-                number,
-                features.symptoms,
-                locked=lock.is_locked,
-                excused=True,
-                retracts=True,
-                voids_from=voids_from,
-            )
-        self._was_locked = lock.is_locked
-        if match and self._is_aspect_rough:
-            clipped = 0.0 if match.slack is None else match.slack**2
-            match.slack = np.sqrt(MISPLACED_SHARE * texture[DETAIL] + clipped)
-        registered, mse = is_current and self.is_registered, None
-        if match:
-            restorer.fields.weigh(features, match)
-            if registered and restorer.can_measure(match.source.plan) and restorer.has_psnr(match):
-                mse = (
-                    None
-                    if self.unclipper.no_psnr or self._is_aspect_rough
-                    else frame_mse(match.source, features)
-                )
-            self._unfit = (
-                self._unfit + 1 if match.fits_well is False and not features.symptoms.lost else 0
-            )
-            if self._unfit == round(UNFIT_S * self._fps):
-                self.calibrator.request()
-        is_unseen = match is not None and self._was_not_seen_sent(features, match)
-        return Comparison(
-            number,
-            features.symptoms,
-            features,
-            None if is_unseen else match,
-            visible,
-            texture,
-            locked=lock.is_locked,
-            registered=registered,
-            no_match=lock.has_no_match,
-            excused=is_unseen,
-            slip=slip,
-            voids_from=voids_from,
-            mse=mse,
-            near_gap=number <= self._gap_until
-            or bool(
-                match
-                and self.source.missed(match.source.number, round(NEAR_GAP_S * self.scan.sent.fps))
-            ),
-            dead_air=self.source.origin_of_dead_air(
-                features.symptoms.lost or features.symptoms.empty,
-                lock.time_map.due(number) if lock.is_locked and lock.time_map else None,
-            ),
-            field_order=restorer.fields.order(features, match, self.source.frames)
-            if match
-            else 0.0,
-        )
+        Each must be given to the judge before the next is asked for.
+        """
+        first = batch[0].features
+        if self.restorer.was_reshaped_after(first.number):
+            yield Compared(self._heed(self._excused(first)))
+            return
+        count, is_reshaped = self._run(batch[:1] if self.damage.logos.now.has_suspect else batch)
+        last, number = self._found.each[count - 1], batch[count - 1].features.number
+        self.match = last.match if last.match.exists else None
+        voids_from = self._realigned(number, last.was_locked) if last.is_realigned else None
+        if self._now.wants_calibration:
+            self._now.wants_calibration = False
+            self.calibrator.request()
+        records, scores = self._rows[:count].tolist(), self._scores[:count].tolist()
+        for self._at in range(count - is_reshaped):
+            if voids_from is not None and self._at == count - 1:
+                self.psnr.forget_since(voids_from)
+            found = self._found.each[self._at]
+            row = self._heed(self._row(records[self._at], found, batch[self._at].features.symptoms))
+            yield Compared(row, tuple(scores[self._at]), found) if row.sent else Compared(row)
+        if is_reshaped:
+            self.psnr.forget_since(min(number - 2, number if voids_from is None else voids_from))
+            self.damage = DamageMeter(self.source.plan.probe_grid, self.scan)
+            self._trend, self._logos = Records(Trend), ()
+            yield Compared(self._heed(self._excused(batch[count - 1].features, retracts=True)))
 
     def damaged(self) -> tuple[Shares, ...]:
         """The parts of the frame just measured that differ from the source."""
-        patches = (self.restorer.signer.patches(*run) for run in self._rows.damage.outlying_runs())
+        runs = self.damage.outlying_runs(self._at)
+        patches = (self.restorer.signer.patches(*run) for run in runs)
         found = map(self.restorer.shares, patches)
         return tuple((at["left"], at["top"], at["right"], at["bottom"]) for at in found)
 
@@ -261,7 +225,7 @@ class Comparator:
     def correct(self, correction: Correction) -> None:
         restorer, old = self.restorer, self.restorer.correction
         self.lock.end_doubt()
-        self._is_aspect_rough = False
+        self._now.is_aspect_rough = False
         if old and old.close_to(correction):
             restorer.correction = replace(old, valid_region=correction.valid_region)
             return
@@ -281,16 +245,76 @@ class Comparator:
         self.psnr.forget_since(0)
         self.calibrator.request()
 
+    def _run(self, batch: Sequence[Extracted]) -> tuple[int, bool]:
+        """How many frames have been taken, and whether the last has a new aspect."""
+        now, restorer, visible = self._now, self.restorer, batch[0].visible
+        now.simultaneous, now.finds_conversions = self.source.simultaneous, self.finds_conversions
+        now.is_current = visible.probes is restorer.visible.probes
+        now.is_corrected = self.trusted or restorer.correction is not None
+        now.measured.is_usable = restorer.can_measure(self._measured)
+        explains = now.is_current and self.finds_conversions
+        for n, frame in enumerate(batch):
+            self._has_hint[n] = explains and frame.matrix_hint is not None
+        link = (
+            self._situation.array,
+            self.lock.arrays,
+            self.source.frames.arrays,
+            self.source.gaps,
+            visible.sight,
+            self.unclipper.arrays,
+            restorer.fields.array,
+            self._room,
+        )
+        arrivals = self._arrivals.arrays, self._arrivals.textures
+        results = self._trend.array, self._found.array, self._rows, self._scores
+        n, halt = 0, NO_HALT
+        while True:
+            span, meter = (batch[0].turn, n, len(batch), halt), unnamed(self.damage.meter)
+            n, halt = judge_batch(span, self._has_hint, arrivals, link, meter, results)
+            if halt == AT_MATRIX:
+                self._explain(batch[n])
+            elif halt == AT_ASPECT and self._has_new_aspect(batch[n].features, self._found.each[n]):
+                return n + 1, True
+            elif halt == AT_PLAN:
+                self._measure_by(self.source.frames.plan(self._found.each[n].match.due))
+            elif halt == AT_LOGO:
+                self.damage.withhold_logo(n)
+            elif halt == NO_HALT:
+                return n, False
+
+    def _measure_by(self, plan: Plan | None) -> None:
+        assert plan is not None
+        self._measured, measured, blocks = plan, self._now.measured, plan.blocks
+        measured.plan, measured.is_usable = plan.keys[0], self.restorer.can_measure(plan)
+        measured.step = coefficient_step(plan.coefficient_bits)
+        measured.levels = 2**plan.coefficient_bits
+        if blocks:
+            measured.is_scattered, measured.blocks = bool(blocks.scattered), blocks.count
+            measured.padding_gain = blocks.padding_gain
+
+    def _row(self, record: tuple[Any, ...], found: Comparison, seen: Symptoms) -> Row:
+        has_source = found.match.exists and not found.excused
+        is_damaged = self._rows["damage"].item(self._at) > 0
+        return row_from(
+            record,
+            seen=seen,
+            sent=symptoms_from(record[2]) if has_source else None,
+            dead_air=self.source.origin_of_dead_air(seen.lost or seen.empty, found.due),
+            where=self.damage.where(self._at) if is_damaged else "",
+        )
+
+    def _excused(self, frame: FrameFeatures, retracts: bool = False) -> Row:
+        locked = self.lock.is_locked
+        return Row(frame.number, frame.symptoms, locked=locked, excused=True, retracts=retracts)
+
     def _heed(self, row: Row) -> Row:
         restorer, score = self.restorer, self.vqm.score
-        if not row.is_even and row.shown_tile > TILE_DIFFERENCE:
-            row = row._replace(mse=None)  # the probes cannot tell which flat frame is shown
         self.psnr.add(row.number, row.mse)
         if row.has_logo:
             self.psnr.forget_since(row.number - 3)
         if row.has_logo or row.unlikeness > 1 or (row.damage or 0) > 0:
             restorer.doubt_matrix()
-        if (logos := self._rows.damage.logos.found) != self._logos:
+        if (logos := self.damage.logos.found) != self._logos:
             self._logos = logos
             restorer.add_logos(tuple(restorer.signer.patches(*each) for each in logos))
         if self.source.plan.vqm_blocks == 0 or not restorer.can_measure(self.source.plan):
@@ -303,35 +327,28 @@ class Comparator:
         if (time_map := self.lock.time_map) is None:
             return self.source.plan, None
         shown = Showing(time_map.due(number - 1), time_map.due(number), time_map.due(number + 1))
-        sent = self.source.frames.get(shown.now)
-        return sent.plan if sent else self.source.plan, shown
+        return self.source.frames.plan(shown.now) or self.source.plan, shown
 
-    def _explain(self, match: FrameMatch, hint: MatrixHint, visible: Visible, number: int) -> None:
-        """Take a matrix's share from both errors, as a gap between them is the sign of a freeze."""
-        unexplained = match.due_error**2 - match.error**2
-        match.weigh(self.restorer.explain(match.errors, hint, number), visible.probes)
-        match.due_error = math.sqrt(max(0.0, unexplained + match.error**2))
-        match.slack = None if self.restorer.matrix is Matrix.SAME else hint.slack
-
-    def _was_not_seen_sent(self, received: FrameFeatures, match: FrameMatch) -> bool:
-        """The sender's own capture missed the picture, or had lost packets of it."""
-        seen = received.symptoms
-        if match.source.symptoms.damaged and not (seen.lost or seen.still):
-            return True
-        return match.core > POOR_FIT and self.source.missed(match.source.number)
+    def _explain(self, frame: Extracted) -> None:
+        """Take a matrix's share from the errors."""
+        (errors, slack), hint = self._room, frame.matrix_hint
+        assert hint is not None
+        errors[:] = self.restorer.explain(errors, hint, frame.features.number)
+        slack[:] = 0 if self.restorer.matrix is Matrix.SAME else hint.slack
 
     def _believed(self, found: Correction) -> Correction:
         """Calibration needs the very frame that was sampled, which a converter may not show.
 
         Where the probes fit as they are, they have the last word on the picture's place.
         """
-        fields, present = self.restorer.fields, self.restorer.correction or self.restorer.nominal
+        present = self.restorer.correction or self.restorer.nominal
         paired = replace(found, early_field=present.early_field, delay_step=present.delay_step)
         is_well = self.match and self.match.core < POOR_FIT and not self._impaired
         if is_well and self.lock.is_clean and paired.close_to(present):
             found = paired  # in a quiet scene, either pairing of the fields fits
-        is_converted = not self.scan.frame_for_frame or fields.is_deinterlaced or fields.was_swapped
-        if not (is_converted and self.lock.is_clean and self._usual_error < POOR_FIT):
+        has_other_fields = self.restorer.is_deinterlaced or self.restorer.fields.first.was_swapped
+        is_converted = has_other_fields or not self.scan.frame_for_frame
+        if not (is_converted and self.lock.is_clean and self._now.usual_error < POOR_FIT):
             return found
         if found.close_to(replace(present, gain=found.gain, offset=found.offset)):
             return replace(
@@ -343,41 +360,27 @@ class Comparator:
             )
         return replace(present, valid_region=present.valid_region or self.restorer.nominal_region)
 
-    def _has_new_aspect(self, features: FrameFeatures, match: FrameMatch | None) -> bool:
-        """The first frame that fits badly is tried under every aspect before it is judged."""
+    def _has_new_aspect(self, features: FrameFeatures, found: Comparison) -> bool:
         seen, latest, restorer = features.symptoms, self._latest, self.restorer
-        limit = max(POOR_FIT, POORER * self._usual_error)
-        is_slight = match is not None and match.core <= limit and match.error <= POORER * limit
-        if match and is_slight:
-            self._usual_error += (match.core - self._usual_error) / self._fps
-            if match.error <= max(SPARSE_FIT, SPARSE * self._usual_error):
-                self._trial_due = min(self._trial_due, features.number + 3)
-                return False
-        # A trial that was spent on a poorly coded frame must not hide a change just after it.
-        error = match.core if match else GOOD_FIT
-        is_due = features.number >= self._trial_due or error > POORER * self._tried_error
-        if latest is None or seen.empty or not (is_due and self.finds_conversions):
-            return False
-        self._tried_error = error
-        self._trial_due = features.number + round(TRIAL_EVERY_S * self._fps)
+        assert latest is not None
         # The frame's own picture may be gone by now, and then the oldest that is left stands in.
         luma = latest.earlier(min(latest.number - features.number, len(latest.past)))
         trials = self._trial.probes(latest.luma if luma is None else luma, restorer.correction)
         errors = {aspect: self.lock.least_error(*each) for aspect, each in trials.items()}
-        best = likeliest(errors, restorer.aspect, is_vague=is_slight or seen.blank > DARK)
+        best = likeliest(errors, restorer.aspect, is_vague=found.is_slight or seen.blank > DARK)
         if best is restorer.aspect:
             return False
         restorer.reshape(best, latest.number, is_sure=self.is_registered and self.lock.is_locked)
         self._awaited = None
-        self._is_aspect_rough = best is not FULL and not self.trusted
+        self._now.is_aspect_rough = best is not FULL and not self.trusted
         self.lock.excuse()
         self.calibrator.start_again()
         self.calibrator.request()
         return True
 
-    def _realigned(self, number: int) -> int:
+    def _realigned(self, number: int, was_locked: bool) -> int:
         """Say from which frame on the PSNR is void."""
-        if not self._was_locked:
+        if not was_locked:
             self.vqm.start_again()
         self.calibrator.start_again()
         return max(self.lock.slipped_at, number - round(2 * self._fps))

@@ -1,5 +1,6 @@
 """The downstream end of a link: packets and pictures in, faults and measurements out."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Callable
@@ -11,9 +12,8 @@ from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.events import Event, EventType, Fault, Health, Origin
 from vidwatch.frame import VideoFormat
-from vidwatch.link.align.match import FrameMatch
 from vidwatch.link.align.scan import ScanConversion
-from vidwatch.link.comparator import Comparator, Extracted
+from vidwatch.link.comparator import Comparator, Compared, Extracted
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.judge.reading import MOST_READINGS
@@ -46,7 +46,6 @@ class _Waiting:
     since_s: float
     symptoms: Symptoms
     extracted: Extracted | None
-    comparison: Comparison | None = None
 
 
 class Pairing(NamedTuple):
@@ -190,18 +189,17 @@ class Receiver:
 
     def advance(self, now_s: float) -> list[Event]:
         """Judge the frames that need wait no longer."""
-        ended, left = [], self._batch + CATCH_UP_FRAMES
-        while batch := self._take_batch(left, now_s, may_wait=True):
-            ended += self._judge(batch, now_s)
-            left -= len(batch)
+        ended, until = [], max(0, len(self._queue) - self._batch - CATCH_UP_FRAMES)
+        while count := self._ready(len(self._queue) - until, now_s, may_wait=True):
+            ended += self._judge(count, now_s)
         self._log.end(ended, now_s)
         return ended
 
     def stop(self, now_s: float) -> list[Event]:
         """The received video has stopped. Its frame numbers will no longer tell the delay."""
         ended = []
-        while batch := self._take_batch(len(self._queue), now_s, may_wait=False):
-            ended += self._judge(batch, now_s)
+        while count := self._ready(len(self._queue), now_s, may_wait=False):
+            ended += self._judge(count, now_s)
         self._miscalibration.close()
         self.is_paired, self._latest = False, None
         ended += (self.judge.finish() if self.judge else []) + self._miscalibration.take_events()
@@ -273,34 +271,38 @@ class Receiver:
             return False
         if now_s - waiting.since_s >= self._wait_s or not self.is_hearing(now_s):
             return False
-        features, usable = waiting.extracted[:2]
-        return self.comparator.lock.wants_later_frames(features, usable)
+        _, features, visible, _ = waiting.extracted
+        may_wait = self.comparator.may_wait(waiting.extracted)
+        return may_wait and self.comparator.lock.wants_later_frames(features, visible)
 
-    def _take_batch(self, most: int, now_s: float, may_wait: bool) -> list[_Waiting]:
-        """Compare frames with their source, until one needs a verdict before the next is."""
-        queue, comparator, batch = self._queue, self.comparator, list[_Waiting]()
+    def _ready(self, most: int, now_s: float, may_wait: bool) -> int:
+        """How many frames the next batch may have. During a fault, each needs the last verdict."""
         most = min(most, 1 if self.has_faults else MOST_READINGS)
-        while queue and len(batch) < most and not (may_wait and self._must_wait(queue[0], now_s)):
-            batch.append(waiting := queue.popleft())
-            if not (comparator and waiting.extracted):
-                break
+        for count, waiting in enumerate(itertools.islice(self._queue, most)):
+            if may_wait and self._must_wait(waiting, now_s):
+                return count
+        return most
+
+    def _judge(self, count: int, now_s: float) -> list[Event]:
+        """At least one frame, and at most `count`."""
+        queue, comparator, first = self._queue, self.comparator, self._queue[0].extracted
+        if comparator and first:
             if self._live and (self.lateness.is_queued(now_s) or now_s - self._gap_s < AFTER_GAP_S):
                 comparator.lock.excuse()
             if self.is_hearing(now_s):
-                waiting.comparison = comparator.compare(waiting.extracted)
-            if not (waiting.comparison and comparator.is_routine(waiting.comparison)):
-                break
-        return batch
+                batch, ended = [], []
+                for waiting in itertools.islice(queue, count):
+                    if not waiting.extracted or waiting.extracted.visible is not first.visible:
+                        break
+                    batch.append(waiting.extracted)
+                for compared in comparator.compare(batch):
+                    ended += self._decide(queue.popleft(), compared, now_s)
+                return ended
+        waiting = queue.popleft()
+        return self._decide(waiting, Compared(Row(waiting.number, waiting.symptoms)), now_s)
 
-    def _judge(self, batch: list[_Waiting], now_s: float) -> list[Event]:
-        compared, ended = [each.comparison for each in batch if each.comparison], []
-        rows = self.comparator.measure(compared) if self.comparator else iter(())
-        for waiting in batch:
-            row = next(rows) if waiting.comparison else Row(waiting.number, waiting.symptoms)
-            ended += self._decide(waiting, row, now_s)
-        return ended
-
-    def _decide(self, waiting: _Waiting, row: Row, now_s: float) -> list[Event]:
+    def _decide(self, waiting: _Waiting, compared: Compared, now_s: float) -> list[Event]:
+        row, scores, found = compared
         comparator, judge, number, errors = self.comparator, self.judge, waiting.number, ""
         assert judge is not None
         if comparator and waiting.extracted:
@@ -314,24 +316,22 @@ class Receiver:
             self._miscalibration.extend(number).detail = errors
         else:
             self._miscalibration.close()
-        ended = judge.update(row) + self._miscalibration.take_events()
+        ended = judge.update(row, scores) + self._miscalibration.take_events()
         if self.on_row:
             damaged = comparator.damaged if comparator and row.damage is not None else tuple
             self.on_row(row, waiting.time_s, judge.suspect, damaged, now_s)
         self._health.received.update(dict.fromkeys(judge.absent, waiting.time_s))
         self._health.sent.update(dict.fromkeys(judge.absent_at_source, waiting.time_s))
         self._judged_s = now_s if judge.has_judged else self._judged_s
-        if comparator and row.locked and (match := waiting.comparison and waiting.comparison.match):
+        if comparator and found and row.locked:
             self._delay_s = (comparator.delay_frames or 0) / judge.format.fps
-            self._offset_s = waiting.time_s - match.source.time_s
-            self._pair(comparator, match, waiting)
+            self._offset_s = waiting.time_s - found.due_s
+            if found.is_moving:
+                self._pair(comparator, found, waiting)
         return ended
 
-    def _pair(self, comparator: Comparator, match: FrameMatch, waiting: _Waiting) -> None:
+    def _pair(self, comparator: Comparator, found: Comparison, waiting: _Waiting) -> None:
         correction = comparator.restorer.correction
-        if match.fits_well and not (waiting.symptoms.still or match.shown.symptoms.still):
-            early_s = (
-                0.5 / comparator.scan.received.fps if correction and correction.reframed else 0
-            )
-            numbers = match.shown.number, waiting.number
-            self.pairings.append(Pairing(*numbers, match.shown.time_s, waiting.time_s, early_s))
+        early_s = 0.5 / comparator.scan.received.fps if correction and correction.reframed else 0
+        numbers = found.match.shown, waiting.number
+        self.pairings.append(Pairing(*numbers, found.shown_s, waiting.time_s, early_s))

@@ -15,6 +15,7 @@ from vidwatch.config.monitoring import LinkSettings, SideChannelSettings
 from vidwatch.errors import InputError
 from vidwatch.events import Event
 from vidwatch.frame import Frame, VideoFormat
+from vidwatch.link.align.match import fits_well, is_alike
 from vidwatch.link.align.states import LockState
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.comparator import Comparator
@@ -169,7 +170,7 @@ def _first_pass(
     if known and known.time_map:
         known.apply_to(comparator)
         lock.assume(known.time_map, LockState.LOCKED)
-    corrector, fits = restorer.corrector, Counter[bool | None]()
+    corrector, fits = restorer.corrector, Counter[bool]()
     guess: tuple[int, TimeMap] | None = None  # the first frame that matched any, and by which map
     maps: list[TimeMap] = []  # while locked, since the latest correction
     opening: TimeMap | None = None  # before any slip
@@ -177,7 +178,8 @@ def _first_pass(
         number, changes, slipped_at = frame.picture.number, lock.changes, lock.slipped_at
         sender.run_to(number * comparator.scan.rate + lead, link)
         link.add(frame, frame.time_s)
-        fits[comparator.match.fits_well if comparator.match else None] += 1
+        if comparator.match and is_alike(comparator.match):
+            fits[fits_well(comparator.match)] += 1
         if restorer.corrector is not corrector:
             corrector, maps = restorer.corrector, []
         if (time_map := lock.time_map) is None:

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import MIN_SIDE, Scan
-from vidwatch.link.align.match import FrameMatch, Visible
+from vidwatch.kernels.records import Records
+from vidwatch.link.align.match import Visible
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.calibration.corrector import Corrector
 from vidwatch.link.conversion.aspect import FULL, Aspect
-from vidwatch.link.conversion.fields import FieldWatch
+from vidwatch.link.conversion.fields import Fields, is_deinterlaced
 from vidwatch.link.conversion.matrix import Matrix, MatrixFinder, MatrixHint, Rematrixer
 from vidwatch.link.extraction import FeatureExtractor, Order
 from vidwatch.link.masks import MAX_SENT_MASKS, are_left_out, clear_of, coarse
@@ -42,7 +43,7 @@ class Restorer:
         self.aspect = FULL
         self.correction: Correction | None = None
         self.matrix = self._undone_before = Matrix.SAME
-        self.fields = FieldWatch(scan)
+        self.fields = Records(Fields)
         self.logos: tuple[Region, ...] = ()  # that the link adds, in the source's pixels
         self.masks: tuple[Region, ...] = ()  # those, and the user's
         self._scan, self._detect = scan, detect
@@ -61,15 +62,19 @@ class Restorer:
         return default_region(self._scan.sent) & self.corrector.intact
 
     @property
+    def is_deinterlaced(self) -> bool:
+        return is_deinterlaced(self.fields.first)
+
+    @property
     def words(self) -> str:
         """All that the link has been found to do."""
-        is_deinterlaced = self.fields.is_deinterlaced or (
+        has_lost_fields = self.is_deinterlaced or (
             self._scan.sent.interlaced
             and not (self._scan.received.interlaced or self._scan.frame_for_frame)
         )
         parts = (
             self._scan.words,
-            "deinterlaced" * is_deinterlaced,
+            "deinterlaced" * has_lost_fields,
             self.aspect.words,
             self.matrix.words,
         )
@@ -78,7 +83,7 @@ class Restorer:
     @property
     def no_psnr(self) -> str:
         """Why the link has none, if it cannot have."""
-        if self._scan.has_psnr and not self.fields.is_deinterlaced:
+        if self._scan.has_psnr and not self.is_deinterlaced:
             return ""
         return "PSNR is not measured: a change of scan makes lines that were never sent"
 
@@ -113,9 +118,6 @@ class Restorer:
             is_clear = are_left_out(self.masks, plan.masks or (), measured)
             self._measurable = plan, is_clear and self.corrector.intact.contains(measured)
         return self._measurable[1]
-
-    def has_psnr(self, match: FrameMatch) -> bool:
-        return self._scan.has_psnr and self.fields.is_whole and not match.blend
 
     def was_reshaped_after(self, number: int) -> bool:
         return number <= self._reshaped_at
@@ -212,7 +214,7 @@ class Restorer:
         """It also makes the extractor ready for the plan."""
         if plan is not self._extractor.plan and plan != self._extractor.plan:
             self._extractor = FeatureExtractor(plan, self._scan.received.fps)
-        has_psnr = self._scan.has_psnr and not self.fields.is_deinterlaced
+        has_psnr = self._scan.has_psnr and not self.is_deinterlaced
         return Order(shown, shed, self._first_parity, has_psnr)
 
     def _look(self, is_new: bool) -> None:

@@ -2,15 +2,17 @@
 
 from collections import deque
 
+import numpy as np
+
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.errors import WireError
 from vidwatch.events import Origin
 from vidwatch.link.align.motion_search import WINDOW_S
-from vidwatch.link.align.ring import FeatureRing
+from vidwatch.link.align.ring import SourceRing
 from vidwatch.link.calibration.sample import Sample
 from vidwatch.link.calibration.wire import decode_sample
 from vidwatch.link.stream.features import GAP_PERIODS, Plan
-from vidwatch.link.stream.frames import Batch
+from vidwatch.link.stream.frames import DEAD_AIR, Batch
 from vidwatch.link.stream.packet import Packet, PacketKind
 from vidwatch.link.stream.supplement import add_supplement
 from vidwatch.link.vqm.extractor import BlockFeatures
@@ -21,6 +23,7 @@ MARGIN_S = 0.75  # on the delay range, for batching and the network
 SPARE_S = 5.0  # of frames kept beyond what a search reads
 SAMPLES_KEPT = 80
 SUPPLEMENTS_KEPT = 8
+GAPS_KEPT = 16
 BRIEF_S = 1.0  # a shorter still or black at the source explains no dead air that lasts
 ARRIVALS = 30  # packets, of which the quickest tells the side channel's own delay
 
@@ -35,11 +38,12 @@ class SourceStream:
         self.early = round(early_s * fps)
         self.reach = round((early_s + max(0, MARGIN_S + settings.max_delay_s)) * fps)
         kept = self.reach + round(WINDOW_S * fps) + round(SPARE_S * fps)
-        self.frames = FeatureRing(kept, plan.probes, plan.format.interlaced)
+        self.frames = SourceRing(kept, plan)
         self.seconds: dict[int, BlockFeatures] = {}  # the VQM's, by their first frame
         self.samples: dict[int, Sample] = {}  # calibration's
         self.has_gap = False  # before the newest batch
-        self._gaps: deque[range] = deque(maxlen=16)
+        # The latest runs of pictures that its capture missed: the first due frame, and the stop.
+        self.gaps = np.zeros((0, 2), np.int64)
         self._supplements: dict[int, bytes] = {}
         self._brief, self._dead_for, self._lively_for = round(BRIEF_S * fps), 0, 0
         self._is_blank = False  # the newest frame
@@ -53,7 +57,7 @@ class SourceStream:
             raise WireError("the sender changed its format without starting a new stream")
         if supplement := self._supplements.pop(first, None):
             add_supplement(batch, supplement)
-        elif self.frames.get(first):
+        elif self.frames.plan(first):
             return False
         if is_news := last > self.frames.newest:
             self.plan = batch.plan if supplement or not self.plan.supplemented else self.plan
@@ -64,30 +68,26 @@ class SourceStream:
         self.frames.add(batch)
         return is_news
 
-    def missed(self, number: int, within: int = 0) -> bool:
-        """Whether the source's capture missed the picture that would be due with this frame."""
-        return any(gap.start - within <= number < gap.stop + within for gap in self._gaps)
-
-    def origin_of_dead_air(self, is_blank: bool, due: int | None) -> Origin:
+    def origin_of_dead_air(self, is_blank: bool, due: int) -> Origin:
         """Whose a still or a blank picture is, when there is no source frame to compare."""
         if self._dead_for > self._brief:
             return Origin.SOURCE if is_blank == self._is_blank else Origin.UNKNOWN
-        if due is not None and due > self.frames.newest:  # it may have lost its signal since
+        if due > self.frames.newest:  # it may have lost its signal since
             return Origin.UNKNOWN
         return Origin.LINK if self._lively_for > self.reach else Origin.UNKNOWN
 
     def _note(self, batch: Batch) -> None:
-        first, before = batch.numbers[0], self.frames.get(batch.numbers[0] - 1)
-        periods = (batch.time_s - before.time_s) * self.plan.format.fps if before else 1
-        self.has_gap = periods > GAP_PERIODS or (before is None and self.frames.newest >= 0)
+        first, before_s = batch.numbers[0], self.frames.time_s(batch.numbers[0] - 1)
+        periods = 1 if before_s is None else (batch.time_s - before_s) * self.plan.format.fps
+        self.has_gap = periods > GAP_PERIODS or (before_s is None and self.frames.newest >= 0)
         if periods > GAP_PERIODS:
             # The delay has not yet been found again after a gap that was only just before.
-            recent = (gap for gap in self._gaps if first - gap.stop < self._brief)
-            missed = min(round(periods) + max(map(len, recent), default=0), self.reach)
-            self._gaps.append(range(first - 1, first + missed))
-        for sent in batch.symptoms:
-            self._dead_for = self._dead_for + 1 if sent.still or sent.lost or sent.empty else 0
-            self._is_blank = sent.lost or sent.empty
+            recent = (stop - at for at, stop in self.gaps.tolist() if first - stop < self._brief)
+            missed = min(round(periods) + max(recent, default=0), self.reach)
+            self.gaps = np.vstack([self.gaps[1 - GAPS_KEPT :], (first - 1, first + missed)])
+        for still, lost, empty in batch.codes[:, DEAD_AIR].tolist():
+            self._dead_for = self._dead_for + 1 if still or lost or empty else 0
+            self._is_blank = bool(lost or empty)
             self._lively_for = 0 if self._dead_for > self._brief else self._lively_for + 1
         if max(periods, first - self.frames.newest) > self._brief:
             self._lively_for = 0

@@ -105,12 +105,9 @@ class VqmMeter:
         self._seen.popleft()
         received = self.attempts.result(seen.features, self._now_s)
         if received and sent.grid == received.grid:
-            frames = [ring.get(n) for n in range(first, first + self._frames)]
-            masks = (frames[-1].plan.masks or ()) if frames[-1] else ()
-            received = _comparable(received, sent, seen.matrix, masks)
-            second = VqmSecond(
-                sent, received, [each.ati if each else None for each in frames], seen.ati
-            )
+            numbers, plan = range(first, first + self._frames), ring.plan(first + self._frames - 1)
+            received = _comparable(received, sent, seen.matrix, (plan and plan.masks) or ())
+            second = VqmSecond(sent, received, [ring.ati(n) for n in numbers], seen.ati)
             if self._tally:
                 self._tally(second)
             self._scored.append(seen.last)

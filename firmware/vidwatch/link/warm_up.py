@@ -7,7 +7,7 @@ import numpy as np
 
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.frame import Frame, Plane, Scan, VideoFormat
-from vidwatch.link.align import likeness, motion_search, probe_tracker
+from vidwatch.link.align import likeness, motion_search
 from vidwatch.link.calibration import corrector, solve
 from vidwatch.link.conversion.aspect import AspectTrial
 from vidwatch.link.conversion.matrix import Matrix, Rematrixer
@@ -26,7 +26,7 @@ from vidwatch.region import Region
 
 
 def warm_up() -> None:
-    for module in (analyser, corrector, solve, probe_tracker, logos):
+    for module in (analyser, corrector, solve, logos):
         module.warm_up()
     motion_search.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
     _warm_conversions()

@@ -17,14 +17,15 @@ def unlikeness(source: NDArray[np.float64], received: NDArray[np.float64]) -> ND
     if received.shape != source.shape[1:]:
         raise ValueError(f"cannot compare tiles of {received.shape} with {source.shape}")
     known = ~np.isnan(received)
-    return _unlikeness(np.ascontiguousarray(source[:, known]), received[known])
+    return distances(np.ascontiguousarray(source[:, known]), received[known])
 
 
 @kernel
-def _unlikeness(source: NDArray[np.float64], received: NDArray[np.float64]) -> NDArray[np.float64]:
-    tiles, distances = received.size, np.empty(source.shape[0])
+def distances(source: NDArray[np.float64], received: NDArray[np.float64]) -> NDArray[np.float64]:
+    """`unlikeness`, of tiles that are all known."""
+    tiles, found = received.size, np.empty(source.shape[0])
     received_mean = received.sum() / tiles
-    for n in range(distances.size):
+    for n in range(found.size):
         source_mean = source[n].sum() / tiles
         power = shared = seen_power = 0.0
         for tile in range(tiles):
@@ -36,5 +37,5 @@ def _unlikeness(source: NDArray[np.float64], received: NDArray[np.float64]) -> N
         # A shift brings other picture into each tile, and black into those at the edge.
         allowed = 3 + 0.25 * gain * np.sqrt(power) + 0.04 * received_mean
         level = abs(received_mean - source_mean) / (MAX_OFFSET + 0.3 * source_mean)
-        distances[n] = np.maximum(residual / allowed, level)  # NaN for a missing frame
-    return distances
+        found[n] = np.maximum(residual / allowed, level)  # NaN for a missing frame
+    return found

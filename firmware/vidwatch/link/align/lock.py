@@ -1,106 +1,103 @@
-"""Owns a link's delay, and pairs each received frame with its source frame."""
+"""Owns a link's delay. The aligner moves it by the probes, and this by the motion features."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vidwatch.link.align import motion_search
-from vidwatch.link.align.match import FrameMatch, Visible, match_frame
-from vidwatch.link.align.probe_tracker import GOOD_FIT, NEAR, ProbeTracker, best_fit
-from vidwatch.link.align.ring import FeatureRing
+from vidwatch.kernels.records import Records
+from vidwatch.link.align import aligner, motion_search, states
+from vidwatch.link.align.aligner import CLOSE_FIT, UNLOCK_AFTER_S
+from vidwatch.link.align.match import Visible
+from vidwatch.link.align.probe_tracker import NEAR, Tracker, adopt, least_error
+from vidwatch.link.align.ring import FeatureRing, Probes, SourceRing
 from vidwatch.link.align.scan import ScanConversion
-from vidwatch.link.align.states import (
-    FIXED,
-    FOLLOWING_PROBES,
-    TRANSITIONS,
-    UNLOCKED,
-    UNMATCHED,
-    Finding,
-    LockState,
-)
+from vidwatch.link.align.states import FIXED, UNLOCKED, UNMATCHED, Finding, Lock, LockState, find
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.picture.motion import TI2, TI10
 from vidwatch.picture.unpack import TI10_LAG
 from vidwatch.timeline import TimeMap
 
 SEARCH_EVERY_S = 0.5
-SEARCH_AFTER_S = 2.0  # without a good fit, on a link that is locked and calibrated
-UNLOCK_AFTER_S = 1.0  # without the source frame that is due
 OVERRULE = 0.15  # by how much the motion features must prefer another offset
-CLOSE_FIT = 2.0  # RMS probe error; no other delay need be tried, or waited for
-CLEAN_FIT, CLEAN_PEAK, CLEAN_S = 1.4, 3.0, 1.0  # without the worst few probes
 UNLIKE_SEARCHES, COMMON_S = 4, 3.0
-PHASE_GAIN = 0.1  # how fast the map follows a converter's cadence
 
 
 class DelayLock:
-    """Nothing else writes `state` or `time_map`."""
-
-    def __init__(self, source: FeatureRing, scan: ScanConversion, early: int, reach: int) -> None:
+    def __init__(self, source: SourceRing, scan: ScanConversion, early: int, reach: int) -> None:
         """The delays span `reach` source frames, of which `early` are video ahead of features."""
-        self.state = LockState.SEARCHING
-        self.time_map: TimeMap | None = None
-        self.changes = 0  # of the delay; the map also follows a converter's phase
-        self.slips = 0
-        self.slipped_at = -(2**62)  # the first received frame of the last slip
         self.is_still = False  # by the last search, too still to tell the delay
         self.field_delay: int | None = None  # -1, 0 or 1 fields more than the map's offset
-        self._source, self._probes, self._scan = source, ProbeTracker(source, scan.rate), scan
+        lock, timing = Records(Lock), scan.timing()
+        evidence = np.zeros(source.capacity), np.zeros(source.capacity, np.int64)
+        self.arrays: tuple[Any, ...] = lock.array, timing.array, *evidence
+        self._lock, self._tracker = lock.first, Tracker(lock.first, timing.first, *evidence)
+        self._lock.reach = reach
+        self._time_map = TimeMap(0, scan.rate)
+        self._source, self._scan = source, scan
         self._fps, self._early, self._reach = scan.received.fps, early, reach
         self._search_every = max(1, round(SEARCH_EVERY_S * self._fps))
         self._received = FeatureRing(round(motion_search.WINDOW_S * scan.sent.fps))  # in its time
         self._frames = 0
-        self._unlike = 0  # searches that found nothing alike, less those that did
-        self._is_fitting = False  # by calibrated probes, so that no search is needed
-        # Runs of frames, up to the latest.
-        self._unfit = self._clean = self._missing = self._repeats = self._sound = self._blank = 0
+        self._repeats = self._sound = self._blank = 0  # runs of frames, up to the latest
+
+    @property
+    def time_map(self) -> TimeMap | None:
+        if not self._lock.has_delay:
+            return None
+        if self._lock.offset != self._time_map.offset:
+            self._time_map = TimeMap(self._lock.offset, self._scan.rate)
+        return self._time_map
+
+    @property
+    def changes(self) -> int:
+        return self._lock.changes
+
+    @property
+    def slips(self) -> int:
+        return self._lock.slips
+
+    @property
+    def slipped_at(self) -> int:
+        return self._lock.slipped_at
 
     @property
     def is_locked(self) -> bool:
-        return self.state not in UNLOCKED
+        return self._lock.state not in UNLOCKED
 
     @property
     def has_no_match(self) -> bool:
-        return self.state in UNMATCHED
+        return self._lock.state in UNMATCHED
 
     @property
     def is_clean(self) -> bool:
-        """Whether the probes have agreed so well that the link can have moved nothing."""
-        return self._clean >= CLEAN_S * self._fps
+        return aligner.is_clean(self._lock, self._tracker.timing)
 
     @property
     def is_unlike(self) -> bool:
         """Whether the recent searches found nothing sent that resembles what arrives."""
-        return self._unlike >= UNLIKE_SEARCHES
+        return self._lock.unlike >= UNLIKE_SEARCHES
 
     def assume(self, time_map: TimeMap, state: LockState) -> None:
         """Start from what an earlier pass over the same files has found."""
-        self.time_map, self.state = time_map, state
+        self._lock.has_delay, self._lock.offset, self._lock.state = True, time_map.offset, state
 
     def step(self, frames: int) -> None:
         """A new correction takes its pictures so many frames later."""
-        self.time_map = self.time_map and self.time_map.later(frames)
+        self._lock.offset += 2 * frames
 
     def doubt(self) -> None:
-        self._find(Finding.DAMAGED)
+        find(self._lock, Finding.DAMAGED)
 
     def end_doubt(self) -> None:
-        self._find(Finding.SETTLED)
+        if self._lock.state == LockState.DOUBTING:
+            find(self._lock, Finding.SETTLED)
 
     def excuse(self) -> None:
-        """A search that has failed proves nothing: its frames were late, blank or reshaped."""
-        self._find(Finding.ALIKE)
-        self._unlike = 0
-
-    def unlock(self) -> None:
-        self._find(Finding.LOST)
-        self._adopt(None)
-        self._clean = self._unlike = 0
+        states.excuse(self._lock)
 
     def start_again(self) -> None:
         """Frames were lost uncounted, so those before them would vouch for the old delay."""
-        self.unlock()
+        aligner.unlock(self._tracker)
         self._received, self._sound = FeatureRing(self._received.capacity), 0
 
     def wants_later_frames(self, received: FrameFeatures, visible: Visible) -> bool:
@@ -108,120 +105,33 @@ class DelayLock:
         seen, source = received.symptoms, self._source
         if not (self.is_locked or seen.lost or seen.empty):
             return True  # the source frame may be the last that the range allows
-        if self.time_map is None:
+        if (time_map := self.time_map) is None:
             return False
-        due = self.time_map.due(received.number)
-        if source.get(due) is None:
+        due = time_map.due(received.number)
+        if source.plan(due) is None:
             return source.newest < due + self._scan.sent.fps / 2
         if source.newest >= due + NEAR or seen.still or seen.lost:
             return False
         if source.newest == due and not self._scan.frame_for_frame:
             return True
-        return bool(
-            self._probes.fit(received.probes, range(due, due + 1), visible.probes) > CLOSE_FIT
-        )
+        return least_error(source.arrays, received.probes, visible.probes, due, 1) > CLOSE_FIT
 
-    def least_error(self, probes: NDArray[np.uint8], usable: NDArray[np.uint8]) -> float:
+    def least_error(self, probes: Probes, usable: Probes) -> float:
         """Against any source frame in the delay range."""
-        return float(self._probes.fit(probes, self._whole_range(), usable).min())
+        oldest = self._source.newest - self._reach
+        return least_error(self._source.arrays, probes, usable, oldest, self._reach + 1)
 
     def observe(self, received: FrameFeatures, visible: Visible, simultaneous: int) -> None:
         """Take a frame as it is captured. The motion features need not wait for its partner."""
-        if self.state in FIXED:
+        lock = self._lock
+        if lock.state in FIXED:
             return
         self._remember(received, visible)
         self._frames += 1
-        is_sure = self._is_fitting and self.is_locked and self.state is not LockState.DOUBTING
-        if not is_sure and self._frames % self._search_every == 0:
+        if self._frames % self._search_every:
+            return
+        if not (lock.is_fitting and self.is_locked) or lock.state == LockState.DOUBTING:
             self._search(received.number, simultaneous)
-
-    def align(
-        self, received: FrameFeatures, visible: Visible, simultaneous: int, calibrated: bool
-    ) -> FrameMatch | None:
-        """`simultaneous` is the offset that no delay would give."""
-        candidates, errors = self._fit(received, visible)
-        if calibrated or self.is_clean:
-            self._find(Finding.REGISTERED)
-        if self.state in FOLLOWING_PROBES:
-            self._follow(received, candidates, errors, simultaneous)
-
-        due = self.time_map.due(received.number) if self.time_map else None
-        source = self._source.get(due) if due is not None and due in candidates else None
-        match = self._match(received, source, candidates, errors, visible) if source else None
-        if self.has_no_match and match and match.error <= CLOSE_FIT and not received.symptoms.empty:
-            self.excuse()  # the programme is back, though its delay is not yet certain
-        self._missing = 0 if match else self._missing + 1
-        is_lost = self._missing > UNLOCK_AFTER_S * self._fps and due is not None
-        if is_lost and self.state not in FIXED:
-            self.unlock()
-        self._is_fitting = calibrated and self._unfit < SEARCH_AFTER_S * self._fps
-        return match
-
-    def _find(self, finding: Finding) -> None:
-        self.state = TRANSITIONS[self.state].get(finding, self.state)
-
-    def _adopt(self, time_map: TimeMap | None) -> None:
-        self.changes += 1
-        self.slips += self.is_locked and time_map is not None
-        self.time_map = time_map
-        self._probes.forget()
-
-    def _whole_range(self) -> range:
-        return range(self._source.newest - self._reach, self._source.newest + 1)
-
-    def _fit(self, received: FrameFeatures, visible: Visible) -> tuple[range, NDArray[np.float64]]:
-        """Only the frames near the due one are tried, for as long as that one fits."""
-        whole = self._whole_range()
-        if (
-            self.is_locked
-            and self.time_map
-            and (due := self.time_map.due(received.number)) in whole
-        ):
-            near = range(due - NEAR, due + NEAR + 1)
-            errors = self._probes.fit(received.probes, near, visible.probes)
-            if (
-                min(errors[NEAR - 1 : NEAR + 2].tolist()) <= CLOSE_FIT
-                and not self._probes.has_rival
-            ):
-                return near, errors
-        return whole, self._probes.fit(received.probes, whole, visible.probes)
-
-    def _follow(
-        self,
-        received: FrameFeatures,
-        candidates: range,
-        errors: NDArray[np.float64],
-        simultaneous: int,
-    ) -> None:
-        lock = self.time_map, self.is_locked
-        if better := self._probes.follow(received, candidates, errors, *lock, simultaneous):
-            self.slipped_at = better.since if self.is_locked else self.slipped_at
-            self._adopt(better.time_map)
-        elif self._probes.is_confirmed:
-            self._find(Finding.CONFIRMED)
-
-    def _match(
-        self,
-        received: FrameFeatures,
-        source: FrameFeatures,
-        candidates: range,
-        fits: NDArray[np.float64],
-        visible: Visible,
-    ) -> FrameMatch:
-        scan, fit = self._scan, best_fit(source.number, candidates, fits)
-        if scan.ratio[1] > 1 and abs(fit.shown - source.number) <= 1 and self.time_map:
-            # A converter shows the nearer of two frames, or its neighbour: either is due.
-            source, fit = self._source.get(fit.shown) or source, replace(fit, due_error=fit.error)
-            if fit.error <= GOOD_FIT and not received.symptoms.still:
-                behind = self.time_map.position(received.number) - fit.shown
-                self.time_map = self.time_map.later(PHASE_GAIN * behind)
-        may_blend = scan.shows_fields or not scan.is_even
-        match = match_frame(self._source, received, source, fit, visible, may_blend)
-        self._unfit = 0 if min(fit.due_error, match.error) <= GOOD_FIT else self._unfit + 1
-        if not self.is_clean:
-            is_clean = match.core <= CLEAN_FIT and match.peak <= CLEAN_PEAK
-            self._clean = self._clean + (not received.symptoms.empty) if is_clean else 0
-        return match
 
     def _remember(self, received: FrameFeatures, visible: Visible) -> None:
         """A freeze or a loss would swamp the correlation, so its frames are left out."""
@@ -248,6 +158,7 @@ class DelayLock:
             ring.put(each, tiles, motion)
 
     def _search(self, number: int, simultaneous: int) -> None:
+        lock = self._lock
         source, oldest = self._source, self._source.newest - self._reach + self._early
         now, fps, rate = self._received.newest, self._scan.sent.fps, self._scan.rate
         offsets = range(now - source.newest - self._early, now - oldest + 1)
@@ -255,30 +166,30 @@ class DelayLock:
         self.is_still = found.still or self._repeats > NEAR  # repeats are left out of the search
         # The longest and the shortest delay each need some seconds of common video to show.
         patience = UNLIKE_SEARCHES + int(self._early / rate) // self._search_every
-        is_all_searched = source.get(oldest - round(COMMON_S * fps)) is not None
-        self._unlike = min(max(0, self._unlike + (-1 if found.alike else 1)), patience)
-        if self._unlike == patience and is_all_searched:
-            self._find(Finding.UNLIKE)
-        elif not self._unlike:
-            self._find(Finding.ALIKE)
+        is_all_searched = source.plan(oldest - round(COMMON_S * fps)) is not None
+        lock.unlike = min(max(0, lock.unlike + (-1 if found.alike else 1)), patience)
+        if lock.unlike == patience and is_all_searched:
+            find(lock, Finding.UNLIKE)
+        elif not lock.unlike:
+            find(lock, Finding.ALIKE)
         if found.best is None:
             return
         offset = self.time_map.offset_frames if self.time_map else None
         lead = np.inf if offset is None else found.deviation(offset) - found.deviation(found.best)
         has_just_slipped = (number - self.slipped_at) * rate < self._received.capacity
         if self.is_locked:
-            is_doubting = self.state is LockState.DOUBTING
+            is_doubting = lock.state == LockState.DOUBTING
             is_overruled = lead > OVERRULE and (is_doubting or not has_just_slipped)
         else:
             is_overruled = lead > OVERRULE or not self.is_clean
         # Across a conversion, the motion features can be a frame out.
         slack = 0 if self._scan.frame_for_frame and not self._scan.shows_fields else 1
         if offset is not None and abs(offset - found.best) <= slack:
-            self._find(Finding.CONFIRMED)
+            find(lock, Finding.CONFIRMED)
         elif is_overruled:
-            self._adopt(TimeMap.of_frames(found.best, rate))
-            self._find(Finding.OVERRULED)
-            self._clean = 0
+            adopt(self._tracker, 2 * found.best)
+            find(lock, Finding.OVERRULED)
+            lock.clean = 0
         if (
             self._scan.frame_for_frame
             and self._scan.sent.interlaced

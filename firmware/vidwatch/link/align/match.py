@@ -2,21 +2,41 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel, lean_kernel
-from vidwatch.link.align.likeness import unlikeness
-from vidwatch.link.align.probe_tracker import NEAR, ProbeFit
-from vidwatch.link.align.ring import FIRST_FIELD, SECOND_FIELD, WOVEN, FeatureRing
-from vidwatch.link.stream.features import FrameFeatures
+from vidwatch.kernels.compile import kernel, lean_kernel, portable
+from vidwatch.link.align.likeness import distances
+from vidwatch.link.align.probe_tracker import NEAR
+from vidwatch.link.align.ring import (
+    FIRST_FIELD,
+    SECOND_FIELD,
+    WOVEN,
+    Features,
+    Probes,
+    Ring,
+    Values,
+    holds,
+    pictures_of,
+)
 from vidwatch.link.stream.signature import PROBE_UNIT
 
 SURELY_ALIKE = 3.5  # RMS probe error
 TRIMMED = 0.08  # of the probes: more than a logo covers
 LEAST_BLEND = 0.08  # less is chance
 HIDDEN_TILE = 20.0  # levels of slack, beyond which a tile says nothing of likeness
+
+
+class Sight(NamedTuple):
+    """A `Visible`, for kernels."""
+
+    usable: Probes
+    tile_slack: Values
+    telling: Values
+    bars: float
+    is_partial: bool
 
 
 @dataclass(frozen=True)
@@ -32,77 +52,89 @@ class Visible:
         return tiles * self._seen
 
     @cached_property
+    def sight(self) -> tuple[Any, ...]:
+        return self.probes, self.tile_slack, self._seen, float(self.bars), self.is_partial
+
+    @cached_property
     def _seen(self) -> NDArray[np.float64]:
         """1 for each tile, or NaN if it is hidden."""
         hidden = self.tile_slack > max(HIDDEN_TILE, np.partition(self.tile_slack, 2)[2])
         return np.where(hidden, np.nan, 1.0)
 
 
-@dataclass(slots=True)
-class FrameMatch:
-    source: FrameFeatures  # the frame that is due
-    shown: FrameFeatures  # the one that the received frame is most like
-    errors: NDArray[np.float64]  # of each probe against `shown`; 0 where it is not usable
-    due_error: float  # their RMS against `source`
-    picture: int = WOVEN  # or the field of `shown` that it is most like
-    blend: float = 0.0  # the share of a neighbouring picture in it
-    error: float = 0.0  # the RMS of `errors`
-    core: float = 0.0  # the same without the worst few
-    peak: float = 0.0  # and the largest of the rest
-    unlikeness: float = 0.0  # by the tiles, to the likest frame near the due one; above 1, another
-    slack: NDArray[np.float64] | None = None  # of each probe, where colours may have been clipped
+class Match:
+    """A record."""
 
-    @property
-    def alike(self) -> bool:
-        """Whether it resembles a source frame near the due one, calibrated or not."""
-        return self.unlikeness <= 1
-
-    @property
-    def fits_well(self) -> bool | None:
-        """None if it is another picture."""
-        return self.core <= SURELY_ALIKE if self.alike else None
-
-    @property
-    def is_near(self) -> bool:
-        return abs(self.shown.number - self.source.number) <= NEAR
-
-    def weigh(self, errors: NDArray[np.float64], usable: NDArray[np.uint8]) -> None:
-        self.errors = errors
-        self.error, self.core, self.peak = _sizes(errors, usable)
-        if self.error <= SURELY_ALIKE:
-            self.unlikeness = 0.0
+    exists: bool  # there is a source frame to compare
+    due: int  # that frame
+    shown: int  # the one that the received frame is most like
+    picture: int  # WOVEN, or the field of `shown` that it is most like
+    blend: float  # the share of a neighbouring picture in it
+    due_error: float  # the RMS error of the probes against `due`
+    error: float  # and against `shown`
+    core: float  # the same without the worst few
+    peak: float  # and the largest of the rest
+    unlikeness: float  # by the tiles, to the likest frame near the due one; above 1, another
 
 
+@portable
+def is_alike(match: Match) -> bool:
+    """Whether it resembles a source frame near the due one, calibrated or not."""
+    return match.unlikeness <= 1
+
+
+@portable
+def fits_well(match: Match) -> bool:
+    return is_alike(match) and match.core <= SURELY_ALIKE
+
+
+@portable
+def weigh_errors(match: Match, errors: Values, usable: Probes) -> None:
+    match.error, match.core, match.peak = _sizes(errors, usable)
+    if match.error <= SURELY_ALIKE:
+        match.unlikeness = 0.0
+
+
+@portable
 def match_frame(
-    ring: FeatureRing,
-    received: FrameFeatures,
-    due: FrameFeatures,
-    fit: ProbeFit,
-    visible: Visible,
-    may_blend: bool,
-) -> FrameMatch:
-    shown = ring.get(fit.shown) or due
-    pictures, errors = ring.probes[shown.number % ring.capacity], np.empty(received.probes.size)
-    picture = _best_picture(received.probes, visible.probes, pictures, errors)
-    match = FrameMatch(due, shown, errors, fit.due_error, picture)
-    for neighbour in _neighbours(ring, shown.number, picture) if may_blend else ():
-        match.blend = match.blend or _take_out_blend(errors, pictures[picture], neighbour)
-    match.weigh(errors, visible.probes)
+    source: Ring, frame: Features, sight: Sight, may_blend: bool, match: Match, errors: Values
+) -> None:
+    """Fill `errors`, and the rest of a match whose two source frames have been chosen."""
+    pictures = pictures_of(source, match.shown)
+    match.picture = _best_picture(frame.probes, sight.usable, pictures, errors)
+    for number, picture in _neighbours(match.shown, match.picture, len(pictures) > 1):
+        if may_blend and not match.blend and holds(source, number):
+            neighbour = pictures_of(source, number)[picture]
+            match.blend = _take_out_blend(errors, pictures[match.picture], neighbour)
+    weigh_errors(match, errors, sight.usable)
     if match.error > SURELY_ALIKE:
-        near = ring.tiles(range(due.number - NEAR, due.number + NEAR + 1))
-        match.unlikeness = float(np.nanmin(unlikeness(near, visible.telling(received.tiles))))
-    return match
+        match.unlikeness = _least_unlikeness(source, match.due, frame.tiles, sight.telling)
 
 
-def _neighbours(ring: FeatureRing, number: int, picture: int) -> list[NDArray[np.uint8]]:
+@portable
+def _neighbours(
+    number: int, picture: int, has_fields: bool
+) -> tuple[tuple[int, int], tuple[int, int]]:
     """The pictures just before and after, in time."""
-    if ring.probes.shape[1] == 1:
-        places = (number - 1, WOVEN), (number + 1, WOVEN)
-    elif picture == FIRST_FIELD:
-        places = (number, SECOND_FIELD), (number - 1, SECOND_FIELD)
-    else:
-        places = (number, FIRST_FIELD), (number + (picture == SECOND_FIELD), 2 - picture // 2)
-    return [ring.probes[at % ring.capacity, which] for at, which in places if ring.get(at)]
+    if not has_fields:
+        return (number - 1, WOVEN), (number + 1, WOVEN)
+    if picture == FIRST_FIELD:
+        return (number, SECOND_FIELD), (number - 1, SECOND_FIELD)
+    return (number, FIRST_FIELD), (number + (picture == SECOND_FIELD), 2 - picture // 2)
+
+
+@portable
+def _least_unlikeness(source: Ring, due: int, tiles: Values, telling: Values) -> float:
+    seen, sent, count, least = np.empty(tiles.size), np.empty((1, tiles.size)), 0, np.inf
+    for number in range(due - NEAR, due + NEAR + 1):
+        if holds(source, number):
+            count = 0
+            for tile in range(tiles.size):
+                seen[count] = tiles[tile]
+                sent[0, count] = source.tiles[number % source.numbers.size, tile]
+                count += not np.isnan(telling[tile])
+            least = min(least, distances(sent[:, :count], seen[:count])[0])
+    return least
 
 
 @lean_kernel

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, portable
 from vidwatch.link.align.likeness import unlikeness
 from vidwatch.link.align.ring import FeatureRing
 from vidwatch.picture.motion import YMEAN
@@ -75,6 +75,7 @@ def search(
     return Delays(False, True, best, offsets[-1], curve)
 
 
+@portable
 def remoteness(offset: float, simultaneous: int) -> float:
     """Video that comes before its features delays every alarm, so it is the last choice."""
     return offset - simultaneous if offset >= simultaneous else 20 * (simultaneous - offset)

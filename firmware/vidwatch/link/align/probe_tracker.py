@@ -5,19 +5,18 @@ evidence whenever it fits better than the present one, and takes over when it ha
 slip, a drift and a new delay are all one case.
 """
 
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel, lean_kernel
+from vidwatch.kernels.compile import kernel, portable
 from vidwatch.link.align.motion_search import remoteness
-from vidwatch.link.align.ring import FeatureRing
-from vidwatch.link.stream.features import FrameFeatures
+from vidwatch.link.align.ring import Header, Probes, Ring, Values
+from vidwatch.link.align.scan import Timing, due_frame
+from vidwatch.link.align.states import Finding, Lock, find, is_locked
 from vidwatch.link.stream.signature import PROBE_UNIT
-from vidwatch.timeline import TimeMap
 
 GOOD_FIT = 6.0  # RMS probe error in luma levels; unrelated pictures give about 12
 LARGEST_ERROR = 85  # probe units; a larger one says no more
@@ -31,133 +30,135 @@ BLANK = 0.95
 UNMOVED = 1.0  # levels
 
 
-@dataclass(slots=True)
-class ProbeFit:
-    shown: int  # the source frame that the received one is most like
-    error: float  # the RMS probe error against that frame
-    due_error: float  # and against the frame that the delay makes due
+class Fits(NamedTuple):
+    """A frame's RMS probe error against each of a run of source frames; inf for a missing one."""
+
+    first: int
+    errors: Values
 
 
-class BetterDelay(NamedTuple):
-    time_map: TimeMap
-    since: int  # the first received frame that it fitted better
-
-
-class ProbeTracker:
+class Tracker(NamedTuple):
     """Its evidence is kept by how far a source frame lies from the due one."""
 
-    def __init__(self, source: FeatureRing, rate: Fraction) -> None:
-        self.has_rival = False  # some other delay has evidence for it
-        self._source, self._rate = source, rate
-        self._slack = int(rate.denominator > 1)  # across such a change, a guess may be half out
-        self._standing = 0  # received frames in a row that were still
-        self._evidence = np.zeros(source.capacity)
-        self._since = np.zeros(source.capacity, np.int64)  # the frame at which it began to grow
-        self._sides = [0.0, 0.0]  # evidence against the two neighbouring offsets
-
-    @property
-    def is_confirmed(self) -> bool:
-        """Whether the delay in use has shown itself better than both its neighbours."""
-        return min(self._sides) >= LOCK_EVIDENCE
-
-    def forget(self) -> None:
-        """Another delay is in use."""
-        self._evidence[:] = 0
-        self._sides, self.has_rival = [0.0, 0.0], False
-
-    def fit(
-        self, probes: NDArray[np.uint8], candidates: range, usable: NDArray[np.uint8]
-    ) -> NDArray[np.float64]:
-        """The RMS error of the `usable` probes against each candidate; inf for a missing one."""
-        source = self._source
-        if not probes.shape == usable.shape == source.probes.shape[2:]:
-            raise ValueError("the two ends have different probes")
-        span = candidates.start, len(candidates)
-        return _fit(probes, usable, source.probes, source.numbers, *span)
-
-    def follow(
-        self,
-        received: FrameFeatures,
-        candidates: range,
-        errors: NDArray[np.float64],
-        time_map: TimeMap | None,
-        is_locked: bool,
-        simultaneous: int,
-    ) -> BetterDelay | None:
-        """Weigh one frame's fits against the delay in use."""
-        seen, number = received.symptoms, received.number
-        # A converter can keep a frozen picture from ever being quite still.
-        is_repeat = seen.still or (seen.calm and seen.motion < UNMOVED)
-        self._standing = self._standing + 1 if is_repeat else 0
-        if is_locked and self._standing > NEAR:
-            return None  # a freeze fits ever longer delays, if the source stood still before it
-        if seen.lost or seen.blank > BLANK or (least := _least(errors, 0, errors.size)) > GOOD_FIT:
-            return None
-        due, slack = time_map.due(number) - candidates.start if time_map else -1, self._slack
-        if not is_locked and not (
-            0 <= due < errors.size and _least(errors, due - slack, due + slack + 1) <= GOOD_FIT
-        ):
-            first_offset = float(number * self._rate) - candidates.start
-            fitting = first_offset - np.flatnonzero(errors <= least * (1 + CLEARLY))
-            guess = min(
-                fitting.tolist(), key=lambda offset: remoteness(offset + slack, simultaneous)
-            )
-            return BetterDelay(TimeMap.of_frames(guess, self._rate), number)
-        if time_map is None or not 0 <= due < errors.size or errors[due] == np.inf:
-            return None
-        repeats, tallies = (is_repeat, self._source.still), (self._evidence, self._since)
-        rival, most = _weigh(errors, due, number, candidates.start, *repeats, *tallies)
-        self.has_rival = most > 0
-        if rival >= 0:
-            since = int(self._since[(due - rival) % self._source.capacity])
-            return BetterDelay(time_map.later(due - rival), since)
-        if not is_locked and 0 < due < errors.size - 1:
-            self._confirm(errors[due - 1 : due + 2], seen.still)
-        return None
-
-    def _confirm(self, errors: NDArray[np.float64], is_repeat: bool) -> None:
-        for side, error in enumerate((errors[0], errors[2])):
-            advantage = _advantage(error, errors[1]) if np.isfinite(error) else 0
-            if advantage > CLEARLY or (advantage < -CLEARLY and not is_repeat):
-                self._sides[side] = max(0, self._sides[side] + advantage)
+    lock: Lock
+    timing: Timing
+    evidence: Values
+    since: NDArray[np.int64]  # the frame at which each began to grow
 
 
-def best_fit(due_frame: int, candidates: range, errors: NDArray[np.float64]) -> ProbeFit:
+@portable
+def adopt(tracker: Tracker, offset: float) -> None:
+    """Put another delay in use, or with NaN none."""
+    lock = tracker.lock
+    lock.has_delay, lock.offset = not np.isnan(offset), offset
+    lock.changes += 1
+    lock.slips += is_locked(lock) and lock.has_delay
+    lock.against_earlier = lock.against_later = 0.0
+    lock.has_rival = False
+    tracker.evidence[:] = 0
+
+
+@portable
+def fit(source: Ring, probes: Probes, usable: Probes, first: int, count: int) -> Fits:
+    return Fits(first, _fit(probes, usable, source.pictures, source.numbers, first, count))
+
+
+@portable
+def follow(
+    tracker: Tracker, sent: Sequence[Header], frame: Header, fits: Fits, simultaneous: int
+) -> None:
+    """Weigh one frame's fits against the delay in use, and adopt a better one."""
+    lock, seen, errors = tracker.lock, frame.symptoms, fits.errors
+    # A converter can keep a frozen picture from ever being quite still.
+    is_repeat = seen.still or (seen.calm and seen.motion < UNMOVED)
+    lock.standing = lock.standing + 1 if is_repeat else 0
+    if is_locked(lock) and lock.standing > NEAR:
+        return  # a freeze fits ever longer delays, if the source stood still before it
+    if not (seen.lost or seen.blank > BLANK or _least(errors, 0, errors.size) > GOOD_FIT):
+        timing = tracker.timing
+        due = due_frame(timing, lock.offset, frame.number) - fits.first if lock.has_delay else -1
+        slack = int(timing.per > 1)  # across such a change, a guess may be half out
+        is_tried = 0 <= due < errors.size
+        is_near = is_tried and _least(errors, due - slack, due + slack + 1) <= GOOD_FIT
+        if not (is_locked(lock) or is_near):
+            adopt(tracker, 2 * _guess(timing, frame.number, fits, slack, simultaneous))
+        elif is_tried and errors[due] < np.inf:
+            _add_evidence(tracker, sent, frame.number, fits, due, is_repeat)
+            rival = _rival(tracker.evidence, errors, due) if lock.has_rival else -1
+            if rival >= 0:
+                if is_locked(lock):
+                    lock.slipped_at = tracker.since[(due - rival) % tracker.since.size]
+                adopt(tracker, lock.offset + 2 * (due - rival))
+            elif not is_locked(lock) and 0 < due < errors.size - 1:
+                earlier, later, error = errors[due - 1], errors[due + 1], errors[due]
+                lock.against_earlier = _against(lock.against_earlier, earlier, error, seen.still)
+                lock.against_later = _against(lock.against_later, later, error, seen.still)
+    if min(lock.against_earlier, lock.against_later) >= LOCK_EVIDENCE:
+        find(lock, Finding.CONFIRMED)
+
+
+@portable
+def best_fit(due: int, fits: Fits) -> int:
     """Which source frame is shown: the due one, unless another fits clearly better."""
-    shown, error, due_error = _best(errors, due_frame - candidates.start)
-    return ProbeFit(candidates.start + shown, error, due_error)
-
-
-@kernel
-def _best(errors: NDArray[np.float64], due: int) -> tuple[int, float, float]:
-    shown, first = due, max(0, due - NEAR)
-    for rival in (first + int(errors[first : due + NEAR + 1].argmin()), int(errors.argmin())):
-        margin = CLEARLY if abs(rival - due) <= NEAR else 4 * CLEARLY
-        is_plausible = abs(rival - due) <= NEAR or errors[rival] <= GOOD_FIT
+    errors, at = fits.errors, due - fits.first
+    shown, near = at, _best(errors, at - NEAR, at + NEAR + 1)
+    for rival in (near, _best(errors, 0, errors.size)):
+        margin = CLEARLY if abs(rival - at) <= NEAR else 4 * CLEARLY
+        is_plausible = abs(rival - at) <= NEAR or errors[rival] <= GOOD_FIT
         if is_plausible and _advantage(errors[shown], errors[rival]) > margin:
             shown = rival
-    return shown, errors[shown], errors[due]
+    return fits.first + shown
 
 
 @kernel
-def _least(errors: NDArray[np.float64], first: int, stop: int) -> float:
-    return float(errors[max(0, first) : stop].min())
+def least_error(
+    source: tuple[Any, ...], probes: Probes, usable: Probes, first: int, count: int
+) -> float:
+    return _least(fit(Ring(*source), probes, usable, first, count).errors, 0, count)
 
 
-@kernel
+@portable
+def _guess(timing: Timing, number: int, fits: Fits, slack: int, simultaneous: int) -> float:
+    """In frames: the likeliest of the offsets that fit about as well as any."""
+    limit = _least(fits.errors, 0, fits.errors.size) * (1 + CLEARLY)
+    guess, nearest = 0.0, np.inf
+    for candidate in range(fits.errors.size):
+        offset = number * timing.sent / timing.per - fits.first - candidate
+        distance = remoteness(offset + slack, simultaneous)
+        if fits.errors[candidate] <= limit and distance < nearest:
+            guess, nearest = offset, distance
+    return guess
+
+
+@portable
+def _against(evidence: float, neighbours_error: float, error: float, is_repeat: bool) -> float:
+    advantage = _advantage(neighbours_error, error) if neighbours_error < np.inf else 0.0
+    is_clear = advantage > CLEARLY or (advantage < -CLEARLY and not is_repeat)
+    return max(0.0, evidence + advantage) if is_clear else evidence
+
+
+@portable
+def _best(errors: Values, first: int, stop: int) -> int:
+    best = max(0, first)
+    for candidate in range(best + 1, min(stop, errors.size)):
+        best = candidate if errors[candidate] < errors[best] else best
+    return best
+
+
+@portable
+def _least(errors: Values, first: int, stop: int) -> float:
+    return float(errors[_best(errors, first, stop)])
+
+
+@portable
 def _advantage(error: float, rival_error: float) -> float:
     return max(-1.0, min(1.0, (error - rival_error) / (min(error, rival_error) + FLOOR)))
 
 
 @kernel
 def _fit(
-    probes: NDArray[np.uint8],
-    usable: NDArray[np.uint8],
-    ring: NDArray[np.uint8],
-    numbers: NDArray[np.int64],
-    first: int,
-    count: int,
-) -> NDArray[np.float64]:
+    probes: Probes, usable: Probes, ring: Probes, numbers: NDArray[np.int64], first: int, count: int
+) -> Values:
     errors = np.full(count, np.inf)
     used = max(1, int(np.count_nonzero(usable)))
     slot = first % numbers.size
@@ -175,48 +176,36 @@ def _fit(
     return errors
 
 
-@lean_kernel
-def _weigh(
-    errors: NDArray[np.float64],
-    due: int,
-    number: int,
-    first: int,
-    is_repeat: bool,
-    repeats: NDArray[np.bool_],
-    evidence: NDArray[np.float64],
-    since: NDArray[np.int64],
-) -> tuple[int, float]:
-    """Add one frame's evidence. Returns who should take over, or -1, and the most evidence."""
-    size, most = evidence.size, 0.0
+@portable
+def _add_evidence(
+    tracker: Tracker, sent: Sequence[Header], number: int, fits: Fits, due: int, is_repeat: bool
+) -> None:
+    errors, evidence, has_rival = fits.errors, tracker.evidence, False
     for candidate in range(errors.size):
-        slot = (due - candidate) % size
+        slot = (due - candidate) % evidence.size
         gain = -1.0 if errors[candidate] > GOOD_FIT else _advantage(errors[due], errors[candidate])
         # A picture that the link itself repeated is no evidence for the offset that it fits.
-        better = first + (candidate if gain > 0 else due)
-        if abs(gain) <= CLEARLY or (is_repeat and not repeats[better % size]):
+        better = (fits.first + (candidate if gain > 0 else due)) % evidence.size
+        if abs(gain) <= CLEARLY or (is_repeat and not sent[better].symptoms.still):
             gain = -FADE
         if evidence[slot] == 0:
-            since[slot] = number
+            tracker.since[slot] = number
         evidence[slot] = max(0.0, evidence[slot] + gain)
-        most = max(most, evidence[slot])
-    rival = -1
-    if most >= SLIP_EVIDENCE:
-        # The best fit of those in the running; of a loop's equal delays, the nearest.
-        for distance in range(1, errors.size):
-            for candidate in (due - distance, due + distance):
-                if not 0 <= candidate < errors.size:
-                    continue
-                is_running = evidence[(due - candidate) % size] >= 0.7 * most
-                if is_running and (
-                    rival < 0 or _advantage(errors[rival], errors[candidate]) > CLEARLY
-                ):
-                    rival = candidate
-    return rival, most
+        has_rival |= evidence[slot] > 0
+    tracker.lock.has_rival = has_rival
 
 
-def warm_up() -> None:
-    evidence, flags = np.zeros(1), np.zeros(1, np.bool_)
-    _best(evidence, 0)
-    _least(evidence, 0, 1)
-    _advantage(0.0, 0.0)
-    _weigh(evidence, 0, 0, 0, False, flags, evidence, np.zeros(1, np.int64))
+@portable
+def _rival(evidence: Values, errors: Values, due: int) -> int:
+    """Who takes over, or -1: the best fit in the running, and of a loop's delays the nearest."""
+    rival, most = -1, 0.0
+    for candidate in range(errors.size):
+        most = max(most, evidence[(due - candidate) % evidence.size])
+    for distance in range(1, errors.size if most >= SLIP_EVIDENCE else 0):
+        for candidate in (due - distance, due + distance):
+            if not 0 <= candidate < errors.size:
+                continue
+            is_running = evidence[(due - candidate) % evidence.size] >= 0.7 * most
+            if is_running and (rival < 0 or _advantage(errors[rival], errors[candidate]) > CLEARLY):
+                rival = candidate
+    return rival

@@ -1,13 +1,44 @@
 """How the pictures of two formats answer to each other in time."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 from vidwatch.frame import VideoFormat
+from vidwatch.kernels.compile import portable
+from vidwatch.kernels.records import Records
 
 RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
 MOST_RATIO = 6  # of two frame rates; no converter goes further
+
+
+class Timing:
+    """A record of a ScanConversion."""
+
+    sent: int  # so many source frames
+    per: int  # to so many received ones
+    fps: float  # received
+    sent_fps: float
+    is_interlaced: bool  # what is received
+    was_interlaced: bool
+    was_full_range: bool
+    frame_for_frame: bool
+    is_even: bool
+    by_first_field: bool
+    shows_fields: bool
+    has_psnr: bool
+
+
+@portable
+def position(timing: Timing, offset: float, received: int) -> float:
+    """As a TimeMap with this offset has it."""
+    return received * timing.sent / timing.per - offset / 2
+
+
+@portable
+def due_frame(timing: Timing, offset: float, received: int) -> int:
+    return math.floor(position(timing, offset, received) + 0.5)
 
 
 @dataclass(frozen=True)
@@ -54,6 +85,16 @@ class ScanConversion:
     def has_psnr(self) -> bool:
         """Whether the two ends can have the same pixels at the same moments."""
         return self.frame_for_frame or not (self.sent.interlaced or self.received.interlaced)
+
+    def timing(self) -> Records[Timing]:
+        records, sent, received = Records(Timing), self.sent, self.received
+        timing = records.first
+        (timing.sent, timing.per), timing.fps, timing.sent_fps = self.ratio, received.fps, sent.fps
+        timing.is_interlaced, timing.was_interlaced = received.interlaced, sent.interlaced
+        timing.was_full_range, timing.frame_for_frame = sent.full_range, self.frame_for_frame
+        timing.is_even, timing.by_first_field = self.is_even, self.by_first_field
+        timing.shows_fields, timing.has_psnr = self.shows_fields, self.has_psnr
+        return records
 
     @cached_property
     def words(self) -> str:

@@ -7,8 +7,11 @@ the probes would take a shifted picture for a late one.
 
 import enum
 
+import numpy as np
 
-# Both are looked up many times a frame, and the hash of a plain Enum is a call to Python.
+from vidwatch.kernels.compile import portable
+
+
 class LockState(enum.IntEnum):
     SEARCHING = enum.auto()  # any delay that is in use is only a guess
     NO_MATCH = enum.auto()  # nothing in the whole delay range resembles what arrives
@@ -47,7 +50,50 @@ TRANSITIONS: dict[LockState, dict[Finding, LockState]] = {
     _S.GIVEN: {},
     _S.GIVEN_NO_MATCH: {},
 }
-UNLOCKED = frozenset({_S.SEARCHING, _S.NO_MATCH})
-FOLLOWING_PROBES = UNLOCKED | {_S.LOCKED}
-FIXED = frozenset({_S.GIVEN, _S.GIVEN_NO_MATCH})
-UNMATCHED = frozenset({_S.NO_MATCH, _S.GIVEN_NO_MATCH})
+UNLOCKED = _S.SEARCHING.value, _S.NO_MATCH.value
+FOLLOWING_PROBES = *UNLOCKED, _S.LOCKED.value
+FIXED = _S.GIVEN.value, _S.GIVEN_NO_MATCH.value
+UNMATCHED = _S.NO_MATCH.value, _S.GIVEN_NO_MATCH.value
+
+
+class Lock:
+    """A record of a lock, and of the delay that it holds."""
+
+    state: int = LockState.SEARCHING
+    has_delay: bool
+    offset: float  # in fields, as a TimeMap has it
+    changes: int  # of the delay; the offset also follows a converter's phase
+    slips: int
+    slipped_at: int = -(2**62)  # the first received frame of the last slip
+    unlike: int  # searches that found nothing alike, less those that did
+    is_fitting: bool  # by calibrated probes, so that no search is needed
+    has_rival: bool  # some other delay has evidence for it
+    # The evidence against the two neighbouring offsets.
+    against_earlier: float
+    against_later: float
+    # Runs of frames, up to the latest.
+    unfit: int
+    clean: int
+    missing: int
+    standing: int
+    reach: int  # the source frames that the delays span
+
+
+_NEXT = np.array([[TRANSITIONS[state].get(each, state) for each in Finding] for state in LockState])
+
+
+@portable
+def find(lock: Lock, finding: Finding) -> None:
+    lock.state = int(_NEXT[lock.state - 1, finding.value - 1])
+
+
+@portable
+def is_locked(lock: Lock) -> bool:
+    return lock.state not in UNLOCKED
+
+
+@portable
+def excuse(lock: Lock) -> None:
+    """A search that has failed proves nothing: its frames were late, blank or reshaped."""
+    find(lock, Finding.ALIKE)
+    lock.unlike = 0

@@ -8,13 +8,13 @@ made only on a link that has lately been seen to clip.
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
-from vidwatch.link.stream.features import FrameFeatures
+from vidwatch.kernels.compile import kernel, portable
+from vidwatch.kernels.records import Records
+from vidwatch.link.align.ring import Features, Values
+from vidwatch.link.align.scan import Timing
 from vidwatch.link.stream.frames import TILE_STEP
 from vidwatch.link.stream.signature import AT_BLACK, AT_WHITE, PROBE_UNIT
 from vidwatch.picture.colour import TILE_COLUMNS, TILE_ROWS
-
-Values = NDArray[np.float64]
 
 FOOTROOM, HEADROOM = 16.0, 20.0  # levels below black and above white
 ROUNDING = TILE_STEP / 2
@@ -27,30 +27,45 @@ SURE_S, MEMORY_S = 0.4, 600.0  # of evidence in a row, and for how long it then 
 NO_PSNR = "PSNR is not measured while the link clips levels that are outside the legal range"
 
 
-class Unclipper:
-    def __init__(self, grid: tuple[int, int], fps: float) -> None:
-        self.no_psnr = ""  # why the latest frame has none
-        down, across = _overlap(TILE_ROWS, grid[0]), _overlap(TILE_COLUMNS, grid[1])
-        self._overlap = np.kron(down, across).astype(np.float64)
-        self._fps, self._seen_for, self._known_until = fps, 0, -1.0
+class Clipping:
+    """A record."""
 
-    def undo(self, received: FrameFeatures, due: FrameFeatures | None, texture: Values) -> None:
-        """Move the received tiles and probes towards the source's, as far as clipping explains."""
-        self.no_psnr = ""
-        if due is None:
-            return
-        if not received.probes.shape == due.probes.shape == self._overlap.shape[1:]:
-            raise ValueError("the two ends have different probes")
-        is_lost = received.symptoms.empty and due.tiles.max() > FOOTROOM + TILE_STEP
-        if is_lost or due.plan.format.full_range:
-            return
-        ends = received.tiles, due.tiles, received.probes, due.probes
-        is_known = received.number < self._known_until
-        is_seen, power = _undo(texture, self._overlap, is_known, *ends)
-        self._seen_for = self._seen_for + 1 if is_seen else 0
-        if self._seen_for > SURE_S * self._fps:
-            self._known_until = received.number + MEMORY_S * self._fps
-        self.no_psnr = NO_PSNR if power > LEAST_POWER else ""
+    spoils_psnr: bool  # of the latest frame
+    seen_for: int  # frames in a row
+    known_until: float = -1.0
+
+
+class Unclipper:
+    def __init__(self, grid: tuple[int, int]) -> None:
+        down, across = _overlap(TILE_ROWS, grid[0]), _overlap(TILE_COLUMNS, grid[1])
+        self._clipping = Records(Clipping)
+        self.arrays = self._clipping.array, np.kron(down, across).astype(np.float64)
+
+    @property
+    def no_psnr(self) -> str:
+        """Why the latest frame has none."""
+        return NO_PSNR if self._clipping.first.spoils_psnr else ""
+
+
+@portable
+def unclip(
+    clipping: Clipping,
+    overlap: Values,
+    timing: Timing,
+    received: Features,
+    due: Features,
+    texture: Values,
+) -> None:
+    """Move the received tiles and probes towards the source's, as far as clipping explains."""
+    is_lost = received.symptoms.empty and due.tiles.max() > FOOTROOM + TILE_STEP
+    if is_lost or timing.was_full_range:
+        return
+    ends, number = (received.tiles, due.tiles, received.probes, due.probes), received.header.number
+    is_seen, power = _undo(texture, overlap, number < clipping.known_until, *ends)
+    clipping.seen_for = clipping.seen_for + 1 if is_seen else 0
+    if clipping.seen_for > SURE_S * timing.fps:
+        clipping.known_until = number + MEMORY_S * timing.fps
+    clipping.spoils_psnr = power > LEAST_POWER
 
 
 def _overlap(tiles: int, patches: int) -> Values:

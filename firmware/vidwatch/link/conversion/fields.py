@@ -3,11 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import lean_kernel
-from vidwatch.link.align.match import FrameMatch
-from vidwatch.link.align.ring import FIRST_FIELD, SECOND_FIELD, FeatureRing
-from vidwatch.link.align.scan import ScanConversion
-from vidwatch.link.stream.features import FrameFeatures
+from vidwatch.kernels.compile import lean_kernel, portable
+from vidwatch.link.align.match import Match, fits_well
+from vidwatch.link.align.ring import (
+    FIRST_FIELD,
+    SECOND_FIELD,
+    Features,
+    Probes,
+    Ring,
+    features_of,
+    holds,
+    pictures_of,
+)
+from vidwatch.link.align.scan import Timing
 from vidwatch.link.stream.frames import QUANTISER_POWER
 from vidwatch.link.stream.signature import PROBE_UNIT
 
@@ -19,81 +27,104 @@ SWAPPED = 0.5
 LEANING = 0.08  # fitted: more than coding gives a picture that is like both fields
 
 
-class FieldWatch:
-    def __init__(self, scan: ScanConversion) -> None:
-        self.was_swapped = False
-        self._scan, self._fading = scan, 1 - 1 / (REMEMBER_S * scan.received.fps)
-        self._kept = self._frames = 0.0  # over the recent frames whose fields differed
-        self._is_telling = False  # the latest frame
-        self._last = -1, -1, 0.0  # picture, its source frame, and how like the second field it is
-        self._wrongness = 0.0
+class Fields:
+    """A record."""
 
-    @property
-    def is_deinterlaced(self) -> bool:
-        return self._frames >= 2 and abs(self._kept) < LEAST_KEPT * self._frames
+    was_swapped: bool
+    # Over the recent frames whose fields differed: how much of that was kept, and their number.
+    kept: float
+    frames: float
+    is_telling: bool  # the latest frame
+    # The last picture, its source frame, and how like the second field it is.
+    last: int = -1
+    last_shown: int = -1
+    last_lateness: float
+    wrongness: float
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether the latest frame can be taken to have the source's own lines."""
-        return not self.is_deinterlaced and (self._frames >= 2 or not self._is_telling)
 
-    def weigh(self, received: FrameFeatures, match: FrameMatch) -> None:
-        sent, self._is_telling = match.shown.fields, False
-        if sent is None or received.fields is None or not self._scan.frame_for_frame:
-            return
-        shared, power, _ = _products(received.fields, sent)
-        self._is_telling = power > QUANTISER_POWER + TELLING
-        if self._is_telling and match.fits_well and not received.symptoms.still:
-            kept = min(1.0, abs(shared) / (power - QUANTISER_POWER))
-            self._kept, self._frames = (
-                self._fading * self._kept + kept,
-                self._fading * self._frames + 1,
-            )
+@portable
+def is_deinterlaced(fields: Fields) -> bool:
+    return fields.frames >= 2 and abs(fields.kept) < LEAST_KEPT * fields.frames
 
-    def order(self, received: FrameFeatures, match: FrameMatch, ring: FeatureRing) -> float:
-        """1 if the received fields are plainly in the wrong order, -1 if in the right one."""
-        scan, shown = self._scan, match.shown
-        if scan.shows_fields and scan.ratio == (1, 2) and not scan.received.interlaced:
-            return self._order_of_pictures(received, match, ring)
-        if received.fields is None or not scan.received.interlaced or not match.fits_well:
+
+@portable
+def is_whole(fields: Fields) -> bool:
+    """Whether the latest frame can be taken to have the source's own lines."""
+    return not is_deinterlaced(fields) and (fields.frames >= 2 or not fields.is_telling)
+
+
+@portable
+def weigh_fields(
+    fields: Fields, timing: Timing, received: Features, shown: Features, match: Match
+) -> None:
+    fields.is_telling = False
+    if not (shown.header.has_fields and received.header.has_fields and timing.frame_for_frame):
+        return
+    shared, power, _ = _products(received.fields, shown.fields)
+    fields.is_telling = power > QUANTISER_POWER + TELLING
+    if fields.is_telling and fits_well(match) and not received.symptoms.still:
+        fading = 1 - 1 / (REMEMBER_S * timing.fps)
+        fields.kept = fading * fields.kept + min(1.0, abs(shared) / (power - QUANTISER_POWER))
+        fields.frames = fading * fields.frames + 1
+
+
+@portable
+def field_order(
+    fields: Fields, timing: Timing, source: Ring, received: Features, match: Match
+) -> float:
+    """1 if the received fields are plainly in the wrong order, -1 if in the right one."""
+    if timing.shows_fields and (timing.sent, timing.per) == (1, 2) and not timing.is_interlaced:
+        return _order_of_pictures(fields, source, received, match)
+    if not (received.header.has_fields and timing.is_interlaced and fits_well(match)):
+        return 0.0
+    shown = features_of(source, match.shown)
+    has_neighbours = holds(source, match.shown - 1) and holds(source, match.shown + 1)
+    if timing.frame_for_frame:
+        if not shown.header.has_fields:
             return 0.0
-        if scan.frame_for_frame:
-            if shown.fields is None:
-                return 0.0
-            shared, power, seen = _products(received.fields, shown.fields)
-            wrongness = -2 * shared / (power + seen + TELLING)
-        elif scan.rate.denominator == 1 and not scan.sent.interlaced:
-            before, after = ring.get(shown.number - 1), ring.get(shown.number + 1)
-            if before is None or after is None:
-                return 0.0
-            second = received.probes - 2 * received.fields
-            wrongness = _leaning(second, before.probes, after.probes)
-        else:
-            return 0.0
-        self.was_swapped |= wrongness > SWAPPED
+        shared, power, seen = _products(received.fields, shown.fields)
+        wrongness = -2 * shared / (power + seen + TELLING)
+    elif timing.per == 1 and not timing.was_interlaced and has_neighbours:
+        before, after = features_of(source, match.shown - 1), features_of(source, match.shown + 1)
+        second = _less(_less(received.probes, received.fields), received.fields)
+        wrongness = _leaning(second, before.probes, after.probes)
+    else:
+        return 0.0
+    fields.was_swapped |= wrongness > SWAPPED
+    return wrongness
+
+
+@portable
+def _order_of_pictures(fields: Fields, source: Ring, received: Features, match: Match) -> float:
+    """A deinterlacer has made a picture of each field. Each two have one order."""
+    sent, number = pictures_of(source, match.shown), received.header.number
+    lateness = _leaning(received.probes, sent[SECOND_FIELD], sent[FIRST_FIELD])
+    lateness, before = lateness if fits_well(match) else 0.0, fields.last_lateness
+    is_second = fields.last == number - 1 and fields.last_shown == match.shown
+    fields.last, fields.last_shown, fields.last_lateness = number, match.shown, lateness
+    if not is_second:
+        wrongness, fields.wrongness = fields.wrongness, 0.0
         return wrongness
-
-    def _order_of_pictures(
-        self, received: FrameFeatures, match: FrameMatch, ring: FeatureRing
-    ) -> float:
-        """A deinterlacer has made a picture of each field. Each two have one order."""
-        fields, last = ring.probes[match.shown.number % ring.capacity], self._last
-        lateness = _leaning(received.probes, fields[SECOND_FIELD], fields[FIRST_FIELD])
-        lateness = lateness if match.fits_well else 0.0
-        self._last = received.number, match.shown.number, lateness
-        if last[:2] != (received.number - 1, match.shown.number):
-            wrongness, self._wrongness = self._wrongness, 0.0
-            return wrongness
-        # Each picture must lean its own way: a repeated or a woven one says nothing.
-        is_told = last[2] * lateness < 0 and min(abs(last[2]), abs(lateness)) > LEANING
-        self._wrongness = min(max(last[2] - lateness, -1.0), 1.0) if is_told else 0.0
-        return self._wrongness
+    # Each picture must lean its own way: a repeated or a woven one says nothing.
+    is_told = before * lateness < 0 and min(abs(before), abs(lateness)) > LEANING
+    fields.wrongness = min(max(before - lateness, -1.0), 1.0) if is_told else 0.0
+    return fields.wrongness
 
 
-def _leaning(probes: NDArray[np.uint8], one: NDArray[np.uint8], other: NDArray[np.uint8]) -> float:
+@portable
+def _leaning(probes: Probes, one: Probes, other: Probes) -> float:
     """1 if they are plainly like the one picture, and -1 if like the other."""
-    near, far = (_products(error, error)[1] for error in (probes - one, probes - other))
+    from_one, from_other = _less(probes, one), _less(probes, other)
+    near, far = _products(from_one, from_one)[1], _products(from_other, from_other)[1]
     return (far - near) / (far + near + 4 * TELLING)
+
+
+@portable
+def _less(probes: Probes, others: Probes) -> Probes:
+    difference = np.empty(probes.size, np.uint8)
+    for n in range(probes.size):
+        difference[n] = probes[n] - others[n]
+    return difference
 
 
 @lean_kernel

@@ -84,8 +84,8 @@ class LinkJudge:
         self.frames, self.errored_frames = before.frames, before.errored_frames
         self.brief = before.brief
 
-    def update(self, row: Row) -> list[Event]:
-        """Take the next frame; return the events that have just ended."""
+    def update(self, row: Row, scores: tuple[float, ...] = ()) -> list[Event]:
+        """Take the next frame, scored or not; return the events that have just ended."""
         self.has_judged, self.absent, self.absent_at_source = True, (), ()
         self._scores = (0.0,)
         seen, sent, ended = row.seen, row.sent, list[Event]()
@@ -94,7 +94,7 @@ class LinkJudge:
         if sent is not None and (row.locked or _is_explained(row, sent)):
             self._blind = 0
             self._unregistered = 0 if row.registered else self._unregistered + row.locked
-            ended = self._with_source(row, sent)
+            ended = self._with_source(row, sent, scores)
             # A guess vouches for a quiet picture. A lively one might judder unseen.
             self.has_judged = row.locked or sent.motion <= p.PLAIN_MOTION
             is_known = bool(self._fault.run or self._judder.run) or not self._awaits_calibration
@@ -117,7 +117,7 @@ class LinkJudge:
         self._stand_down()
         return self._watch(None, None) + self._take_ended()
 
-    def _with_source(self, row: Row, sent: Symptoms) -> list[Event]:
+    def _with_source(self, row: Row, sent: Symptoms, scores: tuple[float, ...]) -> list[Event]:
         is_standing = is_repeat(row)
         self._standing = self._standing + 1 if is_standing and not sent.still else 0
         self._exact = (
@@ -128,7 +128,7 @@ class LinkJudge:
             else 0
         )
         if row.locked:
-            self._decide(Scored(row, score(row, sent, self._detect.blocky.percent)))
+            self._decide(Scored(row, scores or score(row, sent, self._detect.blocky.percent)))
         else:
             self._stand_down()
             self._last_fault = row.number

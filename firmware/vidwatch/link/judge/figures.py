@@ -1,11 +1,14 @@
 """What a frame shows as a whole, against the frames before it. Its odds of damage rest on that."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.records import new_records
+from vidwatch.link.align.ring import Probes
 from vidwatch.link.judge.noise import (
     CHANGE,
     FAST_POWER,
@@ -18,7 +21,7 @@ from vidwatch.link.judge.noise import (
     SLOW_S,
     Noise,
 )
-from vidwatch.link.judge.reading import DETAILS, ERRORS, USABLE, Grid, Probes, Record
+from vidwatch.link.judge.reading import DETAILS, ERRORS, USABLE, Grid, WholeFrame
 
 # Like those of the noise, these numbers define the network's inputs.
 FIGURES = 31
@@ -28,31 +31,33 @@ RECENT_S = 0.5  # a group of pictures, or most of one
 LEAST_MSE = 0.3  # the scatter of its measurement
 MOST_PROBES = 360  # that the fitting has seen; small pictures have more
 
-PAST = np.dtype(
-    [
-        ("frames", "i8"),
-        ("measured", "i8"),  # frames that had an MSE
-        ("since_skip", "i8"),
-        ("outlying", "f8"),  # the share of the latest frame's probes
-        ("detail", "f8"),  # its mean variance within a cell
-        ("usual_mse", "f8"),
-        ("usual_change", "f8"),
-        ("usual_motion", "f8"),
-        ("upset", "f8"),
-    ]
-)
-Past = tuple[NDArray[np.void], NDArray[np.float64]]  # one record, and a ring of the recent MSEs
+
+class Usual:
+    """A record of the frames so far."""
+
+    frames: int
+    measured: int  # frames that had an MSE
+    since_skip: int
+    outlying: float  # the share of the latest frame's probes
+    detail: float  # its mean variance within a cell
+    usual_mse: float
+    usual_change: float
+    usual_motion: float
+    upset: float
+
+
+Past = tuple[Sequence[Usual], NDArray[np.float64]]  # one record, and a ring of the recent MSEs
 
 
 def new_past(fps: float) -> Past:
-    return np.zeros(1, PAST), np.zeros(max(2, round(RECENT_S * fps)))
+    return new_records(Usual, 1), np.zeros(max(2, round(RECENT_S * fps)))
 
 
 @kernel
 def frame_figures(
-    past: Past, noise: Noise, grids: Grid, probes: Probes, now: Record, out: NDArray[np.float32]
+    past: Past, noise: Noise, grids: Grid, probes: Probes, now: WholeFrame, out: NDArray[np.float32]
 ) -> None:
-    kept: Record = past[0][0]
+    kept: Usual = past[0][0]
     planes, link, _ = noise
     of_ratios = _of_ratios(
         grids[ERRORS], probes[USABLE], grids[DETAILS], planes[RATIO], planes[CHANGE]
@@ -81,7 +86,7 @@ def frame_figures(
 
 
 @kernel
-def _of_strain(kept: Record, now: Record, fps: float) -> tuple[float, ...]:
+def _of_strain(kept: Usual, now: WholeFrame, fps: float) -> tuple[float, ...]:
     """A coder takes some frames to recover from a cut, and lets a quiet picture lag."""
     change = 0.0 if math.isnan(now.shown_change) else now.shown_change
     kept.upset = max(change, kept.upset * math.exp(-1 / (FAST_S * fps)))
@@ -96,7 +101,9 @@ def _of_strain(kept: Record, now: Record, fps: float) -> tuple[float, ...]:
 
 
 @kernel
-def _of_mse(kept: Record, ring: NDArray[np.float64], now: Record, fps: float) -> tuple[float, ...]:
+def _of_mse(
+    kept: Usual, ring: NDArray[np.float64], now: WholeFrame, fps: float
+) -> tuple[float, ...]:
     if math.isnan(now.mse):
         return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     level, before = math.log(max(0.0, now.mse) + LEAST_MSE), kept.measured
@@ -111,7 +118,7 @@ def _of_mse(kept: Record, ring: NDArray[np.float64], now: Record, fps: float) ->
 
 
 @kernel
-def _of_motion(kept: Record, now: Record, fps: float) -> tuple[float, ...]:
+def _of_motion(kept: Usual, now: WholeFrame, fps: float) -> tuple[float, ...]:
     """Concealment jumps where the source does not, or stands still where it moves."""
     change = math.log((now.seen_change + 0.5) / (now.shown_change + 0.5))
     motion = math.log((now.seen_motion + 3) / (now.shown_motion + 3))

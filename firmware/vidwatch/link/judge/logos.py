@@ -8,15 +8,15 @@ Lost packets can leave just such errors. So those that come from nowhere, in the
 are first put on trial: the judge sees them, but waits to hear whether they heal.
 """
 
-import enum
 from collections import deque
 
 import numpy as np
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, portable
+from vidwatch.kernels.records import Records
 from vidwatch.link.judge.noise import CHANGE, LAST, RATIO
 from vidwatch.link.judge.parameters import CUT
-from vidwatch.link.judge.reading import Grid, ProbeReading
+from vidwatch.link.judge.reading import ERRORS, MOTIONS, Grid, Reading, WholeFrame
 from vidwatch.link.stream.signature import WRAP
 
 Patches = tuple[int, int, int, int]  # top, left, bottom and right
@@ -32,68 +32,78 @@ MOST_LOGOS, MOST_MASKED = 3, 0.15
 TRIAL_S = 2.1  # damage heals at the next I-frame, which is seldom more than 2 s away
 ABSENT = 0.3  # of their largest, under which errors have not come yet, or have healed
 
+NO_TRIAL, OPEN, ACQUITTED = range(3)  # the last for one frame: it is taken for a logo
 
-class Trial(enum.Enum):
-    NONE = enum.auto()
-    OPEN = enum.auto()
-    ACQUITTED = enum.auto()  # in this frame: what was on trial is taken for a logo
+
+class Logos:
+    """A record of the latest frame."""
+
+    frames: int
+    change: float  # the source's
+    is_cut: bool
+    trial: int
+    has_suspect: bool
+    has_logo: bool  # the suspect has lasted, and so probably is one
+    is_withholding: bool
+    is_damaged: bool  # elsewhere, so what looks like a logo may be more of that
+
+
+@portable
+def see(logos: Logos, now: WholeFrame) -> None:
+    """Every frame."""
+    logos.is_withholding, logos.has_logo, logos.frames = False, False, logos.frames + 1
+    logos.is_cut, logos.change = not now.shown_change < 2 * logos.change + CUT, now.shown_change
+    logos.trial = OPEN if logos.trial == OPEN else NO_TRIAL
 
 
 class LogoWatch:
     def __init__(self, grid: tuple[int, int], fps: float) -> None:
         self.found: tuple[Patches, ...] = ()
-        self.is_damaged = False  # elsewhere, so what looks like a logo may be more of that
-        self.is_withholding = False
-        self.trial = Trial.NONE
+        self.records = Records(Logos)
+        self.now = self.records.first
         self.heat = np.zeros(grid)  # how often each probe has lately been wrong
         self._fps = fps
         self._suspect: Patches | None = None
         self._excused: deque[Patches] = deque(maxlen=MOST_LOGOS)  # the latest to have lasted
-        self._frames = self._lasted = self._quiet = 0
-        self._flicker = self._peak = self._change = 0.0
-        self._is_cut = False
+        self._lasted = self._quiet = 0
+        self._flicker = self._peak = 0.0
 
-    @property
-    def has_suspect(self) -> bool:
-        return self._suspect is not None
-
-    def see(self, now: ProbeReading) -> None:
-        """Every frame, after `warm`."""
-        self.is_withholding, self._frames = False, self._frames + 1
-        self._is_cut, self._change = not now.shown_change < 2 * self._change + CUT, now.shown_change
-        self.trial = Trial.OPEN if self.trial is Trial.OPEN else Trial.NONE
-
-    def withhold(self, now: ProbeReading, noise: Grid) -> bool:
-        """Zero the ratios of what may be a logo. True if it has lasted, and so probably is one.
+    def withhold(self, reading: Reading, noise: Grid) -> None:
+        """Zero the ratios of what may be a logo.
 
         It is for a frame that has been seen, if a probe is wrong or there is a suspect.
         """
+        self.now.has_logo = self._withhold(reading, noise)
+        self.now.has_suspect = self._suspect is not None
+
+    def _withhold(self, reading: Reading, noise: Grid) -> bool:
+        errors, motion = reading.grids[ERRORS], reading.grids[MOTIONS]
         ratios = noise[RATIO]
-        if self.trial is not Trial.OPEN:
-            self._follow(_suspect(ratios, self.heat), now, noise[LAST])
+        if self.now.trial != OPEN:
+            self._follow(_suspect(ratios, self.heat), errors, noise[LAST])
         if (suspect := self._suspect) is None:
             return False
-        flickers = _flickers(suspect, now.errors, noise[LAST], noise[CHANGE], now.motion)
+        flickers = _flickers(suspect, errors, noise[LAST], noise[CHANGE], motion)
         self._flicker += (flickers - self._flicker) * min(0.5, 1 / (STEADY_S * self._fps))
-        is_flagged = now.seen.damaged and self._lasted < HEAT_S * self._fps
+        is_flagged = reading.whole.is_flagged and self._lasted < HEAT_S * self._fps
         if self._flicker > FLICKERING or is_flagged:
-            self._lasted, self.trial = 0, Trial.NONE
+            self._lasted, self.now.trial = 0, NO_TRIAL
             return False
-        if self.trial is Trial.OPEN and not self._is_acquitted(suspect, now):
+        if self.now.trial == OPEN and not self._is_acquitted(suspect, errors):
             return self._lasted > 2
         top, left, bottom, right = suspect
         ratios[max(0, top - 1) : bottom + 2, max(0, left - 1) : right + 2] = 0
-        self.is_withholding = True
-        if self.is_damaged and self.trial is Trial.NONE:
+        self.now.is_withholding = True
+        if self.now.is_damaged and self.now.trial == NO_TRIAL:
             self._lasted = 0
         if self._lasted >= LEARNT_S * self._fps:
             self._learn(suspect)
         return self._lasted > 2
 
-    def _follow(self, found: Patches, now: ProbeReading, before: Grid) -> None:
+    def _follow(self, found: Patches, errors: Grid, before: Grid) -> None:
         old = self._suspect
         is_same = old is not None and _touch(old, found)
-        size = _largest(now.errors, found) if found[0] >= 0 else 0.0
+        size = _largest(errors, found) if found[0] >= 0 else 0.0
         if size < (FAINT if is_same else PLAIN):
             self._quiet += 1
             self._suspect = None if self._quiet > HEAT_S * self._fps else old
@@ -101,23 +111,23 @@ class LogoWatch:
         self._suspect, self._quiet = self._joined(found, [old] if old and is_same else []), 0
         self._lasted, self._flicker = (self._lasted + 1, self._flicker) if is_same else (1, 0.0)
         is_known = any(_touch(each, found) for each in (*self.found, *self._excused))
-        is_sudden = self._frames > HEAT_S * self._fps and _largest(before, found) < ABSENT * size
-        if is_sudden and not (is_same or is_known or self._is_cut):
-            self.trial, self._lasted, self._peak = Trial.OPEN, 0, size
+        is_sudden = self.now.frames > HEAT_S * self._fps and _largest(before, found) < ABSENT * size
+        if is_sudden and not (is_same or is_known or self.now.is_cut):
+            self.now.trial, self._lasted, self._peak = OPEN, 0, size
         elif self._lasted == round(HEAT_S * self._fps):
             self._excused.append(found)
 
-    def _is_acquitted(self, suspect: Patches, now: ProbeReading) -> bool:
+    def _is_acquitted(self, suspect: Patches, errors: Grid) -> bool:
         """Another scene may hide a logo that the last one showed."""
-        size = _largest(now.errors, suspect)
+        size = _largest(errors, suspect)
         self._peak, self._lasted = max(self._peak, size), self._lasted + 1
         is_gone = size < ABSENT * self._peak
-        if is_gone and not self._is_cut:
-            self.trial, self._suspect, self._lasted = Trial.NONE, None, 0
+        if is_gone and not self.now.is_cut:
+            self.now.trial, self._suspect, self._lasted = NO_TRIAL, None, 0
         elif is_gone or self._lasted > TRIAL_S * self._fps:
-            self.trial = Trial.ACQUITTED
+            self.now.trial = ACQUITTED
             self._excused.append(suspect)
-        return self.trial is Trial.ACQUITTED
+        return self.now.trial == ACQUITTED
 
     def _joined(self, logo: Patches, others: list[Patches]) -> Patches:
         """What covers them all, unless that is too large for a logo."""

@@ -1,143 +1,119 @@
 """Turns what the comparator has found of a frame into the judge's row."""
 
 import math
-from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel, lean_kernel
-from vidwatch.link.align.match import FrameMatch, Visible
-from vidwatch.link.align.scan import ScanConversion
+from vidwatch.kernels.compile import kernel, lean_kernel, portable
+from vidwatch.link.align.match import Match
+from vidwatch.link.align.probe_tracker import NEAR
+from vidwatch.link.align.ring import Features, features_of
+from vidwatch.link.align.scan import Timing
 from vidwatch.link.judge import parameters as p
-from vidwatch.link.judge.comparison import Comparison
-from vidwatch.link.judge.damage import Damage, DamageMeter
-from vidwatch.link.judge.logos import Trial
-from vidwatch.link.judge.reading import ProbeReading, read_probes, without_blends
-from vidwatch.link.judge.row import Row
+from vidwatch.link.judge.comparison import Comparison, Link
+from vidwatch.link.judge.damage import Damage
+from vidwatch.link.judge.logos import ACQUITTED, OPEN, Logos
 from vidwatch.link.judge.score import is_another
-from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.link.stream.signature import PROBE_UNIT
 from vidwatch.picture.colour import Colour
 from vidwatch.picture.motion import TI2
 
+RowRecord = Any  # with the fields of a Row, which can be set
 
-class RowMaker:
-    def __init__(self, scan: ScanConversion, grid: tuple[int, int]) -> None:
-        self.damage = DamageMeter(grid, scan)
-        self._scan, self._fps = scan, scan.received.fps
-        self._unlike = 0  # frames in a row
-        self._after_cut = self._was_cut = self._was_damaged = False
-        self._usual_mse, self._place = 0.0, -1
-        self._blends_until = -math.inf
-        self._is_rough = scan.sent.interlaced or scan.received.interlaced or not scan.is_even
 
-    def rows(self, batch: Sequence[Comparison]) -> Iterator[Row]:
-        readings = [self._reading(frame) for frame in batch]
-        damage = self.damage.measure([each for each in readings if each])
-        for frame, reading in zip(batch, readings, strict=True):
-            yield self._row(frame, next(damage) if reading else None)
+class Trend:
+    """A record of what one row needs of those before it."""
 
-    def _reading(self, frame: Comparison) -> ProbeReading | None:
-        match, received, visible = frame.match, frame.received, frame.visible
-        if not (frame.registered and match and received and visible) or frame.texture is None:
-            return None
-        reading = read_probes(self._scan, match, received, visible.probes, frame.texture, frame.mse)
-        if match.blend and not self._scan.is_even:
-            self._blends_until = frame.number + p.BLENDING_S * self._fps
-        return without_blends(reading) if frame.number < self._blends_until else reading
+    unlike: int  # frames in a row
+    after_cut: bool
+    was_cut: bool
+    was_damaged: bool
+    usual_mse: float
+    place: int = -1  # among the source's frames
+    blends_until: float = -math.inf
 
-    def _row(self, frame: Comparison, found: Damage | None) -> Row:
-        match, received, visible, seen = frame.match, frame.received, frame.visible, frame.symptoms
-        known = (
-            frame.locked,
-            frame.registered,
-            frame.no_match,
-            frame.excused,
-            frame.retracts,
-            frame.dead_air,
-        )
-        if match is None or received is None or visible is None:
-            return Row(frame.number, seen, None, *known)
-        due, sent = match.source, match.source.symptoms
-        intact, ink = _probe_figures(match.errors, received.probes, due.probes, visible.probes)
-        tiles = _tile_figures(received.tiles, due.tiles, match.shown.tiles, visible.tile_slack)
-        place = due.number if self._scan.is_even else math.floor(frame.number * self._scan.rate)
-        change = float(max(received.motion[0, TI2], received.motion[-1, TI2]))  # of either field
-        row = Row(
-            frame.number,
-            seen,
-            sent,
-            *known,
-            visible.is_partial,
-            self._is_rough,
-            place != self._place,
-            match.error,
-            match.due_error,
-            intact,
-            ink,
-            match.unlikeness,
-            *tiles,
-            blanker=max(0.0, seen.blank - visible.bars) / (1 - visible.bars) - sent.blank,
-            sent_fps=self._scan.sent.fps,
-            is_exact=change == 0,
-            is_due=match.shown is due,
-            late_black=match.is_near
-            and match.shown.symptoms.empty
-            and match.error < p.INTACT_PROBE
-            and not sent.empty,
-            slip_s=0.0 if frame.near_gap else frame.slip / self._scan.sent.fps,
-            near_gap=frame.near_gap,
-            field_order=frame.field_order,
-            mse=frame.mse,
-            usual_mse=self._usual_mse,
-            is_even=self._scan.is_even,
-        )
-        self._place = place
-        more = self._colour(received, match, visible)
-        if is_another(row):
-            if not self._unlike:
-                # A cut that was sent explains one here, if some of its picture has arrived.
-                is_sent = due.motion[:, TI2].max() > 2 * p.CUT and intact > p.SOME_INTACT
-                is_cut = not (change < p.CUT or self._was_damaged)
-                self._after_cut = (is_cut or self._was_cut) and not is_sent
-            self._unlike += 1
-            more |= {"unlike_s": self._unlike / self._fps, "after_cut": self._after_cut}
-        else:
-            self._unlike = 0
-        # The first field of a frame may still be the old picture's.
-        self._was_cut = (
-            change >= p.CUT and received.plan.format.interlaced and row.error > p.INTACT_PROBE
-        )
-        if found:
-            more |= {"damage": found.odds, "damaged_share": found.share, "where": found.where}
-            self._was_damaged = found.odds > p.DOUBTFUL_ODDS and intact > p.MOSTLY_WRONG
-            more |= {"detail": found.detail, "may_be_logo": found.trial is Trial.OPEN}
-            more["retracts"] = frame.retracts or found.trial is Trial.ACQUITTED
-            more |= {"has_logo": True, "mse": None} if found.has_logo else {}
-            if (
-                frame.mse
-                and found.odds < 0
-                and seen.blank < p.DARK
-                and not (seen.blocky or found.has_logo)
-            ):
-                step = 1 / self._fps if self._usual_mse else 1
-                self._usual_mse += step * (max(frame.mse, 0.1) - self._usual_mse)
-        return row._replace(**more)  # type: ignore[arg-type]
 
-    def _colour(
-        self, received: FrameFeatures, match: FrameMatch, visible: Visible
-    ) -> dict[str, object]:
-        if received.colour is None or match.shown.colour is None:
-            return {}
-        names = "colour_error", "swapped_error", "sent_saturation", "seen_saturation"
-        return dict(
-            zip(
-                names,
-                _colour_figures(received.colour, match.shown.colour, visible.tile_slack),
-                strict=True,
-            )
-        )
+@portable
+def fill_row(link: Link, trend: Trend, frame: Features, found: Comparison, row: RowRecord) -> None:
+    row.number, row.seen = frame.header.number, frame.symptoms
+    row.locked, row.registered, row.no_match = found.locked, found.registered, found.no_match
+    row.excused, match, timing = found.excused, found.match, link.tracker.timing
+    if found.excused or not match.exists:
+        return
+    due, shown = features_of(link.source, match.due), features_of(link.source, match.shown)
+    row.sent, row.sent_fps, row.is_even = due.symptoms, timing.sent_fps, timing.is_even
+    row.is_rough = timing.was_interlaced or timing.is_interlaced or not timing.is_even
+    row.error, row.due_error, row.unlikeness = match.error, match.due_error, match.unlikeness
+    row.mse, row.usual_mse, row.field_order = found.mse, trend.usual_mse, found.field_order
+    _add_picture(link, frame, due, shown, row)
+
+    place = match.due if timing.is_even else row.number * timing.sent // timing.per
+    row.is_first_showing, trend.place = place != trend.place, place
+    row.is_due, row.near_gap = match.shown == match.due, found.near_gap
+    row.slip_s = 0.0 if found.near_gap else found.slip / timing.sent_fps
+    is_black = shown.symptoms.empty and match.error < p.INTACT_PROBE and not row.sent.empty
+    row.late_black = is_black and abs(match.shown - match.due) <= NEAR
+    _add_cuts(timing, trend, frame, due, row)
+
+
+@portable
+def has_lately_blended(timing: Timing, trend: Trend, number: int, match: Match) -> bool:
+    if match.blend and not timing.is_even:
+        trend.blends_until = number + p.BLENDING_S * timing.fps
+    return number < trend.blends_until
+
+
+@portable
+def add_damage(timing: Timing, trend: Trend, found: Damage, logos: Logos, row: RowRecord) -> None:
+    row.damage, row.damaged_share, row.detail = found.odds, found.share, found.detail
+    row.may_be_logo, row.retracts = logos.trial == OPEN, logos.trial == ACQUITTED
+    trend.was_damaged = found.odds > p.DOUBTFUL_ODDS and row.intact > p.MOSTLY_WRONG
+    if logos.has_logo:
+        row.has_logo, row.mse = True, math.nan
+    if abs(row.mse) > 0 and found.odds < 0 and row.seen.blank < p.DARK and not row.seen.blocky:
+        step = 1 / timing.fps if trend.usual_mse else 1.0
+        trend.usual_mse += step * (max(row.mse, 0.1) - trend.usual_mse)
+
+
+@portable
+def settle(row: RowRecord) -> None:
+    if not row.is_even and row.shown_tile > p.TILE_DIFFERENCE:
+        row.mse = math.nan  # the probes cannot tell which flat frame is shown
+
+
+@portable
+def _add_picture(
+    link: Link, frame: Features, due: Features, shown: Features, row: RowRecord
+) -> None:
+    sight = link.sight
+    row.partial = sight.is_partial
+    row.blanker = max(0.0, row.seen.blank - sight.bars) / (1 - sight.bars) - row.sent.blank
+    row.intact, row.ink = _probe_figures(link.errors, frame.probes, due.probes, sight.usable)
+    tiles = _tile_figures(frame.tiles, due.tiles, shown.tiles, sight.tile_slack)
+    row.due_tile, row.shown_tile, row.mean_tile, row.contrast = tiles
+    if frame.header.has_colour and shown.header.has_colour:
+        colours = _colour_figures(frame.colour, shown.colour, sight.tile_slack)
+        row.colour_error, row.swapped_error, row.sent_saturation, row.seen_saturation = colours
+
+
+@portable
+def _add_cuts(timing: Timing, trend: Trend, frame: Features, due: Features, row: RowRecord) -> None:
+    change = frame.motion[:, TI2].max()  # of either field; NaN after a gap
+    row.is_exact = change == 0
+    if is_another(row):
+        if not trend.unlike:
+            # A cut that was sent explains one here, if some of its picture has arrived.
+            is_sent = due.motion[:, TI2].max() > 2 * p.CUT and row.intact > p.SOME_INTACT
+            is_cut = not (change < p.CUT or trend.was_damaged)
+            trend.after_cut = (is_cut or trend.was_cut) and not is_sent
+        trend.unlike += 1
+        row.unlike_s, row.after_cut = trend.unlike / timing.fps, trend.after_cut
+    else:
+        trend.unlike = 0
+    # The first field of a frame may still be the old picture's.
+    trend.was_cut = change >= p.CUT and timing.was_interlaced and row.error > p.INTACT_PROBE
 
 
 @lean_kernel

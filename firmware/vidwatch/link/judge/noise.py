@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel
+from vidwatch.link.align.ring import Probes
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.judge.reading import (
     DETAILS,
@@ -20,8 +21,7 @@ from vidwatch.link.judge.reading import (
     SLACK,
     USABLE,
     Grid,
-    Probes,
-    Record,
+    WholeFrame,
 )
 from vidwatch.link.stream.signature import PROBE_UNIT
 
@@ -72,7 +72,7 @@ def new_noise(grid: tuple[int, int], scan: ScanConversion) -> Noise:
 
 
 @kernel
-def weigh_noise(noise: Noise, grids: Grid, probes: Probes, now: Record) -> None:
+def weigh_noise(noise: Noise, grids: Grid, probes: Probes, now: WholeFrame) -> None:
     planes, link, _ = noise
     of_motion = INTERPOLATED * now.has_lost_fields if link[IS_EVEN] else BLENDED
     _follow_source(grids, probes, of_motion, link[FRAMES] == 0, planes)
@@ -81,7 +81,11 @@ def weigh_noise(noise: Noise, grids: Grid, probes: Probes, now: Record) -> None:
 
 @kernel
 def find_suspects(
-    noise: Noise, grids: Grid, now: Record, places: NDArray[np.int64], clues: NDArray[np.float32]
+    noise: Noise,
+    grids: Grid,
+    now: WholeFrame,
+    places: NDArray[np.int64],
+    clues: NDArray[np.float32],
 ) -> int:
     """Fill in the probes that look worst, as flat indices, and a row of clues for each."""
     planes, link, sums = noise
@@ -93,7 +97,7 @@ def find_suspects(
 
 
 @kernel
-def learn_noise(noise: Noise, grids: Grid, probes: Probes, now: Record) -> None:
+def learn_noise(noise: Noise, grids: Grid, probes: Probes, now: WholeFrame) -> None:
     planes, link, _ = noise
     link[FRAMES] += 1
     fast = min(0.5, max(1 / (FAST_S * link[FPS]), 1 / link[FRAMES]))

@@ -1,6 +1,7 @@
 """One row of numbers a frame: all that a link's judge decides from."""
 
-from typing import NamedTuple
+from math import isnan
+from typing import Any, NamedTuple
 
 from vidwatch.events import Origin
 from vidwatch.picture.analyser import Symptoms
@@ -61,3 +62,23 @@ class Row(NamedTuple):
     seen_saturation: float = 0.0
     detail: float = 0.0  # the received picture's mean variance within 8x8 pixels
     may_be_logo: bool = False  # its damage may be a logo that has just come
+
+
+_PLACES = {name: at for at, name in enumerate(Row._fields)}
+_OPTIONAL = [_PLACES[name] for name in ("damage", "mse", "vqm", "colour_error")]
+
+
+def row_from(record: tuple[Any, ...], **more: object) -> Row:
+    """From the values of its record, and what is to replace some of them."""
+    values = list(record)
+    for at in _OPTIONAL:
+        if values[at] != values[at]:
+            values[at] = None
+    for name, value in more.items():
+        values[_PLACES[name]] = value
+    return Row._make(values)
+
+
+def symptoms_from(record: tuple[Any, ...]) -> Symptoms:
+    motion, still, blank, lost, blockiness, *rest = record
+    return Symptoms(motion, still, blank, lost, None if isnan(blockiness) else blockiness, *rest)

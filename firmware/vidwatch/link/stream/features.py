@@ -1,6 +1,7 @@
 """All that is taken from one frame, and the plan that says how."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from vidwatch.region import Region
 GAP_PERIODS = 1.6  # between two capture times; more, and a frame may have been missed
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Plan:
     """What a sender extracts. It travels with the features, and the far end does the same."""
 
@@ -31,6 +32,11 @@ class Plan:
     @property
     def probes(self) -> int:
         return self.probe_grid[0] * self.probe_grid[1]
+
+    @cached_property
+    def keys(self) -> tuple[int, int]:
+        """By which a kernel tells plans apart, and their layouts of J.240's blocks."""
+        return hash(self), hash(self.blocks)
 
     def masked(self, masks: tuple[Region, ...]) -> "Plan":
         return replace(self, masks=masks, blocks=self.blocks and replace(self.blocks, masks=masks))

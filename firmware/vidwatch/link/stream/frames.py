@@ -6,6 +6,7 @@ import re
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,7 @@ from vidwatch.kernels.compile import lean_kernel
 from vidwatch.link.stream.features import FrameFeatures, Plan
 from vidwatch.link.stream.plan import LAYOUT as PLAN
 from vidwatch.link.stream.plan import decode_plan, encode_plan
-from vidwatch.link.vqm.wire import ati_index, ati_value
-from vidwatch.picture.analyser import Symptoms
+from vidwatch.link.vqm.wire import ATI_STEP, ati_index
 from vidwatch.picture.colour import TILES
 
 Codes = NDArray[np.int64]
@@ -30,9 +30,11 @@ TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;])(\d\d)")
 # Has coefficients, has ati, ati; then the symptoms' seven flags, motion, blank and blockiness.
 SCALAR_BITS = (1, 1, 10, 1, 1, 1, 1, 1, 1, 1, 6, 5, 6)
 SCALARS = len(SCALAR_BITS)
+DEAD_AIR = slice(3, 6)  # the flags for still, lost and empty
 MOTION_BITS, TILE_BITS, PROBE_BITS = 12, 6, 5
 UNKNOWN_MOTION, UNKNOWN_BLOCKINESS = 2**MOTION_BITS - 1, 63
 MOTION_STEPS = np.array([210, 210, 255]) / (UNKNOWN_MOTION - 1)  # NTIA's ranges
+MOTION_LEVELS = np.array([2 ** (code / 8) - 1 for code in range(64)])
 TILE_STEP = 255 / (2**TILE_BITS - 1)
 PROBE_SHIFT = 8 - PROBE_BITS
 QUANTISER_POWER = 0.19  # levels squared, that rounding adds to each of the source's probes
@@ -48,10 +50,8 @@ class Batch:
     time_s: float  # of the first
     timecode: str | None
     codes: Codes  # a row for each frame
-    symptoms: list[Symptoms]
-    ati: list[float | None]
-    coefficients: list[NDArray[np.float64] | None]
-    supplement: Codes | None = None  # likewise
+    indices: Codes  # of the coefficients, of those frames that have any
+    supplement: Codes | None = None  # a row for each frame
 
     def time_of(self, n: int) -> float:
         return self.time_s + n / self.plan.format.fps
@@ -103,25 +103,12 @@ def decode_batch(data: bytes, first_number: int) -> Batch:
     end = HEADER_BYTES + bits.packed_size(_frame_widths(plan), count)
     table = bits.unpack(data[HEADER_BYTES:end], _frame_widths(plan), count)
     blocks = plan.blocks.count if plan.blocks else 0
-    scalars = table[:, :SCALARS].tolist()
-    measured = sum(row[0] for row in scalars)
+    measured = sum(table[:, 0].tolist())
     if measured and not blocks:
         raise WireError("a batch has coefficients that its plan lacks")
     indices = bits.unpack(data[end:], _coefficient_width(plan.coefficient_bits), measured * blocks)
-
-    coefficients = np.empty((count, blocks))
-    step = coefficient_step(plan.coefficient_bits)
-    _restore_coefficients(table, indices, step, first_number, coefficients)
-    return Batch(
-        plan,
-        range(first_number, first_number + count),
-        time_ms / 1000,
-        _decode_timecode(timecode),
-        table,
-        [_symptoms(row[3:]) for row in scalars],
-        [ati_value(row[2]) if row[1] else None for row in scalars],
-        [coefficients[n] if row[0] else None for n, row in enumerate(scalars)],
-    )
+    numbers = range(first_number, first_number + count)
+    return Batch(plan, numbers, time_ms / 1000, _decode_timecode(timecode), table, indices)
 
 
 @lean_kernel
@@ -138,6 +125,16 @@ def _quantise_arrays(
     at += tiles.size
     for n in range(probes.size):
         row[at + n] = round(probes[n] / 2**PROBE_SHIFT)
+
+
+@lean_kernel
+def restore_scalars(row: Codes, header: Any) -> None:
+    """Into a record that has `ati` and `symptoms`."""
+    header.ati, seen = row[2] * ATI_STEP if row[1] else math.nan, header.symptoms
+    seen.still, seen.lost, seen.empty, seen.blocky = row[3], row[4], row[5], row[6]
+    seen.calm, seen.drifted, seen.faded_in = row[7], row[8], row[9]
+    seen.motion, seen.blank = MOTION_LEVELS[row[10]], row[11] / 31
+    seen.blockiness = math.nan if row[12] == UNKNOWN_BLOCKINESS else 2.0 * row[12]
 
 
 @lean_kernel
@@ -164,16 +161,11 @@ def _quantise_coefficients(
 
 
 @lean_kernel
-def _restore_coefficients(
-    table: Codes, indices: Codes, step: float, number: int, coefficients: NDArray[np.float64]
+def restore_coefficients(
+    indices: Codes, step: float, number: int, coefficients: NDArray[np.float64]
 ) -> None:
-    """Of the frames that the table says have any."""
-    at, blocks = 0, coefficients.shape[1]
-    for frame in range(len(table)):
-        if table[frame, 0]:
-            for n in range(blocks):
-                coefficients[frame, n] = (indices[at + n, 0] - _dither(number + frame + n)) * step
-            at += blocks
+    for n in range(len(indices)):
+        coefficients[n] = (indices[n, 0] - _dither(number + n)) * step
 
 
 @lean_kernel
@@ -213,15 +205,6 @@ def _scalars(frame: FrameFeatures) -> tuple[int, ...]:
         round(min(63, 8 * math.log2(1 + seen.motion))),
         round(31 * seen.blank),
         UNKNOWN_BLOCKINESS if seen.blockiness is None else round(seen.blockiness / 2),
-    )
-
-
-def _symptoms(codes: list[int]) -> Symptoms:
-    still, lost, empty, blocky, calm, drifted, faded_in = map(bool, codes[:7])
-    motion, blank = 2 ** (codes[7] / 8) - 1, codes[8] / 31
-    blockiness = None if codes[9] == UNKNOWN_BLOCKINESS else 2.0 * codes[9]
-    return Symptoms(
-        motion, still, blank, lost, blockiness, blocky, empty, False, calm, drifted, faded_in
     )
 
 

@@ -6,48 +6,35 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import lean_kernel
-from vidwatch.link.stream.features import FrameFeatures
-from vidwatch.link.stream.frames import coefficient_step
+from vidwatch.kernels.compile import lean_kernel, portable
 
 MAX_PSNR_DB = 100.0
 
 
-def frame_mse(source: FrameFeatures, received: FrameFeatures) -> float | None:
-    """Equation 5 less the quantiser's own noise, or None if the two cannot be compared.
+@lean_kernel
+def coefficients_mse(
+    source: NDArray[np.float64],
+    received: NDArray[np.float64],
+    step: float,
+    levels: int,
+    padding_gain: float,
+) -> float:
+    """Equation 5 less the quantiser's own noise.
 
     Only the source's coefficients were quantised. One frame's result may be below zero; the mean
     of many is then still unbiased.
     """
-    plan = source.plan
-    if source.coefficients is None or received.coefficients is None or plan.blocks is None:
-        return None
-    if received.plan.blocks != plan.blocks:
-        return None
-    if plan.blocks.scattered and received.sequence != source.sequence:
-        return None
-    step, levels = coefficient_step(plan.coefficient_bits), 2**plan.coefficient_bits
-    if source.coefficients.shape != received.coefficients.shape:
-        raise ValueError("the two ends have different numbers of coefficients")
-    power, peak = _wrapped_errors(source.coefficients, received.coefficients, step, levels)
-    if peak <= 0.5:  # both ends would have sent the same bits
-        return 0.0
-    return (power - 1 / 12) * step**2 * plan.blocks.padding_gain
-
-
-@lean_kernel
-def _wrapped_errors(
-    source: NDArray[np.float64], received: NDArray[np.float64], step: float, levels: int
-) -> tuple[float, float]:
-    """Their mean square and the largest, in steps."""
     power = peak = 0.0
     for n in range(source.size):
         error = (received[n] - source[n]) / step
         error -= levels * np.rint(error / levels)
         power, peak = power + error * error, max(peak, abs(error))
-    return power / source.size, peak
+    if peak <= 0.5:  # both ends would have sent the same bits
+        return 0.0
+    return (power / source.size - 1 / 12) * step**2 * padding_gain
 
 
+@portable
 def psnr_db(mse: float) -> float:
     """Equation 6."""
     return min(MAX_PSNR_DB, 10 * math.log10(255**2 / mse)) if mse > 0 else MAX_PSNR_DB

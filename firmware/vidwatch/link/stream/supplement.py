@@ -57,9 +57,6 @@ def add_supplement(batch: Batch, data: bytes) -> None:
     table = bits.unpack(data[end:], _plan_widths(batch.plan), len(batch.numbers))
     batch.plan = _supplemented(batch.plan, None if is_refused else data[HEADER.size : end])
     batch.supplement = table
-    for n, is_damaged in enumerate(table[:, DAMAGED].tolist()):
-        if is_damaged:
-            batch.symptoms[n] = replace(batch.symptoms[n], damaged=True)
 
 
 @lean_kernel

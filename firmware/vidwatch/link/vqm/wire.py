@@ -57,10 +57,6 @@ def ati_index(ati: float) -> int:
     return min(math.ceil(ati / ATI_STEP - 0.5), 2**ATI_BITS - 1)
 
 
-def ati_value(index: int) -> float:
-    return index * ATI_STEP
-
-
 def encode_grid(grid: Grid) -> bytes:
     return _GRID.pack(grid.top, grid.left, grid.rows, grid.columns, grid.reach)
 
