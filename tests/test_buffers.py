@@ -1,6 +1,11 @@
-import numpy as np
+from concurrent.futures import Future
+from types import SimpleNamespace
 
-from vidwatch.buffers import CACHE_LINE, BufferPool
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from vidwatch.buffers import CACHE_LINE, PATIENCE, BufferPool, Stocking
 
 
 def test_a_buffer_is_used_again_only_when_no_view_of_it_is_left():
@@ -12,11 +17,31 @@ def test_a_buffer_is_used_again_only_when_no_view_of_it_is_left():
     assert pool.take((4, 45), np.uint16).ctypes.data == address
 
 
-def test_a_much_larger_buffer_is_not_taken_up_by_a_small_need():
+def test_a_need_is_met_from_the_tightest_room():
     pool = BufferPool(spare=2)
-    address = pool.take((1000,)).ctypes.data
-    small = pool.take((100,))
-    assert small.ctypes.data != address == pool.take((1000,)).ctypes.data
+    large, small = pool.take((1000,)), pool.take((200,))
+    address = small.ctypes.data
+    del large, small
+    assert pool.take((100,)).ctypes.data == address
+
+
+@given(st.lists(st.tuples(st.integers(1, 900), st.integers(0, 5)), max_size=40))
+def test_buffers_never_overlap_and_their_room_comes_back_whole(needs):
+    pool, held = BufferPool(spare=9), {}
+    pool.stock(4096)
+    for size, place in needs:
+        held[place] = pool.take((size,))
+        held[place][:] = place
+        assert all((buffer == mark).all() for mark, buffer in held.items())
+    held.clear()
+    assert pool.has_room(4096)
+
+
+def test_work_waits_for_its_memory_but_not_for_a_background_that_never_runs(monkeypatch):
+    monkeypatch.setattr("vidwatch.buffers.PLANES", BufferPool(spare=1))
+    stocking = Stocking(SimpleNamespace(submit=lambda *_: Future()))
+    answers = [stocking.is_ready(4096) for _ in range(PATIENCE + 1)]
+    assert answers == [False] * PATIENCE + [True]
 
 
 def test_a_buffer_begins_on_a_cache_line():

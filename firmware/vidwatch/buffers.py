@@ -1,45 +1,110 @@
 """Memory for pictures, used again so that it costs no allocation and no page faults."""
 
 import math
+import threading
 import weakref
-from collections import deque
+from concurrent.futures import Executor, Future
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 CACHE_LINE = 64  # bytes; a vector that lies across two is slower to load and store
-ROOMIEST = 1.25  # times the size that is wanted; a crop changes it a little
+PATIENCE = 25  # frames for which work waits for its memory, in case the background is starved
+
+
+class _Block:
+    def __init__(self, size: int) -> None:
+        memory = np.empty(size + CACHE_LINE, np.uint8)
+        self.memory = memory[-memory.ctypes.data % CACHE_LINE :][:size]
+        self.loans: dict[int, tuple[int, weakref.ref[NDArray[Any]]]] = {}  # by their start
+
+    def gaps(self) -> list[tuple[int, int]]:
+        """The size and the start of each run that is not lent."""
+        found, at = [], 0
+        for start, (size, lent) in sorted(self.loans.items()):
+            if lent() is None:
+                del self.loans[start]
+            else:
+                found.append((start - at, at))
+                at = start + size
+        return [*found, (self.memory.size - at, at)]
 
 
 class BufferPool:
-    """For any thread. A buffer comes back by itself, once nothing has a view of it."""
+    """For any thread. A buffer comes back by itself, once nothing has a view of it.
+
+    Buffers are cut from its blocks, so what one format lets go of serves any other that fits.
+    """
 
     def __init__(self, spare: int) -> None:
-        self._spare: deque[NDArray[np.uint8]] = deque(maxlen=spare)
+        """Whenever it grows, it lets go of all but so many unused blocks."""
+        self._spare, self._lock = spare, threading.Lock()
+        self._blocks: list[_Block] = []
 
     def take(self, shape: tuple[int, ...], kind: DTypeLike = np.uint8) -> NDArray[Any]:
         """It holds whatever it last did."""
         count = math.prod(shape)
-        memory = self._memory(count * np.dtype(kind).itemsize)
-        # Through a memoryview, so that views keep this array alive and not only its memory.
-        lent = np.frombuffer(memory.data, kind, count)
-        weakref.finalize(lent, self._spare.append, memory).atexit = False
+        size = _whole_lines(count * np.dtype(kind).itemsize)
+        with self._lock:
+            block, start = self._tightest(size) or (self._add(_Block(size)), 0)
+            # Through a memoryview, so that views keep this array alive and not only its memory.
+            lent = np.frombuffer(block.memory.data, kind, count, start)
+            block.loans[start] = size, weakref.ref(lent)
         return lent.reshape(shape)
 
-    def _memory(self, size: int) -> NDArray[np.uint8]:
-        for _ in range(len(self._spare)):
-            try:
-                memory = self._spare.pop()
-            except IndexError:  # another thread has taken it
-                break
-            if size <= memory.size <= ROOMIEST * size:
-                return memory
-            self._spare.appendleft(memory)
-        # The kernel supplies its pages as they are first written, so over several frames.
-        memory = np.empty(size + CACHE_LINE, np.uint8)
-        return memory[-memory.ctypes.data % CACHE_LINE :][:size]
+    def has_room(self, size: int) -> bool:
+        with self._lock:
+            return size <= 0 or self._tightest(_whole_lines(size)) is not None
+
+    def stock(self, size: int) -> None:
+        """Have so many bytes ready. The kernel supplies pages only as they are first written."""
+        if not self.has_room(size):
+            block = _Block(_whole_lines(size))
+            block.memory.fill(0)
+            with self._lock:
+                self._add(block)
+
+    def _tightest(self, size: int) -> tuple[_Block, int] | None:
+        found, least = None, math.inf
+        for block in self._blocks:
+            for room, start in block.gaps():
+                if room == size:
+                    return block, start
+                if size < room < least:
+                    found, least = (block, start), room
+        return found
+
+    def _add(self, new: _Block) -> _Block:
+        unused = [block for block in self._blocks if not block.loans]
+        for block in unused[: max(0, len(unused) - self._spare)]:
+            self._blocks.remove(block)
+        self._blocks.append(new)
+        return new
 
 
-# What a link lets go of at a new stream, crop or correction, it takes again at the next frame.
-PLANES = BufferPool(spare=6)
+def _whole_lines(size: int) -> int:
+    return max(1, -(-size // CACHE_LINE)) * CACHE_LINE
+
+
+# Every plane of every input, link and pair.
+PLANES = BufferPool(spare=3)
+
+
+class Stocking:
+    """Has the background make more planes ready, so that the frame path need not."""
+
+    def __init__(self, background: Executor) -> None:
+        self._background, self._refusals = background, 0
+        self._job: Future[None] | None = None
+
+    def is_ready(self, size: int) -> bool:
+        """Whether so many bytes can be taken now. If not, ask again with the next frame."""
+        if not PLANES.has_room(size) and self._refusals < PATIENCE:
+            if self._job is None or self._job.done():
+                self._job = self._background.submit(PLANES.stock, size)
+            if not self._job.done():
+                self._refusals += 1
+                return False
+        self._refusals = 0
+        return True

@@ -4,17 +4,22 @@ import itertools
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import Future
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.support.calibration import Link
 from tests.support.faults import Freeze, Injection, Loss, Mosaic, Wrong
 from tests.support.links import SMALL, LiveLink, clip, monitor
 from tests.support.pictures import at_depth
 from vidwatch.box.exchange import Assignment, Framing
+from vidwatch.box.input import FIRST_BYTES
+from vidwatch.buffers import PLANES
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.daemon.kernels import _kernels
 from vidwatch.frame import Scan, VideoFormat
@@ -145,24 +150,85 @@ def test_a_receiver_takes_no_new_picture_memory_for_a_new_stream():
     assert 0 < largest < format.whole.area
 
 
-def test_a_first_correction_finds_its_planes_ready():
+class Untraced(InlineExecutor):
+    """What its jobs allocate is not traced. Each may be done only after the next few frames."""
+
+    def __init__(self, late):
+        self.late, self.waiting = late, []
+
+    def submit(self, job, *arguments):
+        self.waiting.append([self.late, done := Future(), partial(job, *arguments)])
+        return done
+
+    def run(self):
+        for each in self.waiting:
+            each[0] -= 1
+        while self.waiting and self.waiting[0][0] < 0:
+            _, done, job = self.waiting.pop(0)
+            done.set_result(job())
+
+
+WIDE = VideoFormat(1024, 512, Fraction(10))
+
+
+def darker(frame):
+    return replace(frame, luma=frame.luma - frame.luma // 8)
+
+
+def letterboxed(frame):
+    luma = np.full_like(frame.luma, 16)
+    rows = frame.luma.repeat(3, axis=0).reshape(-1, 4, WIDE.width)
+    luma[64:-64] = rows.mean(axis=1).round()
+    return replace(frame, luma=luma)
+
+
+def in_another_matrix(frame):
+    cb, cr = (each.repeat(2, 0).repeat(2, 1) - 128.0 for each in (frame.cb, frame.cr))
+    luma = frame.luma + 0.09931 * cb + 0.1917 * cr
+    return replace(frame, luma=luma.round().clip(0, 255).astype(np.uint8))
+
+
+def larger(frame):
+    planes = {name: getattr(frame, name).repeat(2, 0) for name in ("luma", "cb", "cr")}
+    return replace(frame, format=replace(WIDE, height=1024), **planes)
+
+
+@pytest.mark.parametrize(
+    ("change", "at", "is_found"),
+    [
+        (darker, 0, lambda status: status.calibration.gain < 0.9),
+        (letterboxed, 60, lambda status: status.conversion == "letterbox"),
+        (in_another_matrix, 0, lambda status: status.conversion == "BT.709 to BT.601"),
+        (larger, 60, lambda status: "1024x1024" in status.conversion),
+    ],
+)
+def test_a_change_to_a_link_finds_its_planes_ready(monkeypatch, change, at, is_found):
+    """Only a new format has the stock that a box starts with. The rest have room for sums."""
     warm_up()
-    format = VideoFormat(1024, 512, Fraction(10))
-    sender, receiver = monitor("tx"), monitor("rx", link=LinkSettings(min_delay_s=0))
-    link = receiver.receivers["main"]
-    for frame in itertools.islice(programme(format), 90):
-        darker = replace(frame, luma=frame.luma - frame.luma // 8)
-        for packet in sender.process(frame, frame.time_s):
-            link.receive(packet, frame.time_s)
-        if link.comparator and link.comparator.restorer.correction:
+    sender, background, largest = monitor("tx"), Untraced(late=2), 0
+    monkeypatch.setattr("tests.support.links.InlineExecutor", lambda: background)
+    receiver = monitor("rx", link=LinkSettings(min_delay_s=0, max_delay_s=2))
+    for frame in itertools.islice(programme(WIDE), 110):
+        if frame.number == 1:
+            PLANES._blocks.clear()
+            sizes = [FIRST_BYTES] if change is larger else [5 * WIDE.whole.area] * 3
+            stock = [PLANES.take((size,)) for size in sizes]
+            del stock
+        packets = sender.process(frame, frame.time_s)
+        received = change(frame) if frame.number >= at else frame
+        if frame.number >= 25:  # by when the VQM has its sums
             tracemalloc.start()
-        receiver.process(darker, frame.time_s)
+        for packet in packets:
+            receiver.receivers["main"].receive(packet, frame.time_s)
+        receiver.process(received, frame.time_s)
         if tracemalloc.is_tracing():
-            break
-    largest = max(each.size for each in tracemalloc.take_snapshot().traces)
-    tracemalloc.stop()
-    assert link.comparator.restorer.corrector.format.depth == 10
-    assert largest < format.whole.area
+            largest = max([largest, *(each.size for each in tracemalloc.take_snapshot().traces)])
+        tracemalloc.stop()
+        background.run()
+    report = receiver.report(frame.time_s)
+    assert is_found(report.links["main"])
+    assert 0 < largest < WIDE.whole.area
+    assert not [fault for fault in report.faults if fault.type.is_picture and change is not darker]
 
 
 def test_an_input_is_quiet_until_the_first_frame_of_a_fault():

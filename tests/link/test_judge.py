@@ -23,6 +23,7 @@ from vidwatch.link.restorer import Restorer
 from vidwatch.link.stream.signature import WRAP, Signer
 from vidwatch.picture.analyser import Symptoms
 from vidwatch.picture.cells import CELL, CELL_PIXELS
+from vidwatch.work import InlineExecutor
 
 
 @pytest.mark.parametrize("name", ["probe", "frame"])
@@ -157,7 +158,7 @@ def test_one_frame_with_a_wrecked_part_is_damage_though_its_tiles_are_unlike(bla
 @pytest.mark.parametrize(("gain", "kept"), [(1.0, Matrix.TO_601), (0.88, Matrix.SAME)])
 def test_a_matrix_that_was_found_under_the_wrong_levels_is_looked_for_again(gain, kept):
     plan, scan = make_plan(SMALL, SideChannelSettings(), None), ScanConversion.between(SMALL, SMALL)
-    restorer = Restorer(plan, scan, DetectorSettings())
+    restorer = Restorer(plan, scan, DetectorSettings(), InlineExecutor())
     restorer.use_matrix(Matrix.TO_601)
     restorer.reconsider_matrix(replace(restorer.nominal, shift_x=4, gain=gain))
     assert restorer.matrix is kept

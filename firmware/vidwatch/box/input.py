@@ -40,6 +40,8 @@ from vidwatch.work import Stopwatch
 
 SILENT_S = 2.0  # without frames, after which picture faults give way to no_signal
 TIMINGS_EVERY_S = 1.0
+# What a 1080-line input takes at once: 16 pictures, the VQM's two sums, and a little more.
+FIRST_BYTES = (16 + 2 * 2 + 2) * 1920 * 1080
 
 
 @dataclass(slots=True)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from vidwatch.box.reels import ALONE, Judged, Reels, Snapshot
+from vidwatch.buffers import PLANES
 from vidwatch.events import Event, EventType
 from vidwatch.frame import Frame, VideoFormat
 from vidwatch.link.judge.row import Row
@@ -133,9 +134,9 @@ class Witness:
             if luma is None or small is None:
                 return None
             # Chroma is not kept, so it comes from the nearest small photo.
-            return Snapshot(
-                replace(small, time_s=time_s, luma=luma.copy()), type, damaged=damaged()
-            )
+            kept = PLANES.take(luma.shape)
+            kept[:] = luma
+            return Snapshot(replace(small, time_s=time_s, luma=kept), type, damaged=damaged())
 
         self._episodes.offer((judge, type), time_s, _badness(type, row), take)
 

@@ -139,8 +139,11 @@ class InputWorker(threading.Thread):
             compile_kernels("vidwatch.pair.comparator")
         if self.sound:
             compile_kernels("vidwatch.box.sound.monitor")
-        from vidwatch.box.input import InputMonitor
+        from vidwatch.box.input import FIRST_BYTES, InputMonitor
+        from vidwatch.buffers import PLANES
 
+        if self._predecessor is None:  # else its planes are about to come free
+            PLANES.stock(FIRST_BYTES)
         return InputMonitor(
             self._input,
             detect=self._box.inputs[self._input].detect,

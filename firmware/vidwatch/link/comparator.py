@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -45,7 +45,7 @@ from vidwatch.region import Shares
 from vidwatch.work import Shed
 
 DOUBT_S = 3.0, 15.0  # of lasting damage, between which the correction is checked
-BURST_S = 2.0  # of frames that may wait beyond their time, as when a pipe catches up
+BURST_S = 1.0  # of frames that may wait beyond their time, as when a pipe catches up
 
 
 class Extracted(NamedTuple):
@@ -75,7 +75,7 @@ class Comparator:
     ) -> None:
         self.source, self.scan = source, scan
         self.lock = DelayLock(source.frames, scan, source.early, source.reach)
-        self.restorer = Restorer(source.plan, scan, detect)
+        self.restorer = Restorer(source.plan, scan, detect, background)
         self.calibrator = Calibrator(
             scan.sent, scan.received, source.samples, settings.calibration, background
         )
@@ -109,9 +109,7 @@ class Comparator:
         )
         self._at = 0  # the frame of the batch that was last given out
         self._logos: tuple[Patches, ...] = ()
-        self._background = background
-        self._awaited: Correction | None = None  # until its memory has been reserved
-        self._reserving: Future[None] | None = None
+        self._awaited: Correction | None = None  # until its memory is ready
         self._latest: Picture | None = None
         self._swept: tuple[Plan, Showing | None] | None = None  # what was due then
         self._time_s, self._impaired = math.inf, 0
@@ -215,10 +213,8 @@ class Comparator:
         self.vqm.advance(number, now_s)
         if correction := self.calibrator.advance(self.restorer.nominal, now_s):
             self._awaited = self._believed(correction)
-            if self.restorer.corrector.is_identity:
-                self._reserving = self._background.submit(self.restorer.reserve, self._awaited)
-        if self._awaited and (self._reserving is None or self._reserving.done()):
-            correction, self._awaited, self._reserving = self._awaited, None, None
+        if self._awaited and self.restorer.has_room_for(self._awaited):
+            correction, self._awaited = self._awaited, None
             self.restorer.reconsider_matrix(correction)
             self.correct(correction)
 
@@ -370,6 +366,11 @@ class Comparator:
         best = likeliest(errors, restorer.aspect, is_vague=found.is_slight or seen.blank > DARK)
         if best is restorer.aspect:
             return False
+        if not restorer.has_room_for(
+            best.correction(self.scan.sent, self.scan.received, restorer.correction)
+        ):
+            self._now.trial_due = features.number  # so each frame is excused until it has
+            return True
         restorer.reshape(best, latest.number, is_sure=self.is_registered and self.lock.is_locked)
         self._awaited = None
         self._now.is_aspect_rough = best is not FULL and not self.trusted

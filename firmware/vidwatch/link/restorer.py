@@ -1,11 +1,13 @@
 """Undoes what a healthy link does to the picture, and says what is left to be compared."""
 
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.buffers import Stocking
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import MIN_SIDE, Scan
 from vidwatch.kernels.records import Records
@@ -39,7 +41,10 @@ class Restorer:
     corrector: Corrector
     nominal: Correction
 
-    def __init__(self, plan: Plan, scan: ScanConversion, detect: DetectorSettings) -> None:
+    def __init__(
+        self, plan: Plan, scan: ScanConversion, detect: DetectorSettings, background: Executor
+    ) -> None:
+        self._stocking = Stocking(background)
         self.aspect = FULL
         self.correction: Correction | None = None
         self.matrix = self._undone_before = Matrix.SAME
@@ -122,9 +127,10 @@ class Restorer:
     def was_reshaped_after(self, number: int) -> bool:
         return number <= self._reshaped_at
 
-    def reserve(self, correction: Correction) -> None:
-        """For any thread. Have the memory ready that a first correction will take."""
-        Corrector(self._scan.sent, self._scan.received, correction).reserve()
+    def has_room_for(self, correction: Correction) -> bool:
+        """A corrected picture needs planes of its own. If they are not ready, they soon will be."""
+        size = Corrector(self._scan.sent, self._scan.received, correction).size
+        return size <= self.corrector.size or self._stocking.is_ready(size)
 
     def use(self, aspect: Aspect, correction: Correction | None) -> None:
         self.aspect, self.correction = aspect, correction
@@ -205,9 +211,11 @@ class Restorer:
         """A frame's errors, less what a change of matrix would explain."""
         was_undone = self.matrix if number > self._rematrixed_at else self._undone_before
         errors = self._matrices.explain(errors, hint, was_undone)
-        if self._matrices.matrix is not self.matrix:
+        if (found := self._matrices.matrix) is not self.matrix and (
+            self._rematrixer or self._stocking.is_ready(Rematrixer(self._scan.received, found).size)
+        ):
             self._undone_before = self.matrix
-            self.use_matrix(self._matrices.matrix)
+            self.use_matrix(found)
         return errors
 
     def _order(self, plan: Plan, shown: Showing | None, shed: Shed) -> Order:

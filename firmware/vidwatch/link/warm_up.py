@@ -8,6 +8,8 @@ import numpy as np
 from vidwatch.config.monitoring import SideChannelSettings
 from vidwatch.frame import Frame, Plane, Scan, VideoFormat
 from vidwatch.link.align import likeness, motion_search
+from vidwatch.link.align.probe_tracker import least_error
+from vidwatch.link.align.ring import FeatureRing
 from vidwatch.link.calibration import corrector, solve
 from vidwatch.link.conversion.aspect import AspectTrial
 from vidwatch.link.conversion.matrix import Matrix, Rematrixer
@@ -30,6 +32,8 @@ def warm_up() -> None:
         module.warm_up()
     motion_search.correlate(np.zeros(4), np.zeros(4), 3, 0.0)
     _warm_conversions()
+    nothing = np.zeros(0, np.uint8)
+    least_error(FeatureRing(1).arrays, nothing, nothing, 0, 1)
     _warm_pixel_sums()
     running_motion(np.zeros(4), np.zeros(4), 1, 2)
     likeness.unlikeness(np.zeros((1, 2)), np.zeros(2))

@@ -1,26 +1,31 @@
 """Takes photos of frames: small ones for clips and the page, and ones at full size."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.buffers import PLANES
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, lean_kernel
 from vidwatch.photo import Photo, small_size
+from vidwatch.picture.cells import Luma
 from vidwatch.picture.unpack import Picture
 
 
 def small_photo(picture: Picture | Frame, time_s: float) -> Photo:
     width, height = small_size(picture.format)
-    return _photo(picture, time_s, height, width)
+    return _photo(picture, time_s, (height, width), np.empty)
 
 
 def full_photo(picture: Picture | Frame, time_s: float) -> Photo:
-    return _photo(picture, time_s, picture.format.height, picture.format.width)
+    return _photo(picture, time_s, (picture.format.height, picture.format.width), PLANES.take)
 
 
-def _photo(picture: Picture | Frame, time_s: float, height: int, width: int) -> Photo:
-    luma = np.empty((height, width), np.uint8)
-    chroma = np.empty((2, height // 2, width // 2), np.uint8)
+def _photo(
+    picture: Picture | Frame, time_s: float, shape: tuple[int, int], take: Callable[..., Luma]
+) -> Photo:
+    luma, chroma = take(shape, np.uint8), take((2, shape[0] // 2, shape[1] // 2), np.uint8)
     _fill(luma, picture.luma, picture.format)
     _fill(chroma[0], picture.cb, picture.format)
     _fill(chroma[1], picture.cr, picture.format)

@@ -100,10 +100,10 @@ class Unpacker:
         luma = self._ring[-1]
         return luma, luma if self._deep is None else self._deep
 
-    def reserve(self) -> None:
-        """Write to all its planes. They stay in memory for the next unpacker of this format."""
-        for plane in (*self.claim(), *self._ring):
-            plane.fill(0)
+    @property
+    def size(self) -> int:
+        """The bytes that it takes at its first frame."""
+        return (self._reach + 1 + 2 * (self.format.depth > 8)) * self.format.whole.area
 
     def finish(self, received: Picture, chroma: ChromaMap, sweep: Sweep) -> Picture:
         """The claimed planes now hold this picture, corrected."""

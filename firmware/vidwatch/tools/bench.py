@@ -15,6 +15,7 @@ import numpy as np
 
 from vidwatch.box.exchange import Assignment, Delivery
 from vidwatch.box.input import InputMonitor
+from vidwatch.buffers import PLANES
 from vidwatch.config.box import InputSettings
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import (
@@ -173,7 +174,7 @@ def _monitor(aside: _Aside) -> InputMonitor:
 def _correction_ms(frames: Iterator[Frame]) -> float:
     format = next(frames).format
     unpacker, corrector = Unpacker(format), Corrector(format, format, DEAREST_CORRECTION)
-    corrector.reserve()
+    PLANES.stock(corrector.size)
     spent_s = 0.0
     for frame in itertools.islice(frames, CORRECTED_FRAMES):
         picture = unpacker.unpack(frame)

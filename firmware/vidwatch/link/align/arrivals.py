@@ -5,6 +5,7 @@ import operator
 
 import numpy as np
 
+from vidwatch.buffers import PLANES
 from vidwatch.link.align.ring import FeatureRing, Values
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.picture.analyser import Symptoms
@@ -17,7 +18,7 @@ class Arrivals(FeatureRing):
 
     def __init__(self, capacity: int, probes: int) -> None:
         super().__init__(capacity, probes)
-        self.textures = np.zeros((capacity, 4, probes))
+        self.textures = PLANES.take((capacity, 4, probes), np.float64)
 
     def add(self, frame: FrameFeatures, texture: Values) -> int:
         """Returns its turn."""

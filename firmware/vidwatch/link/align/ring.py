@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vidwatch.buffers import PLANES
 from vidwatch.kernels.compile import kernel, portable, portable_properties
 from vidwatch.kernels.records import new_records
 from vidwatch.link.stream.features import Plan
@@ -156,7 +157,8 @@ class FeatureRing:
 
     def _make_room(self, blocks: int) -> None:
         if blocks > (width := self._coefficients.shape[1]):
-            narrow, self._coefficients = self._coefficients, np.zeros((self.capacity, blocks))
+            narrow = self._coefficients
+            self._coefficients = PLANES.take((self.capacity, blocks), np.float64)
             self._coefficients[:, :width] = narrow
 
 

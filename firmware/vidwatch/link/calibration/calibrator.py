@@ -1,12 +1,13 @@
 """Decides when a link is calibrated, and keeps the received pictures that it takes."""
 
+import math
 from collections.abc import Mapping
 from concurrent.futures import Executor, Future
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.buffers import PLANES
+from vidwatch.buffers import PLANES, Stocking
 from vidwatch.config.monitoring import CalibrationSettings
 from vidwatch.frame import VideoFormat
 from vidwatch.link.calibration.correction import Correction
@@ -33,8 +34,9 @@ class Calibrator:
         self._formats, self._settings, self._background = (source, received), settings, background
         # Reframing is found from the frames either side.
         self._neighbours = int(received.interlaced and abs(source.fps / received.fps - 1) < 0.01)
-        shape = (ENOUGH + 1, 1 + 2 * self._neighbours, received.height, received.width)
-        self._free = list(PLANES.take(shape)) if settings.enabled else []
+        self._shape = (ENOUGH + 1, 1 + 2 * self._neighbours, received.height, received.width)
+        self._free: list[NDArray[np.uint8]] = []
+        self._stocking = Stocking(background) if settings.enabled else None  # until it has slots
         self._kept: dict[int, NDArray[np.uint8]] = {}  # by source frame
         self._samples = samples  # the source's, as they come
         self._tried = -1  # the newest source frame in the last try
@@ -73,6 +75,8 @@ class Calibrator:
 
     def offer(self, picture: Picture, before: int, shown: int, plan: Plan, now_s: float) -> None:
         """Copy the picture if the source samples the frame that it shows, or one that it skips."""
+        if self._stocking and self._stocking.is_ready(math.prod(self._shape)):
+            self._free, self._stocking = list(PLANES.take(self._shape)), None
         if now_s < self._due_s or self._job or not self.attempts.is_due(now_s):
             return
         passed = range(before + 1 - self._neighbours, shown + 1 - self._neighbours)

@@ -71,9 +71,10 @@ class Corrector:
             None if self.is_identity else Unpacker(replace(self.format, rate=received.rate))
         )
 
-    def reserve(self) -> None:
-        if self._unpacker:
-            self._unpacker.reserve()
+    @property
+    def size(self) -> int:
+        """The bytes that it takes at its first picture."""
+        return self._unpacker.size if self._unpacker else 0
 
     def correct(self, picture: Picture, sweep: Sweep = sweep_alone) -> Picture:
         """`sweep` is used only if it makes a new picture."""

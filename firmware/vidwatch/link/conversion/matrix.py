@@ -126,15 +126,16 @@ class Rematrixer:
     def __init__(self, format: VideoFormat, matrix: Matrix) -> None:
         self._weights = tuple(round(256 * weight) for weight in matrix.luma)
         self._unpacker = Unpacker(format)
-        self._luma: Plane = PLANES.take(
-            (format.height, format.width), np.uint8 if format.depth == 8 else np.uint16
-        )
+        self._luma: Plane | None = None
+        self.size = self._unpacker.size + format.whole.area * (1 + (format.depth > 8))  # in bytes
         self._line = np.zeros(format.width, np.int16)
 
     def undo(self, picture: Picture, is_discoloured: bool) -> Picture:
         """Chroma that has gone wrong says nothing of what was added to the luma."""
         luma, cb, cr, format = picture.fine, picture.cb, picture.cr, picture.format
         if cb is not None and cr is not None and not is_discoloured:
+            if self._luma is None:
+                self._luma = PLANES.take(luma.shape, luma.dtype)
             if luma.shape != self._luma.shape or cb.shape != cr.shape:
                 raise ValueError(f"need a picture of {self._luma.shape}: {luma.shape}")
             chroma = any_layout(cb), any_layout(cr), cb.shape
