@@ -6,7 +6,7 @@ every coder and conversion, so that the networks need no rule for the gross and 
 
 import numpy as np
 
-from tests.benchmarks.plant_readings import ProbeReading
+from tests.benchmarks.plant_readings import KeptReading
 from vidwatch.link.stream.signature import WRAP
 
 LEAST_SIZE, MOST_SIZE = 3.5, 40.0  # the RMS error of a damaged probe, in levels
@@ -56,7 +56,7 @@ def _area(shape, chance):
     return area
 
 
-def _harmed(reading: ProbeReading, harm, power, moved):
+def _harmed(reading: KeptReading, harm, power, moved):
     errors = ((reading.errors + harm + WRAP / 2) % WRAP - WRAP / 2) * (reading.usable > 0)
     sized = _with_errors(reading, errors, reading.usable)
     return sized._replace(
@@ -79,7 +79,7 @@ def joined(values, by):
     return values[: rows * by, : columns * by].reshape(rows, by, columns, by).swapaxes(1, 2)
 
 
-def coarser(reading: ProbeReading, by, has_psnr):
+def coarser(reading: KeptReading, by, has_psnr):
     """The signs are random, so a larger patch's probe is the scaled sum of its parts'."""
     usable = joined(reading.usable, by).min((2, 3))
     errors = joined(reading.errors, by).sum((2, 3)) / by * (usable > 0)

@@ -9,8 +9,8 @@ from vidwatch.link.judge import damage
 from vidwatch.link.judge.reading import WholeFrame
 
 WHOLE = tuple(WholeFrame.__annotations__)
-ProbeReading = NamedTuple(
-    "ProbeReading",
+KeptReading = NamedTuple(
+    "KeptReading",
     [
         *((name, np.ndarray) for name in ("errors", "detail", "motion", "slack")),
         *((name, np.ndarray) for name in ("usable", "sent", "sent_fields", "lost_fields")),
@@ -22,7 +22,7 @@ ProbeReading = NamedTuple(
 def reading_in(meter, n):
     """A copy of what the meter was given of a batch's frame."""
     grids, probes, whole = meter.reading(n)
-    return ProbeReading(*grids.copy(), *probes.copy(), *(getattr(whole, name) for name in WHOLE))
+    return KeptReading(*grids.copy(), *probes.copy(), *(getattr(whole, name) for name in WHOLE))
 
 
 @kernel

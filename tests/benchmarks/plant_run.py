@@ -80,7 +80,7 @@ def _record(trial):
     def comparing(comparator, batch):
         for n, compared in enumerate(compare(comparator, batch)):
             if compared.row.damage is not None:
-                meter = comparator.damage
+                meter = comparator.examiner.damage
                 # Its own has been taken out of the reading if a logo is suspected.
                 reading = reading_in(meter, n)._replace(mse=compared.found.mse)
                 read.extend((reading, None if meter in meters else meter.scan))

@@ -16,7 +16,7 @@ from vidwatch.frame import Frame, Scan
 from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video.decoder import Coded, PictureDecoder
 from vidwatch_drivers.video.findings import Findings
-from vidwatch_drivers.video.packets import Packets
+from vidwatch_drivers.video.packets import Demuxed
 from vidwatch_drivers.video.presenter import Presenter, Shown
 from vidwatch_drivers.video.rates import tidy_rate
 from vidwatch_drivers.video.recording import note_decoding, numbered
@@ -58,7 +58,7 @@ class ContainerReader:
         if len(videos) > 1:
             place = f"{videos.index(self._video) + 1} of its {len(videos)}"
             findings.notes["tracks"] = f"only video track {place} is read"
-        self._packets = Packets(self._container, self._video, sound)
+        self._packets = Demuxed(self._container, self._video, sound)
         self._may_repeat = may_repeat and not self._packets.has_sound
         self._decoder = PictureDecoder(self._video.codec_context)
         self._is_uncoded = self._video.codec_context.name == "rawvideo"

@@ -15,7 +15,7 @@ APART_S = 1  # tracks are read in the file's order until they are further apart 
 Mark = tuple[int, int]  # a packet's offset and timestamp; damage may spoil either
 
 
-class Packets:
+class Demuxed:
     """The caller may read the pictures by other means for a while, and then come back."""
 
     def __init__(

@@ -6,53 +6,33 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
-from vidwatch.kernels.compile import unnamed
-from vidwatch.kernels.records import Records, new_records
-from vidwatch.link.align.arrivals import Arrivals
 from vidwatch.link.align.lock import DelayLock
-from vidwatch.link.align.match import Match, Visible
+from vidwatch.link.align.match import FrameMatch
 from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.calibrator import Calibrator
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.conversion.aspect import FULL, AspectTrial, likeliest
-from vidwatch.link.conversion.clipping import Unclipper
-from vidwatch.link.conversion.matrix import Matrix, MatrixHint
-from vidwatch.link.judge.batch import AT_ASPECT, AT_LOGO, AT_MATRIX, AT_PLAN, NO_HALT, judge_batch
-from vidwatch.link.judge.comparison import NEAR_GAP_S, POOR_FIT, Comparison, Situation
-from vidwatch.link.judge.damage import DamageMeter
+from vidwatch.link.examiner import Examiner, Extracted
+from vidwatch.link.judge.comparison import NEAR_GAP_S, POOR_FIT, Comparison
 from vidwatch.link.judge.logos import Patches
-from vidwatch.link.judge.measure import Trend
 from vidwatch.link.judge.parameters import DARK
-from vidwatch.link.judge.reading import MOST_READINGS
-from vidwatch.link.judge.row import Row, row_from, symptoms_from
-from vidwatch.link.judge.score import STATES
+from vidwatch.link.judge.row import Row
 from vidwatch.link.one_pass import Showing
 from vidwatch.link.restorer import Restorer
 from vidwatch.link.source import SourceStream
 from vidwatch.link.stream.features import GAP_PERIODS, FrameFeatures, Plan
-from vidwatch.link.stream.frames import coefficient_step
 from vidwatch.link.stream.psnr import PsnrMeter
 from vidwatch.link.vqm.score import WINDOW_SECONDS, VqmSecond
 from vidwatch.link.vqm_meter import VqmMeter
-from vidwatch.picture.analyser import AnalysedFrame, Symptoms
+from vidwatch.picture.analyser import AnalysedFrame
 from vidwatch.picture.cells import CellTask
 from vidwatch.picture.unpack import Picture
 from vidwatch.region import Shares
 from vidwatch.work import Shed
 
 DOUBT_S = 3.0, 15.0  # of lasting damage, between which the correction is checked
-BURST_S = 1.0  # of frames that may wait beyond their time, as when a pipe catches up
-
-
-class Extracted(NamedTuple):
-    turn: int  # among the arrivals
-    features: FrameFeatures
-    visible: Visible
-    matrix_hint: MatrixHint | None
 
 
 class Compared(NamedTuple):
@@ -88,32 +68,16 @@ class Comparator:
         self._limits, self._fps = settings.calibration, scan.received.fps
         self._doubt_frames = [round(seconds * self._fps) for seconds in DOUBT_S]
         self._trial = AspectTrial(scan.sent, scan.received, self.restorer.signer)
-        self.unclipper = Unclipper(source.plan.probe_grid)
-        waiting = round((source.early / scan.sent.fps + BURST_S) * self._fps) + MOST_READINGS
-        self._arrivals = Arrivals(waiting, source.plan.probes)
-        self.damage, self._trend = DamageMeter(source.plan.probe_grid, scan), Records(Trend)
-        self._situation = Records(Situation)
-        self._now = self._situation.first
+        self.examiner = Examiner(source, scan, self.lock, self.restorer)
+        self._now = self.examiner.situation
         self._now.blocky_percent = detect.blocky.percent
-        self._measured = source.plan  # the plan that the situation tells of
-        self._measure_by(source.plan)
-        # What a batch is judged into. Each has a blank record at its end.
-        self._found, self._rows = (
-            Records(Comparison, MOST_READINGS + 1),
-            new_records(Row, MOST_READINGS + 1),
-        )
-        self._scores = np.zeros((MOST_READINGS, len(STATES)))
-        self._has_hint, self._room = (
-            np.zeros(MOST_READINGS, bool),
-            tuple(np.zeros((2, source.plan.probes))),
-        )
         self._at = 0  # the frame of the batch that was last given out
         self._logos: tuple[Patches, ...] = ()
         self._awaited: Correction | None = None  # until its memory is ready
         self._latest: Picture | None = None
         self._swept: tuple[Plan, Showing | None] | None = None  # what was due then
         self._time_s, self._impaired = math.inf, 0
-        self.match: Match | None = None  # the latest
+        self.match: FrameMatch | None = None  # the latest
 
     @property
     def delay_frames(self) -> int | None:
@@ -156,44 +120,48 @@ class Comparator:
         lock.observe(features, restorer.visible, self.source.simultaneous)
         if time_map and lock.changes != changes:
             self.psnr.forget_since(self._realigned(number, self._now.was_locked))
-        return Extracted(self._arrivals.add(features, texture), features, restorer.visible, hint)
-
-    def may_wait(self, frame: Extracted) -> bool:
-        """Whether its features will be kept for a while yet."""
-        return self._arrivals.newest - frame.turn < self._arrivals.capacity - MOST_READINGS
+        return Extracted(
+            self.examiner.arrivals.add(features, texture), features, restorer.visible, hint
+        )
 
     def compare(self, batch: Sequence[Extracted]) -> Iterator[Compared]:
         """Frames in turn, with one `visible`. It takes at least the first, and may leave the rest.
 
         Each must be given to the judge before the next is asked for.
         """
-        first = batch[0].features
+        examiner, now, first = self.examiner, self._now, batch[0].features
         if self.restorer.was_reshaped_after(first.number):
-            yield Compared(self._heed(self._excused(first)))
+            yield self._excused(first)
             return
-        count, is_reshaped = self._run(batch[:1] if self.damage.logos.now.has_suspect else batch)
-        last, number = self._found.each[count - 1], batch[count - 1].features.number
+        now.finds_conversions = self.finds_conversions
+        now.is_corrected = self.trusted or self.restorer.correction is not None
+        count, has_new_aspect = examiner.examine(batch, self._has_new_aspect)
+        last, number = examiner.found[count - 1], batch[count - 1].features.number
         self.match = last.match if last.match.exists else None
         voids_from = self._realigned(number, last.was_locked) if last.is_realigned else None
-        if self._now.wants_calibration:
-            self._now.wants_calibration = False
+        if now.wants_calibration:
+            now.wants_calibration = False
             self.calibrator.request()
-        records, scores = self._rows[:count].tolist(), self._scores[:count].tolist()
-        for self._at in range(count - is_reshaped):
-            if voids_from is not None and self._at == count - 1:
+        if (logos := examiner.damage.logos.found) != self._logos:
+            self._logos = logos
+            self.restorer.add_logos(tuple(self.restorer.signer.patches(*each) for each in logos))
+        for n in range(count - has_new_aspect):
+            if voids_from is not None and n == count - 1:
                 self.psnr.forget_since(voids_from)
-            found = self._found.each[self._at]
-            row = self._heed(self._row(records[self._at], found, batch[self._at].features.symptoms))
-            yield Compared(row, tuple(scores[self._at]), found) if row.sent else Compared(row)
-        if is_reshaped:
+            self._at, row = n, examiner.row(n, batch[n].features.symptoms, self._vqm_figures())
+            self._heed(row)
+            yield (
+                Compared(row, examiner.scores(n), examiner.found[n]) if row.sent else Compared(row)
+            )
+        if has_new_aspect:
             self.psnr.forget_since(min(number - 2, number if voids_from is None else voids_from))
-            self.damage = DamageMeter(self.source.plan.probe_grid, self.scan)
-            self._trend, self._logos = Records(Trend), ()
-            yield Compared(self._heed(self._excused(batch[count - 1].features, retracts=True)))
+            examiner.forget()
+            self._logos = ()
+            yield self._excused(batch[count - 1].features, retracts=True)
 
     def damaged(self) -> tuple[Shares, ...]:
         """The parts of the frame just measured that differ from the source."""
-        runs = self.damage.outlying_runs(self._at)
+        runs = self.examiner.damage.outlying_runs(self._at)
         patches = (self.restorer.signer.patches(*run) for run in runs)
         found = map(self.restorer.shares, patches)
         return tuple((at["left"], at["top"], at["right"], at["bottom"]) for at in found)
@@ -241,96 +209,32 @@ class Comparator:
         self.psnr.forget_since(0)
         self.calibrator.request()
 
-    def _run(self, batch: Sequence[Extracted]) -> tuple[int, bool]:
-        """How many frames have been taken, and whether the last has a new aspect."""
-        now, restorer, visible = self._now, self.restorer, batch[0].visible
-        now.simultaneous, now.finds_conversions = self.source.simultaneous, self.finds_conversions
-        now.is_current = visible.probes is restorer.visible.probes
-        now.is_corrected = self.trusted or restorer.correction is not None
-        now.measured.is_usable = restorer.can_measure(self._measured)
-        explains = now.is_current and self.finds_conversions
-        for n, frame in enumerate(batch):
-            self._has_hint[n] = explains and frame.matrix_hint is not None
-        link = (
-            self._situation.array,
-            self.lock.arrays,
-            self.source.frames.arrays,
-            self.source.gaps,
-            visible.sight,
-            self.unclipper.arrays,
-            restorer.fields.array,
-            self._room,
-        )
-        arrivals = self._arrivals.arrays, self._arrivals.textures
-        results = self._trend.array, self._found.array, self._rows, self._scores
-        n, halt = 0, NO_HALT
-        while True:
-            span, meter = (batch[0].turn, n, len(batch), halt), unnamed(self.damage.meter)
-            n, halt = judge_batch(span, self._has_hint, arrivals, link, meter, results)
-            if halt == AT_MATRIX:
-                self._explain(batch[n])
-            elif halt == AT_ASPECT and self._has_new_aspect(batch[n].features, self._found.each[n]):
-                return n + 1, True
-            elif halt == AT_PLAN:
-                self._measure_by(self.source.frames.plan(self._found.each[n].match.due))
-            elif halt == AT_LOGO:
-                self.damage.withhold_logo(n)
-            elif halt == NO_HALT:
-                return n, False
-
-    def _measure_by(self, plan: Plan | None) -> None:
-        assert plan is not None
-        self._measured, measured, blocks = plan, self._now.measured, plan.blocks
-        measured.plan, measured.is_usable = plan.keys[0], self.restorer.can_measure(plan)
-        measured.step = coefficient_step(plan.coefficient_bits)
-        measured.levels = 2**plan.coefficient_bits
-        if blocks:
-            measured.is_scattered, measured.blocks = bool(blocks.scattered), blocks.count
-            measured.padding_gain = blocks.padding_gain
-
-    def _row(self, record: tuple[Any, ...], found: Comparison, seen: Symptoms) -> Row:
-        has_source = found.match.exists and not found.excused
-        is_damaged = self._rows["damage"].item(self._at) > 0
-        return row_from(
-            record,
-            seen=seen,
-            sent=symptoms_from(record[2]) if has_source else None,
-            dead_air=self.source.origin_of_dead_air(seen.lost or seen.empty, found.due),
-            where=self.damage.where(self._at) if is_damaged else "",
-        )
-
-    def _excused(self, frame: FrameFeatures, retracts: bool = False) -> Row:
+    def _excused(self, frame: FrameFeatures, retracts: bool = False) -> Compared:
         locked = self.lock.is_locked
-        return Row(frame.number, frame.symptoms, locked=locked, excused=True, retracts=retracts)
+        row = Row(frame.number, frame.symptoms, locked=locked, excused=True, retracts=retracts)
+        self._heed(row)
+        return Compared(row._replace(**self._vqm_figures()))
 
-    def _heed(self, row: Row) -> Row:
-        restorer, score = self.restorer, self.vqm.score
+    def _heed(self, row: Row) -> None:
         self.psnr.add(row.number, row.mse)
         if row.has_logo:
             self.psnr.forget_since(row.number - 3)
         if row.has_logo or row.unlikeness > 1 or (row.damage or 0) > 0:
-            restorer.doubt_matrix()
-        if (logos := self.damage.logos.found) != self._logos:
-            self._logos = logos
-            restorer.add_logos(tuple(restorer.signer.patches(*each) for each in logos))
-        if self.source.plan.vqm_blocks == 0 or not restorer.can_measure(self.source.plan):
-            return row._replace(vqm_from=-1)
-        if score is None:
-            return row
-        return row._replace(vqm=score.vqm, vqm_cause=self.vqm.cause, vqm_from=self.vqm.first_frame)
+            self.restorer.doubt_matrix()
+
+    def _vqm_figures(self) -> dict[str, Any]:
+        vqm, plan = self.vqm, self.source.plan
+        if plan.vqm_blocks == 0 or not self.restorer.can_measure(plan):
+            return {"vqm_from": -1}
+        if vqm.score is None:
+            return {}
+        return {"vqm": vqm.score.vqm, "vqm_cause": vqm.cause, "vqm_from": vqm.first_frame}
 
     def _due(self, number: int) -> tuple[Plan, Showing | None]:
         if (time_map := self.lock.time_map) is None:
             return self.source.plan, None
         shown = Showing(time_map.due(number - 1), time_map.due(number), time_map.due(number + 1))
         return self.source.frames.plan(shown.now) or self.source.plan, shown
-
-    def _explain(self, frame: Extracted) -> None:
-        """Take a matrix's share from the errors."""
-        (errors, slack), hint = self._room, frame.matrix_hint
-        assert hint is not None
-        errors[:] = self.restorer.explain(errors, hint, frame.features.number)
-        slack[:] = 0 if self.restorer.matrix is Matrix.SAME else hint.slack
 
     def _believed(self, found: Correction) -> Correction:
         """Calibration needs the very frame that was sampled, which a converter may not show.
@@ -356,7 +260,8 @@ class Comparator:
             )
         return replace(present, valid_region=present.valid_region or self.restorer.nominal_region)
 
-    def _has_new_aspect(self, features: FrameFeatures, found: Comparison) -> bool:
+    def _has_new_aspect(self, frame: Extracted, found: Comparison) -> bool:
+        features = frame.features
         seen, latest, restorer = features.symptoms, self._latest, self.restorer
         assert latest is not None
         # The frame's own picture may be gone by now, and then the oldest that is left stands in.

@@ -13,7 +13,8 @@ from vidwatch.config.monitoring import LinkSettings
 from vidwatch.events import Event, EventType, Fault, Health, Origin
 from vidwatch.frame import VideoFormat
 from vidwatch.link.align.scan import ScanConversion
-from vidwatch.link.comparator import Comparator, Compared, Extracted
+from vidwatch.link.comparator import Comparator, Compared
+from vidwatch.link.examiner import Extracted
 from vidwatch.link.judge.comparison import Comparison
 from vidwatch.link.judge.decision import LinkJudge
 from vidwatch.link.judge.reading import MOST_READINGS
@@ -272,7 +273,7 @@ class Receiver:
         if now_s - waiting.since_s >= self._wait_s or not self.is_hearing(now_s):
             return False
         _, features, visible, _ = waiting.extracted
-        may_wait = self.comparator.may_wait(waiting.extracted)
+        may_wait = self.comparator.examiner.may_wait(waiting.extracted)
         return may_wait and self.comparator.lock.wants_later_frames(features, visible)
 
     def _ready(self, most: int, now_s: float, may_wait: bool) -> int:

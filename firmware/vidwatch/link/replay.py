@@ -301,7 +301,7 @@ def _replay(source: Video, received: Video, found: _FirstPass, ends: Ends, follo
         pairings=tuple(link.pairings),
     )
     if comparator and result.psnr_db is None:
-        no_psnr = no_psnr or comparator.unclipper.no_psnr
+        no_psnr = no_psnr or comparator.examiner.unclipper.no_psnr
     note = link.incomparable or _note(result, found, follow, no_psnr)
     note = note or ("" if sender.plan.blocks else "the side channel has no room for PSNR")
     left_over_s = (sender.frames - 1 - due) / sender.format.fps if comparator else 0.0

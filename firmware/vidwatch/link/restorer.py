@@ -16,7 +16,7 @@ from vidwatch.link.align.scan import ScanConversion
 from vidwatch.link.calibration.correction import Correction
 from vidwatch.link.calibration.corrector import Corrector
 from vidwatch.link.conversion.aspect import FULL, Aspect
-from vidwatch.link.conversion.fields import Fields, is_deinterlaced
+from vidwatch.link.conversion.fields import FieldTrend, is_deinterlaced
 from vidwatch.link.conversion.matrix import Matrix, MatrixFinder, MatrixHint, Rematrixer
 from vidwatch.link.extraction import FeatureExtractor, Order
 from vidwatch.link.masks import MAX_SENT_MASKS, are_left_out, clear_of, coarse
@@ -48,7 +48,7 @@ class Restorer:
         self.aspect = FULL
         self.correction: Correction | None = None
         self.matrix = self._undone_before = Matrix.SAME
-        self.fields = Records(Fields)
+        self.fields = Records(FieldTrend)
         self.logos: tuple[Region, ...] = ()  # that the link adds, in the source's pixels
         self.masks: tuple[Region, ...] = ()  # those, and the user's
         self._scan, self._detect = scan, detect

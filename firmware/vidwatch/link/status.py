@@ -72,7 +72,7 @@ def _note(comparator: Comparator, locked: bool) -> str:
             end = "this box" if comparator.is_short_of_time else "the sender"
             return f"calibration cannot tell yet: {end} is overloaded and has shed it"
         return "calibration cannot tell yet"
-    if no_psnr := comparator.restorer.no_psnr or comparator.unclipper.no_psnr:
+    if no_psnr := comparator.restorer.no_psnr or comparator.examiner.unclipper.no_psnr:
         return no_psnr
     if source.plan.blocks is None:
         return "the source's side channel has no room for PSNR"

@@ -10,7 +10,7 @@ from typing import Any
 
 import av
 
-from vidwatch_drivers.video.packets import Packets
+from vidwatch_drivers.video.packets import Demuxed
 from vidwatch_drivers.video.presenter import Shown
 from vidwatch_drivers.video.stream import PICTURES, ByteStream
 from vidwatch_drivers.video.uncoded import avi, mov, nut
@@ -31,7 +31,7 @@ LEAD = 32
 class DirectReader:
     """`count` and `last_pts` are of the pictures so far. `is_whole` once they were all there is."""
 
-    def __init__(self, stream: ByteStream, packets: Packets, layout: PacketLayout) -> None:
+    def __init__(self, stream: ByteStream, packets: Demuxed, layout: PacketLayout) -> None:
         self._stream, self._packets, self._layout = stream, packets, layout
         self._find = FINDERS[_container_of(packets.video)]
         self._places = self._find(stream, packets.video)
@@ -40,7 +40,7 @@ class DirectReader:
 
     @classmethod
     def after(
-        cls, first: "av.Packet[Any]", stream: ByteStream, packets: Packets, layout: PacketLayout
+        cls, first: "av.Packet[Any]", stream: ByteStream, packets: Demuxed, layout: PacketLayout
     ) -> "DirectReader | None":
         """None unless it finds the first picture where FFmpeg did."""
         if stream.size is None or _container_of(packets.video) not in FINDERS:

@@ -68,7 +68,7 @@ class FrameCode(NamedTuple):
     header_idx: int
 
 
-class Track(NamedTuple):
+class NutTrack(NamedTuple):
     time_base: tuple[int, int]
     msb_pts_shift: int
     max_pts_distance: int
@@ -89,13 +89,13 @@ class Headers:
             self.elided += [main.skip_string() for _ in range(main.number())]
         self.tracks = [self._track(stream, index) for index in range(count)]
 
-    def _track(self, stream: ByteStream, index: int) -> Track:
+    def _track(self, stream: ByteStream, index: int) -> NutTrack:
         fields, self.end = packet(stream, self.end, STREAM)
         stream_id, _class, _fourcc = fields.number(), fields.number(), fields.skip_string()
         time_base_id, shift = fields.number(), fields.number()
         if stream_id != index or time_base_id >= len(self.time_bases) or shift >= 16:
             raise Unusual
-        return Track(self.time_bases[time_base_id], shift, fields.number())
+        return NutTrack(self.time_bases[time_base_id], shift, fields.number())
 
 
 def packet(stream: ByteStream, at: int, *startcodes: bytes) -> tuple[Fields, int]:

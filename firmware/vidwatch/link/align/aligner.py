@@ -3,7 +3,7 @@
 import numpy as np
 
 from vidwatch.kernels.compile import portable
-from vidwatch.link.align.match import Match, Sight, match_frame
+from vidwatch.link.align.match import FrameMatch, Sight, match_frame
 from vidwatch.link.align.probe_tracker import (
     GOOD_FIT,
     NEAR,
@@ -15,7 +15,7 @@ from vidwatch.link.align.probe_tracker import (
     follow,
 )
 from vidwatch.link.align.ring import Features, Probes, Ring, Values, holds
-from vidwatch.link.align.scan import Timing, due_frame, position
+from vidwatch.link.align.scan import ScanTiming, due_frame, position
 from vidwatch.link.align.states import (
     FIXED,
     FOLLOWING_PROBES,
@@ -35,7 +35,7 @@ PHASE_GAIN = 0.1  # how fast the delay follows a converter's cadence
 
 
 @portable
-def is_clean(lock: Lock, timing: Timing) -> bool:
+def is_clean(lock: Lock, timing: ScanTiming) -> bool:
     """Whether the probes have agreed so well that the link can have moved nothing."""
     return lock.clean >= CLEAN_S * timing.fps
 
@@ -55,7 +55,7 @@ def align(
     sight: Sight,
     simultaneous: int,
     is_calibrated: bool,
-    match: Match,
+    match: FrameMatch,
     errors: Values,
 ) -> None:
     """Fill `match`, and the `errors` of its probes. No delay would give `simultaneous`."""
@@ -94,7 +94,7 @@ def _fit_near_or_far(
 
 
 @portable
-def _choose(tracker: Tracker, frame: Features, due: int, fits: Fits, match: Match) -> None:
+def _choose(tracker: Tracker, frame: Features, due: int, fits: Fits, match: FrameMatch) -> None:
     lock, timing, shown = tracker.lock, tracker.timing, best_fit(due, fits)
     is_either_due = timing.per > 1 and abs(shown - due) <= 1
     # A converter shows the nearer of two frames, or its neighbour.
@@ -106,7 +106,7 @@ def _choose(tracker: Tracker, frame: Features, due: int, fits: Fits, match: Matc
 
 
 @portable
-def _note_fit(lock: Lock, timing: Timing, match: Match, is_empty: bool) -> None:
+def _note_fit(lock: Lock, timing: ScanTiming, match: FrameMatch, is_empty: bool) -> None:
     lock.unfit = 0 if min(match.due_error, match.error) <= GOOD_FIT else lock.unfit + 1
     if not is_clean(lock, timing):
         fits_cleanly = match.core <= CLEAN_FIT and match.peak <= CLEAN_PEAK

@@ -62,7 +62,7 @@ class Visible:
         return np.where(hidden, np.nan, 1.0)
 
 
-class Match:
+class FrameMatch:
     """A record."""
 
     exists: bool  # there is a source frame to compare
@@ -78,18 +78,18 @@ class Match:
 
 
 @portable
-def is_alike(match: Match) -> bool:
+def is_alike(match: FrameMatch) -> bool:
     """Whether it resembles a source frame near the due one, calibrated or not."""
     return match.unlikeness <= 1
 
 
 @portable
-def fits_well(match: Match) -> bool:
+def fits_well(match: FrameMatch) -> bool:
     return is_alike(match) and match.core <= SURELY_ALIKE
 
 
 @portable
-def weigh_errors(match: Match, errors: Values, usable: Probes) -> None:
+def weigh_errors(match: FrameMatch, errors: Values, usable: Probes) -> None:
     match.error, match.core, match.peak = _sizes(errors, usable)
     if match.error <= SURELY_ALIKE:
         match.unlikeness = 0.0
@@ -97,7 +97,7 @@ def weigh_errors(match: Match, errors: Values, usable: Probes) -> None:
 
 @portable
 def match_frame(
-    source: Ring, frame: Features, sight: Sight, may_blend: bool, match: Match, errors: Values
+    source: Ring, frame: Features, sight: Sight, may_blend: bool, match: FrameMatch, errors: Values
 ) -> None:
     """Fill `errors`, and the rest of a match whose two source frames have been chosen."""
     pictures = pictures_of(source, match.shown)

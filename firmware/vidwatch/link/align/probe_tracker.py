@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from vidwatch.kernels.compile import kernel, portable
 from vidwatch.link.align.motion_search import remoteness
 from vidwatch.link.align.ring import Header, Probes, Ring, Values
-from vidwatch.link.align.scan import Timing, due_frame
+from vidwatch.link.align.scan import ScanTiming, due_frame
 from vidwatch.link.align.states import Finding, Lock, find, is_locked
 from vidwatch.link.stream.signature import PROBE_UNIT
 
@@ -41,7 +41,7 @@ class Tracker(NamedTuple):
     """Its evidence is kept by how far a source frame lies from the due one."""
 
     lock: Lock
-    timing: Timing
+    timing: ScanTiming
     evidence: Values
     since: NDArray[np.int64]  # the frame at which each began to grow
 
@@ -118,7 +118,7 @@ def least_error(
 
 
 @portable
-def _guess(timing: Timing, number: int, fits: Fits, slack: int, simultaneous: int) -> float:
+def _guess(timing: ScanTiming, number: int, fits: Fits, slack: int, simultaneous: int) -> float:
     """In frames: the likeliest of the offsets that fit about as well as any."""
     limit = _least(fits.errors, 0, fits.errors.size) * (1 + CLEARLY)
     guess, nearest = 0.0, np.inf

@@ -13,7 +13,7 @@ RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
 MOST_RATIO = 6  # of two frame rates; no converter goes further
 
 
-class Timing:
+class ScanTiming:
     """A record of a ScanConversion."""
 
     sent: int  # so many source frames
@@ -31,13 +31,13 @@ class Timing:
 
 
 @portable
-def position(timing: Timing, offset: float, received: int) -> float:
+def position(timing: ScanTiming, offset: float, received: int) -> float:
     """As a TimeMap with this offset has it."""
     return received * timing.sent / timing.per - offset / 2
 
 
 @portable
-def due_frame(timing: Timing, offset: float, received: int) -> int:
+def due_frame(timing: ScanTiming, offset: float, received: int) -> int:
     return math.floor(position(timing, offset, received) + 0.5)
 
 
@@ -86,8 +86,8 @@ class ScanConversion:
         """Whether the two ends can have the same pixels at the same moments."""
         return self.frame_for_frame or not (self.sent.interlaced or self.received.interlaced)
 
-    def timing(self) -> Records[Timing]:
-        records, sent, received = Records(Timing), self.sent, self.received
+    def timing(self) -> Records[ScanTiming]:
+        records, sent, received = Records(ScanTiming), self.sent, self.received
         timing = records.first
         (timing.sent, timing.per), timing.fps, timing.sent_fps = self.ratio, received.fps, sent.fps
         timing.is_interlaced, timing.was_interlaced = received.interlaced, sent.interlaced

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from vidwatch.kernels.compile import kernel, portable
 from vidwatch.kernels.records import Records
 from vidwatch.link.align.ring import Features, Values
-from vidwatch.link.align.scan import Timing
+from vidwatch.link.align.scan import ScanTiming
 from vidwatch.link.stream.frames import TILE_STEP
 from vidwatch.link.stream.signature import AT_BLACK, AT_WHITE, PROBE_UNIT
 from vidwatch.picture.colour import TILE_COLUMNS, TILE_ROWS
@@ -51,7 +51,7 @@ class Unclipper:
 def unclip(
     clipping: Clipping,
     overlap: Values,
-    timing: Timing,
+    timing: ScanTiming,
     received: Features,
     due: Features,
     texture: Values,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import lean_kernel, portable
-from vidwatch.link.align.match import Match, fits_well
+from vidwatch.link.align.match import FrameMatch, fits_well
 from vidwatch.link.align.ring import (
     FIRST_FIELD,
     SECOND_FIELD,
@@ -15,7 +15,7 @@ from vidwatch.link.align.ring import (
     holds,
     pictures_of,
 )
-from vidwatch.link.align.scan import Timing
+from vidwatch.link.align.scan import ScanTiming
 from vidwatch.link.stream.frames import QUANTISER_POWER
 from vidwatch.link.stream.signature import PROBE_UNIT
 
@@ -27,7 +27,7 @@ SWAPPED = 0.5
 LEANING = 0.08  # fitted: more than coding gives a picture that is like both fields
 
 
-class Fields:
+class FieldTrend:
     """A record."""
 
     was_swapped: bool
@@ -43,19 +43,19 @@ class Fields:
 
 
 @portable
-def is_deinterlaced(fields: Fields) -> bool:
+def is_deinterlaced(fields: FieldTrend) -> bool:
     return fields.frames >= 2 and abs(fields.kept) < LEAST_KEPT * fields.frames
 
 
 @portable
-def is_whole(fields: Fields) -> bool:
+def is_whole(fields: FieldTrend) -> bool:
     """Whether the latest frame can be taken to have the source's own lines."""
     return not is_deinterlaced(fields) and (fields.frames >= 2 or not fields.is_telling)
 
 
 @portable
 def weigh_fields(
-    fields: Fields, timing: Timing, received: Features, shown: Features, match: Match
+    fields: FieldTrend, timing: ScanTiming, received: Features, shown: Features, match: FrameMatch
 ) -> None:
     fields.is_telling = False
     if not (shown.header.has_fields and received.header.has_fields and timing.frame_for_frame):
@@ -70,7 +70,7 @@ def weigh_fields(
 
 @portable
 def field_order(
-    fields: Fields, timing: Timing, source: Ring, received: Features, match: Match
+    fields: FieldTrend, timing: ScanTiming, source: Ring, received: Features, match: FrameMatch
 ) -> float:
     """1 if the received fields are plainly in the wrong order, -1 if in the right one."""
     if timing.shows_fields and (timing.sent, timing.per) == (1, 2) and not timing.is_interlaced:
@@ -95,7 +95,9 @@ def field_order(
 
 
 @portable
-def _order_of_pictures(fields: Fields, source: Ring, received: Features, match: Match) -> float:
+def _order_of_pictures(
+    fields: FieldTrend, source: Ring, received: Features, match: FrameMatch
+) -> float:
     """A deinterlacer has made a picture of each field. Each two have one order."""
     sent, number = pictures_of(source, match.shown), received.header.number
     lateness = _leaning(received.probes, sent[SECOND_FIELD], sent[FIRST_FIELD])

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import portable
 from vidwatch.link.align.aligner import align, is_clean
-from vidwatch.link.align.match import Match, Sight, fits_well, is_alike, weigh_errors
+from vidwatch.link.align.match import FrameMatch, Sight, fits_well, is_alike, weigh_errors
 from vidwatch.link.align.probe_tracker import GOOD_FIT, Tracker
 from vidwatch.link.align.ring import Features, Ring, Values, features_of, holds
 from vidwatch.link.align.scan import due_frame, position
 from vidwatch.link.align.states import UNMATCHED, is_locked
 from vidwatch.link.conversion.clipping import Clipping, unclip
-from vidwatch.link.conversion.fields import Fields, field_order, is_whole, weigh_fields
+from vidwatch.link.conversion.fields import FieldTrend, field_order, is_whole, weigh_fields
 from vidwatch.link.stream.psnr import coefficients_mse
 from vidwatch.link.stream.signature import DETAIL
 
@@ -63,7 +63,7 @@ class Situation:
 class Comparison:
     """A record of what has been found of one frame."""
 
-    match: Match
+    match: FrameMatch
     due_s: float  # the source's capture times of its two frames
     shown_s: float
     is_moving: bool  # and fits well, so that it tells the delay
@@ -81,7 +81,7 @@ class Comparison:
     field_order: float  # 1 if plainly wrong, -1 if plainly right
 
 
-class Link(NamedTuple):
+class Context(NamedTuple):
     """All that a frame is compared with."""
 
     situation: Situation
@@ -91,41 +91,46 @@ class Link(NamedTuple):
     sight: Sight
     clipping: Clipping
     overlap: Values
-    fields: Fields
+    fields: FieldTrend
     # Of each probe of the present frame.
     errors: Values  # against the source frame that it shows; 0 where it is not usable
     slack: Values  # what a converter's clipping of colours may have left
 
 
 @portable
-def pair_frame(link: Link, frame: Features, texture: Values, found: Comparison) -> None:
-    situation, tracker, source = link.situation, link.tracker, link.source
+def pair_frame(context: Context, frame: Features, texture: Values, found: Comparison) -> None:
+    situation, tracker, source = context.situation, context.tracker, context.source
     lock, timing, number = tracker.lock, tracker.timing, frame.header.number
     changes, had_delay, offset = lock.changes, lock.has_delay, lock.offset
-    due, link.clipping.spoils_psnr = due_frame(timing, offset, number) if had_delay else -1, False
+    due, context.clipping.spoils_psnr = (
+        due_frame(timing, offset, number) if had_delay else -1,
+        False,
+    )
     if holds(source, due):
-        unclip(link.clipping, link.overlap, timing, frame, features_of(source, due), texture)
+        unclip(context.clipping, context.overlap, timing, frame, features_of(source, due), texture)
     standing = situation.simultaneous, situation.is_current and situation.is_corrected
-    align(tracker, source, frame, link.sight, standing[0], standing[1], found.match, link.errors)
-    link.slack[:] = 0
+    align(
+        tracker, source, frame, context.sight, standing[0], standing[1], found.match, context.errors
+    )
+    context.slack[:] = 0
     found.is_realigned, found.was_locked = lock.changes != changes, situation.was_locked
     if found.is_realigned and had_delay and lock.has_delay:
         found.slip = round(position(timing, offset, number) - position(timing, lock.offset, number))
 
 
 @portable
-def weigh_again(link: Link, match: Match) -> None:
+def weigh_again(context: Context, match: FrameMatch) -> None:
     """A matrix's share has been taken from the errors. A gap to the due one's is a freeze."""
     unexplained = match.due_error**2 - match.error**2
-    weigh_errors(match, link.errors, link.sight.usable)
+    weigh_errors(match, context.errors, context.sight.usable)
     match.due_error = math.sqrt(max(0.0, unexplained + match.error**2))
 
 
 @portable
-def is_trial_due(link: Link, frame: Features, found: Comparison) -> bool:
+def is_trial_due(context: Context, frame: Features, found: Comparison) -> bool:
     """The first frame that fits badly is tried under every aspect before it is judged."""
-    situation, match = link.situation, found.match
-    number, fps = frame.header.number, link.tracker.timing.fps
+    situation, match = context.situation, found.match
+    number, fps = frame.header.number, context.tracker.timing.fps
     limit = max(POOR_FIT, POORER * situation.usual_error)
     found.is_slight = match.exists and match.core <= limit and match.error <= POORER * limit
     if found.is_slight:
@@ -143,23 +148,23 @@ def is_trial_due(link: Link, frame: Features, found: Comparison) -> bool:
 
 
 @portable
-def compare_frame(link: Link, frame: Features, texture: Values, found: Comparison) -> None:
-    situation, match, number = link.situation, found.match, frame.header.number
-    lock, timing, seen = link.tracker.lock, link.tracker.timing, frame.symptoms
+def compare_frame(context: Context, frame: Features, texture: Values, found: Comparison) -> None:
+    situation, match, number = context.situation, found.match, frame.header.number
+    lock, timing, seen = context.tracker.lock, context.tracker.timing, frame.symptoms
     found.locked = situation.was_locked = is_locked(lock)
     found.due = due_frame(timing, lock.offset, number) if found.locked and lock.has_delay else -1
     found.registered = situation.is_current and (situation.is_corrected or is_clean(lock, timing))
     found.no_match, found.near_gap = lock.state in UNMATCHED, number <= situation.gap_until
     if not match.exists:
         return
-    due, shown = features_of(link.source, match.due), features_of(link.source, match.shown)
+    due, shown = features_of(context.source, match.due), features_of(context.source, match.shown)
     found.due_s, found.shown_s = due.header.time_s, shown.header.time_s
     found.is_moving = fits_well(match) and not (seen.still or shown.symptoms.still)
-    for n in range(link.slack.size if situation.is_aspect_rough else 0):
-        link.slack[n] = math.sqrt(MISPLACED_SHARE * texture[DETAIL, n] + link.slack[n] ** 2)
-    weigh_fields(link.fields, timing, frame, shown, match)
-    has_same_lines = timing.has_psnr and is_whole(link.fields) and not match.blend
-    is_disturbed = link.clipping.spoils_psnr or situation.is_aspect_rough
+    for n in range(context.slack.size if situation.is_aspect_rough else 0):
+        context.slack[n] = math.sqrt(MISPLACED_SHARE * texture[DETAIL, n] + context.slack[n] ** 2)
+    weigh_fields(context.fields, timing, frame, shown, match)
+    has_same_lines = timing.has_psnr and is_whole(context.fields) and not match.blend
+    is_disturbed = context.clipping.spoils_psnr or situation.is_aspect_rough
     if found.registered and has_same_lines and not is_disturbed:
         found.mse = _mse(situation.measured, due, frame)
     is_unfit = is_alike(match) and not fits_well(match) and not seen.lost
@@ -167,10 +172,10 @@ def compare_frame(link: Link, frame: Features, texture: Values, found: Compariso
     situation.wants_calibration |= situation.unfit == round(UNFIT_S * timing.fps)
     # The sender's own capture had lost packets of the picture, or missed it.
     found.excused = (due.symptoms.damaged and not (seen.lost or seen.still)) or (
-        match.core > POOR_FIT and _was_missed(link.gaps, match.due, 0)
+        match.core > POOR_FIT and _was_missed(context.gaps, match.due, 0)
     )
-    found.near_gap |= _was_missed(link.gaps, match.due, round(NEAR_GAP_S * timing.sent_fps))
-    found.field_order = field_order(link.fields, timing, link.source, frame, match)
+    found.near_gap |= _was_missed(context.gaps, match.due, round(NEAR_GAP_S * timing.sent_fps))
+    found.field_order = field_order(context.fields, timing, context.source, frame, match)
 
 
 @portable

@@ -35,7 +35,7 @@ from vidwatch.link.judge.noise import (
     new_noise,
     weigh_noise,
 )
-from vidwatch.link.judge.reading import ERRORS, MOST_READINGS, Grid, Reading, WholeFrame
+from vidwatch.link.judge.reading import ERRORS, MOST_READINGS, Grid, ProbeReading, WholeFrame
 from vidwatch.picture.cells import runs_in
 
 PLACES = ("top", "middle", "bottom"), ("left", "centre", "right")
@@ -103,8 +103,8 @@ class DamageMeter:
             chances=np.zeros((MOST_READINGS, *grid)),
         )
 
-    def reading(self, n: int) -> Reading:
-        return Reading(self.meter.grids[n], self.meter.probes[n], self._wholes.each[n])
+    def reading(self, n: int) -> ProbeReading:
+        return ProbeReading(self.meter.grids[n], self.meter.probes[n], self._wholes.each[n])
 
     def withhold_logo(self, n: int) -> None:
         logos, reading = self.logos, self.reading(n)

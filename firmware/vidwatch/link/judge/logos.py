@@ -16,7 +16,7 @@ from vidwatch.kernels.compile import kernel, portable
 from vidwatch.kernels.records import Records
 from vidwatch.link.judge.noise import CHANGE, LAST, RATIO
 from vidwatch.link.judge.parameters import CUT
-from vidwatch.link.judge.reading import ERRORS, MOTIONS, Grid, Reading, WholeFrame
+from vidwatch.link.judge.reading import ERRORS, MOTIONS, Grid, ProbeReading, WholeFrame
 from vidwatch.link.stream.signature import WRAP
 
 Patches = tuple[int, int, int, int]  # top, left, bottom and right
@@ -68,7 +68,7 @@ class LogoWatch:
         self._lasted = self._quiet = 0
         self._flicker = self._peak = 0.0
 
-    def withhold(self, reading: Reading, noise: Grid) -> None:
+    def withhold(self, reading: ProbeReading, noise: Grid) -> None:
         """Zero the ratios of what may be a logo.
 
         It is for a frame that has been seen, if a probe is wrong or there is a suspect.
@@ -76,7 +76,7 @@ class LogoWatch:
         self.now.has_logo = self._withhold(reading, noise)
         self.now.has_suspect = self._suspect is not None
 
-    def _withhold(self, reading: Reading, noise: Grid) -> bool:
+    def _withhold(self, reading: ProbeReading, noise: Grid) -> bool:
         errors, motion = reading.grids[ERRORS], reading.grids[MOTIONS]
         ratios = noise[RATIO]
         if self.now.trial != OPEN:

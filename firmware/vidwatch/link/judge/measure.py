@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidwatch.kernels.compile import kernel, lean_kernel, portable
-from vidwatch.link.align.match import Match
+from vidwatch.link.align.match import FrameMatch
 from vidwatch.link.align.probe_tracker import NEAR
 from vidwatch.link.align.ring import Features, features_of
-from vidwatch.link.align.scan import Timing
+from vidwatch.link.align.scan import ScanTiming
 from vidwatch.link.judge import parameters as p
-from vidwatch.link.judge.comparison import Comparison, Link
+from vidwatch.link.judge.comparison import Comparison, Context
 from vidwatch.link.judge.damage import Damage
 from vidwatch.link.judge.logos import ACQUITTED, OPEN, Logos
 from vidwatch.link.judge.score import is_another
@@ -36,18 +36,20 @@ class Trend:
 
 
 @portable
-def fill_row(link: Link, trend: Trend, frame: Features, found: Comparison, row: RowRecord) -> None:
+def fill_row(
+    context: Context, trend: Trend, frame: Features, found: Comparison, row: RowRecord
+) -> None:
     row.number, row.seen = frame.header.number, frame.symptoms
     row.locked, row.registered, row.no_match = found.locked, found.registered, found.no_match
-    row.excused, match, timing = found.excused, found.match, link.tracker.timing
+    row.excused, match, timing = found.excused, found.match, context.tracker.timing
     if found.excused or not match.exists:
         return
-    due, shown = features_of(link.source, match.due), features_of(link.source, match.shown)
+    due, shown = features_of(context.source, match.due), features_of(context.source, match.shown)
     row.sent, row.sent_fps, row.is_even = due.symptoms, timing.sent_fps, timing.is_even
     row.is_rough = timing.was_interlaced or timing.is_interlaced or not timing.is_even
     row.error, row.due_error, row.unlikeness = match.error, match.due_error, match.unlikeness
     row.mse, row.usual_mse, row.field_order = found.mse, trend.usual_mse, found.field_order
-    _add_picture(link, frame, due, shown, row)
+    _add_picture(context, frame, due, shown, row)
 
     place = match.due if timing.is_even else row.number * timing.sent // timing.per
     row.is_first_showing, trend.place = place != trend.place, place
@@ -59,14 +61,16 @@ def fill_row(link: Link, trend: Trend, frame: Features, found: Comparison, row: 
 
 
 @portable
-def has_lately_blended(timing: Timing, trend: Trend, number: int, match: Match) -> bool:
+def has_lately_blended(timing: ScanTiming, trend: Trend, number: int, match: FrameMatch) -> bool:
     if match.blend and not timing.is_even:
         trend.blends_until = number + p.BLENDING_S * timing.fps
     return number < trend.blends_until
 
 
 @portable
-def add_damage(timing: Timing, trend: Trend, found: Damage, logos: Logos, row: RowRecord) -> None:
+def add_damage(
+    timing: ScanTiming, trend: Trend, found: Damage, logos: Logos, row: RowRecord
+) -> None:
     row.damage, row.damaged_share, row.detail = found.odds, found.share, found.detail
     row.may_be_logo, row.retracts = logos.trial == OPEN, logos.trial == ACQUITTED
     trend.was_damaged = found.odds > p.DOUBTFUL_ODDS and row.intact > p.MOSTLY_WRONG
@@ -85,12 +89,12 @@ def settle(row: RowRecord) -> None:
 
 @portable
 def _add_picture(
-    link: Link, frame: Features, due: Features, shown: Features, row: RowRecord
+    context: Context, frame: Features, due: Features, shown: Features, row: RowRecord
 ) -> None:
-    sight = link.sight
+    sight = context.sight
     row.partial = sight.is_partial
     row.blanker = max(0.0, row.seen.blank - sight.bars) / (1 - sight.bars) - row.sent.blank
-    row.intact, row.ink = _probe_figures(link.errors, frame.probes, due.probes, sight.usable)
+    row.intact, row.ink = _probe_figures(context.errors, frame.probes, due.probes, sight.usable)
     tiles = _tile_figures(frame.tiles, due.tiles, shown.tiles, sight.tile_slack)
     row.due_tile, row.shown_tile, row.mean_tile, row.contrast = tiles
     if frame.header.has_colour and shown.header.has_colour:
@@ -99,7 +103,9 @@ def _add_picture(
 
 
 @portable
-def _add_cuts(timing: Timing, trend: Trend, frame: Features, due: Features, row: RowRecord) -> None:
+def _add_cuts(
+    timing: ScanTiming, trend: Trend, frame: Features, due: Features, row: RowRecord
+) -> None:
     change = frame.motion[:, TI2].max()  # of either field; NaN after a gap
     row.is_exact = change == 0
     if is_another(row):

@@ -12,7 +12,7 @@ from vidwatch.kernels.compile import portable
 from vidwatch.kernels.records import or_zero
 from vidwatch.link.align.match import is_alike
 from vidwatch.link.align.ring import WOVEN, Features, Probes, Values, features_of
-from vidwatch.link.judge.comparison import Comparison, Link
+from vidwatch.link.judge.comparison import Comparison, Context
 from vidwatch.link.judge.parameters import WRAPPING_MOTION
 from vidwatch.link.stream.signature import DETAIL, MOTION
 from vidwatch.picture.motion import TI2
@@ -45,7 +45,7 @@ class WholeFrame:
     is_flagged: bool  # as damaged, by its stream or decoder
 
 
-class Reading(NamedTuple):
+class ProbeReading(NamedTuple):
     grids: Grid
     probes: Probes
     whole: WholeFrame
@@ -53,10 +53,15 @@ class Reading(NamedTuple):
 
 @portable
 def read_probes(
-    link: Link, frame: Features, texture: Values, found: Comparison, is_blending: bool, to: Reading
+    context: Context,
+    frame: Features,
+    texture: Values,
+    found: Comparison,
+    is_blending: bool,
+    to: ProbeReading,
 ) -> None:
-    timing, match, (grids, probes, whole) = link.tracker.timing, found.match, to
-    shown, seen = features_of(link.source, match.shown), frame.symptoms
+    timing, match, (grids, probes, whole) = context.tracker.timing, found.match, to
+    shown, seen = features_of(context.source, match.shown), frame.symptoms
     lost, sent = frame if timing.by_first_field else shown, shown.symptoms
     is_one_field = timing.by_first_field or timing.shows_fields or match.picture != WOVEN
     has_fields, has_lost = shown.header.has_fields, is_one_field and lost.header.has_fields
@@ -65,9 +70,9 @@ def read_probes(
             n = y * grids.shape[2] + x
             # Probes wrap round, so the mix of two that are far apart cannot be worked out.
             is_sound = not is_blending or texture[MOTION, n] < WRAPPING_MOTION
-            grids[ERRORS, y, x], grids[SLACK, y, x] = link.errors[n] * is_sound, link.slack[n]
+            grids[ERRORS, y, x], grids[SLACK, y, x] = context.errors[n] * is_sound, context.slack[n]
             grids[DETAILS, y, x], grids[MOTIONS, y, x] = texture[DETAIL, n], texture[MOTION, n]
-            probes[USABLE, y, x] = link.sight.usable[n] * is_sound
+            probes[USABLE, y, x] = context.sight.usable[n] * is_sound
             probes[SENT, y, x] = shown.probes[n]
             probes[SENT_FIELDS, y, x] = shown.fields[n] * has_fields
             probes[LOST_FIELDS, y, x] = lost.fields[n] * has_lost
