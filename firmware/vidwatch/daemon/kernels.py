@@ -1,6 +1,7 @@
 """Compiles the kernels before the first frame, whatever state numba's cache is in."""
 
 import contextlib
+import ctypes
 import importlib
 import importlib.metadata
 import logging
@@ -54,6 +55,15 @@ def compile_kernels(module: str) -> None:
                 kernel._cache.disable()
             warm_up()
         _compiled.add(module)
+        _give_memory_back()
+
+
+def _give_memory_back() -> None:
+    from vidwatch.kernels.compile import free_outermost
+
+    free_outermost()
+    with contextlib.suppress(AttributeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _with_cache(warm_up: Callable[[], None]) -> None:

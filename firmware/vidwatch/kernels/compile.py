@@ -17,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Task = TypeVar("Task", bound=tuple[Any, ...])
 
 _PORTABLE: set[Callable[..., Any]] = set()
+_OUTERMOST: list[Any] = []
 
 
 def kernel(function: Function) -> Function:
@@ -31,6 +32,19 @@ def lean_kernel(function: Function) -> Function:
     Some of numpy's methods make an array unseen, such as `min` and `ravel`.
     """
     return _compiled(function, makes_arrays=False)
+
+
+def outermost(compiled: Function) -> Function:
+    """Marks a large kernel that no other kernel calls."""
+    _OUTERMOST.append(compiled)
+    return compiled
+
+
+def free_outermost() -> None:
+    """numba keeps a kernel's LLVM code, to link callers to. For these it is 12 MB wasted."""
+    for compiled in _OUTERMOST:
+        for result in compiled.overloads.values():
+            result.library._shared_module = None
 
 
 def portable(function: Function) -> Function:

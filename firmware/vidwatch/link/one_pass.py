@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import lean_kernel, unnamed
+from vidwatch.kernels.compile import lean_kernel, outermost, unnamed
 from vidwatch.link.stream import j240
 from vidwatch.link.stream.fields import NO_FIELDS, FieldTask, weigh_fields
 from vidwatch.link.stream.j240 import NO_SCATTER, ScatteredExtractor, ScatterTask, scatter
@@ -75,6 +75,7 @@ def take_sums(
     return PixelSums(coefficients, ati, second)
 
 
+@outermost
 @lean_kernel
 def _go_down(
     height: int,

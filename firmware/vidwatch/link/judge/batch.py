@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.kernels.compile import kernel
+from vidwatch.kernels.compile import kernel, outermost
 from vidwatch.link.align.match import SURELY_ALIKE, Sight
 from vidwatch.link.align.probe_tracker import Tracker
 from vidwatch.link.align.ring import Ring, Values, features_of
@@ -37,6 +37,7 @@ from vidwatch.link.judge.score import score
 NO_HALT, AT_MATRIX, AT_ASPECT, AT_PLAN, AT_LOGO = range(5)
 
 
+@outermost
 @kernel
 def judge_batch(
     span: tuple[int, int, int, int],
