@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vidwatch.buffers import CACHE_LINE, PATIENCE, BufferPool, Stocking
+from vidwatch.buffers import CACHE_LINE, HURRIED, BufferPool, Stocking
 
 
 def test_a_buffer_is_used_again_only_when_no_view_of_it_is_left():
@@ -39,9 +39,11 @@ def test_buffers_never_overlap_and_their_room_comes_back_whole(needs):
 
 def test_work_waits_for_its_memory_but_not_for_a_background_that_never_runs(monkeypatch):
     monkeypatch.setattr("vidwatch.buffers.PLANES", BufferPool(spare=1))
-    stocking = Stocking(SimpleNamespace(submit=lambda *_: Future()))
-    answers = [stocking.is_ready(4096) for _ in range(PATIENCE + 1)]
-    assert answers == [False] * PATIENCE + [True]
+    job = Future()
+    stocking = Stocking(SimpleNamespace(submit=lambda *_: job))
+    answers = [stocking.is_ready(4096, HURRIED) for _ in range(HURRIED + 1)]
+    assert answers == [False] * HURRIED + [True]
+    assert job.cancelled()
 
 
 def test_a_buffer_begins_on_a_cache_line():

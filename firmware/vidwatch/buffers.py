@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 CACHE_LINE = 64  # bytes; a vector that lies across two is slower to load and store
-PATIENCE = 25  # frames for which work waits for its memory, in case the background is starved
+# Frames for which work waits for its memory, in case the background is busy: about a second, or
+# only a few if the link is not fully watched meanwhile.
+PATIENT, HURRIED = 25, 3
 
 
 class _Block:
@@ -41,6 +43,7 @@ class BufferPool:
         """Whenever it grows, it lets go of all but so many unused blocks."""
         self._spare, self._lock = spare, threading.Lock()
         self._blocks: list[_Block] = []
+        self._growths = 0
 
     def take(self, shape: tuple[int, ...], kind: DTypeLike = np.uint8) -> NDArray[Any]:
         """It holds whatever it last did."""
@@ -59,11 +62,13 @@ class BufferPool:
 
     def stock(self, size: int) -> None:
         """Have so many bytes ready. The kernel supplies pages only as they are first written."""
+        growths = self._growths
         if not self.has_room(size):
             block = _Block(_whole_lines(size))
             block.memory.fill(0)
             with self._lock:
-                self._add(block)
+                if growths == self._growths:  # else whoever wanted it may have stopped waiting
+                    self._add(block)
 
     def _tightest(self, size: int) -> tuple[_Block, int] | None:
         found, least = None, math.inf
@@ -80,6 +85,7 @@ class BufferPool:
         for block in unused[: max(0, len(unused) - self._spare)]:
             self._blocks.remove(block)
         self._blocks.append(new)
+        self._growths += 1
         return new
 
 
@@ -98,13 +104,15 @@ class Stocking:
         self._background, self._refusals = background, 0
         self._job: Future[None] | None = None
 
-    def is_ready(self, size: int) -> bool:
-        """Whether so many bytes can be taken now. If not, ask again with the next frame."""
-        if not PLANES.has_room(size) and self._refusals < PATIENCE:
+    def is_ready(self, size: int, patience: int = PATIENT) -> bool:
+        """Whether to take so many bytes now. If not, ask again with the next frame."""
+        if not PLANES.has_room(size) and self._refusals < patience:
             if self._job is None or self._job.done():
                 self._job = self._background.submit(PLANES.stock, size)
             if not self._job.done():
                 self._refusals += 1
                 return False
-        self._refusals = 0
+        if self._job:
+            self._job.cancel()
+        self._job, self._refusals = None, 0
         return True

@@ -165,7 +165,8 @@ class Untraced(InlineExecutor):
             each[0] -= 1
         while self.waiting and self.waiting[0][0] < 0:
             _, done, job = self.waiting.pop(0)
-            done.set_result(job())
+            if done.set_running_or_notify_cancel():
+                done.set_result(job())
 
 
 WIDE = VideoFormat(1024, 512, Fraction(10))
@@ -229,6 +230,23 @@ def test_a_change_to_a_link_finds_its_planes_ready(monkeypatch, change, at, is_f
     assert is_found(report.links["main"])
     assert 0 < largest < WIDE.whole.area
     assert not [fault for fault in report.faults if fault.type.is_picture and change is not darker]
+
+
+def test_a_busy_background_does_not_hide_a_fault_after_a_new_aspect(monkeypatch):
+    sender, background = monitor("tx"), Untraced(late=0)
+    monkeypatch.setattr("tests.support.links.InlineExecutor", lambda: background)
+    receiver, found = monitor("rx", link=LinkSettings(min_delay_s=0, max_delay_s=2)), set()
+    frames = clip(85, WIDE)
+    for frame, received in zip(frames, Injection(frames, [Freeze(66, 80)]), strict=True):
+        if frame.number == 60:
+            PLANES._blocks.clear()
+            background.late = 100
+        for packet in sender.process(frame, frame.time_s):
+            receiver.receivers["main"].receive(packet, frame.time_s)
+        receiver.process(letterboxed(received) if frame.number >= 60 else received, frame.time_s)
+        found |= {str(fault.type) for fault in receiver.report(frame.time_s).faults}
+        background.run()
+    assert found == {"freeze"}
 
 
 def test_an_input_is_quiet_until_the_first_frame_of_a_fault():

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from vidwatch.buffers import HURRIED
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.config.monitoring import LinkSettings
 from vidwatch.link.align.lock import DelayLock
@@ -271,9 +272,8 @@ class Comparator:
         best = likeliest(errors, restorer.aspect, is_vague=found.is_slight or seen.blank > DARK)
         if best is restorer.aspect:
             return False
-        if not restorer.has_room_for(
-            best.correction(self.scan.sent, self.scan.received, restorer.correction)
-        ):
+        ends = self.scan.sent, self.scan.received
+        if not restorer.has_room_for(best.correction(*ends, restorer.correction), HURRIED):
             self._now.trial_due = features.number  # so each frame is excused until it has
             return True
         restorer.reshape(best, latest.number, is_sure=self.is_registered and self.lock.is_locked)

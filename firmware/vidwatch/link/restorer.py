@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from vidwatch.buffers import Stocking
+from vidwatch.buffers import HURRIED, PATIENT, Stocking
 from vidwatch.config.detectors import DetectorSettings
 from vidwatch.frame import MIN_SIDE, Scan
 from vidwatch.kernels.records import Records
@@ -127,10 +127,10 @@ class Restorer:
     def was_reshaped_after(self, number: int) -> bool:
         return number <= self._reshaped_at
 
-    def has_room_for(self, correction: Correction) -> bool:
+    def has_room_for(self, correction: Correction, patience: int = PATIENT) -> bool:
         """A corrected picture needs planes of its own. If they are not ready, they soon will be."""
         size = Corrector(self._scan.sent, self._scan.received, correction).size
-        return size <= self.corrector.size or self._stocking.is_ready(size)
+        return size <= self.corrector.size or self._stocking.is_ready(size, patience)
 
     def use(self, aspect: Aspect, correction: Correction | None) -> None:
         self.aspect, self.correction = aspect, correction
@@ -212,7 +212,8 @@ class Restorer:
         was_undone = self.matrix if number > self._rematrixed_at else self._undone_before
         errors = self._matrices.explain(errors, hint, was_undone)
         if (found := self._matrices.matrix) is not self.matrix and (
-            self._rematrixer or self._stocking.is_ready(Rematrixer(self._scan.received, found).size)
+            self._rematrixer
+            or self._stocking.is_ready(Rematrixer(self._scan.received, found).size, HURRIED)
         ):
             self._undone_before = self.matrix
             self.use_matrix(found)
