@@ -92,6 +92,9 @@ class Demuxed:
                 or (packet.pos or 0) > last[0]
             ):
                 yield packet
+            elif packet.stream.index != self.video.index:
+                with contextlib.suppress(av.FFmpegError):
+                    packet.decode()  # the seek emptied the decoder, which needs the sound before
 
     def _demuxed(self, tracks: list[av.stream.Stream] | None = None) -> "Iterator[av.Packet[Any]]":
         # PyAV flushes streams that appeared in mid-file too, and trips; ours came first.

@@ -10,9 +10,12 @@ import numpy as np
 import pytest
 
 from tests.support.uncoded import all_that_is_read, by_ffmpeg_alone
+from vidwatch.errors import InputError
 from vidwatch_drivers.capture.paced import played
+from vidwatch_drivers.sound.tap import SoundTap
 from vidwatch_drivers.video import container
 from vidwatch_drivers.video.reader import VideoFile
+from vidwatch_drivers.video.uncoded import direct
 from vidwatch_drivers.video.uncoded.layout import PacketLayout
 
 pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
@@ -93,6 +96,25 @@ def test_ffmpeg_takes_over_at_damage(kind, length, tmp_path):
     data.tofile(path)
     ours = all_that_is_read(path)
     assert len(ours.frames) > 60 and ours == by_ffmpeg_alone(path)
+
+
+@pytest.mark.parametrize("kind", ["nut", "avi"])
+def test_coded_sound_goes_on_unbroken_when_ffmpeg_takes_over(kind, tmp_path, monkeypatch):
+    path = made(tmp_path / f"raw.{kind}", f"{SOUND} {RAW} -c:a mp2", "66x50:25:4")
+    data = np.fromfile(path, np.uint8)
+    data[len(data) * 3 // 4 :][:30000] = 0
+    data.tofile(path)
+
+    def samples():
+        tap = SoundTap((blocks := []).append)
+        with contextlib.suppress(InputError):
+            for frame in VideoFile(path, sound=tap):
+                tap.show(frame, frame.pts_s)
+        return np.hstack([block.samples for block in blocks])
+
+    ours = samples()
+    monkeypatch.setattr(direct, "FINDERS", {})
+    assert np.abs(ours - samples()).max() < 1e-3  # the decoder's dither differs
 
 
 @pytest.mark.parametrize("kind", KINDS)
