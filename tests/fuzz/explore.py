@@ -13,7 +13,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-KERNELS = re.compile("@(lean_)?kernel|numba")
+KERNELS = re.compile("@(lean_)?kernel|@portable|numba")
+EXPLORED = ["vidwatch", "vidwatch_drivers.transport", "vidwatch_drivers.video.uncoded"]
 # Kernels that were cached without bounds checks must not be loaded.
 CHECKED = {
     "NUMBA_BOUNDSCHECK": "1",
@@ -25,9 +26,7 @@ def main(seconds=60, *words):
     os.environ.update(CHECKED)
     import atheris
 
-    with atheris.instrument_imports(
-        include=["vidwatch", "vidwatch_drivers.transport"], exclude=modules_with_kernels()
-    ):
+    with atheris.instrument_imports(include=EXPLORED, exclude=modules_with_kernels()):
         check_vector_bounds()
         tests = [test for test in properties() if any(w in test.__name__ for w in words or [""])]
         importlib.import_module("vidwatch.link.warm_up").warm_up()
@@ -67,9 +66,7 @@ def explore(atheris, test, seconds):
 def modules_with_kernels():
     """numba cannot compile instrumented code."""
     root = Path(find_spec("vidwatch").origin).parent
-    files = (
-        file for file in root.rglob("*.py") if re.search("@(lean_)?kernel|numba", file.read_text())
-    )
+    files = (file for file in root.rglob("*.py") if KERNELS.search(file.read_text()))
     return [".".join(file.relative_to(root.parent).with_suffix("").parts) for file in files]
 
 
