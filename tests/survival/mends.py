@@ -36,6 +36,11 @@ def _origin_decided_once(link, now_s, decide=MeasuredLink._decide_outage):
         link._outage = replace(stated, detail=link._outage.detail)
 
 
+def _note_without_gaps(source, batch, note=SourceStream._note):
+    note(source, batch)
+    source.gaps = source.gaps[:0]
+
+
 def _no_no_lock():
     stack = contextlib.ExitStack()
     for module in (measured, delegated):
@@ -50,7 +55,7 @@ MENDS = {
     "judder": _instead(JudderTracker, "update", _nothing),
     "no_lock": _no_no_lock,
     "origin": _instead(MeasuredLink, "_decide_outage", _origin_decided_once),
-    "senders_gap": _instead(SourceStream, "missed", lambda *_: False),
+    "senders_gap": _instead(SourceStream, "_note", _note_without_gaps),
     "missing_frames": _instead(MeasuredLink, "lost", lambda *_: []),
     "diary": _instead(Unsettled, "note", _nothing),
 }
