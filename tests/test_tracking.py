@@ -20,5 +20,5 @@ def test_a_fault_keeps_its_id_when_hindsight_moves_its_start_and_when_it_ends():
 
 
 def test_a_time_map_counts_in_fields():
-    assert TimeMap.of_frames(3).later(1).due(10) == 6
+    assert TimeMap(6).later(1).due(10) == 6
     assert [TimeMap(1, Fraction(1, 2)).due(n) for n in range(1, 5)] == [0, 1, 1, 2]

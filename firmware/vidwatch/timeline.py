@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Self
 
 from vidwatch.frame import Frame
 
@@ -20,10 +19,6 @@ class TimeMap:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_ratio", self.rate.as_integer_ratio())
-
-    @classmethod
-    def of_frames(cls, offset: float, rate: Fraction = Fraction(1)) -> Self:
-        return cls(2 * offset, rate)
 
     @property
     def offset_frames(self) -> int:

@@ -11,7 +11,7 @@ from vidwatch.link.align.match import Visible
 from vidwatch.link.align.probe_tracker import NEAR, Tracker, adopt, least_error
 from vidwatch.link.align.ring import FeatureRing, Probes, SourceRing
 from vidwatch.link.align.scan import ScanConversion
-from vidwatch.link.align.states import FIXED, UNLOCKED, UNMATCHED, Finding, Lock, LockState, find
+from vidwatch.link.align.states import FIXED, UNMATCHED, Finding, Lock, LockState, find
 from vidwatch.link.stream.features import FrameFeatures
 from vidwatch.picture.motion import TI2, TI10
 from vidwatch.picture.unpack import TI10_LAG
@@ -62,7 +62,7 @@ class DelayLock:
 
     @property
     def is_locked(self) -> bool:
-        return self._lock.state not in UNLOCKED
+        return states.is_locked(self._lock)
 
     @property
     def has_no_match(self) -> bool:
