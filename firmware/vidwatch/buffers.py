@@ -58,7 +58,7 @@ class BufferPool:
 
     def has_room(self, size: int) -> bool:
         with self._lock:
-            return size <= 0 or self._tightest(_whole_lines(size)) is not None
+            return self._tightest(_whole_lines(size)) is not None
 
     def stock(self, size: int) -> None:
         """Have so many bytes ready. The kernel supplies pages only as they are first written."""

@@ -9,6 +9,15 @@ from vidwatch.frame import Frame
 STALL_S = 0.25  # longer than any jitter in capture times
 
 
+def source_position(sent: int, per: int, offset: float, received: int) -> float:
+    """Where a received frame falls among the source's, of which there are `sent` to `per` of it."""
+    return received * sent / per - offset / 2
+
+
+def nearest_frame(position: float) -> int:
+    return math.floor(position + 0.5)
+
+
 @dataclass(frozen=True, slots=True)
 class TimeMap:
     """Received field n shows source field n x `rate` - `offset`. Any frame counts as two fields."""
@@ -33,13 +42,8 @@ class TimeMap:
         """The `delay` of a map that is earlier by so many source frames."""
         return math.ceil((self.offset - 2 * frames - 1) / 2 / (self._ratio[0] / self._ratio[1]))
 
-    def position(self, received: int) -> float:
-        """Where a received frame falls among the source's."""
-        return received * self._ratio[0] / self._ratio[1] - self.offset / 2
-
     def due(self, received: int) -> int:
-        """The nearest source frame."""
-        return math.floor(self.position(received) + 0.5)
+        return nearest_frame(source_position(*self._ratio, self.offset, received))
 
     def later(self, frames: float) -> "TimeMap":
         return TimeMap(self.offset + 2 * frames, self.rate)

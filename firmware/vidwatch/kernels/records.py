@@ -57,6 +57,7 @@ def or_zero(number: float | None) -> float:
     return number if is_known(number) else 0.0
 
 
+@cache
 def _fields(kind: type) -> dict[str, type]:
     return {
         name: get_args(hint)[0] if isinstance(hint, types.UnionType) else hint
@@ -70,7 +71,9 @@ def _dtype(kind: type) -> np.dtype[Any]:
         return cast(np.dtype[Any], np.dtype(_NUMBERS[kind]))
     if issubclass(kind, str | enum.Enum):
         return np.dtype("U1")
-    return np.dtype([(name, _dtype(field)) for name, field in _fields(kind).items()], align=True)
+    return np.dtype(
+        [(name, _dtype(field)) for name, field in _fields(cast(type, kind)).items()], align=True
+    )
 
 
 @cache

@@ -6,14 +6,7 @@ import numpy as np
 
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, kernel, lean_kernel
-from vidwatch.kernels.vectors import (
-    LANES,
-    load,
-    load_every_fourth,
-    load_every_other,
-    prefetch,
-    store,
-)
+from vidwatch.kernels.copying import copy_rows
 
 WHOLE = 256  # the sum of the two weights
 ROWS = 4  # copied at a time; so many of 1080p fit the first-level cache
@@ -101,27 +94,7 @@ def _copy_planes(copies: tuple[tuple[Plane, Plane, int, int], ...], count: int) 
             plane, out, top, left = copies[n]
             rows = len(plane)
             stop = min((first + ROWS) * rows // height, rows)
-            _copy_rows(plane, first * rows // height, stop, out, top, left)
-
-
-@lean_kernel
-def _copy_rows(plane: Plane, first: int, stop: int, out: Plane, top: int, left: int) -> None:
-    width, step, size = out.shape[1] - left, plane.strides[1], plane.itemsize
-    in_vectors = width > LANES and (step == size or step == 2 * size or step == 4 * size)
-    last = width - 1 - LANES  # a later vector would read beyond the last sample
-    for y in range(first, stop):
-        row = y + top if y + top < len(out) else y + top - len(out)
-        for start in range(0, width - 1 if in_vectors else 0, LANES):
-            x = min(start, last)
-            prefetch(out, (row + 2, left + x))
-            if step == size:
-                store(out, (row, left + x), load(plane, (y, x)))
-            elif step == 2 * size:
-                store(out, (row, left + x), load_every_other(plane, (y, x)))
-            else:
-                store(out, (row, left + x), load_every_fourth(plane, (y, x)))
-        for x in range(width - 1 if in_vectors else 0, width):
-            out[row, left + x] = plane[y, x]
+            copy_rows(plane, first * rows // height, stop, out, top, left)
 
 
 @kernel

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from vidwatch.buffers import PLANES
 from vidwatch.frame import Frame, Plane, VideoFormat
 from vidwatch.kernels.compile import any_layout, kernel, unnamed
-from vidwatch.kernels.vectors import LANES, load_every_other, store
+from vidwatch.kernels.copying import copy_rows
 from vidwatch.picture.cells import Cells, CellTask, Luma, sum_cells
 
 TI10_LAG = 5  # ATIS-0100017 5.2.2
@@ -84,7 +84,7 @@ class Unpacker:
         if fine is luma and step in (1, 2):
             return self._measure(cast(Luma, frame.luma), frame, None, sweep)
         if step == 2:
-            _copy_every_other(any_layout(frame.luma), fine)
+            copy_rows(any_layout(frame.luma), 0, len(fine), fine, 0, 0)
         else:
             np.copyto(fine, frame.luma)
         if fine is not luma:
@@ -124,17 +124,6 @@ class Unpacker:
         picture = CorrectedPicture(*parts, past, chroma) if chroma else Picture(*parts, past)
         sweep(picture, self._cells.task(source, luma, ring[1 if known else 0]))
         return picture
-
-
-@kernel
-def _copy_every_other(packed: Plane, out: Plane) -> None:
-    height, width = out.shape
-    in_vectors = (width - 1) // LANES * LANES  # a vector would read beyond the last sample
-    for y in range(height):
-        for x in range(0, in_vectors, LANES):
-            store(out, (y, x), load_every_other(packed, (y, x)))
-        for x in range(in_vectors, width):
-            out[y, x] = packed[y, x]
 
 
 @kernel

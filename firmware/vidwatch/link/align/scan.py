@@ -1,6 +1,5 @@
 """How the pictures of two formats answer to each other in time."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -8,6 +7,7 @@ from functools import cached_property
 from vidwatch.frame import VideoFormat
 from vidwatch.kernels.compile import portable
 from vidwatch.kernels.records import Records
+from vidwatch.timeline import nearest_frame, source_position
 
 RATE_TOLERANCE = 0.005  # 59.94 against 60 is a drift, which is followed
 MOST_RATIO = 6  # of two frame rates; no converter goes further
@@ -30,15 +30,19 @@ class ScanTiming:
     has_psnr: bool
 
 
+# Marked here, since the commands that need no numba import the timeline too.
+portable(source_position)
+portable(nearest_frame)
+
+
 @portable
 def position(timing: ScanTiming, offset: float, received: int) -> float:
-    """As a TimeMap with this offset has it."""
-    return received * timing.sent / timing.per - offset / 2
+    return source_position(timing.sent, timing.per, offset, received)
 
 
 @portable
 def due_frame(timing: ScanTiming, offset: float, received: int) -> int:
-    return math.floor(position(timing, offset, received) + 0.5)
+    return nearest_frame(position(timing, offset, received))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ two neighbours: down the columns, then along the rows.
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,11 +44,7 @@ class Corrector:
         self._shape = (received.height, received.width)
         rows = correction.rows(source, received).places()
         columns = correction.columns(source, received).places()
-        self._rows, row_weights = _row_taps(rows, received.height, correction.field_swap)
-        self._down, self._along = (
-            (self._rows, _fixed(row_weights)),
-            _column_taps(columns, received.width),
-        )
+        self._places, self._field_swap = (rows, columns), correction.field_swap
         self._first_column = round(columns[0])
         self._early_field = -1 if correction.early_field is None else correction.early_field
 
@@ -76,6 +73,16 @@ class Corrector:
         """The bytes that it takes at its first picture."""
         return self._unpacker.size if self._unpacker else 0
 
+    @cached_property
+    def _down(self) -> tuple[Ints, Shorts]:
+        """The taps wait for the first picture, as a corrector may be asked only for its size."""
+        rows, weights = _row_taps(self._places[0], self._shape[0], self._field_swap)
+        return rows, _fixed(weights)
+
+    @cached_property
+    def _along(self) -> tuple[Ints, Shorts]:
+        return _column_taps(self._places[1], self._shape[1])
+
     def correct(self, picture: Picture, sweep: Sweep = sweep_alone) -> Picture:
         """`sweep` is used only if it makes a new picture."""
         if picture.luma.shape != self._shape:
@@ -89,12 +96,13 @@ class Corrector:
             for parity in (0, 1)
         )
         luma, fine = self._unpacker.claim()
+        rows, _ = self._down
         if self._copies:
-            move(even, odd, self._rows, self._first_column, fine)
+            move(even, odd, rows, self._first_column, fine)
             if fine is not luma:
-                move(picture.luma, picture.luma, self._rows, self._first_column, luma)
+                move(picture.luma, picture.luma, rows, self._first_column, luma)
         elif self._moves_only:
-            move_and_level(even, odd, self._rows, self._first_column, self._levels, fine, luma)
+            move_and_level(even, odd, rows, self._first_column, self._levels, fine, luma)
         else:
             resample(even, odd, self._down, self._along, self._levels, fine, luma)
         return self._unpacker.finish(picture, self.chroma, sweep)

@@ -102,15 +102,20 @@ def pair_frame(context: Context, frame: Features, texture: Values, found: Compar
     situation, tracker, source = context.situation, context.tracker, context.source
     lock, timing, number = tracker.lock, tracker.timing, frame.header.number
     changes, had_delay, offset = lock.changes, lock.has_delay, lock.offset
-    due, context.clipping.spoils_psnr = (
-        due_frame(timing, offset, number) if had_delay else -1,
-        False,
-    )
+    due = due_frame(timing, offset, number) if had_delay else -1
+    context.clipping.spoils_psnr = False
     if holds(source, due):
         unclip(context.clipping, context.overlap, timing, frame, features_of(source, due), texture)
-    standing = situation.simultaneous, situation.is_current and situation.is_corrected
+    sight, is_corrected = context.sight, situation.is_current and situation.is_corrected
     align(
-        tracker, source, frame, context.sight, standing[0], standing[1], found.match, context.errors
+        tracker,
+        source,
+        frame,
+        sight,
+        situation.simultaneous,
+        is_corrected,
+        found.match,
+        context.errors,
     )
     context.slack[:] = 0
     found.is_realigned, found.was_locked = lock.changes != changes, situation.was_locked
