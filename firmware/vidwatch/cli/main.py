@@ -13,6 +13,9 @@ from collections.abc import Sequence
 from vidwatch.cli import streams
 from vidwatch.errors import VidwatchError, lines_of
 
+WHERE_THE_MANUAL_IS = (
+    "The manual is the folder docs, in the source or, on a box, in /usr/share/doc/vidwatch."
+)
 COMMANDS = {
     "demo": "watch two boxes catch faults on a link, all on this machine",
     "run": "run the box",
@@ -79,7 +82,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="vidwatch", description="A broadcast link monitor.")
+    parser = argparse.ArgumentParser(
+        prog="vidwatch", description="A broadcast link monitor.", epilog=WHERE_THE_MANUAL_IS
+    )
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(metavar="COMMAND")
     for name, summary in COMMANDS.items():
