@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks import speed_sound
+from tests.benchmarks import speed_intake, speed_sound
 from tests.support.boxes import Rig
 from vidwatch.box.reels import ROWS_S
 from vidwatch.config.sources import video_mode
@@ -281,7 +281,7 @@ def report(clips, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("modes", nargs="*", default=(*MODES, "sound"))
+    parser.add_argument("modes", nargs="*", default=(*MODES, "intake", "sound"))
     parser.add_argument("--seconds", type=float, default=20, help="to time each daemon for")
     parser.add_argument("--footage", type=Path, help="a video, in place of the test programme")
     parser.add_argument("--keep", type=Path, help="a folder in which the raw files are kept")
@@ -295,7 +295,12 @@ def main():
             speed_sound.report(scratch_rig, args.seconds, process_cpu_s)
             continue
         with tempfile.TemporaryDirectory() as folder:
-            report(Clips(args.keep or Path(folder), mode, args.footage), args.seconds)
+            kept = args.keep or Path(folder)
+            if mode == "intake":
+                clips = Clips(kept, MAIN_MODE, args.footage)
+                speed_intake.report(clips.sent, copy_ms(clips.format))
+            else:
+                report(Clips(kept, mode, args.footage), args.seconds)
     print(f"\nThe load ended at {os.getloadavg()[0]:.1f}.")
 
 
