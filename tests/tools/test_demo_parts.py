@@ -55,6 +55,20 @@ def test_the_summary_owns_up_to_missed_and_misnamed_faults():
     assert "The mast named 1 of 2 faults, and raised 1 other alarm." in output.getvalue()
 
 
+def test_the_summary_counts_alarms_from_before_the_first_fault():
+    narrator = Narrator(output := io.StringIO())
+    for said in ("RAISE studio peer_lost", "CLEAR studio peer_lost", "RAISE feed/a leg_failure"):
+        narrator.serial_while_starting(f"2027-01-05T12:00:00.120Z mast {said} unknown")
+    narrator.start_clock(0)
+    assert "The alarm feed/a leg_failure was raised during the start." in output.getvalue()
+    narrator.serial("2027-01-05T12:00:01.120Z mast RAISE main corruption link", 1)
+    narrator.scene(FAULTS[0], 10)
+    narrator.serial("2027-01-05T12:00:03.120Z mast RAISE main freeze link", 10.3)
+    narrator.sum_up()
+    assert "it raised feed/a leg_failure, main corruption." in output.getvalue()
+    assert "The mast named 1 of 1 faults, and raised 2 other alarms." in output.getvalue()
+
+
 def test_the_player_sends_sound_in_step_with_its_picture(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     pipes = dict.fromkeys(DELAYS, tmp_path / "unplugged") | {"received": pipe}

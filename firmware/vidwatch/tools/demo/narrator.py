@@ -36,6 +36,8 @@ class Narrator:
         self._colour = wants_colour(stream)
         self._zero_s = 0.0
         self._outcomes: list[_Outcome] = []
+        self._from_the_start: set[str] = set()  # alarms that stood before there was any video
+        self._unprovoked: list[str] = []  # alarms on the clean video before the first fault
         self._locked = {LINK: False, PAIR: False}
         self._using = "both"
         self._warnings: set[tuple[str, str, str]] = set()
@@ -49,6 +51,13 @@ class Narrator:
         wipe = "\r\x1b[K" if self._colour else ""
         print(wipe + paint(text, tone, self._colour), file=self._stream, flush=True)
 
+    def serial_while_starting(self, line: str) -> None:
+        verb, *about = line.split()[2:] or [""]
+        if verb == "RAISE":
+            self._from_the_start.add(" ".join(about[:2]))
+        elif verb == "CLEAR":
+            self._from_the_start.discard(" ".join(about[:2]))
+
     def start_clock(self, now_s: float) -> None:
         self._zero_s = now_s
         self.say()
@@ -58,6 +67,8 @@ class Narrator:
             "The video is clean. The mast looks for the delay in the pictures alone.",
             "bold",
         )
+        for about in sorted(self._from_the_start):
+            self._tell(now_s, "mast", f"The alarm {about} was raised during the start.", "warning")
 
     def scene(self, scene: Scene, now_s: float) -> None:
         if scene.type is None:
@@ -134,8 +145,11 @@ class Narrator:
             right = after_s is not None and not others
             self.say(f"{scene.story:<{width}}  {said}{others}", "" if right else "warning")
         found = sum(each.found_after_s is not None for each in outcomes)
-        others_count = sum(len(each.others) for each in outcomes)
+        early = [*sorted(self._from_the_start), *self._unprovoked]
+        others_count = len(early) + sum(len(each.others) for each in outcomes)
         self.say()
+        if early:
+            self.say(f"Before the first fault, it raised {', '.join(early)}.", "warning")
         self.say(
             f"The mast named {found} of {len(outcomes)} faults, and raised {others_count or 'no'} "
             f"other alarm{'s' if others_count > 1 else ''}.",
@@ -183,6 +197,7 @@ class Narrator:
 
     def _note(self, about: tuple[str, ...], now_s: float, *, is_alarm: bool) -> None:
         if not self._outcomes:
+            self._unprovoked += [" ".join(about[:2])] * is_alarm
             return
         outcome = self._outcomes[-1]
         scene = outcome.scene

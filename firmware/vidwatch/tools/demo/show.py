@@ -38,6 +38,7 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
             "link": f"studio to mast through H.264, {LINK_DELAY_FRAMES} frames late",
             "pair": "two more legs to the mast through MPEG-2, compared as in ITU-T J.188",
             "PSNR": "of the link's last 10 s, faults and all; the true one is from every pixel",
+            "alarms": "as by default, but with short waits for the studio's still and for clearing",
             "serial": f"the mast's alarm lines, read from {rig.serial_name}",
             "pages": f"{rig.page('mast')} (mast) and {rig.page('studio')} (studio)",
         }.items():
@@ -52,7 +53,7 @@ def show(video: Path | None, for_s: float | None, narrator: Narrator) -> None:
 
 def _wait_for_boxes(rig: Rig, player: Player, narrator: Narrator) -> None:
     began_s = time.monotonic()
-    news = "\nWaiting for the boxes. At their first start they spend a while compiling kernels."
+    news = "\nWaiting for the boxes. At their first start they compile the measuring code."
     news_due_s = SLOW_START_S
     while not (_status(rig, player) and player.is_watched):
         waited_s = time.monotonic() - began_s
@@ -62,7 +63,8 @@ def _wait_for_boxes(rig: Rig, player: Player, narrator: Narrator) -> None:
             narrator.say(news)
             news_due_s += REMINDER_S
             news = f"Still waiting, after {news_due_s} s."
-        rig.serial_lines(POLL_S)
+        for line in rig.serial_lines(POLL_S):
+            narrator.serial_while_starting(line)
 
 
 def _follow(rig: Rig, player: Player, narrator: Narrator, for_s: float | None) -> None:
