@@ -6,6 +6,8 @@ Each is named for the alarm that it must raise, and shows too that format 1 is s
 import gzip
 import json
 import math
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vidwatch.errors import InputError
+from vidwatch.events import Origin
 from vidwatch.flight.explanation import explain
 from vidwatch.flight.plain import changed, changes, plain, rebuilt
 from vidwatch.flight.recording import read_recording
@@ -30,6 +33,22 @@ def test_the_judge_raises_the_recorded_alarm_and_no_other(file):
     assert file.name.startswith(f"{event.type}-{event.origin}") and found.is_same
     assert event.end_s == pytest.approx(found.heading.end_s, abs=0.25)
     assert found.heading.judge is None or any(each.has_crossed for each in found.traces)
+
+
+def test_a_figure_with_no_limit_is_plotted_about_the_value_that_its_words_give():
+    scene = [each for each in explain(read_recording(FREEZE)).traces if each.limit is None]
+    assert scene
+    for trace in scene:
+        said = float(re.search(r"was about ([\d.]+)", trace.words)[1])
+        assert min(trace.values) <= said <= max(trace.values)
+
+
+def test_a_hold_off_is_explained_with_its_exception():
+    recording = read_recording(FREEZE)
+    heading = recording.heading.model_copy(update={"origin": Origin.UNKNOWN})
+    unknown = replace(recording, heading=heading)
+    assert "takes over from another alarm" in explain(unknown).words[-1]
+    assert "takes over" not in " ".join(explain(recording).words)
 
 
 def lines_of(file):

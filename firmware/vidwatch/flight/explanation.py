@@ -134,7 +134,7 @@ def _story(recording: FlightRecording, limits: Limits, traces: list[Trace]) -> I
         yield f"More than {repeats} repeats of a picture are a freeze (detect.freeze.max_repeats)."
     if heading.type.is_on_air and heading.vantage.kind != "pair":
         yield ORIGINS[heading.origin]
-    yield _rule(heading, limits)
+    yield from _rule(heading, limits)
     if heading.was_held:
         yield "The box could not check the fault for a time, and held the alarm until it could."
     if len(recording.takes) > 1:
@@ -147,17 +147,20 @@ def _story(recording: FlightRecording, limits: Limits, traces: list[Trace]) -> I
         yield "The fault was still there when this was recorded."
 
 
-def _rule(heading: Heading, limits: Limits) -> str:
+def _rule(heading: Heading, limits: Limits) -> Iterator[str]:
     what = heading.type, heading.origin
     alike = [each for each, _, _ in heading.stated if (each.type, each.origin) == what]
     is_minor = bool(alike) and all(each.minor for each in alike)
     policy = policy_for(Fault(heading.subject, *what, 0, minor=is_minor), limits.alarms)
     rule = f"By the alarm rules (alarms.{heading.type}), such a fault is"
-    if policy.ignored:
-        return f"{rule} ignored."
     raised = f"after {policy.raise_after_s:g} s" if policy.raise_after_s else "at once"
-    if policy.alarm_after_s <= policy.raise_after_s:
-        return f"{rule} an alarm {raised}."
-    if policy.alarm_after_s == NEVER:
-        return f"{rule} a warning {raised}."
-    return f"{rule} a warning {raised}, and an alarm after {policy.alarm_after_s:g} s."
+    if policy.ignored:
+        yield f"{rule} ignored."
+    elif policy.alarm_after_s <= policy.raise_after_s:
+        yield f"{rule} an alarm {raised}."
+    elif policy.alarm_after_s == NEVER:
+        yield f"{rule} a warning {raised}."
+    else:
+        yield f"{rule} a warning {raised}, and an alarm after {policy.alarm_after_s:g} s."
+    if policy.raise_after_s and not policy.ignored:
+        yield "There is no such wait if it takes over from another alarm, such as a lost signal."

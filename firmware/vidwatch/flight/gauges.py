@@ -114,7 +114,7 @@ def _verdict(kind: EventType, limits: Limits) -> Iterator[Gauge]:
         return score(row, row.sent, limits.detect.blocky.percent)[STATES.index(kind)]
 
     if kind in STATES:
-        yield Gauge("The judge's score for this fault", "", read, 0)
+        yield Gauge("The likeness to this fault (-1 to 1)", "", read, 0)
 
 
 def _of_sound(kind: EventType, limits: Limits, own: Callable[[Any], SoundRow]) -> Iterator[Gauge]:

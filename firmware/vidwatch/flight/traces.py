@@ -24,7 +24,7 @@ class Trace:
     is_bad_above: bool
     from_s: float
     to_s: float
-    values: list[float | None]  # the worst of each slot
+    values: list[float | None]  # the worst of each slot, or its median where there is no limit
     words: str
     has_crossed: bool
 
@@ -51,11 +51,11 @@ def trace_of(gauge: Gauge, recording: FlightRecording, pause: Pause) -> Trace | 
     for at_s, value in known:
         place = int((at_s - from_s) / (to_s - from_s) * count)
         slots[min(max(place, 0), count - 1)].append(value)
-    worst = max if gauge.side == OVER else min
+    plotted = statistics.median if gauge.limit is None else max if gauge.side == OVER else min
     step_s = min(LONGEST_STEP_S, (to_s - from_s) / max(1, len(readings) - 1))
     before = [value for at_s, value in known if at_s < -LONGEST_STEP_S]
     words, has_crossed = _in_words(gauge, before, [value for _, value in during], step_s)
-    values = [round(worst(slot), 3) if slot else None for slot in slots]
+    values = [round(plotted(slot), 3) if slot else None for slot in slots]
     ends = round(from_s, 2), round(to_s, 2)
     return Trace(
         gauge.name, gauge.unit, gauge.limit, gauge.side == OVER, *ends, values, words, has_crossed
