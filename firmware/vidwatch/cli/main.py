@@ -39,7 +39,7 @@ COMMANDS = {
     "devices": "list capture devices and their signal, or a stream's services",
     "still": "save a picture from an input",
     "try-peer": "try to reach a peer, and say why it fails",
-    "try-outputs": "test each contact and LED in turn",
+    "try-outputs": "test each contact and LED in turn; a changeover switches the programme",
     "try-board": "check this board with its real inputs and contacts, and write a result",
     "init": "write a first box.yaml from what is plugged in",
     "compile": "compile the measuring code now, so that the box starts at once",

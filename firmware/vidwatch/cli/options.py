@@ -31,7 +31,11 @@ def add_config_option(parser: argparse.ArgumentParser) -> None:
 
 
 def seconds(text: str) -> float:
-    value = float(text)
+    """A number, or a length such as 30m."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = length_s(text)
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"found {text}; expected a number of seconds above 0")
     return value

@@ -125,7 +125,7 @@ class LivePair:
             return "looking for the delay, which needs moving pictures on both legs"
         if pair.failures.is_in_doubt:
             return "the failure may not be over: both legs are blank, or this box has lost frames"
-        return "" if has_quality else "quality needs two sound legs that were coded separately"
+        return "" if has_quality else "PSNR needs two healthy legs from separate encoders"
 
     def _end(self, failures: list[Failure]) -> None:
         for failure in failures:

@@ -14,7 +14,8 @@ def reasons(type: EventType, row: Row) -> str:
     psnr = "" if row.mse is None else f", PSNR {psnr_db(row.mse):.0f} dB"
     match type:
         case EventType.FREEZE:
-            return f"its motion is {seen.motion:.0f}, against {sent.motion:.0f} at the source"
+            figures = f"its motion is {seen.motion:.0f}, against {sent.motion:.0f} at the source"
+            return f"it stands still while the source moves; {figures}"
         case EventType.PICTURE_LOSS:
             shares = (
                 f"{100 * seen.blank:.0f} % blank, against {100 * sent.blank:.0f} % at the source"
