@@ -18,11 +18,11 @@ pairs:
     # output: {pipe: /var/lib/vidwatch/protected}   # the protected programme, as Y4M
 
 outputs:
-  - gpio: 17
+  - gpio: 24
     changeover: feed                # energised only to put the reserve leg on air
     hold_s: 10                      # the main leg must be good for so long before it returns
     revert: true                    # false stays on the reserve until that fails
-  - {gpio: 27}                      # de-energised on any alarm
+  - {gpio: 17}                      # de-energised on any alarm
   - {serial: /dev/ttyUSB0, protocol: lines}
 
 http: 127.0.0.1:7241

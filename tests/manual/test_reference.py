@@ -107,8 +107,8 @@ def test_every_command_has_one_row_with_all_its_options():
 
 
 def test_every_type_of_fault_has_a_rule_and_one_row():
-    rows = [names_in(row[0])[0] for row in rows_under(page("reference/alarms"), "Type")]
-    assert sorted(rows) == sorted(EventType)
+    rows = [(names_in(row[0])[0], row[1]) for row in rows_under(page("reference/alarms"), "Type")]
+    assert sorted(rows) == sorted((each, each.words) for each in EventType)
     assert set(EventType) <= AlarmSettings.model_fields.keys()
 
 
