@@ -26,6 +26,7 @@ FPS = 25
 OUTAGE = ["RAISE feed no_signal unknown", "CLEAR feed no_signal unknown"]
 JITTER_S, LONGEST_STALL_S = 0.08, 0.4
 PAUSES_S = (0, 0.5, 3, 8)  # between a sender's death and its start
+SRT_LATENCY_S = 1.5
 PASSPHRASE = "passphrase=not-a-real-secret"
 # Each restart brings another codec, size and PID.
 ENCODERS = (("h264", "160x96", 256), ("mpeg2video", "176x144", 300), ("hevc", "128x96", 400))
@@ -41,14 +42,17 @@ class Feed(contextlib.ExitStack):
         ours, self._url = (f"{scheme}://127.0.0.1:{each}" for each in (port, self.network.port))
         if scheme == "srt":
             self.network.loss_share = 0.005
-            ours += f"?mode=listener&latency=1500&{PASSPHRASE}"
+            ours += f"?mode=listener&latency={1000 * SRT_LATENCY_S:.0f}&{PASSPHRASE}"
             self._url += f"?{PASSPHRASE}"
         self.box = rig.box(scheme, inputs={"feed": {"stream": ours}})
         self.samples, self._line, self._read = [], rig.serial_line(self.box), 0
         rig.enter_context(self)
 
     def restart(self, pause_s=0):
+        loss_share, self.network.loss_share = self.network.loss_share, 0
+        time.sleep(SRT_LATENCY_S)  # a dead sender resends nothing, so a last loss would be real
         self.close()
+        self.network.loss_share = loss_share
         time.sleep(pause_s)
         clip, pid = next(self._clips)
         self.enter_context(sending(clip, self._url, "-streamid", f"0:{pid}"))
