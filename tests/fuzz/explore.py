@@ -14,6 +14,7 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 KERNELS = re.compile("@(lean_)?kernel|@portable|numba")
+MARKED_ELSEWHERE = ["vidwatch.timeline"]  # link/align/scan.py makes its functions portable
 EXPLORED = ["vidwatch", "vidwatch_drivers.transport", "vidwatch_drivers.video.uncoded"]
 # Kernels that were cached without bounds checks must not be loaded.
 CHECKED = {
@@ -26,7 +27,9 @@ def main(seconds=60, *words):
     os.environ.update(CHECKED)
     import atheris
 
-    with atheris.instrument_imports(include=EXPLORED, exclude=modules_with_kernels()):
+    with atheris.instrument_imports(
+        include=EXPLORED, exclude=modules_with_kernels() + MARKED_ELSEWHERE
+    ):
         check_vector_bounds()
         tests = [test for test in properties() if any(w in test.__name__ for w in words or [""])]
         importlib.import_module("vidwatch.link.warm_up").warm_up()
