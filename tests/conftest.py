@@ -18,7 +18,7 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    """Otherwise the files with most tests go first, so that the workers finish together."""
+    """Within each group the files with most tests go first, so that the workers finish together."""
     if not hasattr(config, "workerinput"):
         return
     sizes = Counter(item.path for item in items)

@@ -7,6 +7,7 @@ import gzip
 import json
 import math
 import re
+import statistics
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,8 +18,10 @@ from hypothesis import strategies as st
 from vidwatch.errors import InputError
 from vidwatch.events import Origin
 from vidwatch.flight.explanation import explain
+from vidwatch.flight.gauges import OVER, UNDER, Gauge
 from vidwatch.flight.plain import changed, changes, plain, rebuilt
 from vidwatch.flight.recording import read_recording
+from vidwatch.flight.traces import trace_of
 from vidwatch.link.judge.row import Row
 from vidwatch.picture.analyser import Symptoms
 
@@ -41,6 +44,15 @@ def test_a_figure_with_no_limit_is_plotted_about_the_value_that_its_words_give()
     for trace in scene:
         said = float(re.search(r"was about ([\d.]+)", trace.words)[1])
         assert min(trace.values) <= said <= max(trace.values)
+
+
+@pytest.mark.parametrize(
+    ("limit", "side", "usual"), [(None, OVER, 5), (3, OVER, 10), (3, UNDER, 0)]
+)
+def test_a_plot_takes_the_worst_of_each_slot_only_where_there_is_a_limit(limit, side, usual):
+    flickering = Gauge("Flicker", "", lambda row: 10 * (row.number % 2), limit, side)
+    trace = trace_of(flickering, read_recording(FREEZE), lambda: None)
+    assert statistics.mode(trace.values) == usual
 
 
 def test_a_hold_off_is_explained_with_its_exception():
